@@ -8,10 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import multicircle as mc
-from multicircle.calibration.comparison import compare
-from multicircle.calibration.residuals import Residuals, residuals
-from multicircle.grids.layers import layers
-from multicircle.io.records import read_records
+from multicircle.io.tables.records import read_records
 from multicircle.models import named_model
 from multicircle.models.measures import period
 from multicircle.models.metrics import RM
@@ -19,6 +16,9 @@ from multicircle.plots.canvas import canvas, log_axes, panels
 from multicircle.plots.comparison import draw_attenuation
 from multicircle.plots.maps import draw_maps
 from multicircle.plots.residuals import against_distance
+from multicircle.recordings.comparison import compare
+from multicircle.recordings.residuals import Residuals, residuals
+from multicircle.views.layers import layers
 
 from .measure import ROOT
 from .workloads import BA08, WENCHUAN

@@ -4,26 +4,28 @@ The names below are the public interface. They load on first use, so that import
 """
 
 import importlib
+import sys
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from ._version import __version__
 from .errors import ExtrapolationWarning, InputError, MulticircleWarning
 
 if TYPE_CHECKING:
-    from .api import fit, hazard, predict, scenario
+    from .api.calculations import fit, hazard, predict, scenario
     from .grids.sites import Grid, Sites
     from .io.cubes import open_cube, write_netcdf, write_zarr
     from .io.ruptures import read_rupture
-    from .io.sites import read_sites
     from .io.sources import read_sources
+    from .io.tables.sites import read_sites
     from .sources.rupture import Rupture
 
 _MODULES = {
-    ".api": ("fit", "hazard", "predict", "scenario"),
+    ".api.calculations": ("fit", "hazard", "predict", "scenario"),
     ".grids.sites": ("Grid", "Sites"),
     ".io.cubes": ("open_cube", "write_netcdf", "write_zarr"),
     ".io.ruptures": ("read_rupture",),
-    ".io.sites": ("read_sites",),
+    ".io.tables.sites": ("read_sites",),
     ".io.sources": ("read_sources",),
     ".sources.rupture": ("Rupture",),
 }
@@ -57,3 +59,14 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return __all__
+
+
+class _Package(ModuleType):
+    """Importing the folder hazard/ would put it in the place of the function `hazard`, which is a public name."""
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if not (name in __all__ and isinstance(value, ModuleType)):
+            super().__setattr__(name, value)
+
+
+sys.modules[__name__].__class__ = _Package

@@ -29,8 +29,8 @@ def fit(
     epicentre: o.Epicentre = None,
 ) -> None:
     """Fit either paper's equation to recordings."""
+    from ..io.exports.spreadsheets import write_csv
     from ..io.output import replacing
-    from ..io.spreadsheets import write_csv
 
     quake, files = _optional_rupture(rupture, magnitude, epicentre, None)
     with replacing(output, [records, *files]) as temporary:
@@ -53,10 +53,10 @@ def residuals(
     ms: o.Ms = None,
 ) -> None:
     """Show how recordings differ from a model."""
-    from ..calibration.residuals import residuals as analyse
-    from ..io.coefficients import load_model, table_file
-    from ..io.records import read_records
+    from ..io.tables.coefficients import load_model, table_file
+    from ..io.tables.records import read_records
     from ..plots.residuals import residual_figures
+    from ..recordings.residuals import residuals as analyse
 
     quake, files = _optional_rupture(rupture, magnitude, epicentre, ms)
     result = analyse(read_records(records, quake, o.listed(imt)), load_model(model), max_distance)
@@ -83,13 +83,13 @@ def compare(
     ms: o.Ms = None,
 ) -> None:
     """Draw several models for one rupture, over its recordings if given."""
-    from ..calibration import comparison
-    from ..io.coefficients import load_model, table_file
     from ..io.output import replacing
-    from ..io.records import read_records
+    from ..io.tables.coefficients import load_model, table_file
+    from ..io.tables.records import read_records
     from ..models import measures
     from ..plots.canvas import FORMATS, canvas, picture_format
     from ..plots.comparison import comparison_figures, draw_together
+    from ..recordings import comparison
 
     quake, files = o.load_rupture(rupture, magnitude, epicentre, ms)
     names = o.model_names(model) if model else comparison.usual_models(quake)
@@ -115,8 +115,8 @@ def _print(table: Any) -> None:
 
 
 def _write_folder(folder: Path, tables: dict[str, Any], figures: _Figures, format: str, inputs: list[Any]) -> None:
+    from ..io.exports.spreadsheets import write_csv
     from ..io.output import replacing_in
-    from ..io.spreadsheets import write_csv
     from ..plots.canvas import canvas, picture_format
 
     format, written = picture_format(f"figure.{format}"), [f"{name}.csv" for name in tables]

@@ -153,8 +153,8 @@ class _Run:
     quiet: bool
 
     def write(self, cube: Any, inputs: list[Path | None], models: list[str]) -> None:
-        from ..io.coefficients import table_file
         from ..io.output import human_size, size_on_disk
+        from ..io.tables.coefficients import table_file
 
         suffix = self.output.suffix.lower()
         if suffix in (".tif", ".tiff", ".geojson", ".csv", ".xlsx", ".png", ".svg", ".pdf"):

@@ -57,10 +57,10 @@ def plot(
     title: Annotated[str | None, option("TEXT", "In place of the cube's.")] = None,
 ) -> None:
     """Draw a map, a spectrum, hazard curves or a disaggregation."""
-    from ..grids import layers
     from ..io.output import replacing
     from ..plots import canvas, maps
     from ..plots import site as site_plots
+    from ..views import layers
 
     kind = (kind or ("spectrum" if at or site else "map")).lower()
     if kind not in _KINDS:
@@ -96,7 +96,7 @@ def _years(return_periods: str | None) -> list[float] | None:
 
 
 def _one_site(cube: Any, at: str | None, site: str | None) -> Any:
-    from ..grids.layers import at_named_site, at_place
+    from ..views.layers import at_named_site, at_place
 
     if at:
         return at_place(cube, *o.numbers("--at", at, "LON,LAT", (2,)))
@@ -112,7 +112,7 @@ def query(
     as_json: Annotated[bool, Option("--json", help="Print JSON, with the hazard curves if the cube has them.")] = False,
 ) -> None:
     """Print the spectrum or the hazard at the nearest node or site."""
-    from ..grids.report import site_report
+    from ..views.place import site_report
 
     with mc.open_cube(cube) as data:
         report = site_report(data, lon, lat)
@@ -140,9 +140,9 @@ def export(
     levels: Annotated[str | None, option("0.05,0.1,0.2", "Contour levels. Default: round numbers.")] = None,
 ) -> None:
     """Write a cube as Cloud-Optimised GeoTIFF, GeoJSON contours, CSV or Excel."""
-    from ..grids import layers
-    from ..io import geojson, geotiff, spreadsheets
+    from ..io.exports import geojson, geotiff, spreadsheets
     from ..io.output import check_room, human_size, replacing, size_on_disk
+    from ..views import layers
 
     if (suffix := output.suffix.lower()) not in _EXPORTS:
         raise InputError(f"cannot tell the format of {output}; end it in .tif, .geojson, .csv or .xlsx")

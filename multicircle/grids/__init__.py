@@ -1,1 +1,1 @@
-"""Sites, Vs30, tiling with dask, and scenario and hazard cubes."""
+"""Sites, rasters, tiling with dask, and the scenario cube."""

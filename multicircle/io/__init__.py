@@ -1,1 +1,1 @@
-"""One module per format. Files become objects here, and objects files."""
+"""A module or folder per family of formats. Files become objects here, and objects files."""

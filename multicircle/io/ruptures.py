@@ -8,8 +8,9 @@ from typing import Any
 from ..errors import InputError, check_keys, located
 from ..sources.frame import position
 from ..sources.rupture import Rupture
-from . import nrml, shakemap
+from .openquake import nrml
 from .output import FilePath
+from .shakemap import event as shakemap
 from .text import RUPTURE_BYTES, parse_json, parse_toml, parse_xml, read_text
 
 _RINGS = "Rings"  # of a fault text file, kept until the epicentre is known. No TOML key has a capital.

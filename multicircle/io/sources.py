@@ -8,7 +8,7 @@ from typing import Any
 from ..errors import InputError, check_keys, located, number, unknown
 from ..sources.magnitudes import GutenbergRichter, Listed, Magnitudes, YoungsCoppersmith
 from ..sources.model import AreaSource, FaultSource, Layer, PointSource, Seismicity, Source, SourceModel
-from . import nrml_sources
+from .openquake import sources as nrml_sources
 from .output import FilePath
 from .text import SOURCE_BYTES, parse_toml, parse_xml, read_bytes, read_text
 

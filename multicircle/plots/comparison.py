@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..calibration.comparison import BINS, SPECTRUM_DISTANCES, Comparison
 from ..models.measures import period, unit
+from ..recordings.comparison import BINS, SPECTRUM_DISTANCES, Comparison
 from .canvas import log_axes, panels
 
 _SIDE_COLOURS = ("C3", "C0")

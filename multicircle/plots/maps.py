@@ -13,10 +13,10 @@ from matplotlib.figure import Figure
 from matplotlib.path import Path
 from scipy.ndimage import gaussian_filter
 
-from ..grids.layers import Layer, contour_levels, thinned
 from ..grids.sites import KM_PER_DEGREE, Sites
 from ..sources.frame import unwrap
 from ..sources.rupture import Rupture
+from ..views.layers import Layer, contour_levels, thinned
 from .canvas import panels
 
 _NODES, _MAX_DOTS, _MAX_NAMES = 1000, 50_000, 40

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..calibration.residuals import Residuals
 from ..models import named_model
 from ..models.base import Earthquake, Model
 from ..models.measures import period
+from ..recordings.residuals import Residuals
 from .canvas import log_axes, panels
 
 _MECHANISMS = {"normal": "C2v", "reverse": "C3^", "strike-slip": "C0s", "": "C7o"}

@@ -7,9 +7,9 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from ..errors import InputError
-from ..grids.hazard.direct import MAGNITUDE_BIN
-from ..grids.layers import Layer, of_measure
+from ..hazard.direct import MAGNITUDE_BIN
 from ..models.measures import unit
+from ..views.layers import Layer, of_measure
 from .canvas import log_axes, panels
 from .maps import caption
 

@@ -10,8 +10,8 @@ import rasterio
 import shapely
 
 import multicircle as mc
-from multicircle.grids import layers
-from multicircle.io import geojson, spreadsheets
+from multicircle.io.exports import geojson, spreadsheets
+from multicircle.views import layers
 from tests.helpers import POINT, source_model
 
 

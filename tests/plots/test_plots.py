@@ -7,8 +7,8 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 import multicircle as mc
-from multicircle.grids.layers import layers
 from multicircle.plots import canvas, maps, site
+from multicircle.views.layers import layers
 from tests import reference
 from tests.helpers import AREA, FAULT, source_model
 

@@ -36,7 +36,7 @@ class Table:
             if name not in self.rows:
                 raise InputError(f"the column {name!r} is missing")
             column = self.rows[name]
-            self.refuse(column == "" if column.dtype == object else column.isna(), lambda _: f"{name} is blank")  # noqa: B023
+            self.refuse(column == "" if column.dtype == object else column.isna(), lambda _: f"{name} is blank")
 
 
 def read_table(path: FilePath, recognise: Recogniser, required: Collection[str], text: Collection[str] = ()) -> Table:

@@ -4,13 +4,13 @@ import os
 
 import pandas as pd
 
-from ..errors import InputError, located, unknown
-from ..models import MODELS, multi_circle, named_model, wenchuan_2012
-from ..models.base import Model
-from ..models.measures import canonical
-from .output import FilePath
-from .tables import Table, read_table
-from .tables.header import recogniser
+from ...errors import InputError, located, unknown
+from ...models import MODELS, multi_circle, named_model, wenchuan_2012
+from ...models.base import Model
+from ...models.measures import canonical
+from ..output import FilePath
+from . import Table, read_table
+from .header import recogniser
 
 _WENCHUAN = ("component", "side", "b0", "b1", "b2", "floor")
 _OPTIONAL = (*multi_circle.MECHANISM_COLUMNS.values(), "magnitude", "magnitude_min", "magnitude_max", "distance_max")

@@ -7,22 +7,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .errors import InputError, located, number
-from .grids import shaking
-from .grids.sites import Grid, Sites
-from .io.coefficients import load_model
-from .io.output import FilePath
-from .models import measures
-from .models.base import Model
-from .models.measures import Measures
-from .sources.rupture import Rupture
+from ..errors import InputError, located, number
+from ..grids import shaking
+from ..grids.sites import Grid, Sites
+from ..io.output import FilePath
+from ..io.tables.coefficients import load_model
+from ..models import measures
+from ..models.base import Model
+from ..models.measures import Measures
+from ..sources.rupture import Rupture
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-    from .grids.vs30 import Vs30
-    from .sources.model import SourceModel
+    from ..grids.vs30 import Vs30
+    from ..sources.model import SourceModel
 
 
 def predict(
@@ -65,8 +65,8 @@ def scenario(
     one are NaN unless `vs30_fill` is given. `intensity` is "gb17742" or "mmi". `tile` is the number of sites on a
     tile's side, and has no effect on the values.
     """
-    from .grids.scenario import scenario_cube
-    from .models.intensity import intensity_scale
+    from ..grids.scenario import scenario_cube
+    from ..models.intensity import intensity_scale
 
     _expect(rupture, Rupture, "read_rupture")
     chosen, scale = load_model(model), None if intensity is None else intensity_scale(intensity)
@@ -103,9 +103,9 @@ def hazard(
     `truncation` is in sigmas: None for none, 0 for the median alone. `exact` chooses the direct sum over the fast
     method, and by default does so for lists of up to 20 sites. Distances and steps are km.
     """
-    from .grids.hazard.maps import Options, hazard_cube
-    from .sources.model import SourceModel
-    from .sources.parts import Steps
+    from ..hazard.maps import Options, hazard_cube
+    from ..sources.model import SourceModel
+    from ..sources.parts import Steps
 
     _expect(sources, SourceModel, "read_sources")
     models = _weighted(model)
@@ -131,8 +131,8 @@ def fit(
 
     The result is indexed by measure, has a standard error beside each coefficient, and serves as a `model`.
     """
-    from .calibration import fit_form
-    from .io.records import read_records
+    from ..io.tables.records import read_records
+    from ..recordings import fit_form
 
     return fit_form(read_records(records, rupture, imts), form, by_mechanism=by_mechanism)
 
@@ -146,8 +146,8 @@ def _expect(value: object, kind: Any, reader: str) -> None:
 def _place(
     extent: Callable[[], Any], sites: Grid | Sites | None, vs30: Any, fill: float | None
 ) -> tuple[Grid | Sites, "Vs30"]:
-    from .grids.vs30 import Vs30, default_grid
-    from .io.rasters import open_raster
+    from ..grids.vs30 import Vs30, default_grid
+    from ..io.rasters import open_raster
 
     vs30 = open_raster(vs30) if isinstance(vs30, str | os.PathLike) else vs30
     sites = default_grid(extent(), vs30) if sites is None else sites

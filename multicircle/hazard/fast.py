@@ -7,10 +7,10 @@ from functools import cache, partial
 
 import numpy as np
 
-from ...kernels import exceedance, products, spread
-from ...kernels.sphere import EARTH_RADIUS
-from ...sources.frame import local_axes, lon_lat, unwrap
-from ..sites import VS30_LIMITS
+from ..grids.sites import VS30_LIMITS
+from ..kernels import exceedance, products, spread
+from ..kernels.sphere import EARTH_RADIUS
+from ..sources.frame import local_axes, lon_lat, unwrap
 from .setup import CACHE_BYTES, Branch, Kind, Ruptures
 
 _PROBES = np.sin(np.pi * np.arange(-2, 3) / spread.PROBES_PER_SIDE)  # Chebyshev's points

@@ -5,12 +5,12 @@ import re
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, located, warn
-from ..grids.sites import Sites, implausible, vs30_problem
-from ..sources.frame import arc, bounding_circle, unit_vectors
-from .output import FilePath
-from .tables import Table, read_table
-from .tables.header import recogniser
+from ...errors import InputError, located, warn
+from ...grids.sites import Sites, implausible, vs30_problem
+from ...sources.frame import arc, bounding_circle, unit_vectors
+from ..output import FilePath
+from . import Table, read_table
+from .header import recogniser
 
 
 def read_sites(path: FilePath, *, near: np.ndarray | None = None) -> Sites:

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from ..errors import InputError, require
-from ..grids.layers import Layer, windows
-from .output import PARTIAL, check_room
+from ...errors import InputError, require
+from ...views.layers import Layer, windows
+from ..output import PARTIAL, check_room
 
 
 def write_geotiff(cube: xr.Dataset, layers: list[Layer], path: Path) -> None:

@@ -7,10 +7,10 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from ..errors import InputError, located
-from ..models.base import MECHANISM_RAKES
-from ..sources.frame import MAX_VERTICES, arc, unit_vectors
-from .text import to_number
+from ...errors import InputError, located
+from ...models.base import MECHANISM_RAKES
+from ...sources.frame import MAX_VERTICES, arc, unit_vectors
+from ..text import to_number
 
 _MECHANISMS = {"RS": "reverse", "NM": "normal", "SS": "strike-slip"}
 _EVENT_KEYS = {

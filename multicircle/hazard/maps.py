@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...errors import ExtrapolationWarning, InputError, number, warn
-from ...kernels import exceedance, spectra
-from ...models.base import Model
-from ...sources.catalogue import Catalogue
-from ...sources.model import AreaSource, FaultSource, SourceModel
-from ...sources.parts import Steps
-from .. import cube
-from ..caveats import flag_limits, model_range
-from ..cube import Field
-from ..sites import Grid, Sites, Tile, site_vectors
-from ..vs30 import Vs30
+from ..errors import ExtrapolationWarning, InputError, number, warn
+from ..grids import cube
+from ..grids.caveats import flag_limits, model_range
+from ..grids.cube import Field
+from ..grids.sites import Grid, Sites, Tile, site_vectors
+from ..grids.vs30 import Vs30
+from ..kernels import exceedance, spectra
+from ..models.base import Model
+from ..sources.catalogue import Catalogue
+from ..sources.model import AreaSource, FaultSource, SourceModel
+from ..sources.parts import Steps
 from . import direct, fast
 from .setup import Branch, Cache, Columns, Setup, checked_list
 

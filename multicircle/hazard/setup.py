@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...errors import InputError, number
-from ...kernels.exceedance import exceedances
-from ...kernels.spread import node_distances
-from ...models.base import Earthquake, Model
-from ...models.spectrum import Spectrum
-from ...sources.catalogue import Catalogue
-from ...sources.parts import RuptureSet, Shapes, View
+from ..errors import InputError, number
+from ..kernels.exceedance import exceedances
+from ..kernels.spread import node_distances
+from ..models.base import Earthquake, Model
+from ..models.spectrum import Spectrum
+from ..sources.catalogue import Catalogue
+from ..sources.parts import RuptureSet, Shapes, View
 
 DEFAULT_LEVELS = np.geomspace(1e-5, 10, 85)
 """In g, 14 to a factor of ten."""
@@ -138,7 +138,7 @@ class Branch:
 
     def ruptures(self, parts: list[int]) -> Iterator[Ruptures]:
         for index in parts:
-            yield from self.setup.cache.get((self.index, index), lambda: list(self._build(index)))  # noqa: B023
+            yield from self.setup.cache.get((self.index, index), lambda: list(self._build(index)))
 
     def _build(self, index: int) -> Iterator[Ruptures]:
         part = self.setup.catalogue.parts[index]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels import exceedance
+from ..kernels import exceedance
 from .setup import Branch, Ruptures
 
 MAGNITUDE_BIN, DISTANCE_BIN = 0.2, 10.0

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..errors import InputError
-from ..grids.layers import Layer
+from ...errors import InputError
+from ...views.layers import Layer
 
 _ROWS_AT_ONCE = 100_000
 _EXCEL_ROWS = 1_048_575

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from ..errors import InputError, located, number
-from ..sources.magnitudes import GutenbergRichter, Listed, Magnitudes, YoungsCoppersmith
-from ..sources.model import AreaSource, FaultSource, Layer, PointSource, Seismicity, Source, SourceModel
+from ...errors import InputError, located, number
+from ...sources.magnitudes import GutenbergRichter, Listed, Magnitudes, YoungsCoppersmith
+from ...sources.model import AreaSource, FaultSource, Layer, PointSource, Seismicity, Source, SourceModel
 from .nrml import attributes, child, depths, only, positions, simple_fault, value, values
 
 _GEOMETRIES = {

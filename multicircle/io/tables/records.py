@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..calibration.records import Records
-from ..errors import InputError, located, unknown
-from ..models import measures
-from ..models.base import MECHANISM_RAKES, Earthquake, fault_type
-from ..sources.rupture import Rupture, checked_rake
-from .output import FilePath
+from ...errors import InputError, located, unknown
+from ...models import measures
+from ...models.base import MECHANISM_RAKES, Earthquake, fault_type
+from ...recordings.records import Records
+from ...sources.rupture import Rupture, checked_rake
+from ..output import FilePath
+from . import Table, parse_table, read_table
+from .header import ALIASES, header_key, recogniser
 from .sites import check_site_columns, warn_if_swapped
-from .tables import Table, parse_table, read_table
-from .tables.header import ALIASES, header_key, recogniser
 
 _GEOMETRY = ("epicentre_lon", "epicentre_lat", "strike", "length_ahead", "length_behind")
 _OF_EVENT = ("magnitude", "ms", "rake", *_GEOMETRY)

@@ -11,8 +11,8 @@ import contourpy
 import numpy as np
 import shapely
 
-from ..errors import InputError
-from ..grids.layers import Layer, contour_levels, thinned
+from ...errors import InputError
+from ...views.layers import Layer, contour_levels, thinned
 
 NODES = 1500
 """A larger grid is thinned to about this many nodes on a side."""

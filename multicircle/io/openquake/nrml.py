@@ -6,8 +6,8 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from ..errors import InputError
-from .text import to_number
+from ...errors import InputError
+from ..text import to_number
 
 _CORNERS = (("topLeft", "topRight"), ("bottomLeft", "bottomRight"))
 _RUPTURES = ("singlePlaneRupture", "multiPlanesRupture", "simpleFaultRupture")

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..grids.caveats import FLAGS
 from ..models.measures import unit
-from .caveats import FLAGS
 from .layers import at_place, cube_measures, of_measure, site_variables
 
 

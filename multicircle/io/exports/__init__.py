@@ -1,0 +1,1 @@
+"""What other programs read: GeoTIFF, GeoJSON, CSV and Excel."""

@@ -1,0 +1,1 @@
+"""OpenQuake's files: ruptures, source models, site models, logic trees and jobs."""

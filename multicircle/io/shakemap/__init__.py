@@ -1,0 +1,1 @@
+"""ShakeMap's files: the event folder, the earthquake and its polygons."""

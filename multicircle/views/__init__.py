@@ -1,0 +1,1 @@
+"""Questions put to a finished cube: its layers, and its values at a place."""
