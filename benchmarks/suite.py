@@ -13,6 +13,7 @@ import multicircle as mc
 from multicircle.grids.schedule import each_tile, lazy_variables, worker_count
 from multicircle.grids.shaking import RUN, Shaking
 from multicircle.grids.sites import site_vectors
+from multicircle.kernels.spectra import Output
 from multicircle.models import MODELS, named_model
 
 from . import workloads
@@ -64,8 +65,9 @@ def kernels(bench: Bench) -> Iterator[Result]:
     vectors, cases, rulers, counts = site_vectors(lon, lat), {}, {}, {}
     for model in (named_model(name) for name in MODELS if not name.startswith("gb") or name.endswith("tibet")):
         shaking = Shaking(rupture, model, model.imts)
-        arrays = shaking.ruler(vectors), vs30.astype("f4"), np.empty((len(model.imts), RUN), "f4")
-        cases[model.name], counts[model.name] = partial(shaking.spectrum.write_medians, *arrays, 0), len(model.imts)
+        inputs = shaking.inputs(vectors, {"vs30": vs30.astype("f4")})
+        out = Output(np.empty((len(model.imts), RUN), "f4"), 0, True)
+        cases[model.name], counts[model.name] = partial(shaking.spectrum.write, inputs, out), len(model.imts)
         rulers[model.metric.name] = partial(shaking.ruler, vectors)
     each = {name: scaled(t, 1e9 / RUN / counts[name]) for name, t in timed(cases, 20 * bench.rounds).items()}
     for name, times in each.items():

@@ -40,7 +40,7 @@ def nga(data: Path) -> dict[str, Residuals]:
 def wenchuan(data: Path) -> dict[str, Residuals]:
     """The same stations for every model: those with Rm up to 200 km. BA08 gets ShakeMap's three planes."""
     straight, path = mc.read_rupture(WENCHUAN), data / "wenchuan/stations.csv"
-    near = read_records(path, straight).distances(RM)[0] <= 200
+    near = read_records(path, straight).distances(RM)["rm"] <= 200
     cases = {
         "multi-circle": (straight, "multi-circle"),
         BA08: (mc.read_rupture(data / "wenchuan", rake=90), BA08),

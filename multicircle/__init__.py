@@ -12,21 +12,35 @@ from ._version import __version__
 from .errors import ExtrapolationWarning, InputError, MulticircleWarning
 
 if TYPE_CHECKING:
-    from .api.calculations import fit, hazard, predict, scenario
+    from .api.cubes import query
+    from .api.exports import export
+    from .api.figures import plot
+    from .api.hazards import hazard
+    from .api.models import list_models
+    from .api.recordings import compare, fit, residuals
+    from .api.scenarios import predict, scenario
+    from .api.writers import write_netcdf, write_zarr
     from .grids.sites import Grid, Sites
-    from .io.cubes import open_cube, write_netcdf, write_zarr
+    from .io.cubes import open_cube
     from .io.ruptures import read_rupture
     from .io.sources import read_sources
     from .io.tables.sites import read_sites
     from .sources.rupture import Rupture
 
 _MODULES = {
-    ".api.calculations": ("fit", "hazard", "predict", "scenario"),
+    ".api.cubes": ("query",),
+    ".api.exports": ("export",),
+    ".api.figures": ("plot",),
+    ".api.hazards": ("hazard",),
+    ".api.models": ("list_models",),
+    ".api.recordings": ("compare", "fit", "residuals"),
+    ".api.scenarios": ("predict", "scenario"),
+    ".api.writers": ("write_netcdf", "write_zarr"),
     ".grids.sites": ("Grid", "Sites"),
-    ".io.cubes": ("open_cube", "write_netcdf", "write_zarr"),
+    ".io.cubes": ("open_cube",),
     ".io.ruptures": ("read_rupture",),
-    ".io.tables.sites": ("read_sites",),
     ".io.sources": ("read_sources",),
+    ".io.tables.sites": ("read_sites",),
     ".sources.rupture": ("Rupture",),
 }
 __all__ = [
@@ -37,13 +51,19 @@ __all__ = [
     "Rupture",
     "Sites",
     "__version__",
+    "compare",
+    "export",
     "fit",
     "hazard",
+    "list_models",
     "open_cube",
+    "plot",
     "predict",
+    "query",
     "read_rupture",
     "read_sites",
     "read_sources",
+    "residuals",
     "scenario",
     "write_netcdf",
     "write_zarr",

@@ -1,18 +1,32 @@
-"""The one exception for bad input, the warnings, and the small checks that raise it."""
+"""The one exception for bad input, the warnings, and the small checks that raise it.
+
+A message names a keyword in backquotes, as in `vs30_fill`. The command turns those into its flags.
+"""
 
 import difflib
 import importlib
 import math
 import numbers
 import warnings
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from types import ModuleType
-from typing import Any
 
 
 class InputError(ValueError):
     """Something given to multicircle is wrong. The message names the cause."""
+
+    _causes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, causes: Sequence[str]) -> "InputError":
+        error = cls(causes[0] if len(causes) == 1 else "\n- ".join([f"{len(causes)} problems:", *causes]))
+        error._causes = tuple(causes)
+        return error
+
+    @property
+    def causes(self) -> tuple[str, ...]:
+        return self._causes or (str(self),)
 
 
 class MulticircleWarning(UserWarning):
@@ -33,10 +47,10 @@ def located(place: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise InputError.of([f"{place}: {cause}" for cause in error.causes]) from None
 
 
-def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, above: bool = False) -> float:
+def number(name: str, value: object, low: float = -math.inf, high: float = math.inf, *, above: bool = False) -> float:
     """`value` as a finite float from `low` to `high`. With `above`, `low` itself is refused."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise InputError(f"{name} must be a number, not {value!r:.60}")
@@ -46,6 +60,15 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
         allowed = start if high == math.inf else f"{start} and at most {high:g}"
         raise InputError(f"{name} is {result:.10g}; it must be {allowed}")
     return result
+
+
+def normalised(what: str, weights: Iterable[object]) -> list[float]:
+    """Weights that sum to 1. Three thirds written as 0.333 are let through, and scaled so that nothing is lost."""
+    checked = [number(f"one of {what}", weight, 0, 1) for weight in weights]
+    total = sum(checked)
+    if abs(total - 1) > 0.0015:
+        raise InputError(f"{what} sum to {total:.6g}, not 1")
+    return [weight / total for weight in checked]
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
@@ -73,3 +96,31 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
             f"{purpose} needs {module.partition('.')[0]}: run pip install 'multicircle[{extra}]' "
             f"(in a clone, pip install '.[{extra}]')"
         ) from None
+
+
+class Problems:
+    """Collects errors, so that a user hears of all of them at once and not of one a run."""
+
+    def __init__(self) -> None:
+        self._places: dict[str, list[str]] = {}  # by cause
+
+    @contextmanager
+    def noting(self, place: object = "") -> Iterator[None]:
+        """Note any InputError raised inside, and go on after it."""
+        try:
+            yield
+        except InputError as error:
+            for cause in error.causes:
+                self.add(cause, place)
+
+    def add(self, cause: str, place: object = "") -> None:
+        self._places.setdefault(cause, []).append(str(place))
+
+    def raise_any(self) -> None:
+        lines = []
+        for cause, places in self._places.items():
+            first, *others = dict.fromkeys(places)
+            where = f"{first} and {len(others)} more" if others else first
+            lines.append(f"{where}: {cause}" if where else cause)
+        if lines:
+            raise InputError.of(lines)

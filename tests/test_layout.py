@@ -1,32 +1,70 @@
 import ast
+import re
 
 import multicircle as mc
 from tests.conftest import ROOT
 
-LAYERS = {
-    "kernels": 0,
-    "sources": 1,
-    "models": 2,
-    "grids": 3,
-    "hazard": 4,
-    "recordings": 4,
-    "views": 4,
-    "io": 5,
-    "plots": 5,
-    "api": 6,
-    "cli": 7,
-}
+LAYERS = [
+    {"_version", "errors", "provenance", "units"},
+    {"kernels"},
+    {"sources"},
+    {"models"},
+    {"grids"},
+    {"hazard", "recordings"},
+    {"views"},
+    {"io"},
+    {"plots"},
+    {"api"},
+]
+RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}
+
+
+def modules(folder="*"):
+    for path in (ROOT / "multicircle").glob(f"{folder}/**/*.py"):
+        yield path.relative_to(ROOT / "multicircle").with_suffix("").parts, ast.parse(path.read_text("utf-8"))
+
+
+def imported_folders(parts, tree):
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+            yield from [node.module.partition(".")[0]] if node.module else (each.name for each in node.names)
+        elif isinstance(node, ast.Import | ast.ImportFrom):
+            names = [node.module or ""] if isinstance(node, ast.ImportFrom) else [each.name for each in node.names]
+            yield from (name.split(".")[1] for name in names if name.startswith("multicircle."))
 
 
 def test_imports_point_one_way():
-    edges = set()
-    for path in (ROOT / "multicircle").rglob("*.py"):
-        parts = path.relative_to(ROOT / "multicircle").with_suffix("").parts
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts) and node.module and parts[0] in LAYERS:
-                edges.add((parts[0], node.module.partition(".")[0]))
+    edges = {(parts[0], other) for parts, tree in modules() for other in imported_folders(parts, tree)}
     assert ("grids", "kernels") in edges
-    assert [(a, b) for a, b in edges if LAYERS.get(b, -1) > LAYERS[a]] == []
+    assert [(a, b) for a, b in edges if a != "cli" and RANK[b] >= RANK[a]] == []
+
+
+def test_command_calls_only_the_public_interface():
+    used = set()
+    for parts, tree in modules("cli"):
+        assert list(imported_folders(parts, tree)) == []
+        attributes = (node for node in ast.walk(tree) if isinstance(node, ast.Attribute))
+        used |= {node.attr for node in attributes if getattr(node.value, "id", "") == "mc"}
+    assert {"scenario", "plot", "export"} < used <= set(mc.__all__)
+
+
+def test_library_names_keywords_and_never_flags():
+    for parts, tree in modules():
+        texts = [
+            node.value for node in ast.walk(tree) if isinstance(node, ast.Constant) and isinstance(node.value, str)
+        ]
+        assert parts[0] == "cli" or not [text for text in texts if re.search(r"(^|\s)--[a-z]", text)], parts
+
+
+def test_models_use_no_private_attribute_of_another_object():
+    for parts, tree in modules("models"):
+        private = (node for node in ast.walk(tree) if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr))
+        assert [n.attr for n in private if getattr(n.value, "id", "") != "self" and n.attr != "_replace"] == [], parts
+
+
+def test_hazard_is_a_function_whatever_is_imported_first(python):
+    script = "from multicircle.hazard.cube import hazard_cube; import multicircle as mc; print(mc.hazard.__name__)"
+    assert python("-c", script).out == "hazard\n"
 
 
 def test_every_public_name_loads_and_is_in_the_manual():

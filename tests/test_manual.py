@@ -18,6 +18,7 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.DOTALL | re.MULTILINE)
 
 
+@pytest.mark.verify
 @pytest.mark.parametrize(
     ("page", "made"), [("docs/usage.md", ["map.pdf", "pga.geojson", "near.csv"]), ("docs/hazard.md", ["site.nc"])]
 )

@@ -1,18 +1,18 @@
-"""The command line: it parses, calls the package and prints. Heavy libraries are imported inside the commands."""
+"""The command line: it parses, calls the public interface and prints. That interface loads on first use."""
 
 import gc
 import os
 import signal
 import sys
 import warnings
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from .._version import __version__
-from ..errors import InputError
-from . import calibrate, compute, demo, view
-from .console import say, show_warning
+import multicircle as mc
+
+from . import compute, demo, records, view
+from .console import say, show_warning, with_flags
 
 app = typer.Typer(
     help="Ground-shaking and hazard maps over millions of sites. Start with: multicircle demo",
@@ -24,7 +24,7 @@ app = typer.Typer(
 for _command in (demo.demo, compute.scenario, compute.hazard, view.plot, view.export):
     app.command()(_command)
 app.command(context_settings={"ignore_unknown_options": True})(view.query)  # so that -118.5 is a longitude
-for _other in (view.models, calibrate.fit, calibrate.residuals, calibrate.compare):
+for _other in (view.models, records.fit, records.residuals, records.compare):
     app.command()(_other)
 
 
@@ -33,7 +33,7 @@ def _root(
     context: typer.Context, version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False
 ) -> None:
     if version or context.invoked_subcommand is None:
-        print(f"multicircle {__version__}" if version else context.get_help())
+        print(f"multicircle {mc.__version__}" if version else context.get_help())
         raise typer.Exit
 
 
@@ -41,7 +41,7 @@ class _Stopped(BaseException):
     """Raised by Ctrl-C and SIGTERM, so that temporary files are removed on the way out."""
 
 
-def _stop(number: int, _frame: Any) -> None:
+def _stop(number: int, _frame: object) -> None:
     for each in (signal.SIGINT, signal.SIGTERM):
         signal.signal(each, signal.SIG_IGN)
     raise _Stopped(number)
@@ -53,8 +53,8 @@ def run(arguments: list[str]) -> int:
         warnings.showwarning = show_warning
         try:
             return app(arguments, prog_name="multicircle", standalone_mode=False) or 0
-        except InputError as error:
-            say(f"error: {error}")
+        except mc.InputError as error:
+            say(f"error: {with_flags(error)}")
         except Exception as error:
             if not hasattr(error, "format_message"):  # typer's usage errors, whose classes it keeps private
                 raise

@@ -1,23 +1,40 @@
 """What the user sees. Results go to standard output; progress, warnings and errors to standard error."""
 
+import re
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from pathlib import Path
 
 _QUIET_SECONDS = 10.0
+_FLAGS = {"imts": "--imt", "at": "--at LON,LAT"}
 
 
 def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
-def show_warning(message: Any, *_: Any, **__: Any) -> None:
-    say(f"warning: {message}")
+def with_flags(message: object) -> str:
+    """The library names its keywords in backquotes. Here they are flags."""
+    text = re.sub(r"`lon` and `lat`|`lon`|`lat`", "--epicentre LON,LAT", str(message))
+    return re.sub(r"`([a-z][a-z0-9_]*)`", lambda found: _FLAGS.get(found[1], "--" + found[1].replace("_", "-")), text)
 
 
-def print_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+def show_warning(message: object, *_: object, **__: object) -> None:
+    say(f"warning: {with_flags(message)}")
+
+
+def size_on_disk(path: Path) -> str:
+    from rich.filesize import decimal
+
+    path = path.expanduser()
+    return decimal(
+        sum(each.stat().st_size for each in (path.rglob("*") if path.is_dir() else [path]) if each.is_file())
+    )
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
     cells = [header, *([f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*cells)]
     for row in cells:

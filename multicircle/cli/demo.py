@@ -5,6 +5,8 @@ from typing import Annotated
 
 from typer import Argument
 
+import multicircle as mc
+
 from . import compute, view
 from .console import say
 
@@ -15,13 +17,14 @@ def demo(
     folder: Annotated[Path, Argument(metavar="[FOLDER]", help="Where to write.")] = Path("multicircle-demo"),
 ) -> None:
     """Make a Wenchuan scenario and a small hazard map, with input files to edit."""
-    from ..io.output import replacing_in
-
     rupture, zones = folder / "wenchuan.toml", folder / "zones.toml"
-    with replacing_in(folder, ()) as temporary:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
         for path in (rupture, zones):
             if not path.exists():  # the user's edits are kept, and used
-                temporary(path.name).write_bytes((_EXAMPLES / path.name).read_bytes())
+                path.write_bytes((_EXAMPLES / path.name).read_bytes())
+    except OSError as error:
+        raise mc.InputError(f"cannot write in {folder}: {error.strerror}") from None
     say("The first run also compiles the kernels, which takes some seconds.")
     print(f"{rupture}: the rupture, yours to edit")
     compute.scenario([rupture], folder / "wenchuan.nc", spacing="20s", intensity="gb17742")

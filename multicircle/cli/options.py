@@ -2,14 +2,11 @@
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from ..errors import InputError
-
-if TYPE_CHECKING:
-    from ..sources.rupture import Rupture
+import multicircle as mc
 
 
 def option(metavar: str, help: str, *names: str) -> Any:
@@ -17,11 +14,13 @@ def option(metavar: str, help: str, *names: str) -> Any:
 
 
 RuptureFiles = Annotated[
-    list[Path], Argument(metavar="RUPTURE", help="A TOML or NRML rupture, or a ShakeMap event folder or its files.")
+    list[Path],
+    Argument(metavar="RUPTURE", help="A TOML, NRML or QuakeML rupture, or a ShakeMap event folder or its files."),
 ]
 RuptureOption = Annotated[Path | None, option("FILE", "The earthquake, if the records are its stations.", "--rupture")]
 Magnitude = Annotated[float | None, option("M", "Moment magnitude, in place of the file's.")]
 Epicentre = Annotated[str | None, option("LON,LAT[,DEPTH]", "In place of the file's.", "--epicentre", "--epicenter")]
+Strike = Annotated[float | None, option("DEG", "In place of the file's. It chooses between two nodal planes.")]
 Ms = Annotated[float | None, option("M", "Surface-wave magnitude, for the gb18306 models.")]
 
 Region = Annotated[str | None, option("W/E/S/N", "The grid's edges. Default: the source plus 200 km.")]
@@ -32,7 +31,10 @@ SiteList = Annotated[
 Vs30 = Annotated[str | None, option("NUMBER|RASTER", "m/s, or a NetCDF, GMT or GeoTIFF raster. Default: 760.")]
 Vs30Fill = Annotated[float | None, option("NUMBER", "Vs30 for sites that have none, which are otherwise NaN.")]
 
-Model = Annotated[str, option("NAME|TABLE.csv", "See: multicircle models.")]
+Model = Annotated[
+    list[str] | None,
+    option("NAME[=WEIGHT],...", "A model or a table's file, or several for a weighted mean. Default: multi-circle."),
+]
 Imt = Annotated[list[str] | None, option("PGA,PGV,0.3,SA(1.0)", "Measures. Default: all.")]
 
 CubeOutput = Annotated[
@@ -56,7 +58,7 @@ def numbers(name: str, text: str, form: str, counts: tuple[int, ...] = ()) -> li
     except ValueError:
         values = []
     if not values or (counts and len(values) not in counts):
-        raise InputError(f"{name} {text!r} is not understood; write it as {form}")
+        raise mc.InputError(f"{name} {text!r} is not understood; write it as {form}")
     return values
 
 
@@ -65,16 +67,21 @@ def listed(values: list[str] | None) -> list[str] | None:
     return [part.strip() for value in values for part in value.split(",") if part.strip()] if values else None
 
 
-def model_names(values: list[str]) -> list[str]:
-    return [name for value in values for name in ([value] if Path(value).exists() else listed([value]) or [value])]
+def some_numbers(name: str, text: str | None, form: str, counts: tuple[int, ...] = ()) -> list[float] | None:
+    return None if text is None else numbers(name, text, form, counts)
+
+
+def vs30_of(text: str | None) -> float | str | None:
+    """A number, or else a raster's path."""
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text
 
 
 def load_rupture(
-    files: list[Path], magnitude: float | None, epicentre: str | None, ms: float | None
-) -> tuple["Rupture", list[Path]]:
-    """The rupture, and the files that it came from."""
-    from ..io.ruptures import read_rupture, rupture_files
-
-    place = numbers("--epicentre", epicentre, "LON,LAT", (2, 3)) if epicentre else []
+    files: list[Path], magnitude: float | None, epicentre: str | None, ms: float | None, strike: float | None = None
+) -> "mc.Rupture":
+    place = some_numbers("--epicentre", epicentre, "LON,LAT", (2, 3)) or []
     keys: dict[str, Any] = dict(zip(("lon", "lat", "depth"), place))
-    return read_rupture(*files, magnitude=magnitude, ms=ms, **keys), rupture_files(*files)
+    return mc.read_rupture(*files, magnitude=magnitude, ms=ms, strike=strike, **keys)

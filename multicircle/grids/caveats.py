@@ -1,23 +1,29 @@
 """Flags on a result, how they are counted tile by tile, and the warnings that sum them up."""
 
 from collections import Counter
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 
 from ..errors import ExtrapolationWarning, warn
+from ..models import fitting_model
 from ..models.base import Model
 
 FLAGS = {
-    "extrapolated": ("magnitude", "distance", "vs30", "distance_floored"),
+    "extrapolated": ("magnitude", "distance", "vs30", "distance_floored", "depth_or_setting"),
     "off_curve": ("below_lowest_level", "above_highest_level"),
 }
 """The meaning of each bit, lowest first."""
-_CAUSES = ("by magnitude", "by distance", "by Vs30", "too near the fault, where the distance is floored")
+_CAUSES = (
+    "by magnitude",
+    "by distance",
+    "by Vs30",
+    "too near the fault, where the distance is floored",
+    "by depth or tectonic setting",
+)
 
 
-def flag_attributes(name: str) -> dict[str, Any]:
+def flag_attributes(name: str) -> dict[str, object]:
     masks = (1 << np.arange(len(FLAGS[name]))).astype(np.uint8)
     return {"flag_masks": masks, "flag_meanings": " ".join(FLAGS[name])}
 
@@ -30,6 +36,26 @@ def model_range(model: Model) -> str:
     vs30 = ", Vs30 {:g} to {:g} m/s".format(*model.vs30_range) if model.vs30_range else ""
     low, high = model.magnitude_range
     return f"{model.name} (M {low:g} to {high:g}, up to {model.max_distance:.0f} km{vs30})"
+
+
+def warn_of_setting(model: Model, what: str, depths: tuple[float, float], region: str | None = None) -> None:
+    """Say that some earthquakes are not of the kind that a model is for, and which model is."""
+    low, high = model.setting.depths
+    other = fitting_model(depths, region)
+    advice = f"{other} fits" if other else "no built-in model fits, but a model table can be given"
+    deep = " to ".join(dict.fromkeys(f"{depth:.0f}" for depth in depths))
+    warn(
+        f"{what} {deep} km deep, and {model.name} is for the {model.setting.name}, {low:g} to {high:g} km: "
+        f"its values may be far wrong, and are flagged; {advice}",
+        ExtrapolationWarning,
+    )
+
+
+def warn_of_no_site_term(models: list[Model]) -> None:
+    """For when a Vs30 is given."""
+    if not any(model.vs30_range for model in models):
+        names = ", ".join(dict.fromkeys(model.name for model in models)) if len(models) < 4 else "each of these models"
+        warn(f"{names} has no site term, so the Vs30 given has no effect")
 
 
 def count_flags(name: str, flags: np.ndarray) -> dict[str, int]:
@@ -55,16 +81,16 @@ def warn_of_range(counts: Mapping[str, int], sites: int, stated: str) -> None:
         warn(f"of {sites:,} sites, extrapolated beyond {stated}: {'; '.join(causes)}", ExtrapolationWarning)
 
 
-def warn_of_cube(counts: Counter[str], attributes: Mapping[Any, Any]) -> None:
-    warn_of_range(counts, counts["sites"], attributes.get("model_range", "the model's range"))
+def warn_of_cube(counts: Counter[str], attributes: Mapping[Hashable, object]) -> None:
+    warn_of_range(counts, counts["sites"], str(attributes.get("model_range", "the model's range")))
     if counts["no_vs30"]:
         warn(
             f"{counts['no_vs30']:,} of {counts['sites']:,} sites have no Vs30 (blank, off the raster or on no-data) "
-            "and are NaN; --vs30-fill gives them one"
+            "and are NaN; `vs30_fill` gives them one"
         )
     ends = [f"{flag.replace('_', ' ')} at {counts[flag]:,} sites" for flag in FLAGS["off_curve"] if counts[flag]]
     if ends:
         warn(
             f"a return period is off the end of the hazard curve ({'; '.join(ends)}). "
-            "Those values are NaN and flagged in off_curve; widen --levels"
+            "Those values are NaN and flagged in off_curve; widen `levels`"
         )

@@ -3,17 +3,20 @@
 import math
 import operator
 import uuid
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Collection, Iterable, Mapping
+from functools import partial
+from typing import NamedTuple
 
 import dask
 import dask.array as da
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from .._version import __version__
 from ..errors import number
 from ..models.measures import period
+from ..provenance import Input, as_attribute
 from .caveats import FLAGS, flag_attributes
 from .schedule import JOB_PREFIX
 from .sites import Grid, Sites, Tile
@@ -33,6 +36,14 @@ _WGS84 = {
     'UNIT["degree",0.0174532925199433,AUTHORITY["EPSG","9122"]],AXIS["Latitude",NORTH],AXIS["Longitude",EAST],'
     'AUTHORITY["EPSG","4326"]]',
 }
+_CRS = xr.Variable((), np.int32(0), _WGS84 | {"long_name": "coordinate reference system"})
+_MADE_BY = {
+    "Conventions": "CF-1.11",
+    "format_version": FORMAT_VERSION,
+    "multicircle_version": __version__,
+    "source": f"multicircle {__version__}",
+    "history": f"made by multicircle {__version__}",
+}
 # To CF tools "g" is a gram, and "gravity" is the standard acceleration.
 MOTIONS = {
     "pga": ("peak ground acceleration", "gravity"),
@@ -49,38 +60,56 @@ class Field(NamedTuple):
     dims: tuple[str, ...] = ()
 
 
-VS30 = Field("time-averaged shear-wave velocity of the top 30 m", "m s-1")
+class Layout(NamedTuple):
+    """All of a cube but its values."""
+
+    fields: Mapping[str, Field]
+    axes: Mapping[str, xr.Variable]
+    attrs: Mapping[str, object]
+    inputs: tuple[Input, ...]
+
+
 EXTRAPOLATED = Field("ways in which the site is outside the stated range of the model", None)
+_GROUND = {
+    "vs30": Field("time-averaged shear-wave velocity of the top 30 m", "m s-1"),
+    "z1pt0": Field("depth to a shear-wave velocity of 1.0 km/s; missing where the default of the model is used", "m"),
+    "z2pt5": Field("depth to a shear-wave velocity of 2.5 km/s; missing where the default of the model is used", "km"),
+    "vs30measured": Field("1 where Vs30 is measured, 0 where it is inferred", "1"),
+    "backarc": Field("1 in the backarc", "1"),
+}
 
 
-def axis(name: str, values: Any, description: str, units: str) -> dict[str, Any]:
-    return {name: (name, np.asarray(values, float), {"long_name": description, "units": units})}
+def ground_fields(parameters: Collection[str]) -> dict[str, Field]:
+    return {name: field for name, field in _GROUND.items() if name == "vs30" or name in parameters}
+
+
+def axis(name: str, values: ArrayLike, description: str, units: str) -> dict[str, xr.Variable]:
+    return {name: xr.Variable(name, np.asarray(values, float), {"long_name": description, "units": units})}
 
 
 def motion_rows(imts: tuple[str, ...]) -> dict[str, int | slice]:
     """Where `pga`, `pgv` and `sa` are in an array by measure. The measures must be in cube order."""
     rows: dict[str, int | slice] = {imt.lower(): row for row, imt in enumerate(imts) if not period(imt)}
-    return rows | ({"sa": slice(len(rows), None)} if len(rows) < len(imts) else {})
+    if len(rows) < len(imts):
+        rows["sa"] = slice(len(rows), len(imts))
+    return rows
 
 
 def motion_dims(name: str) -> tuple[str, ...]:
     return ("period",) if name == "sa" else ()
 
 
-def period_axis(imts: tuple[str, ...]) -> dict[str, Any]:
+def period_axis(imts: tuple[str, ...]) -> dict[str, xr.Variable]:
     periods = [value for imt in imts if (value := period(imt))]
     return axis("period", periods, "oscillator period", "s") if periods else {}
 
 
-def lazy_cube(
-    job: Job, sites: Grid | Sites, tile: int, fields: Mapping[str, Field], axes: dict[str, Any], attrs: dict[str, Any]
-) -> xr.Dataset:
-    """A Dataset whose `fields` come from `job`, in tiles of at most `tile` by `tile` sites."""
-    tiles, spatial = _tiles(job, sites, int(number("tile", tile, 1)))
+def lazy_cube(job: Job, sites: Grid | Sites, tile: int, layout: Layout) -> xr.Dataset:
+    """A Dataset whose fields come from `job`, in tiles of at most `tile` by `tile` sites."""
+    tiles, spatial = _tiles(job, sites, int(number("`tile`", tile, 1)))
     variables = {}
-    for name, field in fields.items():
-        sizes = {dim: len(axes[dim][1]) for dim in field.dims}
-        dtype = np.uint8 if name in FLAGS else np.float32
+    for name, field in layout.fields.items():
+        sizes = {dim: layout.axes[dim].size for dim in field.dims}
         data = da.blockwise(
             operator.methodcaller("__getitem__", name),
             (*field.dims, *spatial),
@@ -88,25 +117,35 @@ def lazy_cube(
             spatial,
             new_axes=sizes,
             name=f"{name}-{tiles.name}",
-            meta=np.empty((0,) * (len(sizes) + len(spatial)), dtype),
+            meta=np.empty((0,) * (len(sizes) + len(spatial)), np.uint8 if name in FLAGS else np.float32),
             align_arrays=False,
         )
         detail = flag_attributes(name) if name in FLAGS else {"units": field.units}
-        variables[name] = ((*sizes, *spatial), data, {"long_name": field.description, **detail, "grid_mapping": "crs"})
-    variables["crs"] = ((), np.int32(0), _WGS84 | {"long_name": "coordinate reference system"})
-    common = {
-        "Conventions": "CF-1.11",
-        "format_version": FORMAT_VERSION,
-        "multicircle_version": __version__,
-        "source": f"multicircle {__version__}",
-        "history": f"made by multicircle {__version__}",
-    }
-    attrs = {key: value for key, value in attrs.items() if value is not None}
-    return xr.Dataset(variables, axes | _site_coordinates(sites), common | attrs)
+        about = {"long_name": field.description, **detail, "grid_mapping": "crs"}
+        variables[name] = xr.Variable((*sizes, *spatial), data, about)
+    variables["crs"] = _CRS.copy()
+
+    inputs = (*layout.inputs, *(sites.inputs if isinstance(sites, Sites) else ()))
+    attrs = {**_MADE_BY, **layout.attrs, "inputs": as_attribute(inputs)}
+    stated = {key: value for key, value in attrs.items() if value is not None}
+    cube = xr.Dataset(variables, {**layout.axes, **_site_coordinates(sites)}, stated)
+    cube.encoding["inputs"] = [each.path for each in inputs]  # so that no writer replaces one
+    return cube
+
+
+def as_cube(given: xr.Dataset | xr.DataArray) -> xr.Dataset:
+    """A cube as it is. One variable, or what a user has made of some, gains what it needs to be opened again."""
+    cube = given.to_dataset(name=given.name or "values") if isinstance(given, xr.DataArray) else given.copy()
+    cube.encoding = dict(given.encoding)
+    if "crs" not in cube.variables and any(each.attrs.get("grid_mapping") == "crs" for each in cube.values()):
+        cube["crs"] = _CRS
+    if "multicircle_version" not in cube.attrs:
+        cube.attrs = _MADE_BY | cube.attrs
+    return cube
 
 
 def _tiles(job: Job, sites: Grid | Sites, side: int) -> tuple[da.Array, tuple[str, ...]]:
-    """A dask array whose blocks are the job's results. The job is a single node of the graph."""
+    """A dask array whose blocks are the job's results, and its dimensions. The job is a single node of the graph."""
     token = uuid.uuid4().hex
     shared = dask.delayed(job, name=JOB_PREFIX + token, traverse=False)
 
@@ -115,31 +154,36 @@ def _tiles(job: Job, sites: Grid | Sites, side: int) -> tuple[da.Array, tuple[st
 
     dims: tuple[str, ...]
     if isinstance(sites, Grid):
-        dims, columns = ("lat", "lon"), [split(sites.lon, side), ("lon",), split(sites.lat, side), ("lat",)]
+        dims, run = ("lat", "lon"), partial(_run, True, ())
+        columns = [split(sites.lon, side), ("lon",), split(sites.lat, side), ("lat",)]
     else:
-        listed = [each for each in (sites.lon, sites.lat, sites.vs30) if each is not None]
-        dims, columns = ("site",), [part for each in listed for part in (split(each, side * side), ("site",))]
+        dims, run = ("site",), partial(_run, False, tuple(sites.ground))
+        columns = []
+        for values in (sites.lon, sites.lat, *sites.ground.values()):
+            columns += [split(values, side * side), dims]
     meta = np.empty((0,) * len(dims), object)
-    gridded = isinstance(sites, Grid)
-    return da.blockwise(
-        _run, dims, shared, None, gridded, None, *columns, name=f"tile-{token}", meta=meta, align_arrays=False
-    ), dims
+    return da.blockwise(run, dims, shared, None, *columns, name=f"tile-{token}", meta=meta, align_arrays=False), dims
 
 
-def _run(job: Job, gridded: bool, lon: np.ndarray, lat: np.ndarray, vs30: np.ndarray | None = None) -> dict[str, Any]:
-    tile = Tile(lon, lat, gridded, vs30)
+def _run(
+    gridded: bool, names: tuple[str, ...], job: Job, lon: np.ndarray, lat: np.ndarray, *ground: np.ndarray
+) -> dict[str, np.ndarray]:
+    tile = Tile(lon, lat, gridded, dict(zip(names, ground)))
     return {name: values.reshape(*values.shape[:-1], *tile.shape) for name, values in job(tile).items()}
 
 
-def _site_coordinates(sites: Grid | Sites) -> dict[str, Any]:
-    coordinates: dict[str, Any] = {}
+def _site_coordinates(sites: Grid | Sites) -> dict[str, xr.Variable]:
+    coordinates = {}
     for name, standard, units, letter in (("lat", "latitude", "north", "Y"), ("lon", "longitude", "east", "X")):
         attrs = {"standard_name": standard, "long_name": standard, "units": f"degrees_{units}"}
-        values = getattr(sites, name)
-        coordinates[name] = (
-            (name, values, attrs | {"axis": letter}) if isinstance(sites, Grid) else ("site", values, attrs)
-        )
+        if isinstance(sites, Grid):
+            coordinates[name] = xr.Variable(name, getattr(sites, name), attrs | {"axis": letter})
+        else:
+            coordinates[name] = xr.Variable("site", getattr(sites, name), attrs)
     if isinstance(sites, Sites) and sites.name is not None:
-        names = np.array([str(name) for name in sites.name], object)
-        coordinates["name"] = xr.Variable("site", names, {"long_name": "site name"}, fastpath=True)
+        coordinates["name"] = text_variable("site", sites.name, "site name")
     return coordinates
+
+
+def text_variable(dim: str, values: Iterable[object], description: str) -> xr.Variable:
+    return xr.Variable(dim, np.array([str(each) for each in values], object), {"long_name": description})

@@ -1,6 +1,7 @@
 """Rasters that are sampled at the nearest cell and read a window at a time."""
 
 import math
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
@@ -8,9 +9,10 @@ import numpy as np
 import xarray as xr
 
 from ..errors import InputError
+from ..provenance import Input
+from .crs import Attributes, Crs, axis_of, stated_crs
 from .sites import Grid, Tile
 
-LON_NAMES, LAT_NAMES = ("lon", "longitude", "long", "x"), ("lat", "latitude", "y")
 _WINDOW = 2048  # cells on a side: the most that is held at once
 _NUDGE = 1e-6  # of a cell: a site on the line between two cells takes the eastern or northern one
 
@@ -73,23 +75,27 @@ class Raster(ABC):
     name: str
     x: Axis
     y: Axis
-    projected = False
+    crs: Crs | None = None
+    about: Attributes
+    """What it says of its values: their `name`, and perhaps `units`, `standard_name` and `long_name`."""
+    inputs: tuple[Input, ...] = ()
 
     @abstractmethod
     def read(self, rows: slice, columns: slice) -> np.ndarray:
         """A window as (y, x), with NaN for no data."""
 
-    def to_xy(self, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return lon, lat
-
-    def set_degree_axes(self, lon: np.ndarray, lat: np.ndarray) -> None:
-        if lon.dtype.kind in "fiu" and lon.size and (np.abs(lon).max() > 541 or np.abs(lat).max() > 91):
+    def set_axes(self, x: np.ndarray, y: np.ndarray, crs: Crs | None) -> None:
+        self.crs = crs
+        if crs and not crs.in_degrees:
+            self.x, self.y = Axis("x", x), Axis("y", y)
+            return
+        if x.dtype.kind in "fiu" and x.size and (np.abs(x).max() > 541 or np.abs(y).max() > 91):
             raise InputError("its axes are not degrees of lon and lat, and it names no projection")
-        self.x, self.y = Axis("lon", lon, wraps=True), Axis("lat", lat)
+        self.x, self.y = Axis("lon", x, wraps=True), Axis("lat", y)
 
     def own_grid(self, region: tuple[float, float, float, float], *, crop: bool) -> Grid | None:
         """The raster's own nodes in a region, if they are evenly spaced in degrees."""
-        if self.projected or self.x.step is None or self.y.step is None:
+        if self.crs or self.x.step is None or self.y.step is None:
             return None
         west, east = self.x.nodes(*region[:2], crop=crop)
         south, north = self.y.nodes(*region[2:], crop=crop)
@@ -99,9 +105,9 @@ class Raster(ABC):
 
     def sample(self, tile: Tile) -> np.ndarray:
         """The value at each of a tile's sites, row by row; NaN off the raster."""
-        if tile.gridded and not self.projected:
+        if tile.gridded and not self.crs:
             return self._sample_axes(self.y.cells(tile.lat), self.x.cells(tile.lon)).ravel()
-        x, y = self.to_xy(*tile.positions())
+        x, y = self.crs.from_wgs84(*tile.positions()) if self.crs else tile.positions()
         rows, columns = self.y.cells(y), self.x.cells(x)
         values = np.full(rows.size, np.nan, np.float32)
         for band in _windows(np.where(columns < 0, -1, rows)):
@@ -134,22 +140,23 @@ def _span(cells: np.ndarray) -> slice:
     return slice(int(cells.min()), int(cells.max()) + 1)
 
 
-def axis_name(names: tuple[str, ...], dims: tuple[str, ...]) -> str | None:
-    return next((dim for dim in dims if str(dim).lower() in names), None)
-
-
 class ArrayRaster(Raster):
     """A DataArray on lon and lat, loaded or lazy."""
 
     def __init__(self, array: xr.DataArray) -> None:
+        mapping = array.attrs.get("grid_mapping") or array.encoding.get("grid_mapping") or "spatial_ref"
+        mapping = array[mapping].attrs if mapping in array.coords else {}
+        source = array.encoding.get("source", "")
         array = array.squeeze(drop=True)
-        dims = tuple(map(str, array.dims))
-        lon, lat = axis_name(LON_NAMES, dims), axis_name(LAT_NAMES, dims)
-        if array.ndim != 2 or lon not in array.coords or lat not in array.coords:
-            raise InputError(f"a Vs30 DataArray needs two dimensions with coordinates, lon and lat; it has {dims}")
-        self.name = array.encoding.get("source", "a DataArray")
-        self._values = array.variable.transpose(lat, lon)
-        self.set_degree_axes(array[lon].values, array[lat].values)
+        dims = {axis_of(str(dim), array[dim].attrs): dim for dim in array.dims if dim in array.coords}
+        if array.ndim != 2 or dims.keys() != {"x", "y"}:
+            raise InputError(f"a DataArray needs two dimensions with coordinates, lon and lat; it has {array.dims}")
+        self.inputs = (Input.of(source),) if os.path.isfile(source) else ()
+        self.name = os.path.basename(source) or "a DataArray"
+        self.about = array.attrs | {"name": array.name or ""}
+        self._values = array.variable.transpose(dims["y"], dims["x"])
+        x, y = array[dims["x"]], array[dims["y"]]
+        self.set_axes(x.values, y.values, stated_crs(mapping, x.attrs.get("units", "")))
 
     def read(self, rows: slice, columns: slice) -> np.ndarray:
         return self._values[rows, columns].compute(scheduler="synchronous").values

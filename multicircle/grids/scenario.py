@@ -1,49 +1,65 @@
 """Scenario cubes: one earthquake's shaking over a grid or a list of sites."""
 
 import json
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
 from ..errors import ExtrapolationWarning, InputError, warn
+from ..kernels.spectra import Output
 from ..models.base import Model
 from ..models.intensity import Scale
 from ..models.measures import in_cube_order
+from ..models.metrics import FIELDS
 from ..sources.rupture import Rupture
 from . import cube
-from .caveats import model_range
+from .caveats import model_range, warn_of_no_site_term
 from .cube import Field
+from .ground import Ground
 from .shaking import RUN, Shaking
 from .sites import Grid, Sites, Tile
-from .vs30 import Vs30
 
-TILE = 400
-"""Sites on a tile's side: 16 MB with 22 measures."""
+TILE, TILE_WITH_SCATTER = 400, 200
+"""Sites on a tile's side: 16 MB with 22 measures. Smaller tiles cost more Python, and larger ones more memory."""
 _SCATTER = {"sigma": "total", "tau": "between-event", "phi": "within-event"}
 
 
+@dataclass(frozen=True)
 class _Job:
-    def __init__(self, shaking: Shaking, vs30: Vs30, scale: Scale | None, imts: tuple[str, ...]) -> None:
-        self.shaking, self.vs30, self.scale, self.imts = shaking, vs30, scale, imts
+    shaking: Shaking
+    ground: Ground
+    scale: Scale | None
+    imts: tuple[str, ...]
+    """Those that are stored. The intensity scale may need more, which come after them."""
 
     def __call__(self, tile: Tile) -> dict[str, np.ndarray]:
         shaking, model, computed = self.shaking, self.shaking.model, self.shaking.spectrum.imts
-        vs30 = self.vs30.on(tile)
-        motions = np.empty((len(computed), vs30.size), np.float32)
-        distances = np.empty((len(model.metric.fields), vs30.size), np.float32)
+        ground = self.ground.on(tile, model.parameters)
+        count = ground["vs30"].size
+        motions = np.empty((len(computed), count), np.float32)
+        scatter = np.empty((len(model.varying_scatter), len(computed), count), np.float32)
+        distances = {name: np.empty(count, np.float32) for name in model.metric.fields}
         for run, vectors in tile.runs(RUN):
-            distances[:, run] = shaking.fill(vectors, vs30[run], motions, run.start)
-        values = {name: motions[: len(self.imts)][rows] for name, rows in cube.motion_rows(self.imts).items()}
+            inputs = shaking.inputs(vectors, {name: values[run] for name, values in ground.items()})
+            shaking.fill(inputs, Output(motions, run.start, True, scatter))
+            for name, values in distances.items():
+                values[run] = inputs[name]
+
+        found = ground | distances
+        found |= model.extras(found) | {"extrapolated": shaking.flags(found)}
+        for name, rows in cube.motion_rows(self.imts).items():
+            found[name] = motions[rows]
+            found |= {f"{name}_{kind}": values[rows] for kind, values in zip(model.varying_scatter, scatter)}
         if self.scale:
-            values["intensity"] = self.scale.convert(*(motions[computed.index(imt)] for imt in self.scale.imts))
-        values |= dict(zip(model.metric.fields, distances)) | model.extras(distances)
-        return values | {"vs30": vs30, "extrapolated": shaking.flags(distances, vs30)}
+            found["intensity"] = self.scale.convert(*(motions[computed.index(imt)] for imt in self.scale.imts))
+        return found
 
 
 def scenario_cube(
     rupture: Rupture,
     sites: Grid | Sites,
-    vs30: Vs30,
+    ground: Ground,
     model: Model,
     imts: tuple[str, ...],
     *,
@@ -58,15 +74,21 @@ def scenario_cube(
     shaking = Shaking(rupture, model, imts + helpers, epsilon)
     if not shaking.covered:
         warn(f"the magnitude is extrapolated beyond {model_range(model)}", ExtrapolationWarning)
+    if ground.is_given:
+        warn_of_no_site_term([model])
 
     rows = cube.motion_rows(imts)
     level = f"median {epsilon:+g} sigma of" if epsilon else "median"
-    fields = {
-        name: Field(f"{level} {cube.MOTIONS[name][0]}", cube.MOTIONS[name][1], cube.motion_dims(name)) for name in rows
-    }
-    fields |= {"intensity": Field(scale.description, "1")} if scale else {}
-    fields |= {name: Field(*about) for name, about in {**model.metric.fields, **model.extra_fields}.items()}
-    fields |= {"vs30": cube.VS30, "extrapolated": cube.EXTRAPOLATED}
+    fields = {}
+    for name in rows:
+        description, units = cube.MOTIONS[name]
+        fields[name] = Field(f"{level} {description}", units, cube.motion_dims(name))
+        fields |= {f"{name}_{kind}": _scatter_field(name, kind) for kind in model.varying_scatter}
+    if scale:
+        fields["intensity"] = Field(scale.description, "1")
+    fields |= {name: Field(*FIELDS[name]) for name in model.metric.fields}
+    fields |= {name: Field(*about) for name, about in model.extra_fields.items()}
+    fields |= cube.ground_fields(ground.given_parameters & set(model.parameters)) | {"extrapolated": cube.EXTRAPOLATED}
     attrs = {
         "title": rupture.name or f"M {rupture.magnitude:g} scenario",
         "product": "scenario",
@@ -76,12 +98,18 @@ def scenario_cube(
         "model_coefficients": model.coefficients,
         "rupture": json.dumps(rupture.to_dict(), ensure_ascii=False),
         "epsilon": float(epsilon),
-        **vs30.attributes,
+        **ground.attributes,
     }
-    job = _Job(shaking, vs30, scale, imts)
-    result = cube.lazy_cube(job, sites, TILE if tile is None else tile, fields, cube.period_axis(imts), attrs)
+    if tile is None:
+        tile = TILE_WITH_SCATTER if model.varying_scatter else TILE
+    layout = cube.Layout(fields, cube.period_axis(imts), attrs, (*rupture.inputs, *model.inputs, *ground.inputs))
+    result = cube.lazy_cube(_Job(shaking, ground, scale, imts), sites, tile, layout)
     for kind, values in shaking.spectrum.scatter.items():
         for name, row in rows.items():
-            about = {"long_name": f"{_SCATTER[kind]} standard deviation of ln {name}", "units": "1"}
-            result[f"{name}_{kind}"] = (cube.motion_dims(name), values[: len(imts)][row].astype(np.float32), about)
+            field = _scatter_field(name, kind)
+            result[f"{name}_{kind}"] = (field.dims, values[row], {"long_name": field.description, "units": field.units})
     return result
+
+
+def _scatter_field(name: str, kind: str) -> Field:
+    return Field(f"{_SCATTER[kind]} standard deviation of ln {name}", "1", cube.motion_dims(name))

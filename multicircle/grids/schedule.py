@@ -5,12 +5,12 @@ import math
 import os
 import sys
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Hashable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import partial
 from queue import SimpleQueue
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 from weakref import WeakSet
 
 import numpy as np
@@ -19,104 +19,144 @@ from ..errors import number
 
 if TYPE_CHECKING:
     import xarray as xr
+    from distributed import Client
 
 SPATIAL = ("lat", "lon", "site")
 JOB_PREFIX = "multicircle-job-"
 """Starts the dask key of what all tiles share: model, sources and Vs30 reader."""
-_IN_FLIGHT_BYTES = 200e6
+_IN_FLIGHT_BYTES = 200e6  # of tiles under way: on many cores it trades threads against memory
+_GRACE_SECONDS = 2  # for tiles to finish after a failure: enough to store one, and little delay to Ctrl-C
 
 Region = dict[str, slice]
-TileHandler = Callable[[Region, dict[str, np.ndarray]], Any]
-_Submit = Callable[[dict[Any, Any], str], Any]
+Values = dict[str, np.ndarray]
+_Result = TypeVar("_Result")
+_Graph = dict[Any, Any]  # dask's, from keys to tasks
+
+
+class _Scheduler(NamedTuple):
+    submit: Callable[[_Graph, str], Future]
+    """Start to compute one key of a graph."""
+    room: int
+    """How many tiles to have under way."""
 
 
 def worker_count(workers: int | None) -> int:
     if workers is not None:
-        return int(number("workers", workers, 1, 4096))
+        return int(number("`workers`", workers, 1, 4096))
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def lazy_variables(cube: "xr.Dataset") -> list[str]:
-    """Those that are dask arrays over all of the cube's spatial dimensions."""
+    """Those that are dask arrays of numbers over all of the cube's spatial dimensions."""
     spatial = set(SPATIAL) & set(cube.dims)
-    return [str(name) for name, each in cube.data_vars.items() if spatial and each.chunks and spatial <= set(each.dims)]
+    over_all_sites = (each for each in cube.data_vars.values() if spatial and spatial <= set(each.dims))
+    return [str(each.name) for each in over_all_sites if each.chunks and each.dtype.kind in "fiu"]
 
 
-def each_tile(cube: "xr.Dataset", handle: TileHandler) -> Iterator[tuple[Region, Any]]:
+def each_tile(
+    cube: "xr.Dataset", handle: Callable[[Region, Values], _Result]
+) -> Generator[tuple[Region, _Result], None, None]:
     """Compute every tile once, call `handle` on it where it was computed, and yield the results as they come.
 
     The cube's variables must be lazy, alike in their spatial chunks, and whole along other dimensions. The scheduler
     is dask's current one. It gets each tile's graph only when there is room for the result, because a graph that
     is handed over whole runs ahead of a slow disk.
     """
-    from dask.optimization import cull
+    tiles = _Tiles(cube)
+    waiting = iter(tiles.indices)
+    finished: SimpleQueue[tuple[Region, Future]] = SimpleQueue()
 
-    dims = [dim for dim in SPATIAL if dim in cube.dims]
-    edges = [np.cumsum((0, *cube.chunksizes[dim])).tolist() for dim in dims]
-    indices = list(itertools.product(*(range(len(each) - 1) for each in edges)))
-    graph = dict(cube.__dask_graph__())
-    arrays = {str(name): (each.data.name, each.dims) for name, each in cube.data_vars.items()}
-    finished: SimpleQueue[tuple[Region, Any]] = SimpleQueue()
+    def start(scheduler: _Scheduler, index: dict[Hashable, int]) -> None:
+        region = tiles.region(index)
+        future = scheduler.submit(*tiles.graph_of(index, partial(handle, region)))
+        future.add_done_callback(lambda done: finished.put((region, done)))
 
-    def start(submit: _Submit, index: tuple[int, ...]) -> None:
-        region = {dim: slice(*each[i : i + 2]) for dim, each, i in zip(dims, edges, index)}
-        keys = [(key, *(dict(zip(dims, index)).get(str(dim), 0) for dim in own)) for key, own in arrays.values()]
-        task, last = cull(graph, keys)[0], f"multicircle-store-{uuid.uuid4().hex}"
-        task[last] = (partial(_handle, handle, region, list(arrays)), keys)
-        submit(task, last).add_done_callback(lambda future: finished.put((region, future)))
-
-    with _scheduler(graph, cube.nbytes / len(indices)) as (submit, room):
-        for index in indices[:room]:
-            start(submit, index)
-        for count in range(len(indices)):
+    with _current_scheduler(tiles.graph, cube.nbytes / len(tiles.indices)) as scheduler:
+        for index in itertools.islice(waiting, scheduler.room):
+            start(scheduler, index)
+        for _ in tiles.indices:
             region, future = finished.get()
             result = future.result()
-            if count + room < len(indices):
-                start(submit, indices[count + room])
+            for index in itertools.islice(waiting, 1):
+                start(scheduler, index)
             yield region, result
 
 
-def _handle(handle: TileHandler, region: Region, names: list[str], blocks: list[np.ndarray]) -> Any:
-    return handle(region, dict(zip(names, blocks)))
+class _Tiles:
+    """A cube's graph, and the part of it that each tile needs. A tile's index is its chunk along each dimension."""
+
+    def __init__(self, cube: "xr.Dataset") -> None:
+        self.graph = dict(cube.__dask_graph__())
+        self._variables = {str(name): each.variable for name, each in cube.data_vars.items()}
+        self._edges = {dim: np.cumsum((0, *cube.chunksizes[dim])).tolist() for dim in SPATIAL if dim in cube.dims}
+        chunks = itertools.product(*(range(len(edges) - 1) for edges in self._edges.values()))
+        self.indices: list[dict[Hashable, int]] = [dict(zip(self._edges, each)) for each in chunks]
+
+    def region(self, index: dict[Hashable, int]) -> Region:
+        return {dim: slice(edges[index[dim]], edges[index[dim] + 1]) for dim, edges in self._edges.items()}
+
+    def graph_of(self, index: dict[Hashable, int], handle: Callable[[Values], object]) -> tuple[_Graph, str]:
+        """A graph that ends in a call to `handle`, and the key of that call."""
+        from dask.optimization import cull
+
+        keys = [(each.data.name, *(index.get(dim, 0) for dim in each.dims)) for each in self._variables.values()]
+        graph, _ = cull(self.graph, keys)
+        last = f"multicircle-store-{uuid.uuid4().hex}"
+        graph[last] = (partial(_call_by_name, handle, list(self._variables)), keys)
+        return graph, last
 
 
-@contextmanager
-def _scheduler(graph: dict[Any, Any], tile_bytes: float) -> Iterator[tuple[_Submit, int]]:
-    """A way to start a graph, and how many to have under way."""
+def _call_by_name(handle: Callable[[Values], object], names: list[str], blocks: list[np.ndarray]) -> object:
+    return handle(dict(zip(names, blocks)))
+
+
+def _current_scheduler(graph: _Graph, tile_bytes: float) -> AbstractContextManager[_Scheduler]:
     import dask
     from dask.base import get_scheduler
 
     chosen = get_scheduler()
     client = getattr(chosen, "__self__", None)
     if "distributed" in sys.modules and isinstance(client, sys.modules["distributed"].Client):
-
-        def submit(task: dict[Any, Any], key: str) -> Any:
-            return client.get(task, [key], sync=False)[0]
-
-        # Sent once. The scheduler keeps it as a task, so it outlives any worker.
-        for key in [key for key in graph if str(key).startswith(JOB_PREFIX)]:
-            graph[key] = submit({key: graph[key]}, key)
-        yield submit, 2 * max(1, sum(client.nthreads().values()))
-    elif chosen is dask.get:
-        yield _run_now, 1
-    else:
-        workers = min(worker_count(dask.config.get("num_workers", None)), math.ceil(_IN_FLIGHT_BYTES / tile_bytes))
-        pool, started = ThreadPoolExecutor(workers), WeakSet[Future[Any]]()
-
-        def run(task: dict[Any, Any], key: str) -> Any:
-            started.add(future := pool.submit(dask.get, task, key))
-            return future
-
-        try:
-            yield run, workers + 1
-        finally:  # a tile that is being stored may finish, but a long one must not hold up Ctrl-C
-            pool.shutdown(wait=False, cancel_futures=True)
-            wait([future for future in started if future.running()], timeout=2)
+        return nullcontext(_on_cluster(client, graph))
+    if chosen is dask.get:
+        return nullcontext(_Scheduler(_run_now, room=1))
+    workers = worker_count(dask.config.get("num_workers", None))
+    return _on_threads(min(workers, math.ceil(_IN_FLIGHT_BYTES / tile_bytes)))
 
 
-def _run_now(task: dict[Any, Any], key: str) -> "Future[Any]":
+def _on_cluster(client: "Client", graph: _Graph) -> _Scheduler:
+    def submit(tasks: _Graph, key: str) -> Future:
+        return client.get(tasks, [key], sync=False)[0]
+
+    # The job is sent once. The scheduler keeps it as a task, so it outlives any worker.
+    for key in [key for key in graph if str(key).startswith(JOB_PREFIX)]:
+        graph[key] = submit({key: graph[key]}, key)
+    threads = max(1, sum(client.nthreads().values()))
+    return _Scheduler(submit, room=2 * threads)  # one to work on and one on its way, for each
+
+
+@contextmanager
+def _on_threads(workers: int) -> Iterator[_Scheduler]:
     import dask
 
-    future: Future[Any] = Future()
-    future.set_result(dask.get(task, key))
+    pool = ThreadPoolExecutor(workers)
+    started: WeakSet[Future] = WeakSet()
+
+    def submit(tasks: _Graph, key: str) -> Future:
+        future = pool.submit(dask.get, tasks, key)
+        started.add(future)
+        return future
+
+    try:
+        yield _Scheduler(submit, room=workers + 1)  # so that none is idle while a tile is written
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+        wait([future for future in started if future.running()], timeout=_GRACE_SECONDS)
+
+
+def _run_now(tasks: _Graph, key: str) -> Future:
+    import dask
+
+    future: Future = Future()
+    future.set_result(dask.get(tasks, key))
     return future

@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError, number
 from ..kernels import spectra, sphere
-from ..models.base import Earthquake, Model
-from ..models.spectrum import Spectrum
+from ..kernels.spectra import Output
+from ..models.base import Earthquake, Inputs, Model
+from ..models.spectrum import Spectrum, completed, rupture_parameters
 from ..sources.rupture import Rupture
-from .caveats import count_flags, flag_limits, model_range, warn_of_range
+from .caveats import count_flags, flag_limits, model_range, warn_of_range, warn_of_setting
 from .schedule import worker_count
 from .sites import VS30_LIMITS, Sites, floats, implausible
 
@@ -24,28 +25,43 @@ multiple of 1024, or their rows would all compete for the same cache lines."""
 
 class Shaking:
     def __init__(self, rupture: Rupture, model: Model, imts: tuple[str, ...], epsilon: float = 0.0) -> None:
-        quake = Earthquake(rupture.magnitude, rupture.rake, rupture.ms)
+        quake, surface = Earthquake(rupture.magnitude, rupture.rake, rupture.ms), rupture.surface
         self.model, self.spectrum = model, Spectrum(model, quake, imts)
-        self.ruler = model.metric.ruler(rupture)
-        if number("epsilon", epsilon, -10, 10) and not model.has_sigma:
+        self.ruler = model.metric.ruler(surface)
+        self.epsilon = number("`epsilon`", epsilon, -10, 10)
+        if epsilon and not model.has_sigma:
             raise InputError(f"{model.name} has no sigma, so it cannot take an epsilon")
-        self._factors = np.exp(epsilon * self.spectrum.scatter["sigma"][:, None], dtype="f4") if epsilon else None
+        self._constants = rupture_parameters(model, surface)
         self._limits = flag_limits(model)
         self.covered = model.covers(quake)
+        self._everywhere = 0 if self.covered else spectra.MAGNITUDE
+        depth = max(surface.depth, min(strand[..., 2].min() for strand in surface.strands))
+        if not model.setting.holds((depth, depth)):
+            self._everywhere |= spectra.SETTING
+            warn_of_setting(model, "the earthquake is", (depth, depth))
 
-    def fill(self, vectors: np.ndarray, vs30: np.ndarray, out: np.ndarray, start: int) -> np.ndarray:
-        """Write a run's motions to out[:, start:], and return its distances."""
-        distances = self.ruler(vectors)
-        self.spectrum.write_medians(distances, vs30, out, start)
-        if self._factors is not None:
-            out[:, start : start + vs30.size] *= self._factors
-        return distances
+    def inputs(self, vectors: np.ndarray, ground: Inputs) -> dict[str, np.ndarray]:
+        """All that the model reads at some sites."""
+        return completed(self.model, {**self.ruler(vectors), **ground}, self._constants)
 
-    def flags(self, distances: np.ndarray, vs30: np.ndarray) -> np.ndarray:
-        flags = np.empty(vs30.size, np.uint8)
-        spectra.flag_sites(distances[0], vs30, self._limits, 0 if self.covered else spectra.MAGNITUDE, flags)
-        if (floored := self.model.floored(distances)) is not None:
-            flags |= floored * np.uint8(spectra.FLOORED)
+    def fill(self, inputs: Inputs, out: Output) -> None:
+        """Write a run's motions, and any scatter that `out` has room for."""
+        self.spectrum.write(inputs, out)
+        if self.epsilon:
+            run = slice(out.start, out.start + inputs["vs30"].size)
+            if not self.model.varying_scatter:
+                sigma = self.spectrum.scatter["sigma"][:, None]
+            elif len(out.scatter):
+                sigma = out.scatter[spectra.SIGMA, :, run]
+            else:
+                sigma = self.spectrum.distribution(inputs).scatter["sigma"]
+            out.values[:, run] *= np.exp(np.float32(self.epsilon) * sigma)
+
+    def flags(self, inputs: Inputs) -> np.ndarray:
+        flags = np.empty(inputs["vs30"].size, np.uint8)
+        spectra.flag_sites(inputs[self.model.metric.name], inputs["vs30"], self._limits, self._everywhere, flags)
+        if (own := self.model.flags(inputs)) is not None:
+            flags |= own
         return flags
 
 
@@ -61,7 +77,9 @@ def predict(shaking: Shaking, lon: ArrayLike, lat: ArrayLike, vs30: ArrayLike, w
 
     def work(start: int) -> Counter[str]:
         vectors, ground = _run_of_sites(columns, slice(start, start + RUN))
-        return Counter(count_flags("extrapolated", shaking.flags(shaking.fill(vectors, ground, out, start), ground)))
+        inputs = shaking.inputs(vectors, {"vs30": ground})
+        shaking.fill(inputs, Output(out, start, True))
+        return Counter(count_flags("extrapolated", shaking.flags(inputs)))
 
     warn_of_range(_shared(work, range(0, size, RUN), worker_count(workers)), size, model_range(shaking.model))
     return out.reshape(len(out), *shape)

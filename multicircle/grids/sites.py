@@ -2,16 +2,17 @@
 
 import math
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from types import MappingProxyType
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, located, number
 from ..kernels import sphere
+from ..provenance import Input
 from ..sources.frame import position
 
 KM_PER_DEGREE = math.radians(sphere.EARTH_RADIUS)
@@ -20,6 +21,7 @@ MARGIN = 200.0
 """Km round the source in a default region."""
 VS30_LIMITS = (20.0, 5000.0)
 """Beyond these a value is a mistake, not an extrapolation."""
+_DEEPEST = {"z1pt0": (10_000, "m"), "z2pt5": (30, "km")}
 _MAX_AXIS = 5_000_000
 
 
@@ -32,10 +34,27 @@ def implausible(vs30: ArrayLike) -> np.ndarray:
     return np.less(vs30, VS30_LIMITS[0]) | np.greater(vs30, VS30_LIMITS[1])
 
 
-def checked_vs30(value: Any) -> float:
-    if implausible(number("Vs30", value)):
-        raise InputError(vs30_problem(value))
-    return float(value)
+def impossible(name: str, values: ArrayLike) -> np.ndarray:
+    """Which values of Vs30 or a site parameter are mistakes. NaN is none."""
+    if name == "vs30":
+        return implausible(values)
+    if name in _DEEPEST:
+        return np.less(values, 0) | np.greater(values, _DEEPEST[name][0])
+    return ~np.isin(values, (0, 1)) & ~np.isnan(values)
+
+
+def ground_problem(name: str, value: float) -> str:
+    if name == "vs30":
+        return vs30_problem(value)
+    allowed = "from 0 to {:g} {}".format(*_DEEPEST[name]) if name in _DEEPEST else "1 or 0"
+    return f"{name} is {value:g}; it must be {allowed}"
+
+
+def checked_vs30(value: object) -> float:
+    vs30 = number("Vs30", value)
+    if implausible(vs30):
+        raise InputError(vs30_problem(vs30))
+    return vs30
 
 
 def floats(name: str, values: ArrayLike) -> np.ndarray:
@@ -47,7 +66,7 @@ def floats(name: str, values: ArrayLike) -> np.ndarray:
         raise InputError(f"{name} must be a number or an array of numbers") from None
 
 
-def degrees(spacing: Any) -> float:
+def degrees(spacing: float | str) -> float:
     """A spacing as a number of degrees, or as text such as 0.01, 30s or 1m."""
     if isinstance(spacing, str):
         match = re.fullmatch(r"\s*(-?(?:\d+\.?\d*|\.\d+)(?:e-?\d+)?)\s*([dms]?)\s*", spacing.lower())
@@ -68,7 +87,7 @@ class Grid:
     east: float
     south: float
     north: float
-    spacing: Any = DEFAULT_SPACING
+    spacing: float | str | tuple[float | str, float | str] = DEFAULT_SPACING
 
     def __post_init__(self) -> None:
         with located("region"):
@@ -80,49 +99,90 @@ class Grid:
             raise InputError(f"the region is empty: east {self.east:g} is not beyond west {self.west:g}{hint}")
         if self.north <= self.south:
             raise InputError(f"the region is empty: north {self.north:g} is not beyond south {self.south:g}")
-        pair = isinstance(self.spacing, tuple | list)
-        object.__setattr__(self, "spacing", tuple(map(degrees, self.spacing)) if pair else degrees(self.spacing))
+        given = self.spacing
+        object.__setattr__(
+            self, "spacing", tuple(map(degrees, given)) if isinstance(given, tuple | list) else degrees(given)
+        )
         if max(self.shape) > _MAX_AXIS:
             raise InputError(f"the grid would have {math.prod(self.shape):.3g} sites; is the spacing in degrees?")
 
     @property
-    def _steps(self) -> tuple[float, float]:
-        return self.spacing if isinstance(self.spacing, tuple) else (self.spacing, self.spacing)
+    def steps(self) -> tuple[float, float]:
+        """Degrees along lon and lat."""
+        along_lon, along_lat = self.spacing if isinstance(self.spacing, tuple) else (self.spacing, self.spacing)
+        return float(along_lon), float(along_lat)
 
     @property
     def shape(self) -> tuple[int, int]:
         """Nodes along lat and lon."""
-        spans = ((self.north - self.south) / self._steps[1], (self.east - self.west) / self._steps[0])
+        spans = ((self.north - self.south) / self.steps[1], (self.east - self.west) / self.steps[0])
         rows, columns = (int(span + 1e-6) + 1 for span in spans)
         return rows, columns
 
     @cached_property
     def lon(self) -> np.ndarray:
-        return np.round(self.west + np.arange(self.shape[1], dtype=float) * self._steps[0], 12)
+        return np.round(self.west + np.arange(self.shape[1], dtype=float) * self.steps[0], 12)
 
     @cached_property
     def lat(self) -> np.ndarray:
-        return np.round(self.south + np.arange(self.shape[0], dtype=float) * self._steps[1], 12).clip(max=90)
+        return np.round(self.south + np.arange(self.shape[0], dtype=float) * self.steps[1], 12).clip(max=90)
 
 
 class Sites:
-    """A list of sites. Order, duplicates and names are kept. A Vs30 of NaN is missing."""
+    """A list of sites. Order, duplicates and names are kept. A value of NaN is missing.
 
-    def __init__(self, lon: ArrayLike, lat: ArrayLike, vs30: ArrayLike | None = None, name: Any = None) -> None:
-        self.lon, self.lat = (np.array(floats(*pair), float, ndmin=1) for pair in (("lon", lon), ("lat", lat)))
-        self.vs30 = None if vs30 is None else np.array(floats("vs30", vs30), np.float32, ndmin=1)
+    `vs30` is in m/s. The models that use them also read the depths to 1.0 km/s, `z1pt0`, in metres, and to 2.5 km/s,
+    `z2pt5`, in km, whether Vs30 is measured, and whether a site is in the backarc.
+    """
+
+    inputs: tuple[Input, ...] = ()
+    """The file that they were read from."""
+    columns: Mapping[str, np.ndarray] = MappingProxyType({})
+    """Its other columns, as text, which travel through to an export."""
+
+    def __init__(
+        self,
+        lon: ArrayLike,
+        lat: ArrayLike,
+        vs30: ArrayLike | None = None,
+        name: ArrayLike | None = None,
+        *,
+        z1pt0: ArrayLike | None = None,
+        z2pt5: ArrayLike | None = None,
+        vs30measured: ArrayLike | None = None,
+        backarc: ArrayLike | None = None,
+    ) -> None:
+        self.lon = np.array(floats("lon", lon), float, ndmin=1)
+        self.lat = np.array(floats("lat", lat), float, ndmin=1)
         self.name = None if name is None else np.array(name, object, ndmin=1)
-        if self.vs30 is not None and self.vs30.shape == (1,):
-            self.vs30 = self.vs30.repeat(self.lon.size)
-        if any(column is not None and column.shape != (self.lon.size,) for column in vars(self).values()):
+        given = {"vs30": vs30, "z1pt0": z1pt0, "z2pt5": z2pt5, "vs30measured": vs30measured, "backarc": backarc}
+        self.ground = {key: self._per_site(key, values) for key, values in given.items() if values is not None}
+        """Those of Vs30 and the site parameters that were given."""
+        columns = (self.lon, self.lat, self.name, *self.ground.values())
+        if any(column is not None and column.shape != (self.lon.size,) for column in columns):
             raise InputError("lon, lat, vs30 and name must be flat lists of one length")
         if not self.lon.size:
             raise InputError("the list of sites is empty")
         for index in np.flatnonzero(~((np.abs(self.lon) <= 360) & (np.abs(self.lat) <= 90)))[:1]:
             with located(f"site {index + 1}"):
                 position(float(self.lon[index]), float(self.lat[index]))
-        if self.vs30 is not None and (bad := np.flatnonzero(implausible(self.vs30))).size:
-            raise InputError(f"site {bad[0] + 1}: {vs30_problem(self.vs30[bad[0]])}")
+        for key, values in self.ground.items():
+            for index in np.flatnonzero(impossible(key, values))[:1]:
+                raise InputError(f"site {index + 1}: {ground_problem(key, values[index])}")
+
+    def _per_site(self, key: str, values: ArrayLike) -> np.ndarray:
+        array = np.array(floats(key, values), np.float32, ndmin=1)
+        return array.repeat(self.lon.size) if array.shape == (1,) else array
+
+    @property
+    def vs30(self) -> np.ndarray | None:
+        return self.ground.get("vs30")
+
+    @vs30.setter
+    def vs30(self, values: ArrayLike | None) -> None:
+        self.ground.pop("vs30", None)
+        if values is not None:
+            self.ground["vs30"] = self._per_site("vs30", values)
 
     @property
     def shape(self) -> tuple[int]:
@@ -160,12 +220,12 @@ def site_vectors(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Tile:
-    """Part of a grid, given by its two axes, or part of a list, with the list's own Vs30 if it has one."""
+    """Part of a grid, given by its two axes, or part of a list, with the list's own Vs30 and site parameters."""
 
     lon: np.ndarray
     lat: np.ndarray
     gridded: bool
-    vs30: np.ndarray | None = None
+    ground: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     @property
     def shape(self) -> tuple[int, ...]:

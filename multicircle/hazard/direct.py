@@ -1,93 +1,135 @@
-"""The direct sum over ruptures, which is the reference for the fast method, and disaggregation."""
+"""The direct sum over ruptures, which is the reference for the fast method."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels import exceedance
-from .setup import Branch, Ruptures
+from ..kernels import exceedance, pairs
+from ..kernels.exceedance import Levels
+from ..sources.pieces import SEGMENT_DISTANCES
+from .branches import Branch, Quake, Ruptures
 
-MAGNITUDE_BIN, DISTANCE_BIN = 0.2, 10.0
-_PAIRS = 32_768
+_PAIRS = 32_768  # at a time: enough to hide Python's overhead, few enough for their medians to stay in cache
+
+Ground = Mapping[str, np.ndarray]
+"""Vs30 and the site parameters, by site."""
 
 
-class _Pairs(NamedTuple):
+class Pairs(NamedTuple):
     """Rupture-site pairs within the maximum distance, of one magnitude and mechanism."""
 
-    magnitude: float
-    sigmas: np.ndarray  # by measure
-    ln_medians: np.ndarray  # (measures, pairs)
+    quake: Quake
+    geometry: dict[str, np.ndarray]  # their distances and rupture parameters
     rates: np.ndarray
-    distances: np.ndarray
     sites: np.ndarray
+    frames: np.ndarray
+    shapes: np.ndarray
 
-
-def _pairs(branch: Branch, sets: Iterable[Ruptures], sites: np.ndarray, vs30: np.ndarray) -> Iterator[_Pairs]:
-    size = max(1, _PAIRS // vs30.size)
-    for ruptures in sets:
-        for index, kind in enumerate(ruptures.kinds):
-            spectrum, shapes = branch.spectra[kind], np.flatnonzero(ruptures.kind_of_shape == index)
-            sigmas = spectrum.scatter["sigma"].astype(np.float32)
-            frame, shape = np.nonzero(ruptures.rates[:, shapes])
-            every = np.column_stack([frame, shapes[shape]])
-            for start in range(0, len(every), size):
-                which = every[start : start + size]
-                table = np.empty((len(which), vs30.size), np.float32)
-                exceedance.rupture_distances(ruptures.frames, *ruptures.shapes[:2], which, sites, table)
-                within = np.flatnonzero(table <= branch.setup.max_distance)
-                if within.size:
-                    (row, site), distances = np.divmod(within, vs30.size), table.ravel()[within]
-                    rates = ruptures.rates[which[:, 0], which[:, 1]][row] * np.float32(branch.weight)
-                    ln_medians = spectrum.ln_medians(distances[None], vs30[site])
-                    yield _Pairs(kind[0], sigmas, ln_medians, rates, distances, site.astype(np.uint32))
-
-
-def add_curves(branch: Branch, sets: Iterable[Ruptures], sites: np.ndarray, vs30: np.ndarray, out: np.ndarray) -> None:
-    """Add the weighted annual rates to out[site, column]."""
-    columns, total = branch.setup.columns, None
-    for pairs in _pairs(branch, sets, sites, vs30):
-        total = np.zeros(out.shape[::-1]) if total is None else total
-        levels = columns.measures, columns.ln_levels, branch.setup.cut
-        exceedance.add_exceedances(pairs.ln_medians, pairs.sigmas, *levels, pairs.rates, pairs.sites, total)
-    if total is not None:
-        out += total.T
-
-
-class Bins:
-    """The magnitude and distance bins of disaggregation."""
-
-    def __init__(self, magnitudes: list[float], max_distance: float) -> None:
-        self._first = _magnitude_bin(min(magnitudes))
-        self.magnitudes = np.round(
-            (np.arange(self._first, _magnitude_bin(max(magnitudes)) + 1) + 0.5) * MAGNITUDE_BIN, 6
+    def take(self, chosen: np.ndarray) -> "Pairs":
+        geometry = {name: values[chosen] for name, values in self.geometry.items()}
+        return Pairs(
+            self.quake, geometry, self.rates[chosen], self.sites[chosen], self.frames[chosen], self.shapes[chosen]
         )
-        self.distances = (np.arange(np.ceil(max_distance / DISTANCE_BIN)) + 0.5) * DISTANCE_BIN
-
-    def disaggregate(
-        self, branches: list[Branch], parts: list[int], sites: np.ndarray, vs30: np.ndarray, maps: np.ndarray
-    ) -> dict[str, np.ndarray]:
-        """Shares of the rate of exceeding maps[return period, measure, site], and their mean magnitude and distance."""
-        rates = np.zeros((*maps.shape[:2], self.magnitudes.size, self.distances.size * vs30.size))
-        magnitude, distance = np.zeros(maps.shape), np.zeros(maps.shape)
-        ln_maps = np.log(np.where(maps > 0, maps, np.float32(np.inf)))
-        for branch in branches:
-            for pairs in _pairs(branch, branch.ruptures(parts), sites, vs30):
-                row = _magnitude_bin(pairs.magnitude) - self._first
-                ring = np.minimum(pairs.distances // DISTANCE_BIN, self.distances.size - 1).astype(int)
-                for target, measure in np.ndindex(maps.shape[:2]):
-                    z = (ln_maps[target, measure, pairs.sites] - pairs.ln_medians[measure]) / pairs.sigmas[measure]
-                    exceedance.exceedances(z, branch.setup.cut)
-                    rate = z * pairs.rates
-                    rates[target, measure, row] += np.bincount(ring * vs30.size + pairs.sites, rate, rates.shape[-1])
-                    magnitude[target, measure] += pairs.magnitude * np.bincount(pairs.sites, rate, vs30.size)
-                    distance[target, measure] += np.bincount(pairs.sites, rate * pairs.distances, vs30.size)
-        rates = rates.reshape(*rates.shape[:3], self.distances.size, vs30.size)
-        total = rates.sum(axis=(2, 3))
-        total[total == 0] = np.nan
-        shares = rates / total[:, :, None, None]
-        return {"disaggregation": shares, "mean_magnitude": magnitude / total, "mean_distance": distance / total}
 
 
-def _magnitude_bin(magnitude: float) -> int:
-    return int(magnitude / MAGNITUDE_BIN + 1e-6)
+class Motions(NamedTuple):
+    """One model's medians and sigmas at some pairs."""
+
+    levels: Levels
+    ln_medians: np.ndarray  # (measures, pairs)
+    sigmas: np.ndarray  # (measures, pairs or 1)
+
+    def chances(self, measure: int, ln_levels: np.ndarray) -> np.ndarray:
+        """Of exceeding a level, or one for each pair."""
+        z = (ln_levels - self.ln_medians[measure]) / self.sigmas[measure]
+        exceedance.exceedances(z, self.levels.truncation)
+        return z
+
+
+def each_pairs(
+    branch: Branch, ruptures: Ruptures, sites: np.ndarray, quakes: set[Quake] | None = None
+) -> Iterator[Pairs]:
+    """All the pairs of some ruptures, or those of some `quakes`, and sites given as unit vectors."""
+    size = max(1, _PAIRS // sites.shape[1])
+    for index, quake in enumerate(ruptures.quakes):
+        if quakes is not None and quake not in quakes:
+            continue
+        shapes = np.flatnonzero(ruptures.quake_of_shape == index)
+        frame, shape = np.nonzero(ruptures.rates[:, shapes])
+        every = np.column_stack([frame, shapes[shape]])
+        for start in range(0, len(every), size):
+            found = _measure(branch, ruptures, quake, every[start : start + size], sites)
+            if found is not None:
+                yield found
+
+
+def _measure(branch: Branch, ruptures: Ruptures, quake: Quake, which: np.ndarray, sites: np.ndarray) -> Pairs | None:
+    """The rows of `which` are (frame, shape)."""
+    cut = _distances(ruptures, branch.cut_on, which, sites)[branch.cut_on]
+    in_reach = cut <= ruptures.limits[which[0, 1]]
+    near = in_reach.any(axis=1)
+    if not near.any():
+        return None
+    which, tables = which[near], {branch.cut_on: cut[near]}
+    for name in ruptures.shapes.pieces.keys() - {branch.cut_on}:
+        tables |= _distances(ruptures, name, which, sites)
+
+    within = np.flatnonzero(in_reach[near] & (tables[branch.distance] <= branch.last_distance))
+    row, site = np.divmod(within, sites.shape[1])
+    frames, shapes = which[:, 0], which[:, 1]
+    geometry = {name: table.ravel()[within] for name, table in tables.items()}
+    if least := branch.settings.min_distance:
+        geometry = {name: values.clip(least) for name, values in geometry.items()}
+    geometry |= {name: values[shapes][row] for name, values in ruptures.shapes.parameters.items()}
+    rates = ruptures.rates[frames, shapes][row]
+    return Pairs(quake, geometry, rates, site.astype(np.uint32), frames[row], shapes[row]) if within.size else None
+
+
+def _distances(ruptures: Ruptures, name: str, which: np.ndarray, sites: np.ndarray) -> dict[str, np.ndarray]:
+    """A distance, and its companion if it has one, in tables of shape (ruptures, sites)."""
+    pieces = ruptures.shapes.pieces[name]
+    if name in SEGMENT_DISTANCES:
+        both = np.empty((2, len(which), sites.shape[1]), np.float32)
+        pairs.to_segments(ruptures.frames, pieces.rows, pieces.first, which, sites, both)
+        return {name: both[0], SEGMENT_DISTANCES[name]: both[1]}
+    table = np.empty((len(which), sites.shape[1]), np.float32)
+    pairs.to_pieces(ruptures.frames, pieces.rows, pieces.first, which, sites, table)
+    return {name: table}
+
+
+def each_motions(branch: Branch, some: Pairs, ground: Ground) -> Iterator[Motions]:
+    inputs = some.geometry | {name: ground[name][some.sites] for name in ("vs30", *branch.site_parameters)}
+    for spectrum, levels in zip(branch.spectra[some.quake], branch.levels):
+        found = spectrum.distribution(inputs)
+        yield Motions(levels, found.ln_medians, np.ascontiguousarray(found.scatter["sigma"]))
+
+
+class Sum:
+    """Annual rates at some sites, on each of several grounds. They add up in float64, because the terms are many."""
+
+    def __init__(self, branch: Branch, grounds: Sequence[Ground], columns: np.ndarray) -> None:
+        self.branch, self.grounds, self.columns = branch, grounds, columns
+        self._totals: np.ndarray | None = None
+
+    def add(self, some: Pairs, ruptures: Ruptures) -> None:
+        if self._totals is None:
+            self._totals = np.zeros((len(self.grounds), self.columns.size, self.grounds[0]["vs30"].size))
+        for ground, total in zip(self.grounds, self._totals):
+            for motions in each_motions(self.branch, some, ground):
+                levels = motions.levels.take(self.columns)
+                if ruptures.occurrences is None:
+                    exceedance.add_exceedances(
+                        motions.ln_medians, motions.sigmas, levels, some.rates, some.sites, total
+                    )
+                    continue
+                chances = np.zeros((self.columns.size, some.sites.size), np.float32)
+                sigmas = motions.sigmas * np.ones_like(motions.ln_medians)
+                unweighted = levels._replace(weights=np.ones_like(levels.weights))
+                exceedance.add_to_table(motions.ln_medians, sigmas, unweighted, 0, chances)
+                total[:, some.sites] += levels.weights[:, None] * ruptures.occurrences.rate(chances)
+
+    def add_to(self, out: np.ndarray) -> None:
+        """out[ground, site, column] += the sum."""
+        if self._totals is not None:
+            out += self._totals.swapaxes(1, 2)

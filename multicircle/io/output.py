@@ -2,29 +2,21 @@
 
 import contextlib
 import ctypes
+import itertools
 import os
 import shutil
 import socket
 import sys
+import zlib
 from collections.abc import Callable, Collection, Iterable, Iterator
 from pathlib import Path
 
-from ..errors import InputError
+from rich.filesize import decimal
 
-FilePath = str | os.PathLike[str]
-PARTIAL = ".partial"
+from ..errors import InputError, Problems
+from ..provenance import FilePath
 
-
-def human_size(size: float) -> str:
-    for unit in ("bytes", "kB", "MB", "GB", "TB"):
-        if size < 999.5 or unit == "TB":
-            break
-        size /= 1000
-    return f"{size:.3g} {unit}" if size < 999.5 else f"{size:,.0f} {unit}"
-
-
-def size_on_disk(path: Path) -> int:
-    return sum(each.stat().st_size for each in (path.rglob("*") if path.is_dir() else [path]) if each.is_file())
+PARTIAL, _PREVIOUS = ".partial", ".previous"
 
 
 def check_output(path: FilePath, inputs: Iterable[FilePath | None] = (), *, folder: bool = False) -> Path:
@@ -48,29 +40,16 @@ def check_output(path: FilePath, inputs: Iterable[FilePath | None] = (), *, fold
 def check_room(path: FilePath, size: float, what: str) -> None:
     free = shutil.disk_usage(Path(os.path.realpath(path)).parent).free
     if size > free:
-        raise InputError(f"cannot write {path}: {what} need about {human_size(size)}, and {human_size(free)} is free")
+        raise InputError(f"cannot write {path}: {what} need about {decimal(int(size))}, and {decimal(free)} is free")
 
 
 @contextlib.contextmanager
 def replacing(path: FilePath, inputs: Iterable[FilePath | None] = (), *, folder: bool = False) -> Iterator[Path]:
     """Yield a temporary name beside `path`, and rename it to `path` if all goes well."""
     target = check_output(path, inputs, folder=folder)
-    prefix = f".{target.name[:50]}.{socket.gethostname()[:30]}."
-    _remove_abandoned(target.parent, prefix)
-    temporary = target.with_name(f"{prefix}{os.getpid()}.{os.urandom(3).hex()}{PARTIAL}")
-    try:
-        (temporary.mkdir if folder else temporary.touch)()  # the system's own error is clearer than a library's
+    with _temporary(path, target, folder=folder) as temporary:
         yield temporary
-        if target.exists():
-            shutil.copymode(target, temporary)
-        if folder and target.exists():
-            _swap_folders(temporary, target)
-        else:
-            os.replace(temporary, target)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror or error}") from None
-    finally:
-        _remove(temporary)
+        _put_in_place(temporary, target)
 
 
 @contextlib.contextmanager
@@ -80,8 +59,68 @@ def replacing_in(folder: FilePath, inputs: Collection[FilePath | None]) -> Itera
         Path(folder).mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"cannot make the folder {folder}: {error.strerror}") from None
+    targets: dict[Path, Path] = {}
     with contextlib.ExitStack() as stack:
-        yield lambda name: stack.enter_context(replacing(Path(folder, name), inputs))
+
+        def begin(name: str) -> Path:
+            target = check_output(Path(folder, name), inputs)
+            temporary = stack.enter_context(_temporary(Path(folder, name), target, folder=False))
+            targets[temporary] = target
+            return temporary
+
+        yield begin
+        problems = Problems()
+        for temporary, target in targets.items():
+            with problems.noting():
+                _put_in_place(temporary, target)
+        problems.raise_any()
+
+
+@contextlib.contextmanager
+def _temporary(path: FilePath, target: Path, *, folder: bool) -> Iterator[Path]:
+    """A hidden name that tells the output, the machine and the process. It is ASCII, for the NetCDF library."""
+    prefix = f".{_ascii(target.name[:50])}.{_ascii(socket.gethostname()[:30])}."
+    _clear_abandoned(target, prefix)
+    temporary = target.with_name(f"{prefix}{os.getpid()}.{os.urandom(3).hex()}{PARTIAL}")
+    finished = False
+    try:
+        (temporary.mkdir if folder else temporary.touch)()  # the system's own error is clearer than a library's
+        yield temporary
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+    except InputError as error:
+        finished = temporary.name in str(error)  # it could not be renamed at all, and the message says where it is
+        raise
+    finally:
+        if not finished:
+            _remove(temporary)
+
+
+def _ascii(name: str) -> str:
+    return name if name.isascii() else f"{zlib.crc32(os.fsencode(name)):08x}"
+
+
+def _put_in_place(temporary: Path, target: Path) -> None:
+    """Windows refuses while another program has the target open. The finished result is then kept beside it."""
+    try:
+        if target.exists():
+            with contextlib.suppress(OSError):
+                shutil.copymode(target, temporary)
+        if target.is_dir():
+            _swap_folders(temporary, target)
+        else:
+            os.replace(temporary, target)
+    except OSError as error:
+        names = (target.with_stem(f"{target.stem}-new{count or ''}") for count in itertools.count())
+        kept = next(name for name in names if not name.exists())
+        try:
+            os.rename(temporary, kept)
+        except OSError:
+            kept = temporary
+        raise InputError(
+            f"cannot replace {target.name}: {error.strerror or error} (is it open in another program?). "
+            f"The new result is kept as {kept}"
+        ) from None
 
 
 def _swap_folders(new: Path, old: Path) -> None:
@@ -89,7 +128,7 @@ def _swap_folders(new: Path, old: Path) -> None:
     here, exchange = -100, 2  # AT_FDCWD, RENAME_EXCHANGE
     rename = getattr(ctypes.CDLL(None), "renameat2", None) if sys.platform == "linux" else None
     if rename is None or rename(here, bytes(new), here, bytes(old), exchange) != 0:
-        aside = old.rename(new.with_suffix(".previous"))
+        aside = old.rename(new.with_suffix(_PREVIOUS))
         try:
             new.rename(old)
         finally:
@@ -104,16 +143,21 @@ def _remove(path: Path) -> None:
             path.unlink()
 
 
-def _remove_abandoned(folder: Path, prefix: str) -> None:
-    """Clear away what killed runs on this machine left of the same output."""
-    if os.name != "posix":  # elsewhere, signal 0 is no harmless question
-        return
-    for each in folder.glob(f".*{PARTIAL}"):
+def _clear_abandoned(target: Path, prefix: str) -> None:
+    """Clear away what killed runs on this machine left of the same output.
+
+    One that was killed half-way through `_swap_folders` left the earlier output aside, and that is put back.
+    """
+    for each in target.parent.glob(".*.p*"):
         process = each.name.removeprefix(prefix).partition(".")[0]
-        if each.name.startswith(prefix) and process.isdigit():
-            try:
-                os.kill(int(process), 0)
-            except ProcessLookupError:
-                _remove(each)
-            except (OSError, OverflowError):
-                continue
+        if not (each.name.startswith(prefix) and process.isdecimal() and each.suffix in (PARTIAL, _PREVIOUS)):
+            continue
+        import psutil
+
+        if int(process) >= 2**31 or psutil.pid_exists(int(process)):
+            continue
+        if each.suffix == _PREVIOUS and not target.exists():
+            with contextlib.suppress(OSError):
+                each.rename(target)
+        else:
+            _remove(each)

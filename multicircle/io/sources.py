@@ -1,29 +1,58 @@
 """Source models: our TOML format, and the way in to NRML."""
 
-import hashlib
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from ..errors import InputError, check_keys, located, number, unknown
-from ..sources.magnitudes import GutenbergRichter, Listed, Magnitudes, YoungsCoppersmith
-from ..sources.model import AreaSource, FaultSource, Layer, PointSource, Seismicity, Source, SourceModel
-from .openquake import sources as nrml_sources
-from .output import FilePath
-from .text import SOURCE_BYTES, parse_toml, parse_xml, read_bytes, read_text
+from ..errors import InputError, Problems, check_keys, located, number, unknown, warn
+from ..provenance import FilePath, Input
+from ..sources.magnitudes import GutenbergRichter, Listed, YoungsCoppersmith
+from ..sources.model import (
+    AreaSource,
+    FaultSource,
+    Hypocentre,
+    Layer,
+    NodalPlane,
+    PointSource,
+    RegionSettings,
+    Seismicity,
+    Source,
+    SourceModel,
+    checked_magnitude_type,
+)
+from ..sources.rupture import dips_to_the_right
+from .openquake import sources as nrml
+from .text import SOURCE_BYTES, parse_toml, parse_xml, read_text
 
-_LAYER = ("top_depth", "bottom_depth", "scaling", "aspect_ratio")
-_COMMON = ("id", "type", "name", "region", "magnitudes", *_LAYER)
-_SOURCES = {  # required keys, optional keys
-    "point": (("lon", "lat", "planes"), ("depths",)),
-    "area": (("polygon", "planes"), ("depths",)),
-    "fault": (("trace", "dip", "rake"), ("slip_rate", "shear_modulus")),
+Entry = Mapping[str, Any]
+_Law = GutenbergRichter | YoungsCoppersmith | Listed
+
+
+class _SourceType(NamedTuple):
+    required: tuple[str, ...]
+    optional: tuple[str, ...]
+
+
+class _MagnitudeType(NamedTuple):
+    make: Callable[..., _Law]
+    keys: tuple[str, ...]
+    scale: str | None = None  # the key that a slip rate replaces
+
+
+_COMMON = ("id", "type", "name", "region", "magnitude_type", "magnitudes", "scaling", "aspect_ratio")
+_DEPTHS = ("top_depth", "bottom_depth")
+_SLIP = ("slip_rate", "shear_modulus")
+_SOURCES = {
+    "point": _SourceType((*_DEPTHS, "lon", "lat", "planes"), ("depths",)),
+    "area": _SourceType((*_DEPTHS, "polygon", "planes"), ("depths",)),
+    "fault": _SourceType((*_DEPTHS, "trace", "dip", "rake"), ("dip_direction", *_SLIP)),
 }
-_MAGNITUDES: dict[str, tuple[Any, tuple[str, ...], str]] = {  # class, keys, the key that a slip rate replaces
-    "gutenberg-richter": (GutenbergRichter, ("a", "b", "min", "max"), "a"),
-    "youngs-coppersmith": (YoungsCoppersmith, ("b", "min", "characteristic", "rate"), "rate"),
-    "incremental": (Listed.incremental, ("min", "step", "rates"), ""),
-    "list": (Listed, ("magnitudes", "rates"), ""),
+_MAGNITUDES = {
+    "gutenberg-richter": _MagnitudeType(GutenbergRichter, ("a", "b", "min", "max"), "a"),
+    "youngs-coppersmith": _MagnitudeType(YoungsCoppersmith, ("b", "min", "characteristic", "rate"), "rate"),
+    "incremental": _MagnitudeType(Listed.incremental, ("min", "step", "rates")),
+    "list": _MagnitudeType(Listed, ("magnitudes", "rates")),
 }
 _SHEAR_MODULUS = 30.0  # GPa
 
@@ -32,72 +61,108 @@ def read_sources(path: FilePath) -> SourceModel:
     """Read a source model in multicircle's TOML format, or in OpenQuake's NRML 0.4 or 0.5."""
     with located(path):
         text = read_text(path, SOURCE_BYTES)
-        is_xml = text.lstrip().startswith("<")
-        model = nrml_sources.source_model(parse_xml(text)) if is_xml else _source_model(parse_toml(text))
-        digest = hashlib.sha256(read_bytes(path)).hexdigest()
-        return replace(model, name=model.name or Path(path).stem, file=str(Path(path).resolve()), sha256=digest)
+        if text.lstrip().startswith("<"):
+            model = nrml.source_model(parse_xml(text))
+        else:
+            model = source_model(parse_toml(text), Path(path).parent)
+        return replace(model, name=model.name or Path(path).stem, inputs=(Input.of(path), *model.inputs))
 
 
-def _source_model(document: dict[str, Any]) -> SourceModel:
-    check_keys(document, ("name", "comment", "source"), required=("source",))
-    entries, sources = _tables("source", document["source"]), []
-    for index, entry in enumerate(entries, 1):
+def source_model(document: Entry, folder: Path) -> SourceModel:
+    """From the content of a TOML file. The files that it names are in `folder`."""
+    check_keys(document, ("name", "comment", "magnitude_type", "region", "source"), required=("source",))
+    defaults = {key: document[key] for key in ("magnitude_type",) if key in document}
+    sources, problems = [], Problems()
+    for index, entry in enumerate(_tables("source", document["source"]), 1):
         name = str(entry.get("id", index))
-        with located(f"source {name!r}"):
-            sources.append(_source(name, entry))
-    regions = tuple(dict.fromkeys(str(entry["region"]) for entry in entries if "region" in entry))
-    return SourceModel(str(document.get("name", "")), tuple(sources), regions, str(document.get("comment", "")) or None)
+        with problems.noting(f"source {name!r}"):
+            sources.append(_source(name, defaults | dict(entry)))
+    problems.raise_any()
+    with located("region"):
+        settings = tuple(_region(entry, folder) for entry in _tables("region", document.get("region", [])))
+    return SourceModel(
+        str(document.get("name", "")), tuple(sources), str(document.get("comment", "")) or None, settings
+    )
 
 
-def _tables(key: str, value: Any) -> list[dict[str, Any]]:
-    entries = value if isinstance(value, list) else [value]
-    if not all(isinstance(entry, dict) for entry in entries):
+def _region(entry: Entry, folder: Path) -> RegionSettings:
+    check_keys(entry, ("name", "model", "max_distance"), required=("name",))
+    return RegionSettings(str(entry["name"]), entry.get("model"), entry.get("max_distance"), folder)
+
+
+def _tables(key: str, value: object) -> list[Entry]:
+    entries: list[Any] = list(value) if isinstance(value, list | tuple) else [value]
+    if not all(isinstance(entry, Mapping) for entry in entries):
         raise InputError(f"{key} must be written as tables, with braces or under [[{key}]]")
     return entries
 
 
-def _type(entry: Any, known: dict[str, Any]) -> str:
-    if not isinstance(entry, dict) or "type" not in entry:
+def _type(entry: object, known: Mapping[str, object]) -> str:
+    if not isinstance(entry, Mapping) or "type" not in entry:
         raise InputError(f"missing key 'type', which is one of {', '.join(known)}")
     if (kind := str(entry["type"]).strip().lower()) not in known:
         raise unknown("or unsupported type", entry["type"], known)
     return kind
 
 
-def _source(name: str, entry: dict[str, Any]) -> Source:
-    required, optional = _SOURCES[kind := _type(entry, _SOURCES)]
-    check_keys(entry, (*_COMMON, *required, *optional), ("magnitudes", "top_depth", "bottom_depth", *required))
-    layer = Layer(**{key: entry[key] for key in _LAYER if key in entry})
+def _source(name: str, entry: Entry) -> Source:
+    kind = _type(entry, _SOURCES)
+    required, optional = _SOURCES[kind]
+    check_keys(entry, (*_COMMON, *required, *optional), ("magnitudes", *required))
     with located("magnitudes"):
-        magnitudes = _magnitudes(entry["magnitudes"], balanced="slip_rate" in entry)
+        law = _magnitudes(entry["magnitudes"], balanced="slip_rate" in entry)
+    common: Entry = {
+        "id": name,
+        "magnitudes": law,
+        "region": str(entry["region"]) if "region" in entry else None,
+        "magnitude_type": checked_magnitude_type(entry.get("magnitude_type", "Mw")),
+    }
+    size = {key: entry[key] for key in ("scaling", "aspect_ratio") if key in entry}
+    layer = Layer(entry["top_depth"], entry["bottom_depth"], **size)
     if kind == "fault":
-        fault = FaultSource(name, magnitudes, layer, entry["trace"], entry["dip"], entry["rake"])
-        if "slip_rate" not in entry:
-            return fault
-        slip = number("slip_rate in mm a year", entry["slip_rate"], 0, 300, above=True) * 1e-3
-        modulus = number("shear_modulus in GPa", entry.get("shear_modulus", _SHEAR_MODULUS), 1, 200) * 1e9
-        return replace(fault, magnitudes=magnitudes.balanced(modulus * fault.length * fault.width * 1e6 * slip))
+        fault = FaultSource(**common, layer=layer, trace=entry["trace"], dip=entry["dip"], rake=entry["rake"])
+        if "dip_direction" in entry and not dips_to_the_right(fault.line, entry["dip_direction"]):
+            fault = replace(fault, trace=fault.trace[::-1])
+        return replace(fault, magnitudes=_balanced(law, entry, fault.length * fault.width))
+
     depths = entry.get("depths", {"depth": (layer.top_depth + layer.bottom_depth) / 2})
-    planes = _distribution("planes", entry["planes"], ("strike", "dip", "rake"))
-    seismicity = Seismicity(layer, planes, _distribution("depths", depths, ("depth",)))
+    seismicity = Seismicity(
+        layer,
+        planes=tuple(NodalPlane(**each) for each in _distribution("planes", entry["planes"], NodalPlane._fields)),
+        depths=tuple(Hypocentre(**each) for each in _distribution("depths", depths, Hypocentre._fields)),
+    )
     if kind == "area":
-        return AreaSource(name, magnitudes, seismicity, entry["polygon"])
-    return PointSource(name, magnitudes, seismicity, entry["lon"], entry["lat"])
+        return AreaSource(**common, seismicity=seismicity, polygon=entry["polygon"])
+    return PointSource(**common, seismicity=seismicity, lon=entry["lon"], lat=entry["lat"])
 
 
-def _magnitudes(entry: Any, *, balanced: bool) -> Magnitudes:
-    make, keys, scale = _MAGNITUDES[_type(entry, _MAGNITUDES)]
-    if balanced and scale:
-        if scale in entry:
-            raise InputError(f"give either {scale} or the source's slip_rate, not both")
-        entry = entry | {scale: 1.0}
-    check_keys(entry, ("type", *keys), required=keys)
-    return make(**{key: entry[key] for key in keys})
+def _magnitudes(entry: Entry, *, balanced: bool) -> _Law:
+    kind = _MAGNITUDES[_type(entry, _MAGNITUDES)]
+    if balanced and kind.scale:
+        if kind.scale in entry:
+            raise InputError(f"give either {kind.scale} or the source's slip_rate, not both")
+        entry = {**entry, kind.scale: 1.0}
+    check_keys(entry, ("type", *kind.keys), required=kind.keys)
+    return kind.make(**{key: entry[key] for key in kind.keys})
 
 
-def _distribution(key: str, value: Any, keys: tuple[str, ...]) -> tuple[tuple[float, ...], ...]:
+def _balanced(law: _Law, entry: Entry, area: float) -> _Law:
+    """Scaled to release the moment of the fault's slip rate, if it has one, over its area in km2."""
+    if "slip_rate" not in entry:
+        if "shear_modulus" in entry:
+            warn("shear_modulus has no effect without a slip_rate")
+        return law
+    metres_a_year = number("slip_rate in mm a year", entry["slip_rate"], 0, 300, above=True) * 1e-3
+    pascals = number("shear_modulus in GPa", entry.get("shear_modulus", _SHEAR_MODULUS), 1, 200) * 1e9
+    return law.balanced(pascals * area * 1e6 * metres_a_year)
+
+
+def _distribution(key: str, value: object, keys: tuple[str, ...]) -> list[Entry]:
+    """A single entry needs no probability."""
     entries = _tables(key, value)
+    if len(entries) == 1:
+        entries = [{"probability": 1.0, **entries[0]}]
     with located(key):
         for entry in entries:
-            check_keys(entry, (*keys, "probability"), required=keys if len(entries) == 1 else (*keys, "probability"))
-    return tuple((*(entry[each] for each in keys), entry.get("probability", 1.0)) for entry in entries)
+            check_keys(entry, keys, required=keys)
+    return entries

@@ -8,8 +8,10 @@ import tomllib
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError, TreeBuilder
 
+from rich.filesize import decimal
+
 from ..errors import InputError, warn
-from .output import FilePath, human_size
+from ..provenance import FilePath
 
 RUPTURE_BYTES, SOURCE_BYTES, TABLE_BYTES = 10_000_000, 250_000_000, 2_000_000_000
 MAX_NESTING = 32
@@ -28,7 +30,7 @@ def read_bytes(path: FilePath, limit: float = float("inf"), *, first: int = -1) 
     try:
         with open(path, "rb") as file:
             if (size := os.fstat(file.fileno()).st_size) > limit:
-                raise InputError(f"the file has {human_size(size)}; the limit for its kind is {human_size(limit)}")
+                raise InputError(f"the file has {decimal(size)}; the limit for its kind is {decimal(int(limit))}")
             return file.read(first)
     except OSError as error:
         raise InputError(f"cannot read it: {(error.strerror or str(error)).lower()}") from None
@@ -134,10 +136,10 @@ class _Builder(TreeBuilder):
         return super().end(tag.rpartition("}")[2])
 
 
-def read_text(path: FilePath, limit: float) -> str:
+def read_text(path: FilePath, limit: float, *, empty: bool = False) -> str:
     """A file's text. An encoding that an XML declaration names is honoured where it fits the bytes."""
     data = read_bytes(path, limit)
-    if not data.strip():
+    if not data.strip() and not empty:
         raise InputError("the file is empty")
     declared = re.match(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""", data)
     if declared and _attempt(data, "utf-8") is None:

@@ -5,16 +5,16 @@ that of all earthquakes in reach.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from .jit import RUN, inline, kernel
-from .planar import squared_distance
-from .sphere import flatten
 from .vecmath import ONE, TWO, ZERO, Real, clip, f32, larger, normal_tail
 
 BELOW, ABOVE = 1, 2
 """The bits of the `off_curve` flags."""
+_NEGLIGIBLE = f32(1e-20)  # a smaller probability times a rate would be subnormal, which processors are slow at
 
 
 @inline
@@ -32,65 +32,62 @@ def exceedances(z: np.ndarray, truncation: Real) -> None:
         z[i] = exceedance(z[i], truncation)
 
 
+class Levels(NamedTuple):
+    """What the kernels know of each column."""
+
+    measures: np.ndarray
+    ln_levels: np.ndarray
+    weights: np.ndarray
+    """Of one model in the mean."""
+    truncation: Real
+
+    def take(self, columns: np.ndarray) -> "Levels":
+        return Levels(self.measures[columns], self.ln_levels[columns], self.weights[columns], self.truncation)
+
+
 @kernel
-def exceedance_table(
-    ln_medians: np.ndarray, sigmas: np.ndarray, measures: np.ndarray, ln_levels: np.ndarray, n: Real, out: np.ndarray
-) -> None:
-    """out[column, i] from medians and sigmas of shape (measures, i), truncated at `n`."""
-    for column in range(ln_levels.size):
-        level, mean, sigma, row = ln_levels[column], ln_medians[measures[column]], sigmas[measures[column]], out[column]
+def add_to_table(ln_medians: np.ndarray, sigmas: np.ndarray, levels: Levels, start: int, out: np.ndarray) -> None:
+    """out[column, start + i] += weight x P, from medians and sigmas of shape (measures, i)."""
+    for column in range(levels.measures.size):
+        measure, level, weight = levels.measures[column], levels.ln_levels[column], levels.weights[column]
+        mean, sigma, row = ln_medians[measure], sigmas[measure], out[column, start:]
         for i in range(mean.size):
-            row[i] = exceedance((level - mean[i]) / sigma[i], n)
-
-
-@kernel
-def rupture_distances(
-    frames: np.ndarray, pieces: np.ndarray, first: np.ndarray, which: np.ndarray, sites: np.ndarray, out: np.ndarray
-) -> None:
-    """out[k, site] for the ruptures whose (frame, shape) are the rows of `which`."""
-    x, y = np.empty(sites.shape[1], f32), np.empty(sites.shape[1], f32)
-    for k in range(len(which)):
-        frame, shape, row = which[k, 0], which[k, 1], out[k]
-        if k == 0 or frame != which[k - 1, 0]:
-            flatten(frames[frame], sites[0], sites[1], sites[2], x, y)
-        squared_distance(pieces, first[shape], first[shape + 1], x, y, row)
-        for i in range(row.size):
-            row[i] = np.sqrt(row[i])
+            chance = exceedance((level - mean[i]) / sigma[i], levels.truncation)
+            row[i] += weight * (chance if chance > _NEGLIGIBLE else ZERO)
 
 
 @kernel
 def add_exceedances(
-    ln_medians: np.ndarray,
-    sigmas: np.ndarray,
-    measures: np.ndarray,
-    ln_levels: np.ndarray,
-    n: Real,
-    rates: np.ndarray,
-    sites: np.ndarray,
-    out: np.ndarray,
+    ln_medians: np.ndarray, sigmas: np.ndarray, levels: Levels, rates: np.ndarray, sites: np.ndarray, out: np.ndarray
 ) -> None:
-    """The direct sum: out[column, site] += rate x P, over rupture-site pairs that share `sigmas`."""
-    weighted = np.empty(RUN, f32)
+    """The direct sum: out[column, site] += weight x rate x P, over rupture-site pairs.
+
+    `sigmas` has a row per measure, with a value per pair or one for all.
+    """
+    weighted, inverse = np.empty(RUN, f32), np.empty(RUN, f32)
     for start in range(0, rates.size, RUN):
         rate, site = rates[start : start + RUN], sites[start:]
-        highest = ZERO
-        for column in range(ln_levels.size):
-            measure, level, row = measures[column], ln_levels[column], out[column]
-            mean, inverse = ln_medians[measure, start : start + rate.size], ONE / sigmas[measure]
-            if column == 0 or measure != measures[column - 1]:
-                highest = mean.max()
-            if (level - highest) * inverse < n:
+        never_exceeded = ZERO
+        for column in range(levels.measures.size):
+            measure, level, weight = levels.measures[column], levels.ln_levels[column], levels.weights[column]
+            mean = ln_medians[measure, start:]
+            if column == 0 or measure != levels.measures[column - 1]:
+                never_exceeded = f32(-np.inf)
                 for i in range(rate.size):
-                    weighted[i] = rate[i] * exceedance((level - mean[i]) * inverse, n)
+                    sigma = sigmas[measure, start + i if sigmas.shape[1] > 1 else 0]
+                    inverse[i] = ONE / sigma
+                    never_exceeded = larger(never_exceeded, mean[i] + levels.truncation * sigma)
+            if level < never_exceeded:
+                for i in range(rate.size):
+                    weighted[i] = weight * rate[i] * exceedance((level - mean[i]) * inverse[i], levels.truncation)
+                row = out[column]
                 for i in range(rate.size):
                     row[site[i]] += weighted[i]
 
 
 @kernel
-def blend_curves(
-    low: np.ndarray, high: np.ndarray, shares: np.ndarray, weight: Real, rows: np.ndarray, out: np.ndarray
-) -> None:
-    """out[rows] += weight x the curves that lie `shares` of the way from `low` to `high`.
+def blend_curves(low: np.ndarray, high: np.ndarray, shares: np.ndarray, rows: np.ndarray, out: np.ndarray) -> None:
+    """out[rows] += the curves that lie `shares` of the way from `low` to `high`.
 
     The fourth root of a rate is close to linear in ln Vs30, in the tails too, and unlike a logarithm it allows 0.
     """
@@ -99,7 +96,7 @@ def blend_curves(
         for i in range(target.size):
             root_a, root_b = np.sqrt(np.sqrt(larger(ZERO, a[i]))), np.sqrt(np.sqrt(larger(ZERO, b[i])))
             root = root_a + share * (root_b - root_a)
-            target[i] += weight * (root * root) * (root * root)
+            target[i] += (root * root) * (root * root)
 
 
 @kernel

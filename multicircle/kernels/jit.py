@@ -1,4 +1,8 @@
-"""How kernels are compiled and cached."""
+"""How kernels are compiled and cached.
+
+Three things here lean on private parts of Numba: lighter calls, the interleaving of vector loops, and the cache. Each
+only saves time. Where a release of Numba changes such a part, that saving is dropped and the results stay the same.
+"""
 
 import contextlib
 import hashlib
@@ -7,10 +11,7 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-import llvmlite.binding as llvm
 import numba
-from numba.core import caching
-from numba.core.compiler_lock import global_compiler_lock
 
 # "contract" allows fused multiply-adds and nothing else, so NaN keeps its meaning. The NumPy error model drops the
 # test for division by zero, which would stop a loop from being vectorised.
@@ -19,43 +20,61 @@ _njit: Any = partial(numba.njit, nogil=True, error_model="numpy", fastmath={"con
 RUN = 512
 """Sites per inner loop: a few float32 scratch rows of this length stay in the first-level cache."""
 
+Compiled = Callable[..., Any]
 
-def inline(function: Callable[..., Any]) -> Any:
+
+def inline(function: Callable[..., Any]) -> Compiled:
     """A helper that is compiled into the kernels that call it. It cannot allocate, and so counts no references."""
-    return _njit(function, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
+    return _njit(function, **_known(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False))
 
 
-def inline_view(function: Callable[..., Any]) -> Any:
+def inline_view(function: Callable[..., Any]) -> Compiled:
     """A helper that returns part of an array, which Numba allows only if it counts the references."""
     return _njit(function, inline="always")
 
 
-def kernel(function: Callable[..., Any], interleave: int = 4, **options: Any) -> Any:
+def kernel(function: Callable[..., Any], interleave: int = 4, **options: Any) -> Compiled:
     """A function that Python calls: compiled on first use, and cached on disk if any cache folder is writable."""
-    compiled = _njit(function, no_cfunc_wrapper=True, **options)
-    compiled.compile = _interleaved(interleave)(compiled.compile)
-    with contextlib.suppress(RuntimeError):  # Numba's word for "nowhere to write"
-        compiled._cache = _Cache(function)
+    compiled = _njit(function, **_known(no_cfunc_wrapper=True), **options)
+    with contextlib.suppress(ImportError, AttributeError):
+        compiled.compile = _interleaved(interleave)(compiled.compile)
+    with contextlib.suppress(Exception):  # also Numba's RuntimeError for "nowhere to write"
+        compiled._cache = _cache_class()(function)
     return compiled
 
 
-def summing_kernel(function: Callable[..., Any]) -> Any:
+def summing_kernel(function: Callable[..., Any]) -> Compiled:
     """A kernel whose inner loop fills the registers with running sums, which may be added up in any order."""
-    return kernel(function, interleave=1, fastmath={"contract", "reassoc"}, _nrt=False)
+    return kernel(function, interleave=1, fastmath={"contract", "reassoc"}, **_known(_nrt=False))
 
 
-@contextlib.contextmanager
-def _interleaved(vectors: int) -> Iterator[None]:
+def _known(**options: bool) -> dict[str, bool]:
+    """Those of some undocumented options that this Numba has."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
+
+
+def _interleaved(vectors: int) -> contextlib.ContextDecorator:
     """Have LLVM work on so many vectors per loop turn. Four hide the polynomials' latency: a third faster on AVX2.
 
     The option belongs to the process, so it is set only while one of our kernels holds Numba's compiler lock.
     """
-    with global_compiler_lock:
-        llvm.set_option("", f"-force-vector-interleave={vectors}")
-        try:
-            yield
-        finally:
-            llvm.set_option("", "-force-vector-interleave=0")
+    from llvmlite.binding import set_option
+    from numba.core.compiler_lock import global_compiler_lock
+
+    @contextlib.contextmanager
+    def while_compiling() -> Iterator[None]:
+        with global_compiler_lock:
+            set_option("", f"-force-vector-interleave={vectors}")
+            try:
+                yield
+            finally:
+                set_option("", "-force-vector-interleave=0")
+
+    return while_compiling()
 
 
 @cache
@@ -63,23 +82,38 @@ def _helpers_digest() -> bytes:
     return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))).digest()
 
 
-class _Cache(caching.FunctionCache):
-    """Numba's cache, with a file of its own for each signature, processor and state of this folder.
+@cache
+def _cache_class() -> type:
+    from numba.core.caching import FunctionCache, IndexDataCacheFile
 
-    Numba's own naming misses a change to an inlined helper in another file, and lets two processes that compile
-    different signatures at once write to the same file. Either would load the wrong code.
-    """
+    class Cache(FunctionCache):
+        """Numba's cache, with a file of its own for each signature, processor and state of this folder.
 
-    def _select(self, signature: Any, codegen: Any) -> None:
-        key = hashlib.sha256(_helpers_digest() + repr(self._index_key(signature, codegen)).encode()).hexdigest()
-        name = f"{self._impl.filename_base}.{key[:16]}"
-        self._cache_file = caching.IndexDataCacheFile(self.cache_path, name, self._impl.locator.get_source_stamp())
+        The public `cache=True` misses a change to an inlined helper in another file, and lets two processes that
+        compile different signatures at once write to the same file. Either would load the wrong code, so where this
+        class fails, nothing is cached at all.
+        """
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        self._select(sig, target_context.codegen())
-        return super().load_overload(sig, target_context)
+        _cache_file: IndexDataCacheFile
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        self._select(sig, data.codegen)
-        with contextlib.suppress(OSError):  # a full disk costs the cache, not the run
-            super().save_overload(sig, data)
+        def _select(self, signature: object, codegen: object) -> None:
+            key = hashlib.sha256(_helpers_digest() + repr(self._index_key(signature, codegen)).encode()).hexdigest()
+            name = f"{self._impl.filename_base}.{key[:16]}"
+            if not isinstance(self._cache_file, IndexDataCacheFile):
+                raise TypeError("Numba keeps its files in another way")
+            self._cache_file = IndexDataCacheFile(self.cache_path, name, self._impl.locator.get_source_stamp())
+
+        def load_overload(self, *given: Any) -> object:
+            with contextlib.suppress(Exception):
+                signature, context = given
+                self._select(signature, context.codegen())
+                return super().load_overload(*given)
+            return None
+
+        def save_overload(self, *given: Any) -> None:
+            with contextlib.suppress(Exception):  # a full disk, too, costs the cache and not the run
+                signature, result = given
+                self._select(signature, result.codegen)
+                super().save_overload(*given)
+
+    return Cache

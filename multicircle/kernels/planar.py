@@ -4,7 +4,7 @@ A *piece* is a point, a rectangle or a convex quadrilateral, stored as a row of 
 
     0        its kind
     1 to 9   three triples (per km east, per km north, constant) that give a site's coordinates a and b in the piece's
-             plane and its distance n from that plane. A point has only its east and north, in 1 and 2.
+             plane and its distance n from that plane. A point has only its east, north and depth, in 1 to 3.
     10 on    a rectangle's half-sizes about a = b = 0, or a quadrilateral's corners (a, b), anticlockwise
 
 Rjb is the distance to pieces flattened onto the surface, and Rrup to the same pieces at depth.
@@ -18,7 +18,7 @@ from .vecmath import ONE, ZERO, Real, clip, f32, larger, least, smaller
 
 POINT, RECTANGLE, QUADRILATERAL = 0, 1, 2
 PIECE_SIZE = 18
-_FAR = f32(1e30)
+FAR = f32(1e30)
 
 
 @inline
@@ -41,14 +41,15 @@ def _to_edge(edge: tuple[Real, ...], x: Real, y: Real, low: Real = ZERO, high: R
 def squared_distance(pieces: np.ndarray, first: int, last: int, x: np.ndarray, y: np.ndarray, out: np.ndarray) -> None:
     """Squared distance to the nearest of pieces[first:last]."""
     for i in range(out.size):
-        out[i] = _FAR
+        out[i] = FAR
     for k in range(first, last):
         p = pieces[k]
         to_a, to_b, to_n = triple(p, 1), triple(p, 4), triple(p, 7)
         if p[0] == POINT:
+            east, north, depth = to_a
             for i in range(out.size):
-                a, b = x[i] - to_a[0], y[i] - to_a[1]
-                out[i] = least(out[i], a * a + b * b)
+                a, b = x[i] - east, y[i] - north
+                out[i] = least(out[i], depth * depth + a * a + b * b)
         elif p[0] == RECTANGLE:
             half_a, half_b = p[10], p[11]
             for i in range(out.size):
@@ -87,11 +88,11 @@ def trace_distance(line: np.ndarray, x: np.ndarray, y: np.ndarray, distance: np.
     last = len(line) - 2
     for start in range(0, distance.size, RUN):
         run, sides, xs, ys = distance[start : start + RUN], side[start:], x[start:], y[start:]
-        run[:] = _FAR
-        nearest[:] = _FAR
+        run[:] = FAR
+        nearest[:] = FAR
         for k in range(last + 1):
             edge = _edge(line[k, 0], line[k, 1], line[k + 1, 0], line[k + 1, 1])
-            low, high = -_FAR if k == 0 else ZERO, _FAR if k == last else ONE
+            low, high = -FAR if k == 0 else ZERO, FAR if k == last else ONE
             # A site whose nearest point is a vertex lies on the outside of that bend.
             before, after = _bend(line, max(k, 1)), _bend(line, k + 1)
             for i in range(run.size):

@@ -1,30 +1,60 @@
 """What is stored for each site: motions, and flags for sites outside the model's range."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .jit import inline, inline_view, kernel
 from .vecmath import ZERO, Real, exp, f32, i32
 
-MAGNITUDE, DISTANCE, VS30, FLOORED = 1, 2, 4, 8
+MAGNITUDE, DISTANCE, VS30, FLOORED, SETTING = 1, 2, 4, 8, 16
 """The bits of the `extrapolated` flags."""
 
 LONG_RUN = 2048 + 64
 """Sites per inner loop of a model with many measures: each row is written long enough for the processor to prefetch."""
 
-Output = tuple[np.ndarray, int, bool]
-"""Where a model's kernel writes: an array of shape (measures, sites), the column of the first site, and whether it
-holds motions or their logarithms. Taking the exponential in the model's own loop saves a pass through memory."""
+SIGMA, TAU, PHI = 0, 1, 2
+"""The order of the standard deviations."""
+NO_SCATTER = np.empty((0, 0, 0), f32)
+
+
+class Output(NamedTuple):
+    """Where a model's kernel writes."""
+
+    values: np.ndarray
+    """Shape (measures, sites)."""
+    start: int
+    """The column of the first site."""
+    motions: bool
+    """Whether `values` holds motions or their logarithms. The exponential costs least in the model's own loop."""
+    scatter: np.ndarray = NO_SCATTER
+    """Shape (standard deviations, measures, sites), for a model whose sigma varies by site. Empty if not wanted."""
 
 
 @inline_view
 def row(out: Output, measure: int, site: int) -> np.ndarray:
     """A measure's values from one site on."""
-    return out[0][measure, out[1] + site :]
+    return out.values[measure, out.start + site :]
+
+
+@inline_view
+def scatter_row(out: Output, kind: int, measure: int, site: int) -> np.ndarray:
+    return out.scatter[kind, measure, out.start + site :]
 
 
 @inline
 def stored(out: Output, ln_y: Real) -> Real:
-    return exp(ln_y) if out[2] else ln_y
+    return exp(ln_y) if out.motions else ln_y
+
+
+@inline_view
+def store_scatter(out: Output, measure: int, site: int, tau: np.ndarray, phi: np.ndarray) -> None:
+    """Write a run's tau and phi, and the sigma that they make."""
+    sigmas = scatter_row(out, SIGMA, measure, site)
+    taus = scatter_row(out, TAU, measure, site)
+    phis = scatter_row(out, PHI, measure, site)
+    for i in range(tau.size):
+        sigmas[i], taus[i], phis[i] = np.sqrt(tau[i] * tau[i] + phi[i] * phi[i]), tau[i], phi[i]
 
 
 @kernel
@@ -41,10 +71,14 @@ def blank_gaps(vs30: np.ndarray, out: Output) -> None:
     gaps = False
     for i in range(vs30.size):
         gaps |= np.isnan(vs30[i])
-    for k in range(len(out[0]) if gaps else 0):
+    for k in range(len(out.values) if gaps else 0):
         y = row(out, k, 0)
         for i in range(vs30.size):
             y[i] += ZERO * vs30[i]
+        for kind in range(len(out.scatter)):
+            y = scatter_row(out, kind, k, 0)
+            for i in range(vs30.size):
+                y[i] += ZERO * vs30[i]
 
 
 @kernel

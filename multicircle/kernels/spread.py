@@ -1,104 +1,215 @@
-"""The inner step of fast hazard: share each rupture's rate among distance nodes, for every site.
+"""The inner step of fast hazard: share each rupture's rate among distance nodes, in a histogram for every site.
 
 Sites come in compact blocks. A rupture far from a block varies smoothly across it, so it is measured only from the
 block's PROBES, and interpolated to the sites later. Near ruptures, and those that the maximum distance cuts
 through the block, are measured from every site.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .jit import inline, kernel
-from .planar import squared_distance
+from .planar import FAR, squared_distance
 from .sphere import EARTH_RADIUS, dot, flatten, triple
-from .vecmath import ZERO, Real, add_cubic, f32, i32, larger, smaller
+from .vecmath import ONE, ZERO, Real, add_cubic, f32, i32, larger, smaller
 
 PROBES_PER_SIDE = 5
 PROBES = PROBES_PER_SIDE**2
+_MIDDLE = PROBES // 2
 LANES = 32
 """Probes are padded to this many, a whole turn of a vector loop."""
 BLOCK = 256
-"""The most sites in a block."""
+"""The most sites in a block. Larger ones share their probes among more sites, but have fewer far ruptures."""
 
 # Nodes are evenly spaced in (R + 4 km)^(1/4), along which ln Y falls about evenly.
 _OFFSET = f32(4)
 _FIRST = f32(_OFFSET**0.25)
-# "Far", in block radii. The distance to a rupture of several pieces has creases, which interpolate less well.
+# "Far", in block radii: the least at which the probes keep the rates well within 1 %. The distance to a rupture of
+# several pieces has creases, which interpolate less well.
 _FAR_FROM_ONE_PIECE, _FAR_FROM_SEVERAL = 4.5, 14.0
 
 
-def node_distances(max_distance: float, step: float) -> np.ndarray:
-    count = max(4, int(((max_distance + _OFFSET) ** 0.25 - _FIRST) / step + 0.01) + 3)
-    return ((_FIRST + step * np.arange(count)) ** 4 - _OFFSET).clip(0).astype(f32)
+class Nodes(NamedTuple):
+    """The distances at which tables are made."""
+
+    last: Real
+    """Km beyond which nothing counts."""
+    per_step: Real
+    """The inverse of their spacing."""
+
+    def distances(self) -> np.ndarray:
+        steps = ((self.last + _OFFSET) ** 0.25 - _FIRST) * self.per_step
+        count = max(4, int(steps + 0.01) + 3)  # cubic weights reach two nodes beyond the last distance
+        return ((_FIRST + np.arange(count) / self.per_step) ** 4 - _OFFSET).clip(0).astype(f32)
+
+
+class Ruptures(NamedTuple):
+    """Every shape at the origin of every frame. Shape s has pieces[first[s] : first[s + 1]]."""
+
+    frames: np.ndarray
+    rates: np.ndarray  # (frames, shapes)
+    pieces: np.ndarray  # to which the tables' distance is measured
+    first: np.ndarray
+    cut_pieces: np.ndarray  # to which the maximum distance is measured; empty if they are the same
+    cut_first: np.ndarray
+    limits: np.ndarray  # each shape's maximum distance
+    circles: np.ndarray  # (east, north, radius) that hold each shape
+    reach: float  # km from a frame's origin that hold all the shapes, and their maximum distances too
+    bases: np.ndarray  # (shapes, tables): where in a histogram the nodes of each of a shape's tables start
+    shares: np.ndarray  # (shapes, tables): their shares of its rate
+
+
+class Points(NamedTuple):
+    """The sites or the probes of all blocks, or of one, and their histograms."""
+
+    vectors: np.ndarray  # (blocks, 3, points)
+    starts: np.ndarray  # (blocks, points): where each one's histogram starts
+    histograms: np.ndarray  # flat
+
+
+class Blocks(NamedTuple):
+    sites: Points
+    probes: Points
+    counts: np.ndarray  # of the sites in each
+    radii: np.ndarray  # km
+    probed: np.ndarray  # whether each block uses its probes
+
+
+class _Scratch(NamedTuple):
+    x: np.ndarray
+    y: np.ndarray
+    probe_x: np.ndarray
+    probe_y: np.ndarray
+    squares: np.ndarray
+    cut_squares: np.ndarray
+    place: np.ndarray
+    fraction: np.ndarray
+    amount: np.ndarray
+
+
+@inline
+def _node(distance: Real, nodes: Nodes) -> tuple[Real, Real]:
+    """The first of the four nodes round a distance, and how many steps beyond it the distance lies."""
+    steps = (np.sqrt(np.sqrt(smaller(nodes.last, distance) + _OFFSET)) - _FIRST) * nodes.per_step
+    node = i32(larger(ZERO, steps - ONE))
+    return node, steps - f32(node)
 
 
 @inline
 def _deposit(
-    squares: np.ndarray,
-    count: int,
-    rate: Real,
-    scale: tuple,
-    starts: np.ndarray,
-    base: int,
-    work: tuple,
-    out: np.ndarray,
+    squares: np.ndarray, count: int, rate: Real, limit: Real, nodes: Nodes, base: int, to: Points, scratch: _Scratch
 ) -> None:
-    """Add `rate` at each of the first `count` squared distances, to the nodes that begin at out[starts[i] + base]."""
-    (limit, per_step), (index, t, amount) = scale, work
+    """Add `rate` at each of the first `count` squared distances, to the nodes from `base` on in its histogram."""
+    place, fraction, amount, starts = scratch.place, scratch.fraction, scratch.amount, to.starts
     for i in range(squares.size):
-        r = np.sqrt(squares[i])
-        place = (np.sqrt(np.sqrt(smaller(limit, r) + _OFFSET)) - _FIRST) * per_step
-        node = i32(larger(ZERO, place - f32(1)))
-        index[i], t[i], amount[i] = starts[i] + i32(base) + node, place - f32(node), rate if r <= limit else ZERO
-    for i in range(count):
-        add_cubic(out, index[i], t[i], amount[i])
+        distance = np.sqrt(squares[i])
+        node, fraction[i] = _node(distance, nodes)
+        place[i] = starts[i] + i32(base) + node
+        amount[i] = rate if distance <= limit else ZERO
+    for i in range(count):  # apart, because this loop cannot be vectorised and the one above can
+        add_cubic(to.histograms, place[i], fraction[i], amount[i])
 
 
 @inline
 def _spread_block(
-    ruptures: tuple, block: tuple, scale: tuple, scratch: tuple, near: np.ndarray, far: np.ndarray
+    ruptures: Ruptures,
+    sites: Points,
+    probes: Points,
+    count: int,
+    radius: float,
+    probed: bool,
+    nodes: Nodes,
+    scratch: _Scratch,
 ) -> None:
-    frames, rates, pieces, first, circles, bases, reach = ruptures
-    sites, site_starts, count, probes, probe_starts, radius = block
-    (floats, index), limit = scratch, scale[0]
-    lanes, middle = (count + LANES - 1) // LANES * LANES, PROBES // 2
-    x, y, squares = floats[0, :lanes], floats[1, :lanes], floats[2, :lanes]
-    probe_x, probe_y, probe_squares = floats[3, :LANES], floats[4, :LANES], floats[2, :LANES]
-    work = index, floats[5], floats[6]
-    least_cosine = np.cos(min(np.pi, (limit + radius + reach) / EARTH_RADIUS))
+    lanes = (count + LANES - 1) // LANES * LANES
+    x, y, site_squares = scratch.x[:lanes], scratch.y[:lanes], scratch.squares[:lanes]
+    probe_x, probe_y, probe_squares = scratch.probe_x[:LANES], scratch.probe_y[:LANES], scratch.squares[:LANES]
+    middle = probes.vectors[0, _MIDDLE], probes.vectors[1, _MIDDLE], probes.vectors[2, _MIDDLE]
+    least_cosine = np.cos(min(np.pi, (ruptures.reach + radius) / EARTH_RADIUS))
+    cut_apart = ruptures.cut_first.size > 0
 
-    for a in range(len(frames)):
-        if dot(triple(frames[a, 2], 0), probes[0, middle], probes[1, middle], probes[2, middle]) < least_cosine:
+    for f in range(len(ruptures.frames)):
+        frame = ruptures.frames[f]
+        if dot(triple(frame[2], 0), *middle) < least_cosine:
             continue
-        flatten(frames[a], probes[0], probes[1], probes[2], probe_x, probe_y)
+        flatten(frame, probes.vectors[0], probes.vectors[1], probes.vectors[2], probe_x, probe_y)
         sites_are_flat = False
-        for s in range(bases.size):
-            rate, dx, dy = rates[a, s], probe_x[middle] - circles[s, 0], probe_y[middle] - circles[s, 1]
-            if rate == 0 or dx * dx + dy * dy > (limit + radius + circles[s, 2]) ** 2:
+        for s in range(ruptures.limits.size):
+            rate, limit = ruptures.rates[f, s], ruptures.limits[s]
+            east, north, size = triple(ruptures.circles[s], 0)
+            gap = np.sqrt((probe_x[_MIDDLE] - east) ** 2 + (probe_y[_MIDDLE] - north) ** 2) - size
+            if rate == 0 or gap - radius > limit:
                 continue
-            if count > LANES:
-                squared_distance(pieces, first[s], first[s + 1], probe_x, probe_y, probe_squares)
-                r = np.sqrt(probe_squares[middle])
-                if r - radius > limit:
+
+            # Where the maximum distance is not in the tables' own distance, it may have to be tested site by site.
+            own_limit, cut_through = smaller(limit, nodes.last), False
+            if cut_apart:
+                start, end = ruptures.cut_first[s], ruptures.cut_first[s + 1]
+                cut = scratch.cut_squares[:1]
+                squared_distance(ruptures.cut_pieces, start, end, probe_x[_MIDDLE:], probe_y[_MIDDLE:], cut)
+                if np.sqrt(cut[0]) - radius > limit:
                     continue
-                ratio = _FAR_FROM_ONE_PIECE if first[s + 1] - first[s] == 1 else _FAR_FROM_SEVERAL
-                if ratio * radius < r < limit - radius:
-                    _deposit(probe_squares, PROBES, rate, scale, probe_starts, bases[s], work, far)
+                own_limit, cut_through = nodes.last, np.sqrt(cut[0]) + radius > limit
+
+            start, end = ruptures.first[s], ruptures.first[s + 1]
+            is_far = False
+            if probed and not cut_through:
+                squared_distance(ruptures.pieces, start, end, probe_x, probe_y, probe_squares)
+                distance = np.sqrt(probe_squares[_MIDDLE])
+                if distance - radius > own_limit:
                     continue
-            if not sites_are_flat:
-                flatten(frames[a], sites[0], sites[1], sites[2], x, y)
-                sites_are_flat = True
-            squared_distance(pieces, first[s], first[s + 1], x, y, squares)
-            _deposit(squares, count, rate, scale, site_starts, bases[s], work, near)
+                radii = _FAR_FROM_ONE_PIECE if end - start == 1 else _FAR_FROM_SEVERAL
+                is_far = radii * radius < distance < own_limit - radius
+
+            if not is_far:
+                if not sites_are_flat:
+                    flatten(frame, sites.vectors[0], sites.vectors[1], sites.vectors[2], x, y)
+                    sites_are_flat = True
+                squared_distance(ruptures.pieces, start, end, x, y, site_squares)
+            if cut_through:
+                cut = scratch.cut_squares[:lanes]
+                squared_distance(ruptures.cut_pieces, ruptures.cut_first[s], ruptures.cut_first[s + 1], x, y, cut)
+                for i in range(lanes):
+                    site_squares[i] += FAR if cut[i] > limit * limit else ZERO
+
+            for table in range(ruptures.shares.shape[1]):
+                share, base = rate * ruptures.shares[s, table], ruptures.bases[s, table]
+                if share > 0 and is_far:
+                    _deposit(probe_squares, PROBES, share, own_limit, nodes, base, probes, scratch)
+                elif share > 0:
+                    _deposit(site_squares, count, share, own_limit, nodes, base, sites, scratch)
 
 
 @kernel
-def spread(ruptures: tuple, blocks: tuple, limit: float, step: float, near: np.ndarray, far: np.ndarray) -> None:
-    """Add a set of ruptures to the flat histograms of the sites (`near`) and of the probes (`far`).
+def spread(ruptures: Ruptures, blocks: Blocks, nodes: Nodes) -> None:
+    """Add a set of ruptures to the histograms of the sites and of the probes."""
+    rows = np.empty((8, BLOCK), f32)
+    place = np.empty(BLOCK, np.uint32)
+    scratch = _Scratch(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], place, rows[6], rows[7])
+    for b in range(blocks.counts.size):
+        sites = Points(blocks.sites.vectors[b], blocks.sites.starts[b], blocks.sites.histograms)
+        probes = Points(blocks.probes.vectors[b], blocks.probes.starts[b], blocks.probes.histograms)
+        _spread_block(ruptures, sites, probes, blocks.counts[b], blocks.radii[b], blocks.probed[b], nodes, scratch)
 
-    The two `starts` say where each histogram starts, and the ruptures' `bases` where a shape's nodes start within it.
-    """
-    sites, site_starts, counts, probes, probe_starts, radii = blocks
-    scratch = np.empty((7, BLOCK), f32), np.empty(BLOCK, np.uint32)
-    for b in range(counts.size):
-        block = sites[b], site_starts[b], counts[b], probes[b], probe_starts[b], radii[b]
-        _spread_block(ruptures, block, (f32(limit), f32(1 / step)), scratch, near, far)
+
+@kernel
+def spread_pairs(
+    distances: np.ndarray,
+    rates: np.ndarray,
+    starts: np.ndarray,
+    shapes: np.ndarray,
+    bases: np.ndarray,
+    shares: np.ndarray,
+    nodes: Nodes,
+    out: np.ndarray,
+) -> None:
+    """The same for rupture-site pairs that are measured already. `starts` says where their histograms are in `out`."""
+    for i in range(distances.size):
+        if rates[i] > 0:
+            node, fraction = _node(distances[i], nodes)
+            for table in range(shares.shape[1]):
+                if shares[shapes[i], table] > 0:
+                    add_cubic(
+                        out, starts[i] + bases[shapes[i], table] + node, fraction, rates[i] * shares[shapes[i], table]
+                    )

@@ -17,7 +17,7 @@ from .jit import inline
 f32 = np.float32
 i32 = np.int32
 Real = Any
-"""A scalar inside a kernel."""
+"""A scalar inside a kernel, where Numba and not Python decides its type."""
 
 ZERO, HALF, ONE, TWO = f32(0), f32(0.5), f32(1), f32(2)
 
@@ -29,6 +29,21 @@ _ASIN = tuple(
 )
 _TAIL = tuple(
     map(f32, (0.119629298, 0.120753966, 0.09991342, 0.128561897, -0.053684223, 0.206354218, -0.157203549, 0.0356749))
+)
+_ATAN = tuple(
+    map(
+        f32,
+        (
+            0.999999902,
+            -0.333319938,
+            0.199697567,
+            -0.140196352,
+            0.099146658,
+            -0.0594912228,
+            0.0242555896,
+            -0.00469411738,
+        ),
+    )
 )
 _SIN = (
     0.999999999889839,
@@ -80,6 +95,17 @@ def clip(x: Real, low: Real, high: Real) -> Real:
 
 
 @inline
+def pos(x: Real) -> Real:
+    return larger(ZERO, x)
+
+
+@inline
+def ramp(x: Real, start: Real, end: Real) -> Real:
+    """0 up to `start`, 1 from `end`, and linear between."""
+    return clip((x - f32(start)) * (ONE / (f32(end) - f32(start))), ZERO, ONE)
+
+
+@inline
 def _polynomial(x: Real, coefficients: tuple[Real, ...]) -> Real:
     total = coefficients[-1]
     for k in range(len(coefficients) - 2, -1, -1):
@@ -102,6 +128,15 @@ def exp(x: Real) -> Real:
     rounded = x * _LOG2E + _ROUND
     fraction = _polynomial(x * _LOG2E - (rounded - _ROUND), _EXP2)
     return i32(f32(fraction).view(i32) + (f32(rounded).view(i32) << 23)).view(f32)
+
+
+@inline
+def angle_above(y: Real, x: Real) -> Real:
+    """atan2(y, x) for a positive y, within 5e-7 relative."""
+    ratio = smaller(y, abs(x)) / larger(y, abs(x))
+    acute = ratio * _polynomial(ratio * ratio, _ATAN)
+    acute = f32(math.pi / 2) - acute if y > abs(x) else acute
+    return f32(math.pi) - acute if x < 0 else acute
 
 
 @inline

@@ -27,6 +27,15 @@ MODELS: dict[str, Callable[[], Model]] = {
 }
 
 
+def is_named(name: str) -> bool:
+    return name.lower() in MODELS
+
+
+def fitting_model(depths: tuple[float, float], region: str | None) -> str | None:
+    """The first built-in model whose setting holds such earthquakes."""
+    return next((name for name in MODELS if named_model(name).setting.holds(depths, region)), None)
+
+
 @cache
 def named_model(name: str) -> Model:
     if name.lower() not in MODELS:

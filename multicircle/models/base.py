@@ -1,25 +1,47 @@
 """The contract between a ground-motion model and everything that uses one."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from functools import cache
 from pathlib import Path
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..kernels.spectra import Output
+from ..provenance import Input
+from .measures import usual
 from .metrics import Metric
+from .settings import Setting
+
+RUPTURE_PARAMETERS = ("zhyp", "ztor", "dip", "width")
+"""Depths of the hypocentre and of the top edge, and width down dip, in km; dip in degrees."""
+SITE_PARAMETERS = {"z1pt0": np.nan, "z2pt5": np.nan, "vs30measured": 0.0, "backarc": 0.0}
+"""With OpenQuake's names and units (m, km, 1 or 0), and their values if not given. NaN asks for a model's default."""
+SCATTER = ("sigma", "tau", "phi")
+
+Inputs = Mapping[str, np.ndarray]
+"""float32 values per site, by name: `vs30`, the fields of the model's metric, and its `parameters`."""
 
 
 class Earthquake(NamedTuple):
-    """What a model knows of an earthquake besides its distances."""
+    """What a model's `terms` may depend on. All else varies by site, or among the ruptures of a hazard source."""
 
     magnitude: float
     rake: float | None = None
     ms: float | None = None
+
+
+class Key(NamedTuple):
+    """A rupture parameter for which the fast method makes tables, every `step`. Beyond its ends it changes nothing."""
+
+    name: str
+    low: float
+    high: float
+    step: float
 
 
 class Model(ABC):
@@ -28,42 +50,72 @@ class Model(ABC):
     metric: Metric
     imts: tuple[str, ...] = ("PGA",)
     """The tabulated measures. Arrays by measure follow this order."""
+    variants: tuple[str, ...] = ()
+    """What may follow its name after a colon."""
     component = "horizontal"
+    magnitude_type = "Mw"
+    parameters: tuple[str, ...] = ()
+    """Those of RUPTURE_PARAMETERS and SITE_PARAMETERS that it reads."""
+    varying_scatter: tuple[str, ...] = ()
+    """Those of SCATTER that vary by site. `evaluate` stores them, and `scatter` is then unused."""
+    extra_fields: Mapping[str, tuple[str, str]] = MappingProxyType({})
+    """Further cube variables, as name: (description, units)."""
+    inputs: tuple[Input, ...] = ()
+    """The user's files that it was read from."""
+
+    # Its stated range. Beyond it, values are computed and flagged.
+    setting: Setting
     magnitude_range: tuple[float, float]
     max_distance: float
     vs30_range: tuple[float, float] | None = None
     """None for a model with no site term."""
-    vs30_breaks: tuple[float, ...] = ()
-    """Where the site term has a kink."""
-    extra_fields: Mapping[str, tuple[str, str]] = MappingProxyType({})
-    """Further cube variables, as name: (description, units)."""
+
+    # What the fast method of hazard must know to interpolate it.
+    vs30_steps: tuple[float, ...] = ()
+    """The Vs30 just above which the site term jumps."""
+    distance_refinement = 1
+    """How many times the usual number of distance nodes it needs, for the kinks in its decay."""
+    last_distance = np.inf
+    """Km beyond which it gives no motion."""
 
     @abstractmethod
-    def terms(self, quake: Earthquake, rows: list[int]) -> np.ndarray:
+    def terms(self, quake: Earthquake, rows: list[int]) -> Any:
         """Whatever does not depend on the site, for the given rows of `imts`, laid out as `evaluate` wants it."""
 
     @abstractmethod
-    def evaluate(self, terms: np.ndarray, distances: np.ndarray, vs30: np.ndarray, out: Output) -> None:
-        """Store each row's median at each site, in g or cm/s. `distances` holds the metric's fields. All is float32."""
+    def evaluate(self, terms: Any, inputs: Inputs, out: Output) -> None:
+        """Store each row's median at each site, in g or cm/s."""
 
     def scatter(self, quake: Earthquake) -> dict[str, np.ndarray]:
         """Those of sigma, tau and phi that are published, in ln units, by measure."""
         return {}
 
-    def mechanism(self, rake: float | None) -> str | None:
-        """The class of a rake. Earthquakes of one class and magnitude are alike to the model."""
+    def mechanism(self, rake: float | None) -> Hashable:
+        """The class of a rake. Earthquakes of one class and magnitude have the same `terms`."""
         return None
 
     def covers(self, quake: Earthquake) -> bool:
         return self.magnitude_range[0] <= quake.magnitude <= self.magnitude_range[1]
 
-    def floored(self, distances: np.ndarray) -> np.ndarray | None:
-        """The sites that are nearer than the model can go, if it has such a limit."""
+    def flags(self, inputs: Inputs) -> np.ndarray | None:
+        """Bits of `extrapolated` by site, for limits that the ranges above cannot state."""
         return None
 
-    def extras(self, distances: np.ndarray) -> dict[str, np.ndarray]:
+    def extras(self, inputs: Inputs) -> dict[str, np.ndarray]:
         """The values of `extra_fields`."""
         return {}
+
+    def vs30_kinks(self, rows: list[int]) -> ArrayLike:
+        """Where the site term of those rows has a kink."""
+        return ()
+
+    def keys(self, magnitude: float) -> tuple[Key, ...]:
+        """The rupture parameters that matter at a magnitude, the hanging wall aside."""
+        return ()
+
+    @property
+    def default_imts(self) -> tuple[str, ...]:
+        return usual(self.imts)
 
     @property
     def coefficients(self) -> str | None:
@@ -71,15 +123,34 @@ class Model(ABC):
         return None
 
     @property
-    def has_sigma(self) -> bool:
-        return "sigma" in self.scatter(Earthquake(7.0))
+    def scatter_names(self) -> tuple[str, ...]:
+        return self.varying_scatter or tuple(self.scatter(Earthquake(self.magnitude_range[1])))
 
     @property
-    def serves_hazard(self) -> bool:
-        return self.has_sigma and self.metric.pieces is not None
+    def has_sigma(self) -> bool:
+        return "sigma" in self.scatter_names
 
     def __repr__(self) -> str:
         return f"<model {self.name}>"
+
+
+class HangingWallModel(Model):
+    """Its rock motion has a term H, which alone reads the distances after the first.
+
+    Its terms are records with a field `wall`, which says how H varies from one measure to the next.
+    """
+
+    @abstractmethod
+    def has_wall(self, magnitude: ArrayLike, ztor: np.ndarray, dip: np.ndarray) -> np.ndarray:
+        """Whether H can be other than 0 for each rupture."""
+
+    @abstractmethod
+    def wall_term(self, terms: np.ndarray, inputs: Inputs) -> np.ndarray:
+        """H, shape (terms, sites)."""
+
+    def given_wall_term(self, terms: np.ndarray, inputs: Inputs) -> np.ndarray:
+        """The tables of the fast method put their own H among the inputs."""
+        return inputs["wall_term"] if "wall_term" in inputs else self.wall_term(terms, inputs)
 
 
 @cache
@@ -91,8 +162,10 @@ def published(name: str) -> pd.DataFrame:
 MECHANISM_RAKES = {"normal": -90.0, "reverse": 90.0, "strike-slip": 0.0}
 
 
-def fault_type(rake: float | None) -> str | None:
-    """NGA's classes: strike-slip is within 30 degrees of 0 or 180."""
+def fault_type(rake: float | None, within: float = 30) -> str | None:
+    """Strike-slip is `within` so many degrees of 0 or 180. NGA's classes take 30."""
     if rake is None:
         return None
-    return "strike-slip" if abs(rake) <= 30 or abs(rake) >= 150 else "reverse" if rake > 0 else "normal"
+    if abs(rake) <= within or abs(rake) >= 180 - within:
+        return "strike-slip"
+    return "reverse" if rake > 0 else "normal"

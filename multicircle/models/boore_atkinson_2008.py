@@ -7,9 +7,10 @@ from ..kernels.site_term import VS30_BREAKS, site_factors, with_site_term
 from ..kernels.spectra import LONG_RUN, Output, row, stored
 from ..kernels.sphere import triple
 from ..kernels.vecmath import HALF, Real, f32, ln
-from .base import Earthquake, Model, fault_type, published
+from .base import Earthquake, Inputs, Model, fault_type, published
 from .measures import in_cube_order
 from .metrics import RJB
+from .settings import ACTIVE_CRUST
 from .site import VS30_RANGE, site_coefficients
 
 _CONSTANTS = {None: "e1", "strike-slip": "e2", "normal": "e3", "reverse": "e4"}
@@ -31,7 +32,7 @@ def _medians(terms: np.ndarray, distance: np.ndarray, vs30: np.ndarray, out: Out
         rjb, v = distance[start : start + LONG_RUN], vs30[start:]
         for i in range(rjb.size):
             factors[0, i], factors[1, i], factors[2, i] = site_factors(v[i], _ln_rock(pga, pga_h, rjb[i]))
-        for k in range(len(out[0])):
+        for k in range(len(out.values)):
             rock, h, site, y = triple(terms[k + 1], 0), terms[k + 1, 3], triple(terms[k + 1], 4), row(out, k, start)
             for i in range(rjb.size):
                 y[i] = stored(out, with_site_term(_ln_rock(rock, h, rjb[i]), site, factors, i))  # equation 1
@@ -42,7 +43,8 @@ class BooreAtkinson2008(Model):
     reference = "Boore and Atkinson (2008)"
     metric = RJB
     magnitude_range, max_distance = (5.0, 8.0), 200.0
-    vs30_range, vs30_breaks = VS30_RANGE, VS30_BREAKS
+    vs30_range = VS30_RANGE
+    setting = ACTIVE_CRUST
 
     def __init__(self) -> None:
         table = published("boore_atkinson_2008")
@@ -58,12 +60,15 @@ class BooreAtkinson2008(Model):
         spreading = t["c1"] + t["c2"] * (quake.magnitude - 4.5)
         return np.column_stack([constant, spreading, t["c3"], t["h"], self._site])[[0, *rows]]
 
-    def evaluate(self, terms: np.ndarray, distances: np.ndarray, vs30: np.ndarray, out: Output) -> None:
-        _medians(terms, distances[0], vs30, out)
+    def evaluate(self, terms: np.ndarray, inputs: Inputs, out: Output) -> None:
+        _medians(terms, inputs["rjb"], inputs["vs30"], out)
 
     def scatter(self, quake: Earthquake) -> dict[str, np.ndarray]:
         t, suffix = self._columns, "_unspecified" if quake.rake is None else ""
         return {"sigma": t["sigma" + suffix], "tau": t["tau" + suffix], "phi": t["phi"]}
+
+    def vs30_kinks(self, rows: list[int]) -> tuple[float, ...]:
+        return VS30_BREAKS
 
     def mechanism(self, rake: float | None) -> str | None:
         return fault_type(rake)

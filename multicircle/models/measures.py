@@ -10,6 +10,8 @@ from ..errors import InputError
 GRAVITY = 980.665
 """cm/s2 per g."""
 
+USUAL_PERIODS = (0.01, 0.02, 0.03, 0.05, 0.075, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.75, 1, 1.5, 2, 3, 4, 5, 10)
+
 Measures = str | float | Iterable[str | float] | None
 _SPECTRAL = re.compile(r"(?:P?SA)?[\s_(]*(\d+\.?\d*(?:E-?\d+)?|\.\d+)\s*S?\s*\)?")
 
@@ -44,6 +46,13 @@ def in_cube_order(measures: Iterable[str]) -> tuple[str, ...]:
     return tuple(sorted(set(measures), key=lambda measure: (period(measure) or 0, measure)))
 
 
+def usual(measures: tuple[str, ...]) -> tuple[str, ...]:
+    """All of a short list. Of one with scores of periods, those that most models share."""
+    if len(measures) <= 30:
+        return measures
+    return tuple(name for name in measures if period(name) in (None, *USUAL_PERIODS))
+
+
 def unit(measure: str) -> str:
     return "cm/s" if measure == "PGV" else "g"
 
@@ -63,6 +72,12 @@ def bracket(measure: str, tabulated: tuple[str, ...], owner: str) -> tuple[int, 
         if wanted and short < wanted < long:
             return lower, upper, math.log(wanted / short) / math.log(long / short)
     raise InputError(f"{owner} has no {measure}; it has {describe(tabulated)}")
+
+
+def offered(measures: Iterable[str], tabulated: tuple[str, ...]) -> tuple[str, ...]:
+    """Those of some measures that are tabulated, or lie between two that are."""
+    periods = [known for name in tabulated if (known := period(name))] or [0]
+    return tuple(name for name in measures if name in tabulated or min(periods) < (period(name) or 0) < max(periods))
 
 
 def describe(measures: tuple[str, ...]) -> str:

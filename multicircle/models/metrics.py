@@ -1,4 +1,4 @@
-"""The distances that models use: how each is measured from a rupture, and how hazard sources supply it."""
+"""The distances that models use, and how each is measured from one rupture."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,119 +7,126 @@ from functools import partial
 import numpy as np
 
 from ..errors import InputError
-from ..kernels import planar, sphere
-from ..sources import strands
-from ..sources.frame import heading, to_the_right
-from ..sources.pieces import Geometry, as_triangles, point_pieces, surface_pieces
-from ..sources.rupture import Rupture
+from ..kernels import gc2, planar, sphere
+from ..sources.frame import to_the_right
+from ..sources.surface import Surface
 
-Ruler = Callable[[np.ndarray], np.ndarray]
-"""From site vectors (3, n) to a metric's fields, float32 (fields, n)."""
+Distances = dict[str, np.ndarray]
+Ruler = Callable[[np.ndarray], Distances]
+"""From site vectors (3, n) to a metric's fields, as float32."""
+
+FIELDS = {
+    "rm": ("distance to the nearest sub-epicentre", "km"),
+    "rjb": ("distance to the map projection of the rupture", "km"),
+    "rrup": ("distance to the rupture", "km"),
+    "repi": ("distance to the epicentre", "km"),
+    "rhypo": ("distance to the hypocentre", "km"),
+    "rx": ("distance across the strike from the top edge, positive on the hanging wall", "km"),
+    "ry0": ("distance along the strike beyond the nearer end of the rupture", "km"),
+    "rtrace": ("distance to the surface trace", "km"),
+    "side": ("1 on the hanging wall, -1 on the footwall", "1"),
+    "along_strike": ("distance from the epicentre along the strike", "km"),
+    "across_strike": ("distance from the epicentre to the right of the strike", "km"),
+}
+"""As cube variables: (description, units)."""
 
 
 @dataclass(frozen=True)
 class Metric:
-    fields: dict[str, tuple[str, str]]
-    """Cube variables, as name: (description, units). The first is the distance itself."""
-    ruler: Callable[[Rupture], Ruler]
-    pieces: Callable[[Geometry], tuple[np.ndarray, np.ndarray]] | None = None
-    """For hazard: the pieces that the distance is measured to, and their owners. None if it serves scenarios only."""
+    fields: tuple[str, ...]
+    """The first is the model's own distance, to which its stated range refers."""
+    ruler: Callable[[Surface], Ruler]
 
     @property
     def name(self) -> str:
-        return next(iter(self.fields))
+        return self.fields[0]
 
 
-def _flat(frame: np.ndarray, sites: np.ndarray) -> np.ndarray:
+def _flat(axes: np.ndarray, sites: np.ndarray) -> np.ndarray:
     flat = np.empty((2, sites.shape[1]), np.float32)
-    sphere.project(frame, sites, *flat)
+    sphere.project(axes, sites, *flat)
     return flat
 
 
-def _to_points(points: np.ndarray, sites: np.ndarray) -> np.ndarray:
-    out = np.empty((1, sites.shape[1]), np.float32)
-    sphere.nearest_point(points, sites, out[0])
-    return out
+def _rm(surface: Surface) -> Ruler:
+    return partial(_to_sub_epicentres, surface.frame.vectors(np.concatenate(surface.chains)))
 
 
-def _to_pieces(frame: np.ndarray, pieces: np.ndarray, sites: np.ndarray) -> np.ndarray:
-    out = np.empty((1, sites.shape[1]), np.float32)
-    planar.nearest_piece(pieces, *_flat(frame, sites), out[0])
-    return out
+def _to_sub_epicentres(points: np.ndarray, sites: np.ndarray) -> Distances:
+    rm = np.empty(sites.shape[1], np.float32)
+    sphere.nearest_point(points, sites, rm)
+    return {"rm": rm}
 
 
-def _to_traces(frame: np.ndarray, traces: list[np.ndarray], sites: np.ndarray) -> np.ndarray:
-    flat, each = _flat(frame, sites), np.empty((2, sites.shape[1]), np.float32)
-    out = np.empty_like(each)
-    planar.trace_distance(traces[0], *flat, *out)
+class _FlatRuler:
+    """Any of Rjb, Rrup, Repi, Rhypo, Rx and Ry0, on one flat map about the epicentre."""
+
+    def __init__(self, fields: tuple[str, ...], surface: Surface) -> None:
+        self.fields, self.axes, self.has_strike = fields, surface.frame.axes, surface.strike is not None
+        self.pieces = {name: surface.geometry.pieces(name).rows for name in fields if name != "ry0"}
+
+    def __call__(self, sites: np.ndarray) -> Distances:
+        x, y = _flat(self.axes, sites)
+        found = {name: np.empty_like(x) for name in (*self.fields, "ry0")}
+        for name, pieces in self.pieces.items():
+            if name != "rx":
+                planar.nearest_piece(pieces, x, y, found[name])
+            elif self.has_strike:
+                gc2.rx_and_ry0(pieces, x, y, found["rx"], found["ry0"])
+            else:  # a point with no direction has no hanging wall
+                found["rx"], found["ry0"] = -np.hypot(x, y), np.zeros_like(x)
+        return {name: found[name] for name in self.fields}
+
+
+def distances(*fields: str) -> Metric:
+    return Metric(fields, partial(_FlatRuler, fields))
+
+
+def _trace(surface: Surface) -> Ruler:
+    if surface.is_point:
+        raise InputError("this model needs a fault: give the rupture a trace, or a strike and a length")
+    return partial(_to_traces, surface.frame.axes, [trace.astype(np.float32) for trace in surface.traces])
+
+
+def _to_traces(axes: np.ndarray, traces: list[np.ndarray], sites: np.ndarray) -> Distances:
+    flat = _flat(axes, sites)
+    nearest, each = np.empty_like(flat), np.empty_like(flat)
+    planar.trace_distance(traces[0], *flat, *nearest)
     for trace in traces[1:]:
         planar.trace_distance(trace, *flat, *each)
-        np.copyto(out, each, where=each[0] < out[0])
-    return out
+        np.copyto(nearest, each, where=each[0] < nearest[0])
+    return {"rtrace": nearest[0], "side": nearest[1]}
 
 
-def _about_strike(frame: np.ndarray, sites: np.ndarray) -> np.ndarray:
-    along, across = _flat(frame, sites)
-    return np.stack([np.sqrt(along * along + across * across), along, across])
-
-
-def _rm(rupture: Rupture) -> Ruler:
-    return partial(_to_points, rupture._frame.vectors(np.concatenate(rupture._chains)))
-
-
-def _surface(scale: tuple[int, int, int], rupture: Rupture) -> Ruler:
-    corners = np.concatenate([strands.quadrilaterals(strand) for strand in rupture._surface])
-    return partial(_to_pieces, rupture._frame.axes, surface_pieces(as_triangles(corners) * scale))
-
-
-def _trace(rupture: Rupture) -> Ruler:
-    if rupture.is_point:
-        raise InputError("this model needs a fault: give the rupture a trace, or a strike and a length")
-    traces = [strands.surface_trace(strand) for strand in rupture._surface]
-    return partial(_to_traces, rupture._frame.axes, [trace.astype(np.float32) for trace in traces])
-
-
-def _ellipse(rupture: Rupture) -> Ruler:
-    if rupture.strike is not None:
-        strike = heading(rupture.strike)
-    elif rupture.is_point:
+def _ellipse(surface: Surface) -> Ruler:
+    if surface.strike is None:
         raise InputError("this model needs the rupture's strike for the long axis of its ellipses")
-    else:  # strands may dip either way, so each is turned to agree with the longest
-        chords = np.array([strand[0, -1, :2] - strand[0, 0, :2] for strand in rupture._surface])
-        strike = np.sign(chords @ chords[np.hypot(*chords.T).argmax()]) @ chords
-        strike /= np.hypot(*strike)
-    axes = rupture._frame.axes
-    return partial(_about_strike, np.array([strike @ axes[:2], to_the_right(strike) @ axes[:2], axes[2]]))
+    east_and_north, up = surface.frame.axes[:2], surface.frame.axes[2]
+    turned = [surface.strike @ east_and_north, to_the_right(surface.strike) @ east_and_north, up]
+    return partial(_about_strike, np.array(turned))
 
 
-def _chain_pieces(geometry: Geometry) -> tuple[np.ndarray, np.ndarray]:
-    return point_pieces(geometry.sub_epicentres), geometry.sub_epicentre_owner
+def _about_strike(axes: np.ndarray, sites: np.ndarray) -> Distances:
+    along, across = _flat(axes, sites)
+    return {"repi": np.sqrt(along * along + across * across), "along_strike": along, "across_strike": across}
 
 
-def _plane_pieces(scale: tuple[int, int, int], geometry: Geometry) -> tuple[np.ndarray, np.ndarray]:
-    return surface_pieces(geometry.corners * scale), geometry.corner_owner
+def together(metrics: list[Metric]) -> Metric:
+    """All the fields of several metrics."""
+    distinct = list({metric.fields: metric for metric in metrics}.values())
+    fields = tuple(dict.fromkeys(name for metric in distinct for name in metric.fields))
+    return Metric(fields, partial(_SeveralRulers, distinct))
 
 
-_ON_THE_MAP, _AT_DEPTH = (1, 1, 0), (1, 1, 1)
+class _SeveralRulers:
+    def __init__(self, metrics: list[Metric], surface: Surface) -> None:
+        self.rulers = [metric.ruler(surface) for metric in metrics]
 
-RM = Metric({"rm": ("distance to the nearest sub-epicentre", "km")}, _rm, _chain_pieces)
-RJB = Metric(
-    {"rjb": ("distance to the map projection of the rupture", "km")},
-    partial(_surface, _ON_THE_MAP),
-    partial(_plane_pieces, _ON_THE_MAP),
-)
-RRUP = Metric(
-    {"rrup": ("distance to the rupture", "km")}, partial(_surface, _AT_DEPTH), partial(_plane_pieces, _AT_DEPTH)
-)
-TRACE = Metric(
-    {"rtrace": ("distance to the surface trace", "km"), "side": ("1 on the hanging wall, -1 on the footwall", "1")},
-    _trace,
-)
-ELLIPSE = Metric(
-    {
-        "repi": ("distance to the epicentre", "km"),
-        "along_strike": ("distance from the epicentre along the strike", "km"),
-        "across_strike": ("distance from the epicentre to the right of the strike", "km"),
-    },
-    _ellipse,
-)
+    def __call__(self, sites: np.ndarray) -> Distances:
+        return {name: values for ruler in self.rulers for name, values in ruler(sites).items()}
+
+
+RM = Metric(("rm",), _rm)
+RJB, RRUP, REPI, RHYPO = distances("rjb"), distances("rrup"), distances("repi"), distances("rhypo")
+TRACE = Metric(("rtrace", "side"), _trace)
+ELLIPSE = Metric(("repi", "along_strike", "across_strike"), _ellipse)

@@ -13,8 +13,9 @@ from ..kernels.site_term import VS30_BREAKS, site_factors, with_site_term
 from ..kernels.spectra import LONG_RUN, Output, row, stored
 from ..kernels.sphere import triple
 from ..kernels.vecmath import Real, f32, ln
-from .base import Earthquake, Model, fault_type, published
+from .base import Earthquake, Inputs, Model, fault_type, published
 from .metrics import RM
+from .settings import ACTIVE_CRUST
 from .site import VS30_RANGE, site_coefficients
 
 COLUMNS = ("c", "H", "phi", "a", "b1", "b2", "e", "tau")
@@ -45,7 +46,7 @@ def _medians(terms: np.ndarray, distance: np.ndarray, vs30: np.ndarray, out: Out
         rm, v = distance[start : start + LONG_RUN], vs30[start:]
         for i in range(rm.size):
             factors[0, i], factors[1, i], factors[2, i] = site_factors(v[i], _ln_rock(pga, rm[i]))
-        for k in range(len(out[0])):
+        for k in range(len(out.values)):
             rock, site, y = triple(terms[k + 1], 0), triple(terms[k + 1], 3), row(out, k, start)
             for i in range(rm.size):
                 y[i] = stored(out, with_site_term(_ln_rock(rock, rm[i]), site, factors, i))  # equation 5
@@ -56,7 +57,8 @@ class MultiCircle(Model):
 
     reference = "Liu and Luo (2017)"
     metric = RM
-    vs30_range, vs30_breaks = VS30_RANGE, VS30_BREAKS
+    vs30_range = VS30_RANGE
+    setting = ACTIVE_CRUST
 
     def __init__(self, name: str = "multi-circle", table: pd.DataFrame | None = None) -> None:
         self.name, self._own = name, table
@@ -77,16 +79,23 @@ class MultiCircle(Model):
         event = a + magnitude_factors(quake.magnitude) @ [t["b1"], t["b2"], t["e"]]
         return np.column_stack([event, t["c"], t["H"], self._site])[[self.imts.index("PGA"), *rows]]
 
-    def evaluate(self, terms: np.ndarray, distances: np.ndarray, vs30: np.ndarray, out: Output) -> None:
-        _medians(terms, distances[0], vs30, out)
+    def evaluate(self, terms: np.ndarray, inputs: Inputs, out: Output) -> None:
+        _medians(terms, inputs["rm"], inputs["vs30"], out)
 
     def scatter(self, quake: Earthquake) -> dict[str, np.ndarray]:
         tau, phi = self._columns["tau"], self._columns["phi"]
         return {"sigma": np.hypot(tau, phi), "tau": tau, "phi": phi}
 
+    def vs30_kinks(self, rows: list[int]) -> tuple[float, ...]:
+        return VS30_BREAKS
+
     def mechanism(self, rake: float | None) -> str | None:
         kind = fault_type(rake)
         return kind if kind and MECHANISM_COLUMNS[kind] in self._columns else None
+
+    @property
+    def default_imts(self) -> tuple[str, ...]:
+        return self.imts
 
     @property
     def coefficients(self) -> str | None:

@@ -8,7 +8,8 @@ import numpy as np
 from ..kernels.jit import kernel
 from ..kernels.spectra import Output, row, stored
 from ..kernels.vecmath import ln
-from .base import Earthquake, Model
+from .base import Earthquake, Inputs, Model
+from .settings import ACTIVE_CRUST
 
 
 class Terms(NamedTuple):
@@ -22,7 +23,7 @@ class Terms(NamedTuple):
 @kernel
 def _medians(terms: np.ndarray, distance: np.ndarray, out: Output) -> None:
     constant, c, saturation, k, h = terms[0], terms[1], terms[2], terms[3], terms[4]
-    for measure in range(len(out[0])):
+    for measure in range(len(out.values)):
         y = row(out, measure, 0)
         for i in range(distance.size):
             r = np.sqrt(distance[i] * distance[i] + h * h)
@@ -30,6 +31,8 @@ def _medians(terms: np.ndarray, distance: np.ndarray, out: Output) -> None:
 
 
 class PgaRelation(Model):
+    setting = ACTIVE_CRUST
+
     @abstractmethod
     def equation(self, quake: Earthquake) -> Terms:
         """For PGA in g."""
@@ -41,8 +44,8 @@ class PgaRelation(Model):
     def terms(self, quake: Earthquake, rows: list[int]) -> np.ndarray:
         return np.array(self.equation(quake))
 
-    def evaluate(self, terms: np.ndarray, distances: np.ndarray, vs30: np.ndarray, out: Output) -> None:
-        _medians(terms, distances[0], out)
+    def evaluate(self, terms: np.ndarray, inputs: Inputs, out: Output) -> None:
+        _medians(terms, inputs[self.metric.name], out)
 
     def scatter(self, quake: Earthquake) -> dict[str, np.ndarray]:
         return {"sigma": np.array([self.sigma(quake.magnitude)])}

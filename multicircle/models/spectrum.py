@@ -1,10 +1,21 @@
 """A model applied to one earthquake and a list of measures. Scenarios, hazard and residuals all go through it."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..kernels import spectra
-from .base import Earthquake, Model
+from ..kernels.spectra import Output
+from ..sources.surface import Surface
+from .base import RUPTURE_PARAMETERS, SITE_PARAMETERS, Earthquake, Inputs, Model
 from .measures import bracket
+
+
+class Distribution(NamedTuple):
+    """Of ln Y. Arrays have the shape (measures, sites), or (measures, 1) where a standard deviation does not vary."""
+
+    ln_medians: np.ndarray
+    scatter: dict[str, np.ndarray]
 
 
 class Spectrum:
@@ -12,29 +23,56 @@ class Spectrum:
 
     def __init__(self, model: Model, quake: Earthquake, imts: tuple[str, ...]) -> None:
         self.model, self.imts = model, imts
-        lower, upper, weight = zip(*(bracket(imt, model.imts, model.name) for imt in imts))
+        lower, upper, weight = map(np.array, zip(*(bracket(imt, model.imts, model.name) for imt in imts)))
         self._between = np.flatnonzero(weight)
-        self._weights = np.array(weight, np.float32)[self._between, None]
-        self._rows = [*lower, *(upper[k] for k in self._between)]
-        self._terms = np.ascontiguousarray(model.terms(quake, self._rows), np.float32)
+        self._weights = weight[self._between, None].astype(np.float32)
+        self.rows = [*lower, *upper[self._between]]
+        self.terms = model.terms(quake, self.rows)
+        if isinstance(self.terms, np.ndarray) and self.terms.dtype.names is None:
+            self.terms = np.ascontiguousarray(self.terms, np.float32)
         self.scatter = {
-            name: values[list(lower)] + np.array(weight) * (values[list(upper)] - values[list(lower)])
+            name: (values[lower] + weight * (values[upper] - values[lower])).astype(np.float32)
             for name, values in model.scatter(quake).items()
         }
+        """By measure, where it does not vary by site."""
 
-    def ln_medians(self, distances: np.ndarray, vs30: np.ndarray) -> np.ndarray:
-        """Shape (measures, sites), from float32 `distances` of shape (fields, sites) and `vs30` of shape (sites,)."""
-        ln_y, count = np.empty((len(self._rows), vs30.size), np.float32), len(self.imts)
-        self.model.evaluate(self._terms, distances, vs30, (ln_y, 0, False))
-        if self._between.size:
-            ln_y[self._between] += self._weights * (ln_y[count:] - ln_y[self._between])
-        return ln_y[:count]
+    def ln_medians(self, inputs: Inputs) -> np.ndarray:
+        """Shape (measures, sites)."""
+        return self._evaluate(inputs, ()).ln_medians
 
-    def write_medians(self, distances: np.ndarray, vs30: np.ndarray, out: np.ndarray, start: int) -> None:
-        """The medians themselves, to out[:, start:]. They are NaN where Vs30 is."""
-        motions = out, start, True
+    def distribution(self, inputs: Inputs) -> Distribution:
+        found = self._evaluate(inputs, self.model.varying_scatter)
+        return Distribution(
+            found.ln_medians, found.scatter or {name: each[:, None] for name, each in self.scatter.items()}
+        )
+
+    def write(self, inputs: Inputs, out: Output) -> None:
+        """The medians themselves, and any scatter that `out` has room for. They are NaN where Vs30 is."""
         if self._between.size:
-            spectra.store(self.ln_medians(distances, vs30), motions)
+            found = self._evaluate(inputs, self.model.varying_scatter[: len(out.scatter)])
+            spectra.store(found.ln_medians, out)
+            for stored, values in zip(out.scatter, found.scatter.values()):
+                stored[:, out.start : out.start + values.shape[1]] = values
         else:
-            self.model.evaluate(self._terms, distances, vs30, motions)
-        spectra.blank_gaps(vs30, motions)
+            self.model.evaluate(self.terms, inputs, out)
+        spectra.blank_gaps(inputs["vs30"], out)
+
+    def _evaluate(self, inputs: Inputs, scatter: tuple[str, ...]) -> Distribution:
+        count = len(self.imts)
+        values = np.empty((1 + len(scatter), len(self.rows), inputs["vs30"].size), np.float32)
+        self.model.evaluate(self.terms, inputs, Output(values[0], 0, False, values[1:]))
+        if self._between.size:
+            values[:, self._between] += self._weights * (values[:, count:] - values[:, self._between])
+        return Distribution(values[0, :count], dict(zip(scatter, values[1:, :count])))
+
+
+def rupture_parameters(model: Model, surface: Surface) -> dict[str, float]:
+    """Those that a model reads."""
+    return {name: float(surface.geometry.parameter(name)[0]) for name in model.parameters if name in RUPTURE_PARAMETERS}
+
+
+def completed(model: Model, inputs: Inputs, constants: dict[str, float]) -> dict[str, np.ndarray]:
+    """Some inputs, with the model's other parameters: from `constants`, or else a site's defaults."""
+    values = SITE_PARAMETERS | constants
+    missing = (name for name in model.parameters if name not in inputs)
+    return {**inputs, **{name: np.full(inputs["vs30"].size, values[name], np.float32) for name in missing}}

@@ -5,11 +5,12 @@ import pandas as pd
 
 from ..errors import InputError, number
 from ..kernels.jit import kernel
-from ..kernels.spectra import Output, row, stored
+from ..kernels.spectra import FLOORED, Output, row, stored
 from ..kernels.vecmath import larger, ln
-from .base import Earthquake, Model, published
+from .base import Earthquake, Inputs, Model, published
 from .measures import ln_cgs
 from .metrics import TRACE
+from .settings import ACTIVE_CRUST
 
 SIDES = ("hanging wall", "footwall")
 COMPONENTS = ("horizontal", "vertical")
@@ -18,7 +19,7 @@ MAX_DISTANCE = 500.0
 
 @kernel
 def _medians(terms: np.ndarray, distance: np.ndarray, side: np.ndarray, out: Output) -> None:
-    for k in range(len(out[0])):
+    for k in range(len(out.values)):
         h, f, y = terms[k, 0], terms[k, 1], row(out, k, 0)
         hanging, foot = (h[0], h[1], h[2], h[3]), (f[0], f[1], f[2], f[3])
         for i in range(distance.size):
@@ -33,6 +34,7 @@ class Wenchuan2012(Model):
 
     reference = "Liu and Li (2012)"
     metric = TRACE
+    setting = ACTIVE_CRUST
     max_distance = MAX_DISTANCE
 
     def __init__(self, name: str, component: str, table: pd.DataFrame | None = None) -> None:
@@ -55,18 +57,18 @@ class Wenchuan2012(Model):
     def terms(self, quake: Earthquake, rows: list[int]) -> np.ndarray:
         return self._terms[rows]
 
-    def evaluate(self, terms: np.ndarray, distances: np.ndarray, vs30: np.ndarray, out: Output) -> None:
-        _medians(terms, distances[0], distances[1], out)
+    def evaluate(self, terms: np.ndarray, inputs: Inputs, out: Output) -> None:
+        _medians(terms, inputs["rtrace"], inputs["side"], out)
 
-    def floored(self, distances: np.ndarray) -> np.ndarray:
+    def flags(self, inputs: Inputs) -> np.ndarray:
         hanging, foot = self._terms[..., 3].max(axis=0)
-        return distances[0] < np.where(distances[1] > 0, hanging, foot)
+        return np.uint8(FLOORED) * (inputs["rtrace"] < np.where(inputs["side"] > 0, hanging, foot))
 
-    def extras(self, distances: np.ndarray) -> dict[str, np.ndarray]:
+    def extras(self, inputs: Inputs) -> dict[str, np.ndarray]:
         if not self.extra_fields:
             return {}
-        ln_pga = np.empty((2, distances.shape[1]), np.float32)
-        _medians(self._pga_terms, distances[0], distances[1], (ln_pga, 0, False))
+        ln_pga = np.empty((2, inputs["side"].size), np.float32)
+        _medians(self._pga_terms, inputs["rtrace"], inputs["side"], Output(ln_pga, 0, False))
         return {"vh_ratio": np.exp(ln_pga[1] - ln_pga[0])}
 
     @property

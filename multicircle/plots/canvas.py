@@ -4,15 +4,19 @@ import contextlib
 import logging
 import warnings
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
 from matplotlib import font_manager, ticker
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure, FigureBase
 
 from ..errors import InputError, warn
+from ..provenance import FilePath
 
 FORMATS = ("png", "svg", "pdf")
 _CJK_FONTS = (
@@ -46,7 +50,7 @@ _STYLE: dict[Any, Any] = {
 }
 
 
-def picture_format(path: str | Path) -> str:
+def picture_format(path: FilePath) -> str:
     if (suffix := Path(path).suffix.lower()[1:]) not in FORMATS:
         raise InputError(f"cannot tell the format of {path}; end it in .png, .svg or .pdf")
     return suffix
@@ -63,28 +67,41 @@ def _cjk_font() -> list[str]:
     return [name for name in _CJK_FONTS if name in installed][:1]
 
 
-@contextlib.contextmanager
-def canvas(path: Path, format: str) -> Iterator[Figure]:
-    """Yield a figure, then save it."""
+def styled() -> AbstractContextManager[None]:
+    """Our style and fonts, for the figures that are made within."""
     for name in ("matplotlib.font_manager", "fontTools"):
         logging.getLogger(name).setLevel(logging.ERROR)
-    with mpl.rc_context(_STYLE | {"font.family": ["DejaVu Sans", *_cjk_font(), "sans-serif"]}):
-        figure = Figure(figsize=(7, 4.8), layout="compressed")
-        yield figure
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            figure.savefig(path, format=format, dpi=170, bbox_inches="tight", pad_inches=0.15)
+    return mpl.rc_context(_STYLE | {"font.family": ["DejaVu Sans", *_cjk_font(), "sans-serif"]})
+
+
+def blank() -> Figure:
+    return Figure(figsize=(7, 4.8), layout="compressed")
+
+
+def save(figure: Figure, path: Path, format: str) -> None:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        figure.savefig(path, format=format, dpi=170, bbox_inches="tight", pad_inches=0.15)
     if any("missing from" in str(each.message) for each in caught):
         warn("no installed font has all the characters in the figure; for Chinese, install Noto Sans CJK SC")
 
 
-def log_axes(axes: Any, which: str = "xy") -> None:
+@contextlib.contextmanager
+def canvas(path: Path, format: str) -> Iterator[Figure]:
+    """Yield a figure, then save it."""
+    with styled():
+        figure = blank()
+        yield figure
+        save(figure, path, format)
+
+
+def log_axes(axes: Axes, which: str = "xy") -> None:
     """Logarithmic axes with plain numbers on them, and a grid."""
     axes.set(**{f"{letter}scale": "log" for letter in which})
     for letter in which:
         axis = getattr(axes, f"{letter}axis")
 
-        def minor(value: float, _: int, axis: Any = axis) -> str:
+        def minor(value: float, _: int, axis: Axis = axis) -> str:
             low, high = axis.get_view_interval()
             return (
                 f"{value:g}" if high < 60 * low and f"{value:.0e}"[0] in ("25" if high > 4 * low else "23468") else ""
@@ -95,7 +112,7 @@ def log_axes(axes: Any, which: str = "xy") -> None:
     axes.grid(True)
 
 
-def panels(figure: Any, count: int, columns: int, size: tuple[float, float], **options: Any) -> list[Any]:
+def panels(figure: FigureBase, count: int, columns: int, size: tuple[float, float], **options: Any) -> list[Axes]:
     """`count` axes of about `size` inches each. The figure grows to hold them, unless it is part of a larger one."""
     columns = min(columns, count)
     rows = -(-count // columns)

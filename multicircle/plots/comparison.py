@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, FigureBase
 
 from ..models.measures import period, unit
 from ..recordings.comparison import BINS, SPECTRUM_DISTANCES, Comparison
@@ -14,12 +16,12 @@ from .canvas import log_axes, panels
 _SIDE_COLOURS = ("C3", "C0")
 
 
-def comparison_figures(result: Comparison, imts: tuple[str, ...]) -> dict[str, Callable[[Any], None] | str]:
+def comparison_figures(result: Comparison) -> dict[str, Callable[[Any], None] | str]:
     """By name: a function that draws the figure, or the reason why there is none."""
     have = set(result.curves["imt"])
     has_ratio = "V/H" in have or (result.recordings is not None and "V/H" in result.recordings)
     return {
-        "attenuation": partial(draw_attenuation, result=result, imts=imts),
+        "attenuation": partial(draw_attenuation, result=result, imts=result.imts),
         "spectra": partial(_draw_spectra, result=result) if any(map(period, have)) else "no model has a spectrum",
         "vh_ratio": partial(_draw_ratio, result=result) if has_ratio else "it needs wenchuan-2012 or vertical records",
     }
@@ -39,20 +41,20 @@ def _style(result: Comparison, model: str) -> dict[str, Any]:
     return {"color": f"C{index % 10}", "ls": "-" if index < 10 else "--", "lw": 1.4, "label": model}
 
 
-def _finish(figure: Any, every: list[Any], result: Comparison, what: str) -> None:
+def _finish(figure: FigureBase, every: list[Axes], result: Comparison, what: str) -> None:
     entries = {label: handle for axes in every for handle, label in zip(*axes.get_legend_handles_labels())}
     figure.legend(entries.values(), entries, loc="outside lower center", ncols=min(4, len(entries)), frameon=False)
     figure.suptitle(f"{result.rupture.name or f'M {result.rupture.magnitude:g}'}: {what}")
 
 
-def _distance_axis(axes: Any, result: Comparison) -> None:
+def _distance_axis(axes: Axes, result: Comparison) -> None:
     for edge in BINS[1:-1]:
         axes.axvline(edge, color="0.5", lw=0.6, ls=":")
     axes.set(xlim=(1, BINS[-1]), xlabel=f"{result.distance_name.capitalize()} (km)")
     axes.set_xticks([1, 10, *BINS[1:]])
 
 
-def draw_attenuation(figure: Any, result: Comparison, imts: tuple[str, ...]) -> None:
+def draw_attenuation(figure: FigureBase, result: Comparison, imts: tuple[str, ...]) -> None:
     sides = list(result.curves["side"].unique())
     every = panels(figure, len(imts) * len(sides), len(sides), (5, 4), sharey="row")
     for axes, (imt, side) in zip(every, ((imt, side) for imt in imts for side in sides)):
@@ -69,7 +71,7 @@ def draw_attenuation(figure: Any, result: Comparison, imts: tuple[str, ...]) -> 
     _finish(figure, every, result, f"medians at Vs30 {result.vs30:g} m/s")
 
 
-def _draw_spectra(figure: Any, result: Comparison) -> None:
+def _draw_spectra(figure: FigureBase, result: Comparison) -> None:
     curves = result.curves.assign(period=result.curves["imt"].map(period)).dropna(subset="period")
     side = curves["side"].iloc[0]
     every = panels(figure, len(SPECTRUM_DISTANCES), 4, (2.7, 3.4), sharey=True)
@@ -82,14 +84,15 @@ def _draw_spectra(figure: Any, result: Comparison) -> None:
             if len(logs := np.log(rows.loc[rows["distance"].between(low, high, "right"), imt].astype(float))):
                 mean, spread = np.exp(logs.mean()), np.exp(logs.std(ddof=0))
                 bar = [[mean - mean / spread], [mean * spread - mean]]
-                axes.errorbar(period(imt), mean, bar, fmt="ko", ms=4, lw=1, label="recorded in the bin: mean ± 1 sigma")
+                label = "recorded in the bin: mean ± 1 sigma"
+                axes.errorbar(period(imt) or 0, mean, bar, fmt="ko", ms=4, lw=1, label=label)
         log_axes(axes)
         axes.set(title=f"{low}\u2013{high} km (models at {distance})", xlabel="Period (s)")
     every[0].set_ylabel("SA (g)")
     _finish(figure, every, result, f"spectra at Vs30 {result.vs30:g} m/s, {side}")
 
 
-def _draw_ratio(figure: Any, result: Comparison) -> None:
+def _draw_ratio(figure: FigureBase, result: Comparison) -> None:
     (axes,) = every = panels(figure, 1, 1, (6.4, 4))
     for colour, (side, own) in zip(_SIDE_COLOURS, result.curves.groupby("side", sort=False)):
         ratios = own[own["imt"] == "V/H"].drop_duplicates(["distance", "median"])  # a pair of models shares one
@@ -112,10 +115,10 @@ def _draw_ratio(figure: Any, result: Comparison) -> None:
     _finish(figure, every, result, "V/H")
 
 
-def draw_together(figure: Any, figures: dict[str, Callable[[Any], None] | str], measures: int) -> None:
+def draw_together(figure: Figure, result: Comparison) -> None:
     """All of `comparison_figures` on one page."""
-    drawn = [draw for draw in figures.values() if not isinstance(draw, str)]
-    heights = [4 * measures + 0.8] + [4] * (len(drawn) - 1)
+    drawn = [draw for draw in comparison_figures(result).values() if not isinstance(draw, str)]
+    heights = [4 * len(result.imts) + 0.8] + [4] * (len(drawn) - 1)
     figure.set_size_inches(11, sum(heights))
     for part, draw in zip(figure.subfigures(len(drawn), height_ratios=heights, squeeze=False).flat, drawn):
         draw(part)

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import warnings
 from typing import Any
 
@@ -9,6 +10,8 @@ import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib import colors, patheffects, ticker
+from matplotlib.axes import Axes
+from matplotlib.collections import Collection
 from matplotlib.figure import Figure
 from matplotlib.path import Path
 from scipy.ndimage import gaussian_filter
@@ -20,6 +23,7 @@ from ..views.layers import Layer, contour_levels, thinned
 from .canvas import panels
 
 _NODES, _MAX_DOTS, _MAX_NAMES = 1000, 50_000, 40
+_LONGEST_MODEL = 70  # characters that fit under a title
 _ROMAN = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII")
 # ShakeMap's colours for I to X, darkened further for XI and XII.
 _INTENSITY = (
@@ -38,13 +42,18 @@ _INTENSITY = (
 )
 _NO_DATA = "#d9d9d9"
 _PLATE = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.75}
-_HALO = [patheffects.withStroke(linewidth=2, foreground="white")]
+_HALO: list[patheffects.AbstractPathEffect] = [patheffects.withStroke(linewidth=2, foreground="white")]
 
 
 def caption(cube: xr.Dataset, title: str | None) -> str:
     """The title, and under it what a reader must know: the model, any epsilon, and the source model's comment."""
     level = f"median {epsilon:+g} sigma" if (epsilon := cube.attrs.get("epsilon")) else "median"
-    notes = (cube.attrs.get("model"), level if "epsilon" in cube.attrs else None, cube.attrs.get("comment"))
+    model = cube.attrs.get("model", "")
+    notes = (
+        model if len(model) <= _LONGEST_MODEL else f"mean of {len(re.split('[,;]', model))} models",
+        level if "epsilon" in cube.attrs else None,
+        cube.attrs.get("comment"),
+    )
     return f"{title or cube.attrs.get('title', '')}\n{', '.join(filter(None, notes))}"
 
 
@@ -58,7 +67,7 @@ def draw_maps(figure: Figure, cube: xr.Dataset, layers: list[Layer], title: str 
     width = 6.4 if len(layers) == 1 else 4.0
     every = panels(figure, len(layers), 2 if len(layers) <= 4 else 3, (width + 0.9, width * shape + 0.7))
     for axes, layer in zip(every, layers):
-        _draw_values(axes, layer, lon, smooth=not cube.attrs.get("vs30_source", "0")[:1].isdigit())
+        _draw_values(axes, layer, lon, smooth=not re.fullmatch(r"[\d.]+", cube.attrs.get("vs30_source", "0")))
         _draw_sources(axes, cube, float(np.mean(limits[0])))
         if sites is not None:
             _draw_sites(axes, sites, limits)
@@ -78,7 +87,7 @@ def _degrees(value: float, letters: str) -> str:
     return f"{abs(round(value, 6)):g}°" + ("" if round(value, 6) % 180 == 0 else letters[int(value < 0)])
 
 
-def _draw_values(axes: Any, layer: Layer, lon: np.ndarray, *, smooth: bool) -> None:
+def _draw_values(axes: Axes, layer: Layer, lon: np.ndarray, *, smooth: bool) -> None:
     if layer.values.ndim == 2:
         x, y, values = thinned(layer.values, _NODES)
     else:
@@ -92,7 +101,8 @@ def _draw_values(axes: Any, layer: Layer, lon: np.ndarray, *, smooth: bool) -> N
     else:
         ramp = mpl.colormaps["YlOrRd" if layer.is_motion else "viridis"]
         palette = colors.ListedColormap(ramp(np.linspace(0.03, 0.95, levels.size - 1))).with_extremes(under="white")
-    style = {"cmap": palette, "norm": colors.BoundaryNorm(levels, palette.N), "rasterized": True}
+    style: dict[str, Any] = {"cmap": palette, "norm": colors.BoundaryNorm(levels, palette.N), "rasterized": True}
+    shown: Collection
     if values.ndim == 1:
         shown = axes.scatter(
             x, y, np.clip(12_000 / x.size, 3, 60), values, ec="0.2", lw=0.4 * (x.size < 2000), zorder=3, **style
@@ -105,15 +115,17 @@ def _draw_values(axes: Any, layer: Layer, lon: np.ndarray, *, smooth: bool) -> N
         shown, ax=axes, aspect=28, pad=0.02, extend="min" if np.nanmin(values) < levels[0] else "neither"
     )
     if intensity:
-        bar.set_ticks(degrees + 1, labels=[_ROMAN[each] for each in degrees])
+        bar.set_ticks((degrees + 1).tolist(), labels=[_ROMAN[each] for each in degrees])
         bar.minorticks_off()
     else:
-        bar.set_ticks(levels, labels=[f"{level:g}" for level in levels])
-    bar.set_label(layer.values.attrs["long_name"] if intensity else layer.name + f" ({layer.unit})" * bool(layer.unit))
+        bar.set_ticks(levels.tolist(), labels=[f"{level:g}" for level in levels])
+    bar.set_label(
+        layer.values.attrs["long_name"] if intensity else f"{layer.name} ({layer.unit})" if layer.unit else layer.name
+    )
 
 
 def _draw_contours(
-    axes: Any, x: np.ndarray, y: np.ndarray, values: np.ndarray, levels: np.ndarray, *, smooth: bool
+    axes: Axes, x: np.ndarray, y: np.ndarray, values: np.ndarray, levels: np.ndarray, *, smooth: bool
 ) -> None:
     """Over a Vs30 raster the lines follow a smoothed field, or they would hide the colours."""
     known = np.isfinite(values)
@@ -139,7 +151,7 @@ def _without_specks(path: Path, least: float) -> Path:
     return Path.make_compound_path(*(Path(line) for line, size in zip(lines, sizes) if size >= min(least, max(sizes))))
 
 
-def _draw_sources(axes: Any, cube: xr.Dataset, middle: float) -> None:
+def _draw_sources(axes: Axes, cube: xr.Dataset, middle: float) -> None:
     def plot(points: Any, *arguments: Any, **style: Any) -> None:
         lon, lat = np.asarray(points)[:, :2].T
         axes.plot(unwrap(lon, float(unwrap(lon[0], middle))), lat, *arguments, zorder=4, **style)
@@ -161,23 +173,23 @@ def _draw_sources(axes: Any, cube: xr.Dataset, middle: float) -> None:
         plot([(rupture.lon, rupture.lat)], "*", ms=13, mfc="white", mec="k", mew=0.9, label="epicentre")
 
 
-def _draw_sites(axes: Any, sites: Sites, limits: Any) -> None:
+def _draw_sites(axes: Axes, sites: Sites, limits: tuple[tuple[float, float], ...]) -> None:
     lon, lat = unwrap(sites.lon, float(np.mean(limits[0]))), sites.lat
     inside = np.flatnonzero(
         (lon >= limits[0][0]) & (lon <= limits[0][1]) & (lat >= limits[1][0]) & (lat <= limits[1][1])
     )
-    inside = inside[np.sort(np.unique(lon[inside] + 1j * lat[inside], return_index=True)[1])]
+    inside = inside[np.sort(np.unique(np.column_stack([lon, lat])[inside], axis=0, return_index=True)[1])]
     axes.plot(lon[inside], lat[inside], "^", ms=4.5, mfc="#1f4e79", mec="white", mew=0.5, zorder=5, label="sites")
     for index in inside if inside.size <= _MAX_NAMES else ():
         if sites.name is not None:
-            place = {"xytext": (4, 3), "textcoords": "offset points"}
+            place: dict[str, Any] = {"xytext": (4, 3), "textcoords": "offset points"}
             axes.annotate(sites.name[index], (lon[index], lat[index]), **place, size=8, bbox=_PLATE, zorder=6)
 
 
-def _draw_scale_bar(axes: Any, width: float) -> None:
+def _draw_scale_bar(axes: Axes, width: float) -> None:
     """True at the map's middle latitude."""
     power = 10 ** math.floor(math.log10(width / 4))
     length = max(step * power for step in (1, 2, 5) if step * power <= width / 4)
-    style = {"transform": axes.transAxes, "zorder": 7}
+    style: dict[str, Any] = {"transform": axes.transAxes, "zorder": 7}
     axes.plot([0.95 - length / width, 0.95], [0.04, 0.04], "k", lw=2.5, solid_capstyle="butt", **style)
     axes.text(0.95 - length / width / 2, 0.052, f"{length:g} km", ha="center", va="bottom", path_effects=_HALO, **style)

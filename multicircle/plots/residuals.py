@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, FigureBase
 
 from ..models import named_model
 from ..models.base import Earthquake, Model
@@ -17,7 +18,7 @@ _MECHANISMS = {"normal": "C2v", "reverse": "C3^", "strike-slip": "C0s", "": "C7o
 _RATIO = "ln(recorded / predicted)"
 
 
-def residual_figures(result: Residuals) -> dict[str, Callable[[Any], None] | str]:
+def residual_figures(result: Residuals) -> dict[str, Callable[[Figure], None] | str]:
     """By name: a function that draws the figure, or the reason why the records do not allow it."""
     imts, rows = list(result.summary["imt"]), result.records
     shown = [imt for imt in ("PGA", "SA(0.2)", "SA(1.0)", "SA(3.0)") if imt in imts] if len(imts) > 4 else imts
@@ -26,7 +27,7 @@ def residual_figures(result: Residuals) -> dict[str, Callable[[Any], None] | str
         rows = rows.assign(hanging_wall=(rows["side"] > 0) * 1.0)
     depth = next((name for name in ("z1p5", "z2p5") if name in rows and rows[name].notna().any()), None)
 
-    def each_measure(draw: Callable[..., None], table: pd.DataFrame, *arguments: str) -> Callable[[Any], None]:
+    def each_measure(draw: Callable[..., None], table: pd.DataFrame, *arguments: str) -> Callable[[Figure], None]:
         return partial(_by_measure, result.model, shown, table, lambda axes, own: draw(axes, own, *arguments))
 
     distance = result.model.metric.name
@@ -42,7 +43,9 @@ def residual_figures(result: Residuals) -> dict[str, Callable[[Any], None] | str
     }
 
 
-def _by_measure(model: Model, imts: list[str], table: pd.DataFrame, draw: Callable[..., None], figure: Any) -> None:
+def _by_measure(
+    model: Model, imts: list[str], table: pd.DataFrame, draw: Callable[..., None], figure: FigureBase
+) -> None:
     for axes, imt in zip(every := panels(figure, len(imts), 2, (4.6, 3.2), sharey=True), imts):
         axes.axhline(0, color="k", lw=0.8)
         for factor in (0.5, 2):
@@ -55,7 +58,7 @@ def _by_measure(model: Model, imts: list[str], table: pd.DataFrame, draw: Callab
     figure.suptitle(f"Residuals of {model.name} (dashed: a factor of 2)")
 
 
-def _scatter(axes: Any, x: pd.Series, y: pd.Series, edges: np.ndarray, colour: str, label: str | None) -> None:
+def _scatter(axes: Axes, x: pd.Series, y: pd.Series, edges: np.ndarray, colour: str, label: str | None) -> None:
     """Points, and their means in bins that hold at least five."""
     if len(x):
         axes.plot(x, y, ".", color=colour, ms=3.5, alpha=0.35, mew=0, rasterized=True)
@@ -64,14 +67,14 @@ def _scatter(axes: Any, x: pd.Series, y: pd.Series, edges: np.ndarray, colour: s
         axes.plot(means["x"], means["y"], "o-", color=colour, ms=4.5, mec="white", mew=0.6, label=label, zorder=3)
 
 
-def _by_distance(axes: Any, groups: dict[str, pd.DataFrame], distance: str, value: str) -> None:
+def _by_distance(axes: Axes, groups: dict[str, pd.DataFrame], distance: str, value: str) -> None:
     for colour, (label, own) in zip(("C0", "C3", "C2"), groups.items()):
         _scatter(axes, own[distance].clip(lower=0.5), own[value], np.geomspace(1, 2048, 12), colour, label)
     log_axes(axes, "x")
     axes.set_xlabel(f"{distance.capitalize()} (km)")
 
 
-def against_distance(axes: Any, rows: pd.DataFrame, distance: str) -> None:
+def against_distance(axes: Axes, rows: pd.DataFrame, distance: str) -> None:
     m = rows["magnitude"]
     _by_distance(
         axes, {"M ≤ 6": rows[m <= 6], "6 < M ≤ 7": rows[(m > 6) & (m <= 7)], "M > 7": rows[m > 7]}, distance, "residual"
@@ -79,7 +82,7 @@ def against_distance(axes: Any, rows: pd.DataFrame, distance: str) -> None:
     axes.set_ylabel(_RATIO)
 
 
-def _hanging_wall(axes: Any, rows: pd.DataFrame, distance: str) -> None:
+def _hanging_wall(axes: Axes, rows: pd.DataFrame, distance: str) -> None:
     wall = rows["hanging_wall"]
     _by_distance(
         axes, {"footwall or neither": rows[wall <= 0], "hanging wall": rows[wall > 0]}, distance, "within_event"
@@ -87,20 +90,20 @@ def _hanging_wall(axes: Any, rows: pd.DataFrame, distance: str) -> None:
     axes.set_ylabel("Within-event residual")
 
 
-def _event_terms(axes: Any, events: pd.DataFrame) -> None:
+def _event_terms(axes: Axes, events: pd.DataFrame) -> None:
     for mechanism, style in _MECHANISMS.items():
         if len(own := events[events["mechanism"] == mechanism]):
             axes.plot(own["magnitude"], own["event_term"], style, ms=5, alpha=0.8, label=mechanism or "unknown")
     axes.set(xlabel="Magnitude", ylabel="Event term")
 
 
-def _sediment(axes: Any, rows: pd.DataFrame, depth: str) -> None:
+def _sediment(axes: Axes, rows: pd.DataFrame, depth: str) -> None:
     rows = rows.dropna(subset=depth)
     _scatter(axes, rows[depth], rows["within_event"], np.linspace(0, rows[depth].max(), 9), "C0", None)
     axes.set(xlabel=f"Depth to {depth[1]}.{depth[3]} km/s (m)", ylabel="Within-event residual")
 
 
-def draw_sigma(figure: Any, result: Residuals) -> None:
+def draw_sigma(figure: FigureBase, result: Residuals) -> None:
     summary = result.summary.assign(period=result.summary["imt"].map(period)).dropna(subset="period")
     summary["sigma"] = np.hypot(summary["tau"], summary["phi"])
     models = {model.name: model for model in (result.model, named_model("boore-atkinson-2008"))}

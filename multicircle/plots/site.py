@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from ..errors import InputError
-from ..hazard.direct import MAGNITUDE_BIN
+from ..hazard.disaggregation import MAGNITUDE_BIN
 from ..models.measures import unit
 from ..views.layers import Layer, of_measure
 from .canvas import log_axes, panels
@@ -47,7 +47,7 @@ def draw_spectrum(figure: Figure, site: xr.Dataset, title: str | None) -> None:
 
 def draw_curves(figure: Figure, site: xr.Dataset, imts: list[str], title: str | None) -> None:
     if not any(str(name).endswith("_rate") for name in site.data_vars):
-        raise InputError("the cube has no hazard curves; make it with hazard --curves")
+        raise InputError("the cube has no hazard curves; make it with `curves`")
     _heading(figure, site, title)
     units, return_periods = list(dict.fromkeys(map(unit, imts))), site["return_period"].values
     for axes, own in zip(panels(figure, len(units), 2, (6.4 / len(units) ** 0.4, 4.4)), units):
@@ -69,7 +69,7 @@ def draw_curves(figure: Figure, site: xr.Dataset, imts: list[str], title: str | 
 
 def draw_disaggregation(figure: Figure, site: xr.Dataset, layers: list[Layer], title: str | None) -> None:
     if "magnitude" not in site.dims:
-        raise InputError("the cube has no disaggregation; make it with hazard --sites FILE --disaggregate")
+        raise InputError("the cube has no disaggregation; make it with `sites` and `disaggregate`")
     _heading(figure, site, title)
     for axes, layer in zip(panels(figure, len(layers), 2, (5.2, 3.8)), layers):
 

@@ -8,17 +8,20 @@ import pandas as pd
 import shapely
 
 from ..errors import ExtrapolationWarning, InputError, warn
+from ..grids.caveats import warn_of_setting
 from ..grids.sites import checked_vs30
 from ..models import named_model
 from ..models.base import Earthquake, Model
+from ..models.measures import offered
 from ..models.metrics import RJB, TRACE, Metric
-from ..models.spectrum import Spectrum
+from ..models.spectrum import Spectrum, completed, rupture_parameters
 from ..models.wenchuan_2012 import SIDES
+from ..provenance import Input
 from ..sources import strands
 from ..sources.frame import to_the_right
 from ..sources.rupture import Rupture
 from .records import Records
-from .residuals import offered
+from .units import check_units_roughly
 
 BINS = (0, 50, 100, 200, 500)
 """The distance bins of Liu and Li (2012), in km."""
@@ -33,6 +36,17 @@ class Comparison(NamedTuple):
     """model, component, side, distance, imt, median. A V/H ratio is the measure "V/H"."""
     recordings: pd.DataFrame | None
     """component, side, distance, and a column per measure."""
+    imts: tuple[str, ...] = ("PGA",)
+    """Those to draw against distance."""
+    inputs: tuple[Input, ...] = ()
+
+    @property
+    def bins(self) -> pd.DataFrame:
+        return _by_bin(self)
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"curves": self.curves, "bins": self.bins}
 
     @property
     def distance_name(self) -> str:
@@ -43,7 +57,7 @@ def usual_models(rupture: Rupture) -> list[str]:
     """The two papers' own models and those that they compare against. Wenchuan's is for its like alone."""
     wenchuan = not rupture.is_point and named_model("wenchuan-2012").covers(Earthquake(rupture.magnitude))
     others = ["boore-atkinson-2008", "joyner-boore-1981", "campbell-1981", "fukushima-tanaka-1990"]
-    return ["multi-circle", *["wenchuan-2012"] * wenchuan, *others]
+    return ["multi-circle", "wenchuan-2012", *others] if wenchuan else ["multi-circle", *others]
 
 
 def compare(
@@ -57,11 +71,18 @@ def compare(
     vs30 = checked_vs30(vs30)
     if outside := [model.name for model in models if not model.covers(quake)]:
         warn(f"the magnitude is beyond the stated range of {', '.join(outside)}", ExtrapolationWarning)
+    surface = rupture.surface
+    for model in {model.setting: model for model in models}.values():
+        if not model.setting.holds((surface.depth, surface.depth)):
+            warn_of_setting(model, "the earthquake is", (surface.depth, surface.depth))
+    if records:
+        check_units_roughly(records)
     for side, sites in _profiles(rupture).items():
         for model in models:
-            own = tuple(dict.fromkeys((*model.imts, *offered(model, imts))))
-            distances = model.metric.ruler(rupture)(sites)
-            ln_medians = Spectrum(model, quake, own).ln_medians(distances, np.full(_DISTANCES.size, vs30, np.float32))
+            own = tuple(dict.fromkeys((*model.default_imts, *offered(imts, model.imts))))
+            distances = model.metric.ruler(surface)(sites) | {"vs30": np.full(_DISTANCES.size, vs30, np.float32)}
+            inputs = completed(model, distances, rupture_parameters(model, surface))
+            ln_medians = Spectrum(model, quake, own).ln_medians(inputs)
             medians = dict(zip(own, np.exp(ln_medians)))
             if (ratio := model.extras(distances).get("vh_ratio")) is not None:
                 medians["V/H"] = ratio
@@ -70,22 +91,24 @@ def compare(
     curves = pd.concat(tables, ignore_index=True)
     if lacking := set(imts) - set(curves["imt"]):
         raise InputError(f"none of these models has {min(lacking)}")
-    return Comparison(rupture, vs30, curves, None if records is None else _recordings(rupture, records))
+    files = (*rupture.inputs, *(records.inputs if records else ()), *(file for each in models for file in each.inputs))
+    return Comparison(rupture, vs30, curves, None if records is None else _recordings(rupture, records), imts, files)
 
 
 def _profiles(rupture: Rupture) -> dict[str, np.ndarray]:
     """Site vectors out from the trace's point nearest the epicentre, on each side. Where the line crosses other
     strands, it starts at the last."""
     if rupture.is_point:
-        return {"any direction": rupture._frame.vectors(np.outer(_DISTANCES, (1, 0))).T.copy()}
-    traces = [strands.surface_trace(strand) for strand in rupture._surface]
-    trace, (foot, segment, _) = min(((each, strands.foot(each)) for each in traces), key=lambda x: np.hypot(*x[1][0]))
+        return {"any direction": rupture.surface.frame.vectors(np.outer(_DISTANCES, (1, 0))).T.copy()}
+    traces = rupture.surface.traces
+    trace = min(traces, key=lambda each: np.hypot(*strands.foot(each).point))
+    foot, segment, _ = strands.foot(trace)
     across = to_the_right(strands.mean_strike(trace[segment : segment + 2]))
     profiles = {}
     for side, outward in zip(SIDES, (across, -across)):
         crossings = shapely.LineString([foot, foot + BINS[-1] * outward]) & shapely.MultiLineString(traces)
         last = np.max((shapely.get_coordinates(crossings) - foot) @ outward, initial=0)
-        profiles[side] = rupture._frame.vectors(foot + np.outer(last + _DISTANCES, outward)).T.copy()
+        profiles[side] = rupture.surface.frame.vectors(foot + np.outer(last + _DISTANCES, outward)).T.copy()
     return profiles
 
 
@@ -95,8 +118,8 @@ def _recordings(rupture: Rupture, records: Records) -> pd.DataFrame:
     for component in sorted(set(records.rows["component"])):
         stations = records.per_station(component)
         distances = stations.distances(metric)
-        side = "any direction" if rupture.is_point else np.where(distances[1] > 0, *SIDES)
-        rows = stations.rows.assign(side=side, distance=distances[0])
+        side = "any direction" if rupture.is_point else np.where(distances["side"] > 0, *SIDES)
+        rows = stations.rows.assign(side=side, distance=distances[metric.name])
         rows = rows.set_index("station_key") if "station_key" in rows else rows
         tables[component] = rows.loc[rows["distance"] <= BINS[-1], ["component", "side", "distance", *records.imts]]
     if len(tables) == 2 and "PGA" in records.imts:
@@ -104,7 +127,7 @@ def _recordings(rupture: Rupture, records: Records) -> pd.DataFrame:
     return pd.concat(tables.values(), ignore_index=True)
 
 
-def by_bin(result: Comparison) -> pd.DataFrame:
+def _by_bin(result: Comparison) -> pd.DataFrame:
     """Geometric means per model, measure, side and distance bin. With recordings, both means are over the stations'
     distances; without, the model's is over distances evenly spaced in their logarithm."""
     rows = []

@@ -7,10 +7,13 @@ import pandas as pd
 
 from ..errors import InputError, located, warn
 from ..grids.sites import site_vectors
-from ..models.base import Earthquake
+from ..models.base import SITE_PARAMETERS, Earthquake, Model
 from ..models.measures import period
 from ..models.metrics import RM, Metric
+from ..models.spectrum import Spectrum
+from ..provenance import Input
 from ..sources.rupture import Rupture
+from ..sources.surface import Surface
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,9 @@ class Records:
     ruptures: dict[str, Rupture]
     """By event, where the geometry is known."""
     flatfile: bool
+    unstated: tuple[str, ...] = ()
+    """The measures whose unit the table does not state."""
+    inputs: tuple[Input, ...] = ()
 
     def column(self, name: str) -> np.ndarray:
         if name not in self.rows:
@@ -40,26 +46,81 @@ class Records:
             rows = rows.assign(**means)[~keys.duplicated()]
         return replace(self, rows=rows)
 
-    def distances(self, metric: Metric) -> np.ndarray:
-        """A metric's fields, shape (fields, records): from the table's own columns, or else from the geometry."""
-        if all(name in self.rows for name in metric.fields):
-            return np.array([self.rows[name] for name in metric.fields], np.float32)
-        if not self.ruptures or not ({"lon", "lat"} <= set(self.rows) or (metric is RM and "repi" in self.rows)):
-            needed = [name for name in ("epicentre_lon", "epicentre_lat", "lon", "lat") if name not in self.rows]
+    def distances(self, metric: Metric) -> dict[str, np.ndarray]:
+        """A metric's fields by record: from the table's own columns, or else from the geometry."""
+        given = {name: self.rows[name].to_numpy(np.float32, copy=True) for name in metric.fields if self._has(name)}
+        lacking = [name for name in metric.fields if name not in given]
+        if not lacking:
+            return given
+        if not self.flatfile or metric.name in lacking or "rx" not in metric.fields:
+            return self._measured(metric) | given
+        # The other distances serve only the hanging-wall term. Without them, it is switched off.
+        warn(f"there is no {' or '.join(lacking)} column, so no record is taken to be on the hanging wall")
+        rrup = given[metric.name]
+        return dict.fromkeys(lacking, rrup) | given | {"rx": -1 - rrup}
+
+    def _has(self, name: str) -> bool:
+        return name in self.rows and bool(self.rows[name].notna().any())
+
+    def _measured(self, metric: Metric) -> dict[str, np.ndarray]:
+        rows = self.rows
+        if not self.ruptures or not ({"lon", "lat"} <= set(rows) or (metric is RM and "repi" in rows)):
+            needed = [name for name in ("epicentre_lon", "epicentre_lat", "lon", "lat") if name not in rows]
             raise InputError(f"the column {metric.name!r} is missing, and so is {', '.join(needed) or 'the geometry'}")
-        if self.flatfile and metric is RM and (lacking := {"strike", "length_ahead", "length_behind"} - set(self.rows)):
-            raise InputError(f"the column {min(lacking)!r} is missing; Rm needs it (or give Rm itself, as 'rm')")
+        if self.flatfile and metric is RM and "length" not in rows and rows["magnitude"].max() >= 6:
+            for name in sorted({"strike", "length_ahead", "length_behind"} - set(rows)):
+                raise InputError(f"the column {name!r} is missing; Rm needs it (or give Rm itself, as 'rm')")
         if self.flatfile and metric is not RM:
-            warn(f"there is no {metric.name} column, so it is measured to a vertical fault through each epicentre")
-        out = np.full((len(metric.fields), len(self.rows)), np.nan, np.float32)
-        lon, lat, repi = self.rows.reindex(columns=["lon", "lat", "repi"]).to_numpy(float).T
-        for event, own in self.rows.groupby("event").indices.items():
+            fault = "a fault" if "dip" in rows else "a vertical fault"
+            warn(f"there is no {metric.name} column, so it is measured to {fault} through each epicentre")
+        out = {name: np.full(len(rows), np.nan, np.float32) for name in metric.fields}
+        lon, lat, repi = rows.reindex(columns=["lon", "lat", "repi"]).to_numpy(float).T
+        for event, own in rows.groupby("event").indices.items():
             if rupture := self.ruptures.get(event):
+                if metric is RM and sum(map(len, rupture.surface.chains)) == 1:
+                    out["rm"][own] = repi[own]  # serves records with no position
                 placed = own[np.isfinite(lon[own] + lat[own])]
-                if metric is RM and sum(map(len, rupture._chains)) == 1:
-                    out[0, own] = repi[own]  # serves records with no position
                 with located(f"earthquake {event!r}"):
-                    out[:, placed] = metric.ruler(rupture)(site_vectors(lon[placed], lat[placed]))
+                    for name, values in metric.ruler(rupture.surface)(site_vectors(lon[placed], lat[placed])).items():
+                        out[name][placed] = values
+        return out
+
+    def inputs_of(self, model: Model) -> dict[str, np.ndarray]:
+        """All that a model reads, by record."""
+        found = self.distances(model.metric)
+        found["vs30"] = (self.column("vs30") if model.vs30_range else np.full(len(self.rows), 760)).astype(np.float32)
+        assumed = []
+        for name in model.parameters:
+            values = self.rows.get(name, pd.Series(np.nan, self.rows.index))
+            if name in SITE_PARAMETERS:
+                values = values.fillna(SITE_PARAMETERS[name])
+            elif values.isna().any():
+                defaults = {event: self._surface(event).geometry.parameter(name)[0] for event in self.quakes}
+                values = values.fillna(self.rows["event"].map(defaults))
+                assumed.append(name)
+            found[name] = values.to_numpy(np.float32, copy=True)
+        if assumed and self.flatfile:
+            warn(f"where the table has no {', '.join(assumed)}, that of a rupture of the usual size is taken")
+        return found
+
+    def _surface(self, event: str) -> Surface:
+        """For a flatfile, a plane of Wells and Coppersmith's size, whatever is known of its place."""
+        if not self.flatfile:
+            return self.ruptures[event].surface
+        row = self.rows[self.rows["event"] == event].reindex(columns=["zhyp", "dip"]).iloc[0].dropna()
+        quake = self.quakes[event]
+        plane = {"depth": row.get("zhyp"), "dip": row.get("dip"), "rake": quake.rake}
+        return Rupture(quake.magnitude, 0, 0, strike=0, length=1, **plane).surface
+
+    def predicted(self, model: Model, imts: tuple[str, ...], inputs: dict[str, np.ndarray]) -> np.ndarray:
+        """ln medians, shape (measures, records). They are NaN where a record lacks what the model needs."""
+        needed = [values for name, values in inputs.items() if name not in SITE_PARAMETERS]
+        known = np.isfinite(np.sum(needed, axis=0) + self.column("magnitude"))
+        out = np.full((len(imts), known.size), np.nan)
+        for event, own in self.rows.groupby("event").indices.items():
+            if (own := own[known[own]]).size:
+                spectrum = Spectrum(model, self.quakes[event], imts)
+                out[:, own] = spectrum.ln_medians({name: values[own] for name, values in inputs.items()})
         return out
 
     def usable(self, imts: tuple[str, ...], known: np.ndarray) -> dict[str, np.ndarray]:

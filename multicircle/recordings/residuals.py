@@ -8,9 +8,10 @@ from scipy import optimize
 
 from ..errors import ExtrapolationWarning, InputError, number, warn
 from ..models.base import Model
-from ..models.measures import bracket, describe
-from ..models.spectrum import Spectrum
+from ..models.measures import describe, offered
+from ..provenance import Input
 from .records import Records
+from .units import check_units
 
 _CARRIED = ("record", "name", "event", "magnitude", "mechanism", "lon", "lat", "vs30", "hanging_wall", "z1p5", "z2p5")
 
@@ -23,44 +24,36 @@ class Residuals(NamedTuple):
     """A row per earthquake and measure."""
     summary: pd.DataFrame
     """A row per measure."""
+    inputs: tuple[Input, ...] = ()
 
-
-def offered(model: Model, imts: tuple[str, ...]) -> tuple[str, ...]:
-    """Those of `imts` that a model gives, by interpolation too."""
-
-    def has(imt: str) -> bool:
-        try:
-            return bool(bracket(imt, model.imts, model.name))
-        except InputError:
-            return False
-
-    return tuple(filter(has, imts))
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"records": self.records, "events": self.events, "summary": self.summary}
 
 
 def residuals(records: Records, model: Model, max_distance: float | None = None) -> Residuals:
     records = records.per_station(model.component)
-    if not (imts := offered(model, records.imts)):
+    if not (imts := offered(records.imts, model.imts)):
         raise InputError(f"the records have {describe(records.imts)}, and {model.name} has {describe(model.imts)}")
-    distances = records.distances(model.metric)
-    vs30 = (records.column("vs30") if model.vs30_range else np.full(len(records.rows), 760)).astype(np.float32)
-    known = np.isfinite(distances[0] + vs30 + records.column("magnitude"))
+    inputs = records.inputs_of(model)
+    ln_medians = records.predicted(model, imts, inputs)
+    if any(map(model.covers, records.quakes.values())):
+        check_units(records, model, imts, ln_medians)
+    _warn_of_setting(records, model)
+    known, distance = np.isfinite(ln_medians[0]), inputs[model.metric.name]
     usable = records.usable(imts, known)
     if max_distance is not None:
-        known &= distances[0] <= number("the maximum distance", max_distance, 0, above=True)
-    elif beyond := np.sum(distances[0] > model.max_distance):
+        known &= distance <= number("`max_distance`", max_distance, 0, above=True)
+    elif beyond := np.sum(distance > model.max_distance):
         warn(
             f"{beyond} records are beyond the {model.max_distance:.0f} km of {model.name}; "
-            "--max-distance leaves them out",
+            "`max_distance` leaves them out",
             ExtrapolationWarning,
         )
-    predicted = np.full((len(imts), known.size), np.nan)
-    for event, own in records.rows.groupby("event").indices.items():
-        if (own := own[known[own]]).size:
-            spectrum = Spectrum(model, records.quakes[event], imts)
-            predicted[:, own] = np.exp(spectrum.ln_medians(np.ascontiguousarray(distances[:, own]), vs30[own]))
+    predicted = np.exp(ln_medians)
 
     base = records.rows[[name for name in _CARRIED if name in records.rows]].assign(
-        **dict(zip(model.metric.fields, distances))
+        **{name: inputs[name] for name in model.metric.fields}
     )
     base.insert(0, "line", base.index)
     each = [
@@ -70,7 +63,23 @@ def residuals(records: Records, model: Model, max_distance: float | None = None)
     ]
     if not each:
         raise InputError("no record is left to compare with")
-    return Residuals(model, *(pd.concat(tables, ignore_index=True) for tables in zip(*each)))
+    by_record, by_event, summary = (pd.concat(tables, ignore_index=True) for tables in zip(*each))
+    files = [*records.inputs, *model.inputs, *(file for each in records.ruptures.values() for file in each.inputs)]
+    return Residuals(model, by_record, by_event, summary, tuple(files))
+
+
+def _warn_of_setting(records: Records, model: Model) -> None:
+    outside = []
+    for event, row in records.rows.drop_duplicates("event").set_index("event").iterrows():
+        depth = row.get("zhyp", np.nan) if records.flatfile else records.ruptures[event].surface.depth
+        depths = (depth, depth) if np.isfinite(depth) else model.setting.depths
+        if not model.setting.holds(depths, row.get("region")):
+            outside.append(event)
+    if outside:
+        which = f"earthquake {outside[0]!r}" + (f" and {len(outside) - 1} more are" if outside[1:] else " is")
+        warn(
+            f"{which} outside the depths or the setting of {model.name}, the {model.setting.name}", ExtrapolationWarning
+        )
 
 
 def _split(rows: pd.DataFrame, left_out: int) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:

@@ -49,7 +49,7 @@ def fit_multi_circle(records: Records, *, by_mechanism: bool) -> pd.DataFrame:
     records.column("PGA")  # the nonlinear site term needs it
     imts = in_cube_order(("PGA", *records.imts))
     event, magnitude, mechanism, vs30 = map(records.column, ("event", "magnitude", "mechanism", "vs30"))
-    data = _Data(pd.factorize(event)[0], magnitude, mechanism, records.distances(RM)[0], vs30)
+    data = _Data(pd.factorize(event)[0], magnitude, mechanism, records.distances(RM)["rm"], vs30)
     known = np.isfinite(data.magnitude + data.rm + data.vs30)
     if by_mechanism and (unknown := known & (data.mechanism == "")).any():
         raise InputError(f"line {records.rows.index[unknown][0]}: a fit by mechanism needs a 'mechanism' or 'rake'")
@@ -84,7 +84,7 @@ def _ln_pga_rock(model: Model, data: _Data, known: np.ndarray) -> np.ndarray:
     out = np.zeros(data.rm.size)
     for own in pd.Series(data.event).groupby(np.where(known, data.event, np.nan)).indices.values():
         spectrum = Spectrum(model, Earthquake(data.magnitude[own[0]]), ("PGA",))
-        out[own] = spectrum.ln_medians(data.rm[own][None], np.full(own.size, 760, np.float32))[0]
+        out[own] = spectrum.ln_medians({"rm": data.rm[own], "vs30": np.full(own.size, 760, np.float32)})[0]
     return out
 
 

@@ -17,7 +17,8 @@ def fit_wenchuan(records: Records) -> pd.DataFrame:
     if len(records.quakes) != 1:
         raise InputError(f"the wenchuan form describes one earthquake, and these records have {len(records.quakes)}")
     (quake,) = records.quakes.values()
-    distance, side = records.distances(TRACE).astype(float)
+    measured = records.distances(TRACE)
+    distance, side = measured["rtrace"].astype(float), measured["side"]
     usable = records.usable(records.imts, np.isfinite(distance))
     components, rows = records.column("component"), []
     for imt, component, name in itertools.product(records.imts, sorted(set(components)), SIDES):

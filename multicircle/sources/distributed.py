@@ -4,49 +4,95 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
 from .frame import bounding_circle, heading, local_axes, unit_vectors
-from .model import AreaSource, PointSource, Seismicity
+from .magnitudes import Bins
+from .model import AreaSource, Layer, NodalPlane, PointSource, Seismicity
 from .parts import Part, RuptureSet, Shapes, Steps, View
-from .pieces import Geometry
+from .pieces import Geometry, Ragged, trace_segments
 from .scaling import rupture_size
 from .strands import chain_offsets, down_dip
 
 # Each magnitude and plane of an area gets one of these shifts of the lattice, in steps. Together they sample it far
 # more finely than one lattice of as many ruptures, and leave no bull's-eyes round its points.
 _SHIFTS = np.array([(0, 0), (2, 2), (2, 0), (0, 2), (1, 1), (3, 3), (3, 1), (1, 3)]) / 4
-_RUPTURES_PER_PART = 400_000
-_ONE_PLACE = 1000.0  # km2
+_RUPTURES_PER_PART = 400_000  # fewer cost more calls from Python; more bring in ruptures that are out of a tile's reach
+_CELLS_PER_SIDE = (4, 64)  # the bounds on a patch of an area, for the same two reasons
+_POINT_CELL = 2  # degrees: point sources in one such cell share a part
+_POINTS_ACROSS = 5  # the least across a polygon, so that a small one is still an area
+_ONE_PLACE = 1000.0  # km2 whose earthquakes reach a site at about one distance
+
+
+class _Plane(NamedTuple):
+    """One rupture about an epicentre at the origin."""
+
+    corners: np.ndarray
+    chain: np.ndarray
+    depth: float
+    strike: np.ndarray
+    dip: float
+    width: float
+
+
+def _size(layer: Layer, magnitude: float, nodal: NodalPlane) -> tuple[float, float]:
+    return rupture_size(layer.scaling, magnitude, nodal.rake, layer.aspect_ratio, layer.width(nodal.dip))
+
+
+def _plane(layer: Layer, magnitude: float, nodal: NodalPlane, depth: float) -> _Plane:
+    length, width = _size(layer, magnitude, nodal)
+    height = width * math.sin(math.radians(nodal.dip))
+    top = min(max(depth - height / 2, layer.top_depth), layer.bottom_depth - height)
+    strike = heading(nodal.strike)
+    slope = down_dip(strike, nodal.dip)
+    top_middle = np.array([0, 0, depth]) + (top - depth) * slope
+    bottom_middle = top_middle + height * slope
+    half = np.append(strike, 0) * length / 2
+    corners = np.array([top_middle - half, top_middle + half, bottom_middle + half, bottom_middle - half])
+    return _Plane(corners, np.outer(chain_offsets(length / 2, length / 2), strike), depth, strike, nodal.dip, width)
+
+
+def _geometry(planes: list[_Plane]) -> Geometry:
+    corners = np.array([plane.corners for plane in planes])
+    chains = [plane.chain for plane in planes]
+    return Geometry(
+        quadrilaterals=Ragged.one_each(corners),
+        top_edges=trace_segments(Ragged.one_each(corners[:, :2])),
+        sub_epicentres=Ragged.of(np.concatenate(chains), [len(chain) for chain in chains]),
+        hypocentres=np.array([(0, 0, plane.depth) for plane in planes]),
+        strikes=np.array([plane.strike for plane in planes]),
+        ztor=corners[:, 0, 2],
+        dip=np.array([plane.dip for plane in planes]),
+        width=np.array([plane.width for plane in planes]),
+    )
 
 
 def _shapes(seismicity: Seismicity, magnitudes: np.ndarray, view: View) -> tuple[Shapes, np.ndarray]:
     """The ruptures of one place, and their shares of their magnitude's rate. Those alike to the model are merged."""
-    layer, corners, chains, rows = seismicity.layer, [], [], []
-    for strike, dip, rake, plane_share in seismicity.planes:
-        along, slope = np.append(heading(strike), 0), down_dip(heading(strike), dip)
-        for (depth, depth_share), (index, magnitude) in itertools.product(seismicity.depths, enumerate(magnitudes)):
-            length, width = rupture_size(layer.scaling, magnitude, rake, layer.aspect_ratio, layer.width(dip))
-            height = width * math.sin(math.radians(dip))
-            top = min(max(depth - height / 2, layer.top_depth), layer.bottom_depth - height)
-            depths = np.array([top, top, top + height, top + height])[:, None]
-            corners.append((0, 0, depth) + (depths - depth) * slope + np.outer((-1, 1, 1, -1), along * length / 2))
-            chains.append(np.outer(chain_offsets(length / 2, length / 2), along[:2]))
-            rows.append((index, rake, plane_share * depth_share))
-    bins, rakes, shares = map(np.array, zip(*rows))
-    each = np.arange(bins.size)
-    geometry = Geometry(np.array(corners), each, np.concatenate(chains), np.repeat(each, list(map(len, chains))))
-    shapes = Shapes.of(geometry, view, bins, rakes)
+    planes, bins, rakes, shares = [], [], [], []
+    for nodal, hypocentre, index in itertools.product(seismicity.planes, seismicity.depths, range(magnitudes.size)):
+        planes.append(_plane(seismicity.layer, magnitudes[index], nodal, hypocentre.depth))
+        bins.append(index)
+        rakes.append(nodal.rake)
+        shares.append(nodal.probability * hypocentre.probability)
+    shapes = Shapes.of(_geometry(planes), view, np.array(bins), np.array(rakes))
 
-    twins: dict[Hashable, int] = {}
-    keys = (
-        (bins[s], view.mechanism(rakes[s]), (shapes.pieces[a:b].round(5) + 0).tobytes())
-        for s, (a, b) in enumerate(itertools.pairwise(shapes.first))
-    )
-    kept, merged = np.unique([twins.setdefault(key, s) for s, key in enumerate(keys)], return_inverse=True)
-    return shapes.take(kept), np.bincount(merged, shares)
+    first_of_its_kind: dict[Hashable, int] = {}
+    twins = [first_of_its_kind.setdefault(_as_seen(shapes, index, view), index) for index in range(len(planes))]
+    kept, merged_into = np.unique(twins, return_inverse=True)
+    return shapes.take(kept), np.bincount(merged_into, shares)
+
+
+def _as_seen(shapes: Shapes, index: int, view: View) -> Hashable:
+    """All that the models can tell of a shape, to the centimetre."""
+    pieces = [each.rows[each.first[index] : each.first[index + 1]] for each in shapes.pieces.values()]
+    parameters = [each[index] for each in shapes.parameters.values()]
+    numbers = np.concatenate([*pieces, parameters], axis=None, dtype=np.float32)
+    rounded = numbers.round(5) + 0  # adding 0 makes -0 the same bytes as 0
+    return shapes.bins[index], view.mechanism(shapes.rakes[index]), rounded.tobytes()
 
 
 def _per_place(seismicity: Seismicity, magnitudes: np.ndarray) -> int:
@@ -56,108 +102,128 @@ def _per_place(seismicity: Seismicity, magnitudes: np.ndarray) -> int:
 class _Distributed(Part):
     def __init__(self, seismicity: Seismicity, magnitudes: np.ndarray, outline: np.ndarray) -> None:
         self.seismicity, self.magnitudes = seismicity, magnitudes
-        layer, planes = seismicity.layer, seismicity.planes
-        self.kinds = frozenset(itertools.product(magnitudes.tolist(), (plane[2] for plane in planes)))
-        sizes = (
-            rupture_size(layer.scaling, magnitudes[-1], r, layer.aspect_ratio, layer.width(d)) for _, d, r, _ in planes
-        )
+        rakes = [nodal.rake for nodal in seismicity.planes]
+        self.quakes = frozenset(itertools.product(magnitudes.tolist(), rakes))
+        depths = [hypocentre.depth for hypocentre in seismicity.depths]
+        self.depths = min(depths), max(depths)
+        largest = [_size(seismicity.layer, magnitudes[-1], nodal) for nodal in seismicity.planes]
+        self.span = max(math.hypot(length, width) for length, width in largest)
         self.centre, radius = bounding_circle(unit_vectors(*outline.T))
-        self.radius = 1.01 * radius + max(math.hypot(length / 2, width) for length, width in sizes)
+        # A patch's sides bow out a little between its corners, and a rupture may have slid its whole width.
+        self.radius = 1.01 * radius + max(math.hypot(length / 2, width) for length, width in largest)
 
 
 class _Points(_Distributed):
-    def __init__(self, seismicity: Seismicity, magnitudes: np.ndarray, places: np.ndarray, rates: np.ndarray) -> None:
-        super().__init__(seismicity, magnitudes, places)
-        self.places, self.rates = places, rates
+    """Point sources with one kind of seismicity."""
+
+    def __init__(self, sources: list[PointSource], bins: list[Bins]) -> None:
+        magnitudes = _all_magnitudes(bins)
+        self.source_ids = [source.id for source in sources]
+        self.region = sources[0].region
+        self.places = np.array([(source.lon, source.lat) for source in sources])
+        self.rates = np.zeros((len(sources), magnitudes.size))
+        for row, own in zip(self.rates, bins):
+            row[np.searchsorted(magnitudes, own.magnitudes)] = own.rates
+        super().__init__(sources[0].seismicity, magnitudes, self.places)
 
     def ruptures(self, view: View) -> list[RuptureSet]:
         shapes, shares = _shapes(self.seismicity, self.magnitudes, view)
-        return [RuptureSet(local_axes(*self.places.T), shapes, self.rates[:, shapes.bins] * shares, self.rates)]
+        rates = self.rates[:, shapes.bins] * shares
+        return [RuptureSet(local_axes(*self.places.T), shapes, rates, self.rates, np.arange(len(rates)))]
+
+
+def _all_magnitudes(bins: list[Bins]) -> np.ndarray:
+    return np.unique(np.concatenate([each.magnitudes for each in bins]))
 
 
 def count_points(source: PointSource, steps: Steps) -> float:
-    return _per_place(source.seismicity, source.magnitudes.bins(steps.magnitude)[0])
+    return _per_place(source.seismicity, source.magnitudes.bins(steps.magnitude).magnitudes)
 
 
 def point_parts(sources: list[PointSource], steps: Steps) -> Iterator[Part]:
     """Neighbours with the same kinds of rupture share a part, so gridded seismicity costs no more than an area."""
     groups = defaultdict(list)
     for source in sources:
-        groups[source.seismicity, source.lon // 2, source.lat // 2].append(source)
-    for (seismicity, *_), group in groups.items():
+        groups[source.seismicity, source.region, source.lon // _POINT_CELL, source.lat // _POINT_CELL].append(source)
+    for group in groups.values():
         bins = [source.magnitudes.bins(steps.magnitude) for source in group]
-        size = max(1, _RUPTURES_PER_PART // _per_place(seismicity, np.unique(np.concatenate([m for m, _ in bins]))))
+        size = max(1, _RUPTURES_PER_PART // _per_place(group[0].seismicity, _all_magnitudes(bins)))
         for start in range(0, len(group), size):
-            some = bins[start : start + size]
-            magnitudes = np.unique(np.concatenate([own for own, _ in some]))
-            rates = np.zeros((len(some), magnitudes.size))
-            for row, (own, own_rates) in zip(rates, some):
-                row[np.searchsorted(magnitudes, own)] = own_rates
-            places = np.array([(source.lon, source.lat) for source in group[start : start + size]])
-            yield _Points(seismicity, magnitudes, places, rates)
+            yield _Points(group[start : start + size], bins[start : start + size])
 
 
 class _Patch(_Distributed):
-    """A square of an area's lattice. A cell that the polygon cuts keeps its true area, at its true centroid."""
+    """A square of an area's lattice, `cells` steps from its south-west `corner` each way."""
 
-    def __init__(
-        self, source: AreaSource, bins: tuple[np.ndarray, np.ndarray], corner: np.ndarray, step: float, cells: int
-    ) -> None:
-        self.source, self.rates, self.corner, self.step, self.cells = source, bins[1], corner, step, cells
-        low = np.maximum(corner, source.flat.bounds[:2])
-        high = np.minimum(corner + (cells + 1) * step, source.flat.bounds[2:])
-        super().__init__(
-            source.seismicity, bins[0], source.geographic(np.array(shapely.box(*low, *high).exterior.coords)[:4])
-        )
+    def __init__(self, source: AreaSource, bins: Bins, corner: np.ndarray, step: float, cells: int) -> None:
+        self.source, self.rates = source, bins.rates
+        self.source_ids, self.region = [source.id], source.region
+        self.corner, self.step, self.cells = corner, step, cells
+        west, south = np.maximum(corner, source.flat.bounds[:2])
+        east, north = np.minimum(corner + (cells + 1) * step, source.flat.bounds[2:])  # a shift adds up to a step
+        outline = source.geographic(np.array([(east, south), (east, north), (west, north), (west, south)]))
+        super().__init__(source.seismicity, bins.magnitudes, outline)
 
     def ruptures(self, view: View) -> list[RuptureSet]:
         shapes, shares = _shapes(self.seismicity, self.magnitudes, view)
         copies = math.ceil(len(_SHIFTS) / shares.size)  # so that a single magnitude is on every lattice too
         order = np.tile(np.arange(shares.size), copies)
-        area = self.source.flat.area
-        inside = self.source.flat & shapely.box(
-            *(self.corner - self.step), *(self.corner + (self.cells + 2) * self.step)
-        )
-        shapely.prepare(inside)
-        sets, local_rates = [], self.rates[None] * min(1, _ONE_PLACE / area)
+        whole_area = self.source.flat.area
+        local_rates = self.rates[None] * min(1, _ONE_PLACE / whole_area)
+
+        surroundings = shapely.box(*(self.corner - self.step), *(self.corner + (self.cells + 2) * self.step))
+        polygon = self.source.flat & surroundings
+        shapely.prepare(polygon)
+        sets = []
         for index, shift in enumerate(_SHIFTS):
-            own = shapes.take(chosen := order[index :: len(_SHIFTS)])
-            places, areas = self._cells(inside, shift)
+            chosen = order[index :: len(_SHIFTS)]
+            places, areas = self._cells(polygon, shift)
             if areas.size:
-                rates = np.outer(areas / area, self.rates[own.bins] * shares[chosen] / copies)
-                sets.append(RuptureSet(local_axes(*self.source.geographic(places).T), own, rates, local_rates))
+                frames = local_axes(*self.source.geographic(places).T)
+                rates = np.outer(areas / whole_area, self.rates[shapes.bins[chosen]] * shares[chosen] / copies)
+                sets.append(RuptureSet(frames, shapes.take(chosen), rates, local_rates, np.zeros(areas.size, int)))
         return sets
 
     def _cells(self, polygon: shapely.Geometry, shift: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        low = self.corner + (np.indices((self.cells, self.cells)).reshape(2, -1).T + shift) * self.step
-        low = low[((low < polygon.bounds[2:]) & (low + self.step > polygon.bounds[:2])).all(axis=1)]
+        """The middles and areas of one lattice's cells. One that the polygon cuts keeps its true area and centroid."""
+        indices = np.indices((self.cells, self.cells)).reshape(2, -1).T
+        low = self.corner + (indices + shift) * self.step
+        overlaps = (low < polygon.bounds[2:]) & (low + self.step > polygon.bounds[:2])
+        low = low[overlaps.all(axis=1)]
+        high = low + self.step
         places, areas = low + self.step / 2, np.full(len(low), self.step**2, float)
-        if len(low) and not polygon.contains(shapely.box(*low.min(axis=0), *(low.max(axis=0) + self.step))):
-            boxes = shapely.box(*low.T, *(low + self.step).T)
-            areas[~(touched := shapely.intersects(polygon, boxes))] = 0
-            cut = np.flatnonzero(touched & ~shapely.contains(polygon, boxes))
-            parts = shapely.intersection(boxes[cut], polygon)
-            areas[cut] = shapely.area(parts)
-            places[cut[areas[cut] > 0]] = shapely.get_coordinates(shapely.centroid(parts[areas[cut] > 0]))
+        if not len(low) or polygon.contains(shapely.box(*low.min(axis=0), *high.max(axis=0))):
+            return places, areas
+
+        boxes = shapely.box(*low.T, *high.T)
+        touched = shapely.intersects(polygon, boxes)
+        areas[~touched] = 0
+        cut = np.flatnonzero(touched & ~shapely.contains(polygon, boxes))
+        remains = shapely.intersection(boxes[cut], polygon)
+        areas[cut] = shapely.area(remains)
+        has_area = areas[cut] > 0
+        places[cut[has_area]] = shapely.get_coordinates(shapely.centroid(remains[has_area]))
         return places[areas > 0], areas[areas > 0]
 
 
 def _area_step(source: AreaSource, steps: Steps) -> float:
-    """A small polygon still gets some 25 points."""
-    return min(steps.area, math.sqrt(source.flat.area) / 5)
+    return min(steps.area, (steps.by_source and source.step) or math.inf, math.sqrt(source.flat.area) / _POINTS_ACROSS)
 
 
 def count_area(source: AreaSource, steps: Steps) -> float:
     step = _area_step(source, steps)
-    return source.flat.area / step / step * _per_place(source.seismicity, source.magnitudes.bins(steps.magnitude)[0])
+    places = source.flat.area / step / step
+    return places * _per_place(source.seismicity, source.magnitudes.bins(steps.magnitude).magnitudes)
 
 
 def area_parts(source: AreaSource, steps: Steps) -> Iterator[Part]:
     bins, step = source.magnitudes.bins(steps.magnitude), _area_step(source, steps)
-    cells = int(np.clip(math.sqrt(_RUPTURES_PER_PART / _per_place(source.seismicity, bins[0])), 4, 64))
+    places = _RUPTURES_PER_PART / _per_place(source.seismicity, bins.magnitudes)
+    cells = int(np.clip(math.sqrt(places), *_CELLS_PER_SIDE))
     west, south, east, north = source.flat.bounds
-    axes = np.arange(west - step, east, cells * step), np.arange(south - step, north, cells * step)
-    corners = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
+    eastings = np.arange(west - step, east, cells * step)
+    northings = np.arange(south - step, north, cells * step)
+    corners = np.stack(np.meshgrid(eastings, northings), axis=-1).reshape(-1, 2)
     squares = shapely.box(*corners.T, *(corners + (cells + 1) * step).T)
     for index in np.sort(shapely.STRtree(squares).query(source.flat, "intersects")):
         yield _Patch(source, bins, corners[index], step, cells)

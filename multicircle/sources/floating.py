@@ -7,14 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from . import strands
-from .frame import bounding_circle
+from .magnitudes import Bins
 from .model import FaultSource
-from .parts import Part, RuptureSet, Shapes, Steps, View, ranges
-from .pieces import Geometry
+from .parts import Part, RuptureSet, Shapes, Steps, View
+from .pieces import Geometry, Ragged, ranges, trace_segments
 from .scaling import rupture_size
 
-_PIECES_PER_PART = 20_000
-_ONE_PLACE = 60.0  # km along a fault
+PIECES_PER_PART = 20_000  # fewer cost more calls from Python; more, memory while a part is built
+ONE_PLACE = 60.0  # km of a fault whose earthquakes reach a site at about one distance
+_TIE = 1e-6
 
 
 class _Floating(NamedTuple):
@@ -27,62 +28,87 @@ class _Floating(NamedTuple):
 
     @classmethod
     def on(cls, fault: FaultSource, magnitude: float, step: float) -> "_Floating":
-        layer, room = fault.layer, (fault.length, fault.width)
-        size = rupture_size(layer.scaling, magnitude, fault.rake, layer.aspect_ratio, fault.width, fault.length)
-        along, down = (max(1, math.ceil(min(1e15, (whole - own) / step - 1e-6))) for whole, own in zip(room, size))
-        return cls(*size, along, down)
+        layer = fault.layer
+        length, width = rupture_size(
+            layer.scaling, magnitude, fault.rake, layer.aspect_ratio, fault.width, fault.length
+        )
+
+        def positions(room: float) -> int:
+            return max(1, math.ceil(min(1e15, room / step - _TIE)))
+
+        return cls(length, width, positions(fault.length - length), positions(fault.width - width))
 
 
 class _Stretch(Part):
     """Some of the positions of one magnitude."""
 
-    def __init__(
-        self, fault: FaultSource, bins: tuple[np.ndarray, np.ndarray], index: int, floating: _Floating, positions: range
-    ) -> None:
+    def __init__(self, fault: FaultSource, bins: Bins, index: int, floating: _Floating, positions: range) -> None:
         self.fault, self.index, self.floating, self.positions = fault, index, floating, positions
+        self.source_ids, self.region = [fault.id], fault.region
         self.magnitudes, self.rates = bins
-        self.kinds = frozenset([(float(self.magnitudes[index]), fault.rake)])
-        self.slope = strands.down_dip(strands.mean_strike(fault.line), fault.dip)
-        surface = strands.hang(fault.line, self.slope, fault.layer.top_depth, fault.layer.bottom_depth)
-        self.centre, self.radius = bounding_circle(fault.frame.vectors(surface).reshape(-1, 3))
+        self.quakes = frozenset([(float(self.magnitudes[index]), fault.rake)])
+        self.centre, self.radius = fault.circle
+        self.span = floating.length + floating.width
+        self.sine = math.sin(math.radians(fault.dip))
+        half_height = floating.width * self.sine / 2
+        self.depths = fault.layer.top_depth + half_height, fault.layer.bottom_depth - half_height
 
     def ruptures(self, view: View) -> list[RuptureSet]:
-        fault, (length, width, along, down) = self.fault, self.floating
+        fault, floating, count = self.fault, self.floating, len(self.positions)
         # Each position stands for an equal share of the room to float in, and is in the middle of that share.
-        column, row = np.divmod(np.array(self.positions), down)
-        start = (column + 0.5) / along * (fault.length - length)
-        sine = math.sin(math.radians(fault.dip))
-        top, height = fault.layer.top_depth + (row + 0.5) / down * (fault.width - width) * sine, width * sine
+        column, row = np.divmod(np.array(self.positions), floating.down)
+        start = (column + 0.5) / floating.along * (fault.length - floating.length)
+        top = fault.layer.top_depth + (row + 0.5) / floating.down * (fault.width - floating.width) * self.sine
+        shapes = Shapes.of(self._geometry(start, top), view, np.full(count, self.index), np.full(count, fault.rake))
+        rates = np.full((1, count), self.rates[self.index] / (floating.along * floating.down))
+        local_rates = self.rates[None] * min(1, (floating.length + ONE_PLACE) / fault.length)
+        return [RuptureSet(fault.frame.axes[None], shapes, rates, local_rates, np.zeros(1, int))]
 
-        marks = strands.mileage(fault.line)
-        first = np.searchsorted(marks[1:-1], start + 1e-6)
-        segment, owner = ranges(first, np.maximum(first, np.searchsorted(marks[1:-1], start + length - 1e-6)) + 1)
-        ends = np.stack([marks[segment], marks[segment + 1]], 1).clip(start[owner, None], start[owner, None] + length)
-        trace = np.pad(strands.points_along(fault.line, ends), ((0, 0), (0, 0), (0, 1)))
-        depths = top[owner, None] + (0, height)
-        corners = strands.quadrilaterals(trace[:, None] + depths[:, :, None, None] * self.slope)[:, 0]
+    def _geometry(self, start: np.ndarray, top: np.ndarray) -> Geometry:
+        """Of the ruptures that begin `start` km along the trace, and `top` km deep."""
+        line, slope, length = self.fault.line, self.fault.slope, self.floating.length
+        height = self.floating.width * self.sine
 
+        marks = strands.mileage(line)
+        first_segment = np.searchsorted(marks[1:-1], start + _TIE)
+        last_segment = np.maximum(first_segment, np.searchsorted(marks[1:-1], start + length - _TIE))
+        segment, owner = ranges(first_segment, last_segment + 1)
+        ends = np.column_stack([marks[segment], marks[segment + 1]])
+        ends = ends.clip(start[owner, None], start[owner, None] + length)
+        trace = np.pad(strands.points_along(line, ends), ((0, 0), (0, 0), (0, 1)))  # (pieces, 2 ends, 3)
+        top_edge = trace + top[owner, None, None] * slope
+        bottom_edge = top_edge + height * slope
+        corners = np.concatenate([top_edge, bottom_edge[:, ::-1]], axis=1)
+        quadrilaterals = Ragged.of(corners, last_segment + 1 - first_segment)
+        areas, dips = strands.areas_and_dips(corners)
+
+        middle, depth = start + length / 2, top + height / 2
         offsets = strands.chain_offsets(length / 2, length / 2)
-        chains = strands.points_along(fault.line, (start + length / 2)[:, None] + offsets)
-        chains += (top + height / 2)[:, None, None] * self.slope[:2]
-
-        geometry = Geometry(corners, owner, chains.reshape(-1, 2), np.arange(start.size).repeat(offsets.size))
-        shapes = Shapes.of(geometry, view, np.full(start.size, self.index), np.full(start.size, fault.rake))
-        rates = np.full((1, start.size), self.rates[self.index] / (along * down))
-        local_rates = self.rates[None] * min(1, (length + _ONE_PLACE) / fault.length)
-        return [RuptureSet(fault.frame.axes[None], shapes, rates, local_rates)]
+        chains = strands.points_along(line, middle[:, None] + offsets) + depth[:, None, None] * slope[:2]
+        return Geometry(
+            quadrilaterals=quadrilaterals,
+            top_edges=trace_segments(Ragged(top_edge, quadrilaterals.first)),
+            sub_epicentres=Ragged.of(chains.reshape(-1, 2), [offsets.size] * start.size),
+            hypocentres=np.column_stack([chains[:, offsets.size // 2], depth]),
+            strikes=np.tile(strands.mean_strike(line), (start.size, 1)),
+            ztor=top,
+            dip=quadrilaterals.sums(areas * dips) / quadrilaterals.sums(areas),
+            width=np.full(start.size, self.floating.width),
+        )
 
 
 def count_fault(fault: FaultSource, steps: Steps) -> float:
-    each = (_Floating.on(fault, magnitude, steps.rupture) for magnitude in fault.magnitudes.bins(steps.magnitude)[0])
+    magnitudes = fault.magnitudes.bins(steps.magnitude).magnitudes
+    each = (_Floating.on(fault, magnitude, steps.rupture) for magnitude in magnitudes)
     return float(sum(floating.along * floating.down for floating in each))
 
 
 def fault_parts(fault: FaultSource, steps: Steps) -> Iterator[Part]:
     bins = fault.magnitudes.bins(steps.magnitude)
-    for index in np.flatnonzero(bins[1]):
-        floating = _Floating.on(fault, bins[0][index], steps.rupture)
-        pieces = 1 + floating.length * max(len(fault.line) / fault.length, 1 / strands.SUB_FAULT_LENGTH)
-        count, size = floating.along * floating.down, math.ceil(_PIECES_PER_PART / pieces)
+    pieces_per_km = max(len(fault.line) / fault.length, 1 / strands.SUB_FAULT_LENGTH)
+    for index in np.flatnonzero(bins.rates):
+        floating = _Floating.on(fault, bins.magnitudes[index], steps.rupture)
+        count = floating.along * floating.down
+        size = math.ceil(PIECES_PER_PART / (1 + floating.length * pieces_per_km))
         for start in range(0, count, size):
             yield _Stretch(fault, bins, int(index), floating, range(start, min(count, start + size)))

@@ -1,8 +1,9 @@
 """How often earthquakes of each magnitude happen. Rates are per year, and moments in N m."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -11,7 +12,15 @@ from ..errors import InputError, number
 _BOX = 0.5  # width of Youngs and Coppersmith's characteristic range
 
 
-def moment(magnitude: Any) -> Any:
+_Values = TypeVar("_Values", float, np.ndarray)
+
+
+class Bins(NamedTuple):
+    magnitudes: np.ndarray  # their centres, rising
+    rates: np.ndarray
+
+
+def moment(magnitude: _Values) -> _Values:
     return 10 ** (1.5 * magnitude + 9.05)
 
 
@@ -39,16 +48,20 @@ class GutenbergRichter:
     b: float
     min: float
     max: float
+    step: float | None = None
+    """A width of the bins that the source model states, and that takes the place of the run's."""
 
     def __post_init__(self) -> None:
         number("a", self.a, -30, 20)
+        if self.step is not None:
+            number("the bin width", self.step, 0.001, 2)
         number("b", self.b, 0, 5, above=True)
         if number("the maximum magnitude", self.max, 0, 10) <= number("the minimum magnitude", self.min, 0, 10):
             raise InputError(f"the maximum magnitude {self.max:g} is not above the minimum {self.min:g}")
 
-    def bins(self, step: float) -> tuple[np.ndarray, np.ndarray]:
-        edges = _edges(self.min, self.max, step)
-        return _centres(edges), -np.diff(10 ** (self.a - self.b * edges))
+    def bins(self, step: float) -> Bins:
+        edges = _edges(self.min, self.max, self.step or step)
+        return Bins(_centres(edges), -np.diff(10 ** (self.a - self.b * edges)))
 
     def balanced(self, moment_rate: float) -> "GutenbergRichter":
         return replace(self, a=math.log10(moment_rate / _exponential_moment_rate(0, self.b, self.max)))
@@ -81,10 +94,11 @@ class YoungsCoppersmith:
     def _a_per_rate(self) -> float:
         return self.b * (self._knee - 1) - math.log10(_BOX * self.b * math.log(10))
 
-    def bins(self, step: float) -> tuple[np.ndarray, np.ndarray]:
+    def bins(self, step: float) -> Bins:
         edges = _edges(self.min, self._knee + _BOX, self.step or step)
         exponential = -np.diff(10 ** (self._a_per_rate - self.b * edges.clip(max=self._knee)))
-        return _centres(edges), self.rate * (exponential + np.diff(edges.clip(min=self._knee)) / _BOX)
+        box = np.diff(edges.clip(min=self._knee)) / _BOX
+        return Bins(_centres(edges), self.rate * (exponential + box))
 
     def balanced(self, moment_rate: float) -> "YoungsCoppersmith":
         box = (moment(self._knee + _BOX) - moment(self._knee)) / (1.5 * math.log(10) * _BOX)
@@ -106,15 +120,15 @@ class Listed:
             raise InputError(f"there are {len(self.magnitudes)} magnitudes and {len(self.rates)} rates")
 
     @classmethod
-    def incremental(cls, min: float, step: float, rates: Any) -> "Listed":
+    def incremental(cls, min: float, step: float, rates: Sequence[float]) -> "Listed":
         """`min` is the centre of the first bin."""
         number("the minimum magnitude", min, 0, 10)
         number("the bin width", step, 0, above=True)
-        return cls(tuple(min + step * k for k in range(len(rates) if isinstance(rates, list | tuple) else 1)), rates)
+        return cls(tuple(min + step * k for k in range(len(rates) if isinstance(rates, list | tuple) else 1)), rates)  # type: ignore[arg-type]
 
-    def bins(self, step: float) -> tuple[np.ndarray, np.ndarray]:
+    def bins(self, step: float) -> Bins:
         magnitudes, index = np.unique(np.round(self.magnitudes, 8), return_inverse=True)
-        return magnitudes, np.bincount(index, self.rates)
+        return Bins(magnitudes, np.bincount(index, self.rates))
 
     def balanced(self, moment_rate: float) -> "Listed":
         total = float(moment(np.array(self.magnitudes)) @ self.rates)
@@ -122,4 +136,19 @@ class Listed:
         return replace(self, rates=tuple(rate * scale for rate in self.rates))
 
 
-Magnitudes = GutenbergRichter | YoungsCoppersmith | Listed
+@dataclass(frozen=True)
+class Stepped:
+    """Rates of successive bins, whose width is the run's. `min` is the centre of the first."""
+
+    min: float
+    rates: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        self.bins(0.001)
+
+    def bins(self, step: float) -> Bins:
+        return Listed.incremental(self.min, step, self.rates).bins(step)
+
+
+class Magnitudes(Protocol):
+    def bins(self, step: float) -> Bins: ...

@@ -1,17 +1,21 @@
 """Hazard sources as their files describe them: points, areas and faults, checked when built."""
 
+from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
-from ..errors import InputError, number
+from ..errors import InputError, normalised, number, unknown
 from ..kernels.sphere import EARTH_RADIUS
+from ..provenance import Input
 from . import strands
-from .frame import Frame, Points, arc, checked_points, lon_lat, position, unit_vectors
+from .frame import Frame, Points, arc, bounding_circle, checked_points, lon_lat, position, unit_vectors
 from .magnitudes import Magnitudes
 from .rupture import checked_dip, checked_rake
 from .scaling import checked_relation
@@ -29,11 +33,24 @@ class Layer:
     def __post_init__(self) -> None:
         object.__setattr__(self, "scaling", checked_relation(self.scaling))
         number("the aspect ratio", self.aspect_ratio, 0.01, 100)
-        if number("the bottom depth", self.bottom_depth, 0, 800) <= number("the top depth", self.top_depth, 0, 800):
+        # In mountains a layer may start above sea level.
+        if number("the bottom depth", self.bottom_depth, 0, 800) <= number("the top depth", self.top_depth, -10, 800):
             raise InputError(f"the bottom depth {self.bottom_depth:g} is not below the top depth {self.top_depth:g}")
 
     def width(self, dip: float) -> float:
         return (self.bottom_depth - self.top_depth) / np.sin(np.radians(dip))
+
+
+class NodalPlane(NamedTuple):
+    strike: float
+    dip: float
+    rake: float
+    probability: float
+
+
+class Hypocentre(NamedTuple):
+    depth: float
+    probability: float
 
 
 @dataclass(frozen=True)
@@ -41,29 +58,57 @@ class Seismicity:
     """The kinds of rupture at each place of a point or area source."""
 
     layer: Layer
-    planes: tuple[tuple[float, ...], ...]  # strike, dip, rake, probability
-    depths: tuple[tuple[float, ...], ...]  # depth, probability
+    planes: tuple[NodalPlane, ...]
+    depths: tuple[Hypocentre, ...]
 
     def __post_init__(self) -> None:
-        planes = [(number("strike", s, -360, 360), checked_dip(d), checked_rake(r), p) for s, d, r, p in self.planes]
-        layer = self.layer
-        depths = [(number("a hypocentre's depth", z, layer.top_depth, layer.bottom_depth), p) for z, p in self.depths]
-        object.__setattr__(self, "planes", _normalised("nodal planes", planes))
-        object.__setattr__(self, "depths", _normalised("depths", depths))
+        shares = normalised("the probabilities of the nodal planes", [plane.probability for plane in self.planes])
+        planes = [
+            NodalPlane(
+                number("strike", plane.strike, -360, 360), checked_dip(plane.dip), checked_rake(plane.rake), share
+            )
+            for plane, share in zip(self.planes, shares)
+        ]
+        shares = normalised("the probabilities of the depths", [each.probability for each in self.depths])
+        top, bottom = self.layer.top_depth, self.layer.bottom_depth
+        depths = [
+            Hypocentre(number("a hypocentre's depth", each.depth, top, bottom), share)
+            for each, share in zip(self.depths, shares)
+        ]
+        object.__setattr__(self, "planes", tuple(plane for plane in planes if plane.probability))
+        object.__setattr__(self, "depths", tuple(each for each in depths if each.probability))
 
 
-def _normalised(what: str, rows: list) -> tuple[tuple[float, ...], ...]:
-    """Three thirds written as 0.333 are let through, and scaled so that no rate is lost."""
-    total = sum(number(f"a probability of the {what}", row[-1], 0, 1) for row in rows)
-    if abs(total - 1) > 0.0015:
-        raise InputError(f"the probabilities of the {what} sum to {total:.6g}, not 1")
-    return tuple((*row[:-1], row[-1] / total) for row in rows if row[-1])
+def checked_magnitude_type(name: object) -> str:
+    if str(name).strip().capitalize() not in ("Mw", "Ms"):
+        raise unknown("magnitude_type", name, ("Mw", "Ms"))
+    return str(name).strip().capitalize()
 
 
 @dataclass(frozen=True)
-class PointSource:
+class Source(ABC):
     id: str
+    _: KW_ONLY
+    region: str | None = None
+    """Its tectonic region type."""
+    magnitude_type: str = "Mw"
+    """Or "Ms"."""
+
+    @property
+    @abstractmethod
+    def outline(self) -> np.ndarray:
+        """(lon, lat) points."""
+
+
+@dataclass(frozen=True)
+class SteadySource(Source):
+    """Its earthquakes are a Poisson process."""
+
     magnitudes: Magnitudes
+
+
+@dataclass(frozen=True)
+class PointSource(SteadySource):
     seismicity: Seismicity
     lon: float
     lat: float
@@ -77,13 +122,13 @@ class PointSource:
 
 
 @dataclass(frozen=True)
-class AreaSource:
+class AreaSource(SteadySource):
     """Its edges are great circles, and its rate is uniform per km2."""
 
-    id: str
-    magnitudes: Magnitudes
     seismicity: Seismicity
     polygon: Points
+    step: float | None = None
+    """The km between its points that the file asks for. Only a job takes it, and only if it is finer than its own."""
 
     def __post_init__(self) -> None:
         points = checked_points("the polygon", self.polygon, least=3)
@@ -121,11 +166,9 @@ class AreaSource:
 
 
 @dataclass(frozen=True)
-class FaultSource:
+class FaultSource(SteadySource):
     """The trace is where the plane meets the surface. It goes down to the right, square to the mean strike."""
 
-    id: str
-    magnitudes: Magnitudes
     layer: Layer
     trace: Points
     dip: float
@@ -147,7 +190,20 @@ class FaultSource:
     def line(self) -> np.ndarray:
         return strands.without_repeats(self.frame.flatten(self.trace))
 
-    @property
+    @cached_property
+    def slope(self) -> np.ndarray:
+        return strands.down_dip(strands.mean_strike(self.line), self.dip)
+
+    @cached_property
+    def strand(self) -> np.ndarray:
+        return strands.hang(self.line, self.slope, self.layer.top_depth, self.layer.bottom_depth)
+
+    @cached_property
+    def circle(self) -> tuple[np.ndarray, float]:
+        """A centre and a radius that hold the whole fault."""
+        return bounding_circle(self.frame.vectors(self.strand).reshape(-1, 3))
+
+    @cached_property
     def length(self) -> float:
         return float(strands.mileage(self.line)[-1])
 
@@ -160,7 +216,14 @@ class FaultSource:
         return self.frame.geographic(self.line)
 
 
-Source = PointSource | AreaSource | FaultSource
+class RegionSettings(NamedTuple):
+    """What a source file says of how to run one tectonic region."""
+
+    name: str
+    model: str | None = None
+    max_distance: float | None = None
+    folder: Path = Path()
+    """Where the files that `model` names are."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -169,15 +232,27 @@ class SourceModel:
 
     name: str
     sources: tuple[Source, ...]
-    regions: tuple[str, ...] = ()
-    """The tectonic region types that the file names."""
     comment: str | None = None
-    file: str | None = None
-    sha256: str | None = None
+    settings: tuple[RegionSettings, ...] = ()
+    inputs: tuple[Input, ...] = ()
+    from_job: bool = False
 
     def __post_init__(self) -> None:
         if not self.sources:
             raise InputError("there are no sources in it")
+
+    @property
+    def regions(self) -> tuple[str, ...]:
+        """The tectonic region types that the sources name."""
+        return tuple(dict.fromkeys(source.region for source in self.sources if source.region))
+
+    @property
+    def file(self) -> str | None:
+        return self.inputs[0].path if self.inputs else None
+
+    @property
+    def sha256(self) -> str | None:
+        return self.inputs[0].sha256 if self.inputs else None
 
     @property
     def extent(self) -> np.ndarray:

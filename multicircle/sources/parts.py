@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import number
-from .pieces import Geometry
+from .pieces import Geometry, Ragged
 
 
 @dataclass(frozen=True)
@@ -17,42 +17,70 @@ class Steps:
     area: float
     rupture: float
     magnitude: float
+    mesh: float = 5.0
+    by_source: bool = False
+    """Whether an area may ask for a finer step."""
 
     def __post_init__(self) -> None:
-        number("the area step", self.area, 0, above=True)
-        number("the rupture step", self.rupture, 0, above=True)
-        number("the magnitude step", self.magnitude, 0.001, 2)
+        number("`area_step`", self.area, 0, above=True)
+        number("`rupture_step`", self.rupture, 0, above=True)
+        number("`magnitude_step`", self.magnitude, 0.001, 2)
+        number("`mesh_step`", self.mesh, 0, above=True)
 
 
 class View(NamedTuple):
-    """What a ground-motion model sees of a rupture."""
+    """What some ground-motion models see of a rupture."""
 
-    pieces: Callable[[Geometry], tuple[np.ndarray, np.ndarray]]
+    distances: tuple[str, ...]
+    parameters: tuple[str, ...]
     mechanism: Callable[[float], Hashable]
 
 
 class Shapes(NamedTuple):
     """Ruptures about the origin of a frame."""
 
-    pieces: np.ndarray
-    first: np.ndarray  # shape s has pieces[first[s] : first[s + 1]]
+    pieces: dict[str, Ragged]  # by distance
+    parameters: dict[str, np.ndarray]  # zhyp, ztor, dip or width
     circles: np.ndarray  # (east, north, radius) that hold each shape
     bins: np.ndarray  # into the part's magnitudes
     rakes: np.ndarray
 
     @classmethod
     def of(cls, geometry: Geometry, view: View, bins: np.ndarray, rakes: np.ndarray) -> "Shapes":
-        pieces, owner = view.pieces(geometry)
-        starts = np.searchsorted(geometry.corner_owner, np.arange(bins.size))
-        low = np.minimum.reduceat(geometry.corners[..., :2].min(axis=1), starts)
-        high = np.maximum.reduceat(geometry.corners[..., :2].max(axis=1), starts)
-        circles = np.column_stack([(low + high) / 2, np.hypot(*(high - low).T) / 2]).astype(np.float32)
-        return cls(pieces, np.searchsorted(owner, np.arange(bins.size + 1)), circles, bins, rakes)
+        corners, starts = geometry.quadrilaterals.rows[..., :2], geometry.quadrilaterals.first[:-1]
+        epicentres = geometry.hypocentres[:, :2]
+        low = np.minimum(np.minimum.reduceat(corners.min(axis=1), starts), epicentres)
+        high = np.maximum(np.maximum.reduceat(corners.max(axis=1), starts), epicentres)
+        return cls(
+            pieces={name: geometry.pieces(name) for name in view.distances},
+            parameters={name: geometry.parameter(name).astype(np.float32) for name in view.parameters},
+            circles=np.column_stack([(low + high) / 2, np.hypot(*(high - low).T) / 2]).astype(np.float32),
+            bins=bins,
+            rakes=rakes,
+        )
 
     def take(self, chosen: np.ndarray) -> "Shapes":
-        pieces, counts = ranges(self.first[chosen], self.first[chosen + 1])[0], np.diff(self.first)[chosen]
-        first = np.append(0, np.cumsum(counts))
-        return Shapes(self.pieces[pieces], first, self.circles[chosen], self.bins[chosen], self.rakes[chosen])
+        return Shapes(
+            pieces={name: each.take(chosen) for name, each in self.pieces.items()},
+            parameters={name: each[chosen] for name, each in self.parameters.items()},
+            circles=self.circles[chosen],
+            bins=self.bins[chosen],
+            rakes=self.rakes[chosen],
+        )
+
+
+class Occurrences(NamedTuple):
+    """How often a rupture happens, if not at a steady rate."""
+
+    chances: tuple[float, ...]  # of 0, 1, 2, ... in the span
+    years: float
+    weight: float = 1.0  # in the mean of a logic tree
+
+    def rate(self, exceedance: np.ndarray) -> np.ndarray:
+        """The steady annual rate that gives the same chance of no exceedance, from one occurrence's chance of it."""
+        spared = 1 - exceedance.astype(float)
+        chance = sum(each * (1 - spared**count) for count, each in enumerate(self.chances))
+        return -self.weight / self.years * np.log1p(-np.minimum(chance, 1 - 1e-15))
 
 
 class RuptureSet(NamedTuple):
@@ -62,23 +90,24 @@ class RuptureSet(NamedTuple):
     shapes: Shapes
     rates: np.ndarray  # (frames, shapes), per year
     local_rates: np.ndarray  # (frames or 1, magnitudes): the source's rates that act from about one place
+    sources: np.ndarray  # (frames,): which of the part's sources each belongs to
+    occurrences: Occurrences | None = None  # in place of the rate, for a set of one rupture
 
 
 class Part(ABC):
+    source_ids: list[str]
+    region: str | None
     centre: np.ndarray
     radius: float
     """Km about the centre, a unit vector, that hold all of its ruptures."""
+    span: float
+    """The most km between two points of one of its ruptures."""
     magnitudes: np.ndarray
     """Those of its source, rising."""
-    kinds: frozenset[tuple[float, float]]
+    quakes: frozenset[tuple[float, float]]
     """The (magnitude, rake) of its own ruptures."""
+    depths: tuple[float, float]
+    """The least and greatest depth of its hypocentres."""
 
     @abstractmethod
     def ruptures(self, view: View) -> list[RuptureSet]: ...
-
-
-def ranges(starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """All of range(start, end) for each pair in turn, and which pair each value came from."""
-    counts = ends - starts
-    owner = np.repeat(np.arange(counts.size), counts)
-    return np.arange(owner.size) - (np.cumsum(counts) - ends)[owner], owner

@@ -1,41 +1,146 @@
-"""Rupture geometry in the form that the planar kernels read. `kernels.planar` describes a piece's layout."""
+"""Rupture geometry as the kernels read it. `kernels.planar` describes a piece, and `kernels.gc2` a segment."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from ..kernels.gc2 import SEGMENT_SIZE
 from ..kernels.planar import PIECE_SIZE, POINT, QUADRILATERAL, RECTANGLE
 
 _TOLERANCE = 1e-4  # km
+_ON_THE_MAP = (1, 1, 0)
+
+SEGMENT_DISTANCES = {"rx": "ry0", "across_strike": "along_strike"}
+"""The distances that are measured to the right of segments, each with its companion beyond their ends."""
+
+
+class Ragged(NamedTuple):
+    """Rows that belong to several ruptures: rupture k has rows[first[k] : first[k + 1]]."""
+
+    rows: np.ndarray
+    first: np.ndarray
+
+    @classmethod
+    def of(cls, rows: np.ndarray, counts: np.ndarray | list[int]) -> "Ragged":
+        return cls(rows, np.append(0, np.cumsum(counts)))
+
+    @classmethod
+    def one_each(cls, rows: np.ndarray) -> "Ragged":
+        return cls(rows, np.arange(len(rows) + 1))
+
+    @property
+    def owners(self) -> np.ndarray:
+        return np.repeat(np.arange(self.first.size - 1), np.diff(self.first))
+
+    def take(self, chosen: np.ndarray) -> "Ragged":
+        starts, ends = self.first[chosen], self.first[chosen + 1]
+        return Ragged.of(self.rows[ranges(starts, ends)[0]], ends - starts)
+
+    def sums(self, values: np.ndarray) -> np.ndarray:
+        """Each rupture's sum of some values by row."""
+        return np.add.reduceat(values, self.first[:-1])
+
+
+def ranges(starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """All of range(start, end) for each pair in turn, and which pair each value came from."""
+    counts = ends - starts
+    owner = np.repeat(np.arange(counts.size), counts)
+    return np.arange(owner.size) - (np.cumsum(counts) - ends)[owner], owner
 
 
 class Geometry(NamedTuple):
-    """Several ruptures in one flat frame. Each `owner` array ascends, and says which rupture an entry belongs to."""
+    """Several ruptures in one flat frame, in km east, north and down."""
 
-    corners: np.ndarray  # (n, 4, 3) quadrilaterals
-    corner_owner: np.ndarray
-    sub_epicentres: np.ndarray  # (m, 2)
-    sub_epicentre_owner: np.ndarray
+    quadrilaterals: Ragged  # rows of (4, 3)
+    top_edges: Ragged  # segments
+    sub_epicentres: Ragged  # rows of (east, north)
+    hypocentres: np.ndarray  # (ruptures, 3)
+    strikes: np.ndarray  # (ruptures, 2) unit vectors
+    ztor: np.ndarray
+    dip: np.ndarray
+    width: np.ndarray
+
+    def parameter(self, name: str) -> np.ndarray:
+        """zhyp, ztor, dip or width."""
+        return self.hypocentres[:, 2] if name == "zhyp" else getattr(self, name)
+
+    def pieces(self, distance: str) -> Ragged:
+        """What a distance is measured to."""
+        match distance:
+            case "rm":
+                return Ragged(_point_pieces(self.sub_epicentres.rows), self.sub_epicentres.first)
+            case "repi":
+                return Ragged.one_each(_point_pieces(self.hypocentres * _ON_THE_MAP))
+            case "rhypo":
+                return Ragged.one_each(_point_pieces(self.hypocentres))
+            case "rjb" | "rrup":
+                flat = _without_warps(self.quadrilaterals)
+                return Ragged(_surface_pieces(flat.rows * _ON_THE_MAP if distance == "rjb" else flat.rows), flat.first)
+            case "rx":
+                return self.top_edges
+            case "across_strike":
+                segments = np.zeros((len(self.strikes), SEGMENT_SIZE), np.float32)  # of no length, at the epicentre
+                segments[:, 0:2], segments[:, 2:4] = self.hypocentres[:, :2], self.strikes
+                return Ragged.one_each(segments)
+        raise KeyError(distance)
 
 
-def point_pieces(points: np.ndarray) -> np.ndarray:
+def trace_segments(ends: Ragged) -> Ragged:
+    """The segments of ruptures that each have one top edge, from rows of (start, end) points in order along it."""
+    start, step = ends.rows[:, 0, :2], ends.rows[:, 1, :2] - ends.rows[:, 0, :2]
+    length = np.hypot(*step.T)
+    before = np.cumsum(length) - length
+    before -= before[ends.first[:-1]][ends.owners]
+    direction = step / np.maximum(length, 1e-12)[:, None]
+    rows = np.column_stack([start, direction, length, before, ends.sums(length)[ends.owners]])
+    return Ragged(rows.astype(np.float32), ends.first)
+
+
+def several_traces(traces: list[np.ndarray]) -> Ragged:
+    """The segments of one rupture with any number of top edges. GC2 turns them one way and lines them up."""
+    ends = np.concatenate([trace[[0, -1]] for trace in traces])
+    chords = ends[1::2] - ends[::2]
+    gaps = (ends[:, None] - ends).reshape(-1, 2)
+    axis = gaps[np.hypot(*gaps.T).argmax()]
+    if np.sum(chords @ axis) < 0:
+        axis = -axis
+    traces = [trace[::-1] if chord @ axis < 0 else trace for trace, chord in zip(traces, chords)]
+    strike = np.sum([trace[-1] - trace[0] for trace in traces], axis=0)
+    strike = strike / max(np.hypot(*strike), 1e-12)
+
+    counts = [len(trace) - 1 for trace in traces]
+    pairs = np.concatenate([np.stack([trace[:-1], trace[1:]], axis=1) for trace in traces])
+    rows = trace_segments(Ragged.of(pairs, counts)).rows
+    starts = np.array([trace[0] @ strike for trace in traces])
+    rows[:, 5] += np.repeat(starts - starts.min(), counts)
+    rows[:, 6] = np.max(rows[:, 5] + rows[:, 4])
+    return Ragged.of(rows, [len(rows)])
+
+
+def _point_pieces(points: np.ndarray) -> np.ndarray:
     pieces = np.zeros((len(points), PIECE_SIZE), np.float32)
-    pieces[:, 0], pieces[:, 1:3] = POINT, points
+    pieces[:, 0] = POINT
+    pieces[:, 1 : 1 + points.shape[1]] = points
     return pieces
 
 
-def as_triangles(corners: np.ndarray) -> np.ndarray:
+def _without_warps(quadrilaterals: Ragged) -> Ragged:
     """Replace each quadrilateral that is no parallelogram, and so may be warped, by two triangles.
 
     A triangle is a quadrilateral with a corner in the middle of an edge.
     """
-    regular = _length(corners[:, 0] - corners[:, 1] + corners[:, 2] - corners[:, 3]) < _TOLERANCE
-    a, b, c, d = np.moveaxis(corners[~regular], 1, 0)
+    a, b, c, d = np.moveaxis(quadrilaterals.rows, 1, 0)
+    warped = _length(a - b + c - d) >= _TOLERANCE
+    if not warped.any():
+        return quadrilaterals
     middle = (a + c) / 2
-    return np.concatenate([corners[regular], np.stack([a, b, c, middle], 1), np.stack([a, middle, c, d], 1)])
+    halves = np.stack([np.stack([a, b, c, middle], 1), np.stack([a, middle, c, d], 1)], axis=1)
+    halves[~warped, 0] = quadrilaterals.rows[~warped]
+    kept = np.column_stack([np.ones_like(warped), warped])
+    return Ragged.of(halves[kept], quadrilaterals.sums(kept.sum(axis=1)))
 
 
-def surface_pieces(corners: np.ndarray) -> np.ndarray:
+def _surface_pieces(corners: np.ndarray) -> np.ndarray:
     """Pieces for flat, convex quadrilaterals of shape (n, 4, 3). They may have collapsed to lines or points."""
     centre = corners.mean(axis=1)
     corners = corners - centre[:, None]

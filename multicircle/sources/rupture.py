@@ -1,16 +1,20 @@
 """One earthquake."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ..errors import InputError, number, unknown, warn
+from ..provenance import Input
 from . import strands as geometry
-from .frame import MAX_VERTICES, Frame, checked_points, heading, position, to_the_right
+from .frame import MAX_VERTICES, Frame, Points, checked_points, heading, position, to_the_right
 from .scaling import wells_coppersmith
+from .surface import Surface, mean_direction
 
+Line = Sequence[Sequence[float]]
 DEFAULT_DEPTH = 10.0
 _COMPASS = ("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW")
 _LIMITS = {
@@ -23,7 +27,6 @@ _LIMITS = {
     "depth": (-10, 800),
     "top_depth": (0, 800),
     "bottom_depth": (0, 800),
-    "dip_direction": (-360, 360),
 }
 _STRAIGHT = ("strike", "length", "length_ahead", "length_behind")
 _CONFLICTS = {
@@ -43,6 +46,23 @@ def checked_dip(dip: Any) -> float:
     return number("dip", dip, 0, 90, above=True)
 
 
+def checked_direction(direction: Any) -> float:
+    """An azimuth, from itself or from a compass point."""
+    if not isinstance(direction, str):
+        return number("dip_direction", direction, -360, 360)
+    if direction.upper() not in _COMPASS:
+        raise unknown("dip_direction", direction, _COMPASS)
+    return 22.5 * _COMPASS.index(direction.upper())
+
+
+def dips_to_the_right(line: np.ndarray, dip_direction: float | str) -> bool:
+    azimuth = checked_direction(dip_direction)
+    agreement = to_the_right(geometry.mean_strike(line)) @ heading(azimuth)
+    if abs(agreement) < 0.25:  # within 15 degrees of the strike, either side could be meant
+        raise InputError(f"dip_direction {azimuth:g} runs along the fault; it must point to a side")
+    return bool(agreement > 0)
+
+
 @dataclass(frozen=True)
 class Rupture:
     """An earthquake: moment magnitude, epicentre and, optionally, its extent. Angles are degrees, lengths km.
@@ -52,7 +72,7 @@ class Rupture:
     - `strike`, with `length_ahead` and `length_behind` the epicentre, a centred `length`, or neither (the length of
       Wells and Coppersmith from M 6 up, a point below);
     - `trace`, the (lon, lat) points where the fault meets the surface;
-    - `strands`, each a (top edge, bottom edge) pair of equally many (lon, lat, depth) points.
+    - `strands`, each a top edge, any edges between, and a bottom edge, of equally many (lon, lat, depth) points.
 
     The fault dips to the right unless `dip_direction`, an azimuth or a compass point, says otherwise.
     `ms` is the surface-wave magnitude, for the models that need it.
@@ -66,16 +86,19 @@ class Rupture:
     length_ahead: float | None = None
     length_behind: float | None = None
     length: float | None = None
-    trace: Any = None
-    strands: Any = None
+    trace: Line | None = None
+    strands: Sequence[Sequence[Line]] | None = None
     name: str | None = None
     depth: float | None = None
     dip: float | None = None
-    dip_direction: Any = None
+    dip_direction: float | str | None = None
     rake: float | None = None
     top_depth: float | None = None
     bottom_depth: float | None = None
     ms: float | None = None
+
+    inputs: ClassVar[tuple[Input, ...]] = ()
+    """The files that it was read from, which a reader sets on the instance."""
 
     def __post_init__(self) -> None:
         number("magnitude", self.magnitude)
@@ -93,6 +116,10 @@ class Rupture:
         """The keys that were given, as in a rupture file."""
         return {field.name: value for field in fields(self) if (value := getattr(self, field.name)) is not None}
 
+    def read_from(self, inputs: Sequence[Input]) -> "Rupture":
+        object.__setattr__(self, "inputs", tuple(inputs))
+        return self
+
     @property
     def is_point(self) -> bool:
         return self.trace is None and self.strands is None and sum(self._lengths) == 0
@@ -100,19 +127,34 @@ class Rupture:
     @property
     def sub_epicentres(self) -> list[np.ndarray]:
         """One chain of (lon, lat) points per strand."""
-        return [self._frame.geographic(chain) for chain in self._chains]
+        return [self._frame.geographic(chain) for chain in self.surface.chains]
 
     @property
     def outlines(self) -> list[np.ndarray]:
         """One ring of (lon, lat, depth) points per strand: along the top edge and back along the bottom."""
-        return [self._frame.geographic(np.concatenate([top, bottom[::-1], top[:1]])) for top, bottom in self._surface]
+        rings = (np.concatenate([strand[0], strand[-1, ::-1], strand[0, :1]]) for strand in self._strands)
+        return [self._frame.geographic(ring) for ring in rings]
 
     @property
     def extent(self) -> np.ndarray:
         """(lon, lat) points that outline the rupture and its epicentre."""
         return np.vstack([(self.lon, self.lat), *(ring[:, :2] for ring in self.outlines)])
 
-    # The rest is geometry for the package's own use, in km about the epicentre.
+    @cached_property
+    def surface(self) -> Surface:
+        """Its geometry in km about the epicentre, with every default filled in."""
+        depth = self._hypocentre_depth
+        if self.trace is None and self.strands is None:
+            strike = None if self.strike is None else heading(self.strike)
+            chains = [np.outer(geometry.chain_offsets(*self._lengths), heading(self.strike or 0))]
+        else:
+            strike = mean_direction(self._strands)
+            chains = geometry.sub_epicentres(self._strands, depth)
+        if self.depth is None:  # the default must not lie outside a mapped rupture
+            depths = np.concatenate([strand[..., 2].ravel() for strand in self._strands])
+            depth = float(np.clip(depth, depths.min(), depths.max()))
+        point_dip = (self.dip or 90) if self.is_point else None
+        return Surface(self._frame, self._strands, chains, max(0.0, depth), strike, point_dip)
 
     @cached_property
     def _frame(self) -> Frame:
@@ -152,7 +194,7 @@ class Rupture:
         return top, bottom
 
     @cached_property
-    def _surface(self) -> list[np.ndarray]:
+    def _strands(self) -> list[np.ndarray]:
         """The strands, each dipping to its right."""
         if self.strands is not None:
             return [geometry.dipping_right(self._frame.flatten(strand)) for strand in self.strands]
@@ -163,26 +205,17 @@ class Rupture:
         else:
             line = np.outer(np.multiply(self._lengths, (-1, 1)), heading(self.strike or 0))
         if self.dip_direction is not None:
-            agreement = to_the_right(geometry.mean_strike(line)) @ heading(self.dip_direction)
-            if abs(agreement) < 0.25:
-                raise InputError(f"dip_direction {self.dip_direction:g} runs along the fault; it must point to a side")
-            line = line if agreement > 0 else line[::-1]
+            line = line if dips_to_the_right(line, self.dip_direction) else line[::-1]
         slope = geometry.down_dip(geometry.mean_strike(line), self.dip or 90)
         if self.trace is None:  # the plane holds the hypocentre
             line = line - self._hypocentre_depth * slope[:2]
         return [geometry.hang(line, slope, *self._depth_range)]
 
-    @cached_property
-    def _chains(self) -> list[np.ndarray]:
-        if self.trace is None and self.strands is None:
-            return [np.outer(geometry.chain_offsets(*self._lengths), heading(self.strike or 0))]
-        return geometry.sub_epicentres(self._surface, self._hypocentre_depth)
-
     def _check_surface(self) -> None:
         top, bottom = self._depth_range
         if bottom <= top:
             raise InputError(f"bottom_depth ({bottom:g} km) must be greater than top_depth ({top:g} km)")
-        gap = min(geometry.nearest_to_origin(strand, 0)[0] for strand in self._surface)
+        gap = min(geometry.nearest_to_origin(strand, 0)[0] for strand in self._strands)
         if self.strike is not None and not top <= max(0, self._hypocentre_depth) <= bottom:
             raise InputError(f"depth {self.depth:g} km is outside the rupture, which spans {top:g} to {bottom:g} km")
         if gap > 150:
@@ -191,35 +224,40 @@ class Rupture:
             warn(f"the epicentre is {gap:.0f} km from the rupture")
 
 
-def _checked(key: str, value: Any) -> Any:
-    if key == "dip_direction" and isinstance(value, str):
-        if value.upper() not in _COMPASS:
-            raise unknown("dip_direction", value, _COMPASS)
-        return 22.5 * _COMPASS.index(value.upper())
+def _checked(key: str, value: Any) -> object:
     if key in _LIMITS:
         return number(key, value, *_LIMITS[key])
-    if key == "trace":
-        return checked_points(key, value, least=2)
-    checks: dict[str, Any] = {"name": str, "rake": checked_rake, "dip": checked_dip, "strands": _checked_strands}
+    checks: dict[str, Callable[[Any], object]] = {
+        "name": str,
+        "rake": checked_rake,
+        "dip": checked_dip,
+        "dip_direction": checked_direction,
+        "trace": lambda points: checked_points("trace", points, least=2),
+        "strands": checked_strands,
+    }
     return checks.get(key, float)(value)
 
 
-def _checked_strands(strands: Any) -> tuple[Any, ...]:
+def checked_strands(strands: Any) -> tuple[tuple[Points, ...], ...]:
     try:
-        pairs = [(top, bottom) for top, bottom in strands]
-    except (TypeError, ValueError):
-        pairs = []
-    if not pairs:
+        given = [list(edges) for edges in strands]
+    except TypeError:
+        given = []
+    if not given or any(len(edges) < 2 for edges in given):
         raise InputError("strands must be a list of [top edge, bottom edge] pairs")
     checked, count = [], 0
-    for index, pair in enumerate(pairs, 1):
-        top, bottom = (checked_points(f"strand {index}", edge, least=2, depths=True) for edge in pair)
-        if len(top) != len(bottom) or any(upper[2] >= lower[2] for upper, lower in zip(top, bottom)):
+    for index, strand in enumerate(given, 1):
+        edges = tuple(checked_points(f"strand {index}", edge, least=2, depths=True) for edge in strand)
+        if len(set(map(len, edges))) > 1 or not _deepens(np.array(edges)[..., 2]):
             raise InputError(f"strand {index}: each point of the top edge needs a deeper one on the bottom edge")
-        if (count := count + 2 * len(top)) > MAX_VERTICES:
+        if (count := count + sum(map(len, edges))) > MAX_VERTICES:
             raise InputError(f"the strands have more than {MAX_VERTICES:,} points, which is the limit")
-        checked.append((top, bottom))
+        checked.append(edges)
     return tuple(checked)
+
+
+def _deepens(depths: np.ndarray) -> bool:
+    return bool((np.diff(depths, axis=0) >= 0).all() and (depths[-1] > depths[0]).all())
 
 
 def _check_combination(given: dict[str, Any]) -> None:

@@ -1,7 +1,10 @@
 """Geometry of rupture surfaces in a flat frame.
 
-A *strand* is an array of shape (2, n, 3): its top and bottom edges, as n points of (east, north, depth) in km.
+A *strand* is an array of shape (edges, n, 3): its top edge, any edges between, and its bottom edge, each as n points of
+(east, north, depth) in km.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -53,23 +56,52 @@ def hang(trace: np.ndarray, slope: np.ndarray, top: float, bottom: float) -> np.
 
 
 def quadrilaterals(strand: np.ndarray) -> np.ndarray:
-    """Shape (..., n - 1, 4, 3): corners along the top edge and back along the bottom."""
-    top, bottom = strand[..., 0, :, :], strand[..., 1, :, :]
-    return np.stack([top[..., :-1, :], top[..., 1:, :], bottom[..., 1:, :], bottom[..., :-1, :]], axis=-2)
+    """Shape (..., cells, 4, 3): corners along an upper edge and back along the one below."""
+    upper, lower = strand[..., :-1, :, :], strand[..., 1:, :, :]
+    corners = np.stack([upper[..., :-1, :], upper[..., 1:, :], lower[..., 1:, :], lower[..., :-1, :]], axis=-2)
+    return corners.reshape(*strand.shape[:-3], -1, 4, 3)
+
+
+def areas_and_dips(corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of quadrilaterals, in km2 and degrees."""
+    normals = np.cross(corners[..., 2, :] - corners[..., 0, :], corners[..., 3, :] - corners[..., 1, :]) / 2
+    east, north, down = np.moveaxis(normals, -1, 0)
+    return np.linalg.norm(normals, axis=-1), np.degrees(np.arctan2(np.hypot(east, north), np.abs(down)))
+
+
+def lengths(lines: np.ndarray) -> np.ndarray:
+    """Km in three dimensions from the first point of each line, shape (..., n, 3), to each of its points."""
+    steps = np.linalg.norm(np.diff(lines, axis=-2, prepend=lines[..., :1, :]), axis=-1)
+    return np.cumsum(steps, axis=-1)
+
+
+def at_fractions(line: np.ndarray, fractions: np.ndarray) -> np.ndarray:
+    """The points at some fractions of a line's length in three dimensions."""
+    marks = lengths(line)
+    return np.stack([np.interp(fractions * marks[-1], marks, axis) for axis in line.T], axis=-1)
+
+
+def paired(edges: list[np.ndarray]) -> np.ndarray:
+    """A strand from edges with any numbers of points. Each gains one wherever another has one, by share of length."""
+    fractions = np.unique(np.concatenate([lengths(edge) / lengths(edge)[-1] for edge in edges]).round(4))
+    return np.array([at_fractions(edge, fractions) for edge in edges])
 
 
 def line_at_depth(strand: np.ndarray, depth: float, *, extend: bool = False) -> np.ndarray:
     """Where a strand is at `depth`: clipped to its edges, unless it is to be extended."""
-    top, bottom = strand
-    share = (depth - top[:, 2]) / np.maximum(bottom[:, 2] - top[:, 2], _TIE)
-    return (top + (share if extend else share.clip(0, 1))[:, None] * (bottom - top))[:, :2]
+    columns = np.arange(strand.shape[1])
+    edge_above = np.sum(strand[1:-1, :, 2] < depth, axis=0)
+    upper, lower = strand[edge_above, columns], strand[edge_above + 1, columns]
+    share = (depth - upper[:, 2]) / np.maximum(lower[:, 2] - upper[:, 2], _TIE)
+    return (upper + (share if extend else share.clip(0, 1))[:, None] * (lower - upper))[:, :2]
 
 
 def dipping_right(strand: np.ndarray) -> np.ndarray:
     """The strand in the order of the right-hand rule. A vertical one stays as it is."""
     along = np.diff(strand[0, :, :2], axis=0)
-    down = (strand[1] - strand[0])[:-1, :2]
-    return strand[:, ::-1] if np.sum(to_the_right(along) * down) < -1e-3 * mileage(strand[0])[-1] else strand
+    down = (strand[-1] - strand[0])[:-1, :2]
+    area_on_the_right = np.sum(to_the_right(along) * down)
+    return strand[:, ::-1] if area_on_the_right < -1e-3 * mileage(strand[0])[-1] else strand
 
 
 def _nearest_on_edges(start: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -79,11 +111,17 @@ def _nearest_on_edges(start: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, n
     return start + share[:, None] * step, share
 
 
-def foot(line: np.ndarray) -> tuple[np.ndarray, int, float]:
-    """A line's point nearest the origin, the segment that it is on, and its km along the line."""
+class Foot(NamedTuple):
+    point: np.ndarray
+    segment: int
+    km_along: float
+
+
+def foot(line: np.ndarray) -> Foot:
+    """Where a line is nearest the origin."""
     (points, shares), marks = _nearest_on_edges(line[:-1], line[1:]), mileage(line)
     k = int(np.argmin(np.hypot(*points.T)))
-    return points[k], k, marks[k] + shares[k] * (marks[k + 1] - marks[k])
+    return Foot(points[k], k, marks[k] + shares[k] * (marks[k + 1] - marks[k]))
 
 
 def surface_trace(strand: np.ndarray) -> np.ndarray:
@@ -117,7 +155,7 @@ def sub_epicentres(strands: list[np.ndarray], depth: float) -> list[np.ndarray]:
     chains = []
     for index, strand in enumerate(strands):
         line = line_at_depth(strand, nearest[home][1])
-        _, _, start = foot(line)
+        start = foot(line).km_along
         offsets = chain_offsets(start, mileage(line)[-1] - start)
         chain = points_along(line, start + offsets)
         if index == home:

@@ -1,18 +1,23 @@
 """Reading from a finished cube without loading it: single maps, windows of them, and the values at a place."""
 
 import math
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from ..errors import InputError, unknown, warn
+from ..grids.schedule import SPATIAL
+from ..grids.sites import floats
 from ..models import measures
 from ..sources.frame import arc, position, unit_vectors, unwrap
 
 _UNITS = {"gravity": "g", "cm s-1": "cm/s", "m s-1": "m/s", "1": ""}
 _WINDOW = (512, 2048)
+_SAME_YEARS = 0.002
 
 
 class Layer(NamedTuple):
@@ -26,7 +31,7 @@ class Layer(NamedTuple):
 
     @property
     def label(self) -> str:
-        return self.name + (f" {self.return_period:g} yr" if self.return_period else "")
+        return self.name + (f" {round(self.return_period, 1):g} yr" if self.return_period else "")
 
     @property
     def is_motion(self) -> bool:
@@ -39,10 +44,35 @@ def cube_measures(cube: xr.Dataset) -> list[str]:
 
 
 def site_variables(cube: xr.Dataset) -> list[str]:
-    """Those besides the motions that have one value per site, or per site and return period."""
-    spatial = set(cube["vs30"].dims)
+    """Those besides the motions and their companions that have one value per site, or per site and return period."""
+    spatial = set(SPATIAL) & set(cube.dims)
     others = (str(name) for name, each in cube.data_vars.items() if set(each.dims) - {"return_period"} == spatial)
-    return [name for name in others if spatial and not name.startswith(("pga", "pgv", "sa_")) and name != "sa"]
+    return [name for name in others if spatial and not re.fullmatch(r"(pga|pgv|sa)(_.*)?", name)]
+
+
+def every_name(cube: xr.Dataset) -> list[str]:
+    return [*cube_measures(cube), *site_variables(cube)]
+
+
+def names_of(imts: measures.Measures) -> list[str]:
+    """Measures or variables, from a list or from text with commas."""
+    given = [] if imts is None else [imts] if isinstance(imts, str) or not isinstance(imts, Iterable) else imts
+    return [part.strip() for each in given for part in str(each).split(",") if part.strip()]
+
+
+def years_of(cube: xr.Dataset, return_periods: ArrayLike | None, *, first: bool = False) -> list[float] | None:
+    """The cube's own return periods that are meant: 475 will do for the 474.6 of 10 % in 50 years."""
+    have = cube["return_period"].values.tolist() if "return_period" in cube.dims else []
+    if return_periods is None:
+        return (have[:1] if first else have) or None
+    found = []
+    for years in np.ravel(floats("`return_periods`", return_periods)):
+        nearest = min(have, key=lambda each: abs(each - years), default=np.inf)
+        if not abs(nearest - years) <= _SAME_YEARS * years:
+            listed = ", ".join(f"{each:g}" for each in have) or "none"
+            raise InputError(f"the cube has no return period of {years:g}; it has {listed}")
+        found.append(nearest)
+    return found
 
 
 def of_measure(cube: xr.Dataset, imt: str, suffix: str = "") -> xr.DataArray:
@@ -55,14 +85,15 @@ def of_measure(cube: xr.Dataset, imt: str, suffix: str = "") -> xr.DataArray:
 def layers(cube: xr.Dataset, names: list[str], return_periods: list[float] | None = None) -> list[Layer]:
     """A layer for each measure or variable, and each return period: by default all that the cube has."""
     have = cube["return_period"].values.tolist() if "return_period" in cube.dims else []
-    for period in set(return_periods or ()) - set(have):
-        raise InputError(
-            f"the cube has no return period of {period:g}; it has {', '.join(f'{p:g}' for p in have) or 'none'}"
-        )
     found, variables, imts = [], site_variables(cube), cube_measures(cube)
     for name in names:
         if name.lower() in variables:
             name, values = name.lower(), cube[name.lower()]
+        elif (scatter := re.fullmatch(r"(.+)_(sigma|tau|phi)", name.lower())) and _varies(cube, *scatter.groups()):
+            name, values = (
+                f"{measures.canonical(scatter[1])}_{scatter[2]}",
+                of_measure(cube, measures.canonical(scatter[1]), f"_{scatter[2]}"),
+            )
         else:
             try:
                 name = measures.canonical(name)
@@ -77,6 +108,12 @@ def layers(cube: xr.Dataset, names: list[str], return_periods: list[float] | Non
         else:
             found.append(Layer(name, None, unit, values))
     return found
+
+
+def _varies(cube: xr.Dataset, imt: str, kind: str) -> bool:
+    """Whether the cube has a map of a measure's sigma, tau or phi."""
+    name = f"{'sa' if measures.period(measures.canonical(imt)) else imt}_{kind}"
+    return measures.canonical(imt) in cube_measures(cube) and name in cube and bool(set(SPATIAL) & set(cube[name].dims))
 
 
 def windows(values: xr.DataArray) -> Iterator[tuple[int, int, np.ndarray]]:
@@ -122,7 +159,7 @@ def at_named_site(cube: xr.Dataset, name: str) -> xr.Dataset:
         return cube.isel(site=names.index(name))
     if name.isdecimal() and 1 <= int(name) <= cube.sizes.get("site", 0):
         return cube.isel(site=int(name) - 1)
-    raise unknown("site", name, names[:20]) if names else InputError(f"the cube has no site {name!r}; use --at LON,LAT")
+    raise unknown("site", name, names[:20]) if names else InputError(f"the cube has no site {name!r}; use `at`")
 
 
 def contour_levels(layer: Layer, values: np.ndarray, *, trim: bool = False) -> np.ndarray:

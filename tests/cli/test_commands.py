@@ -63,7 +63,7 @@ def test_hazard_options_reach_the_engine_and_query_reads_them(cli, write, tmp_pa
     settings = {"return_periods": [100, 1000], "levels": [0.01, 0.1, 2], "truncation": None, "max_distance": 40}
     settings |= {"exact": False, "curves": True, "area_step": 7, "magnitude_step": 0.2}
     models = {"multi-circle": 0.25, "boore-atkinson-2008": 0.75}
-    expected = mc.hazard(mc.read_sources(sources), mc.Sites(0.5, 0.5), 400, models, "PGA", **settings).compute()
+    expected = mc.hazard(sources, sites, 400, models, "PGA", **settings).compute()
     xr.testing.assert_identical(mc.open_cube("out.nc"), expected)
     (pga,) = json.loads(cli("query", "out.nc", 0.5, 0.5, "--json").out)["measures"]
     np.testing.assert_allclose(
@@ -113,7 +113,7 @@ def test_bad_scenario_option(refused, wenchuan_file, options, cause):
     ("options", "cause"),
     [
         ("--model wenchuan-2012", "wenchuan-2012 has no sigma"),
-        ("--model gb18306-tibet", "scenarios only"),
+        ("--model gb18306-tibet", "surface-wave magnitudes"),
         ("--model multi-circle=0.5,sadigh-1997=0.4", "sum to 0.9"),
         ("--model multi-circle=0.5,sadigh-1997", "every model"),
         ("--area-step 0.001", r"about [\d,]{15} ruptures, most from source 'a'"),

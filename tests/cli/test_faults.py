@@ -1,5 +1,6 @@
 """Real signals, a real limit on file size, and a real cluster on loopback."""
 
+import contextlib
 import os
 import signal
 import subprocess
@@ -8,6 +9,7 @@ import time
 
 import distributed
 import numpy as np
+import psutil
 import pytest
 import xarray as xr
 
@@ -17,6 +19,7 @@ from multicircle.grids.schedule import JOB_PREFIX
 GRID = mc.Grid(101, 108, 29, 35, 0.02)
 WRITERS = {"out.nc": mc.write_netcdf, "out.zarr": mc.write_zarr}
 both_formats = pytest.mark.parametrize("name", WRITERS)
+posix_only = pytest.mark.skipif(os.name == "nt", reason="Windows has neither these signals nor limits on file size")
 
 
 @pytest.fixture
@@ -26,12 +29,20 @@ def raster(rough_vs30, tmp_path):
 
 
 def size(path):
-    return sum(each.stat().st_size for each in (path.rglob("[0-9]*[0-9]") if path.is_dir() else [path]))
+    """Of a file or a store that another process is writing, so any part of it may be gone by the time it is asked."""
+    files = [os.path.join(folder, name) for folder, _, names in os.walk(path) for name in names] or [path]
+    total = 0
+    for file in files:
+        with contextlib.suppress(OSError):
+            total += os.path.getsize(file)
+    return total
 
 
+@posix_only
 @both_formats
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=lambda each: each.name)
-def test_stopped_run_leaves_the_earlier_output_whole(wenchuan, wenchuan_file, tmp_path, name, stop):
+@pytest.mark.parametrize("signal_name", ["SIGINT", "SIGTERM", "SIGKILL"])
+def test_stopped_run_leaves_the_earlier_output_whole(wenchuan, wenchuan_file, tmp_path, name, signal_name):
+    stop = getattr(signal, signal_name)
     WRITERS[name](earlier := mc.scenario(wenchuan, GRID, imts="PGA"), path := tmp_path / name)
     command = [
         sys.executable,
@@ -67,6 +78,7 @@ def test_stopped_run_leaves_the_earlier_output_whole(wenchuan, wenchuan_file, tm
     assert not list(tmp_path.glob(".*"))
 
 
+@posix_only
 @both_formats
 def test_write_that_runs_out_of_room_leaves_the_earlier_output_whole(python, wenchuan, wenchuan_file, tmp_path, name):
     WRITERS[name](earlier := mc.scenario(wenchuan, GRID, imts="PGA"), tmp_path / name)
@@ -78,6 +90,7 @@ def test_write_that_runs_out_of_room_leaves_the_earlier_output_whole(python, wen
     assert not list(tmp_path.glob(".*"))
 
 
+@pytest.mark.verify
 @pytest.mark.parametrize("scheduler", ["threads", "synchronous", "cluster"])
 def test_reading_netcdf_while_writing_it_never_hangs(python, raster, scheduler, request):
     address = request.getfixturevalue("cluster").scheduler_address if scheduler == "cluster" else None
@@ -123,7 +136,7 @@ def test_killed_worker_changes_no_value(cluster, wenchuan, raster, tmp_path, nam
 
         def kill_one(done, total):
             if done > total / 4 and victims:
-                os.kill(victims.pop(), signal.SIGKILL)
+                psutil.Process(victims.pop()).kill()
 
         WRITERS[name](cube, tmp_path / name, progress=kill_one)
     assert not victims

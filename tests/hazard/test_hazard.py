@@ -135,6 +135,7 @@ def test_fast_method_matches_the_direct_sum_for_random_sources(tmp_path, rough_v
     assert_fast_matches_direct(sources, grid, rough_vs30, model, None if "sadigh" in model else IMTS, **options)
 
 
+@pytest.mark.verify
 @both_models
 def test_default_levels_and_steps_are_fine_enough(benchmark, rough_vs30, model):
     def maps(**options):

@@ -22,6 +22,7 @@ def test_workqueue_threading_layer_does_not_abort(python):
     assert json.loads(python("-c", PREDICT, NUMBA_THREADING_LAYER="workqueue").out) == WORKED
 
 
+@pytest.mark.verify
 def test_generic_processor_is_correct(python, tmp_path, benchmark_file):
     hazard = f"""
 grid, sources = mc.Grid(104, 104.1, 31, 31.1, 0.01), mc.read_sources({str(benchmark_file)!r})
@@ -31,6 +32,7 @@ np.testing.assert_allclose(fast, exact, rtol=5e-3)
     assert json.loads(python("-c", PREDICT + hazard, NUMBA_CPU_NAME="generic", NUMBA_CACHE_DIR=tmp_path).out) == WORKED
 
 
+@pytest.mark.verify
 def test_two_runs_on_an_empty_cache_succeed_and_a_third_compiles_nothing(python, tmp_path):
     def run(_):
         return python("-c", PREDICT, NUMBA_CACHE_DIR=tmp_path, NUMBA_DEBUG_CACHE=1).out
@@ -44,6 +46,21 @@ def test_two_runs_on_an_empty_cache_succeed_and_a_third_compiles_nothing(python,
     assert "data saved" not in third
 
 
+def test_results_are_the_same_when_the_private_parts_of_numba_are_gone(python, tmp_path):
+    """They are hidden only while our module is read, because Numba itself needs them."""
+    hide = """
+import sys, numba
+hidden = {name: sys.modules[name] for name in ("numba.core.cpu", "numba.core.caching", "numba.core.compiler_lock")}
+sys.modules.update(dict.fromkeys(hidden))
+import multicircle.api.scenarios
+sys.modules.update(hidden)
+"""
+    out = python("-c", hide + PREDICT, NUMBA_CACHE_DIR=tmp_path).out
+    assert json.loads(out) == WORKED
+    assert not list(tmp_path.rglob("*multi_circle*.nbi"))
+
+
+@pytest.mark.verify
 def test_cache_notices_a_changed_helper_in_another_file(python, tmp_path):
     shutil.copytree(ROOT / "multicircle", tmp_path / "multicircle", ignore=shutil.ignore_patterns("__pycache__"))
     script = "import multicircle as mc; print(mc.predict(mc.Rupture(5.5, 0, 0), 0, 0, 300, imts='PGA')[0])"
@@ -53,6 +70,7 @@ def test_cache_notices_a_changed_helper_in_another_file(python, tmp_path):
     assert float(python("-c", script).out) / before == pytest.approx(2.71828, rel=1e-4)
 
 
+@pytest.mark.verify
 def test_inner_loops_are_vectorised_and_call_no_libm(python, tmp_path, benchmark_file):
     script = f"""
 import json, re, multicircle as mc
@@ -68,7 +86,7 @@ names = "multi_circle boore_atkinson_2008 pga_relation wenchuan_2012 gb18306_201
 kernels = [getattr(models, name)._medians for name in names] + [
     products.times_transposed, products.add_product,
     sphere.site_vectors, sphere.grid_vectors, sphere.nearest_point, sphere.project, planar.nearest_piece,
-    planar.trace_distance, spectra.store, exceedance.exceedance_table, exceedance.add_exceedances, spread.spread,
+    planar.trace_distance, spectra.store, exceedance.add_to_table, exceedance.add_exceedances, spread.spread,
 ]
 found = {{}}
 for kernel in kernels:
@@ -82,6 +100,7 @@ print(json.dumps(found))
     assert {name: counts for name, counts in found.items() if counts[0] < 8 or counts[1]} == {}
 
 
+@pytest.mark.verify
 def test_wheel_runs_the_demo_with_nowhere_to_cache(python, tmp_path):
     """A file where each cache folder would go stops even root from writing there."""
     python("-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT)

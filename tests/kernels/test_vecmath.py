@@ -52,3 +52,10 @@ def test_add_cubic_keeps_the_first_four_moments(t):
     out = np.zeros(8, "f4")
     numba.njit(lambda out, t: vecmath.add_cubic(out, 3, np.float32(t), np.float32(2)))(out, t)
     assert [out @ (np.arange(8) - 3.0) ** power for power in range(4)] == pytest.approx(2 * t ** np.arange(4), abs=3e-5)
+
+
+def test_angle_above_is_within_its_bound():
+    angle = np.append(np.geomspace(1e-12, 0.1, 5000), np.linspace(0.1, np.pi - 1e-6, 50_000))
+    points = np.column_stack([np.sin(angle), np.cos(angle)]).astype("f4")
+    found = apply(numba.njit(lambda point: vecmath.angle_above(point[0], point[1])), points)
+    np.testing.assert_allclose(found, np.arctan2(*points.T.astype(float)), rtol=5e-7)

@@ -121,7 +121,7 @@ def test_units_in_a_header_are_converted():
         (lambda rows: rows.drop(columns="vs30"), "'vs30' is missing"),
         (lambda rows: rows.drop(columns="magnitude"), "'magnitude' is missing"),
         (lambda rows: rows.drop(columns="rm"), "'rm' is missing"),
-        (lambda rows: rows.rename(columns={"PGA": "PGV"}), "'PGA' is missing"),
+        (lambda rows: rows.rename(columns={"PGA": "PGV (cm/s)"}), "'PGA' is missing"),
         (lambda rows: rows.assign(PGA=-rows.PGA), "line 2: PGA"),
         (lambda rows: rows.assign(event="E"), "another magnitude"),
         (lambda rows: rows.assign(mechanism="revers"), "did you mean 'reverse'"),
@@ -140,5 +140,5 @@ def test_other_impossible_fits_say_why():
         mc.fit(records, "wenchuan")
     with pytest.raises(mc.InputError, match="footwall: b0, b1 and b2 cannot"):
         mc.fit(stations().query("lon > 0"), "wenchuan", rupture=mc.Rupture(**MERIDIAN))
-    with pytest.raises(mc.InputError, match="--rupture"):
+    with pytest.raises(mc.InputError, match="`rupture`"):
         mc.fit(stations())

@@ -47,5 +47,7 @@ def write_geotiff(cube: xr.Dataset, layers: list[Layer], path: Path) -> None:
                         )
             copy = require("rasterio.shutil", "geo", "GeoTIFF").copy
             copy(plain, path, driver="COG", resampling="nearest", num_threads="all_cpus", **options)
-    except (rasterio.errors.RasterioError, rasterio._err.CPLE_BaseError) as error:
+    except Exception as error:
+        if not type(error).__module__.startswith("rasterio"):  # the class of GDAL's own errors has no public name
+            raise
         raise OSError(str(error)) from None

@@ -25,8 +25,16 @@ def site_rows(cube: xr.Dataset, layers: list[Layer]) -> Iterator[pd.DataFrame]:
         columns = {"name": cube["name"].isel(part).values} if "name" in cube.coords else {}
         columns |= {"lon": lon.ravel(), "lat": lat.ravel()}
         for layer in layers:
-            columns[layer.label + f" ({layer.unit})" * bool(layer.unit)] = layer.values.isel(part).values.ravel()
+            header = f"{layer.label} ({layer.unit})" if layer.unit else layer.label
+            columns[header] = layer.values.isel(part).values.ravel()
         yield pd.DataFrame(columns)
+
+
+def write_table(parts: Iterable[pd.DataFrame], path: Path, suffix: str, rows: int) -> None:
+    if suffix.lower() == ".xlsx":
+        write_xlsx(parts, path, rows)
+    else:
+        write_csv(parts, path)
 
 
 def write_csv(parts: Iterable[pd.DataFrame], path: Path) -> None:
@@ -58,6 +66,8 @@ def write_xlsx(parts: Iterable[pd.DataFrame], path: Path, rows: int) -> None:
         return typed
 
     for index, part in enumerate(parts):
-        for row in [part.columns] * (not index) + list(part.itertuples(index=False)):
-            sheet.append(list(map(cell, row)))
+        if index == 0:
+            sheet.append([cell(name) for name in part.columns])
+        for row in part.itertuples(index=False):
+            sheet.append([cell(value) for value in row])
     book.save(path)

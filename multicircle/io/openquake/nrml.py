@@ -1,16 +1,50 @@
-"""Strict access to the elements of OpenQuake's NRML, and its rupture files as keys of `Rupture`."""
+"""Strict access to the elements of OpenQuake's NRML."""
 
+import re
 from collections.abc import Collection
-from typing import Any
 from xml.etree.ElementTree import Element
 
-import numpy as np
-
-from ...errors import InputError
+from ...errors import InputError, warn
 from ..text import to_number
 
-_CORNERS = (("topLeft", "topRight"), ("bottomLeft", "bottomRight"))
-_RUPTURES = ("singlePlaneRupture", "multiPlanesRupture", "simpleFaultRupture")
+_LABELS = ("id", "name", "tectonicRegion")
+_GROUP = ("src_interdep", "rup_interdep", "cluster", "tom", "grp_probability")
+_PLACE = ("lon", "lat", "depth")
+_ATTRIBUTES = {
+    "sourceModel": ("name", "investigation_time", "start_time", "magnitude_type"),
+    "sourceGroup": (*_LABELS, *_GROUP),
+    ".*Source": (*_LABELS, *_GROUP),
+    ".*Rupture": ("id", "probs_occur"),
+    "areaGeometry": ("discretization",),
+    "truncGutenbergRichterMFD": ("aValue", "bValue", "minMag", "maxMag", "slipRate", "rigidity"),
+    "incrementalMFD": ("minMag", "binWidth"),
+    "YoungsCoppersmithMFD": (
+        "minMag",
+        "bValue",
+        "binWidth",
+        "characteristicMag",
+        "characteristicRate",
+        "totalMomentRate",
+    ),
+    "multiMFD": ("kind", "size"),
+    "nodalPlane": ("strike", "dip", "rake", "probability"),
+    "hypoDepth": ("depth", "probability", "fixedDipFrac"),
+    "hypocenter|topLeft|topRight|bottomLeft|bottomRight": _PLACE,
+    "planarSurface": ("strike", "dip"),  # its corners say the same
+    "pos|posList|Point|LineString|Polygon": ("srsName", "srsDimension"),
+}
+"""Those that are read, refused where they are met, or change nothing."""
+
+
+def check_attributes(root: Element) -> None:
+    """Refuse positions that are not plain degrees, and name any attribute that we do not know."""
+    found = {(each.tag, key) for each in root.iter() for key in each.attrib if not key.startswith("{")}
+    for tag, key in sorted(found):
+        if not any(re.fullmatch(pattern, tag) and key in known for pattern, known in _ATTRIBUTES.items()):
+            warn(f"the attribute {key} of <{tag}> is not known, and is not used")
+    for each in root.iterfind(".//*[@srsName]"):
+        if not re.search("4326|4979|CRS84", each.get("srsName", "")):
+            raise InputError(f'<{each.tag} srsName="{each.get("srsName")}"> is not supported; give degrees on WGS 84')
 
 
 def child(parent: Element, tag: str) -> Element:
@@ -22,9 +56,8 @@ def child(parent: Element, tag: str) -> Element:
 
 def only(parent: Element, known: Collection[str]) -> None:
     """Refuse what we do not understand, because dropping it would change the result."""
-    for each in parent:
-        if each.tag not in known:
-            raise InputError(f"<{each.tag}> is not supported")
+    if others := [f"<{each.tag}> is not supported" for each in parent if each.tag not in known]:
+        raise InputError.of(list(dict.fromkeys(others)))
 
 
 def value(parent: Element, tag: str) -> float:
@@ -32,55 +65,26 @@ def value(parent: Element, tag: str) -> float:
 
 
 def values(parent: Element, tag: str) -> list[float]:
-    return [to_number(f"each value of <{tag}>", word) for word in (child(parent, tag).text or "").split()]
+    """As in OpenQuake, brackets and commas count as spaces, but not where a comma could be a decimal mark."""
+    text, name = child(parent, tag).text or "", tag.rpartition("/")[2]
+    is_one_position = name == "pos" and len(text.split()) == 1
+    if re.search(r"\d,\d", text) and "." not in text and not is_one_position:
+        raise InputError(f"the commas in <{name}> are ambiguous; write decimal points, and spaces between values")
+    return [to_number(f"each value of <{name}>", word) for word in re.findall(r"[^\s,\[\]]+", text)]
 
 
 def attributes(element: Element, *names: str) -> list[float]:
     return [to_number(f"{name} of <{element.tag}>", element.get(name)) for name in names]
 
 
-def positions(parent: Element, tag: str) -> list[tuple[float, float]]:
-    flat = values(parent, tag)
-    if len(flat) % 2 or not flat:
-        raise InputError(f"<{tag.rpartition('/')[2]}> must hold pairs of lon and lat")
-    return list(zip(flat[::2], flat[1::2]))
+def positions(parent: Element, tag: str, *, depths: bool = False) -> list[tuple[float, ...]]:
+    flat, size = values(parent, tag), 3 if depths else 2
+    if len(flat) % size or not flat or child(parent, tag).get("srsDimension", str(size)) != str(size):
+        raise InputError(
+            f"<{tag.rpartition('/')[2]}> must hold {'lon, lat and depth' if depths else 'pairs of lon and lat'}"
+        )
+    return [tuple(flat[start : start + size]) for start in range(0, len(flat), size)]
 
 
-def depths(geometry: Element) -> dict[str, Any]:
+def depth_range(geometry: Element) -> dict[str, float]:
     return {"top_depth": value(geometry, "upperSeismoDepth"), "bottom_depth": value(geometry, "lowerSeismoDepth")}
-
-
-def simple_fault(parent: Element) -> dict[str, Any]:
-    geometry = child(parent, "simpleFaultGeometry")
-    only(geometry, ("LineString", "dip", "upperSeismoDepth", "lowerSeismoDepth"))
-    return {"trace": positions(geometry, "LineString/posList"), "dip": value(geometry, "dip"), **depths(geometry)}
-
-
-def rupture_keys(root: Element) -> dict[str, Any]:
-    if len(root) != 1 or root[0].tag not in _RUPTURES:
-        found = ", ".join(f"<{each.tag}>" for each in root[:3]) or "nothing"
-        raise InputError(f"it holds {found}; the ruptures supported are {', '.join(_RUPTURES)}")
-    rupture = root[0]
-    keys: dict[str, Any] = {tag: value(rupture, tag) for tag in ("magnitude", "rake") if rupture.find(tag) is not None}
-    if (hypocentre := rupture.find("hypocenter")) is not None:
-        keys |= dict(zip(("lon", "lat", "depth"), attributes(hypocentre, "lon", "lat", "depth")))
-    simple = rupture.tag == "simpleFaultRupture"
-    only(rupture, ("magnitude", "rake", "hypocenter", "simpleFaultGeometry" if simple else "planarSurface"))
-    if simple:
-        return keys | simple_fault(rupture)
-    planes = [
-        [[attributes(child(plane, corner), "lon", "lat", "depth") for corner in edge] for edge in _CORNERS]
-        for plane in rupture.findall("planarSurface")
-    ]
-    return keys | {"strands": _joined(planes)}
-
-
-def _joined(planes: list[Any]) -> list[Any]:
-    """Planes that share an edge are one bent strand, so that its chain of sub-epicentres runs on round the bend."""
-    joined: list[Any] = []
-    for top, bottom in planes:
-        if joined and np.allclose([edge[-1] for edge in joined[-1]], [top[0], bottom[0]], rtol=0, atol=1e-4):
-            joined[-1] = [joined[-1][0] + top[1:], joined[-1][1] + bottom[1:]]
-        else:
-            joined.append([top, bottom])
-    return joined

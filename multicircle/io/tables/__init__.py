@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ... import units
 from ...errors import InputError, warn
-from ..output import FilePath
+from ...provenance import FilePath
 from ..text import TABLE_BYTES, decode, read_bytes
-from .header import Recogniser, find_layout, header_key
+from .header import Recogniser, find_layout, header_key, layout_without_header, stated_unit
 from .rows import read_rows
 from .workbook import sheets_as_text
 
@@ -23,6 +24,8 @@ class Table:
     """The recognised columns, indexed by line number. Numbers are float64 with NaN for blanks; text is as typed."""
     headers: dict[str, str]
     """Each column's header, as typed."""
+    all_headers: frozenset[str] = frozenset()
+    """Those of other columns too, as `header_key` spells them."""
 
     def refuse(self, bad: np.ndarray | pd.Series, problem: Callable[[pd.Series], str]) -> None:
         """Raise for the first row that is `bad`, if any."""
@@ -36,26 +39,62 @@ class Table:
             if name not in self.rows:
                 raise InputError(f"the column {name!r} is missing")
             column = self.rows[name]
-            self.refuse(column == "" if column.dtype == object else column.isna(), lambda _: f"{name} is blank")
+            blank = column == "" if column.dtype == object else column.isna()
+            if blank.any():
+                raise InputError(f"line {blank.idxmax()}: {name} is blank")
+
+    def convert(self, name: str, unit: str) -> None:
+        """Bring a column, if there is one, from any unit that its header states to `unit`."""
+        stated = stated_unit(self.headers.get(name, ""))
+        if not stated:
+            return
+        if factor := units.factor(stated, unit):
+            self.rows[name] *= factor
+        elif units.is_known(stated):
+            raise InputError(
+                f"the column {self.headers[name].strip()!r} is in {stated}, which cannot be turned into {unit}"
+            )
+        elif stated.lower() != unit.lower():
+            warn(
+                f"{stated!r} in the header {self.headers[name].strip()!r} is not a unit that we know; {unit} is assumed"
+            )
 
 
-def read_table(path: FilePath, recognise: Recogniser, required: Collection[str], text: Collection[str] = ()) -> Table:
-    """Read the columns that `recognise` knows. The header is the first line that names all the `required` ones."""
-    data = read_bytes(path, TABLE_BYTES)
+def read_table(
+    source: FilePath | pd.DataFrame,
+    recognise: Recogniser,
+    required: Collection[str],
+    text: Collection[str] = (),
+    unheaded: tuple[str, ...] = (),
+) -> Table:
+    """Read the columns that `recognise` knows. The header is the first line that names all the `required` ones.
+
+    A file of numbers with no header has the columns `unheaded`, if that is given.
+    """
+    if isinstance(source, pd.DataFrame):
+        named = (
+            source.reset_index() if any(source.index.names) and not set(source.index.names) & set(source) else source
+        )
+        return _parse_table({"": named.to_csv(index=False, lineterminator="\n")}, recognise, required, text, ())
+    data = read_bytes(source, TABLE_BYTES)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("this is an old Excel file; save it as .xlsx or CSV")
     sheets = sheets_as_text(data) if data.startswith(b"PK\x03\x04") else {"": decode(data)}
-    return parse_table(sheets, recognise, required, text)
+    return _parse_table(sheets, recognise, required, text, unheaded)
 
 
-def parse_table(
-    sheets: dict[str, str], recognise: Recogniser, required: Collection[str], text: Collection[str]
+def _parse_table(
+    sheets: dict[str, str],
+    recognise: Recogniser,
+    required: Collection[str],
+    text: Collection[str],
+    unheaded: tuple[str, ...],
 ) -> Table:
     """The table in the one sheet, of delimited text, that has it."""
     found, errors = {}, []
     for sheet, content in sheets.items():
         try:
-            found[sheet] = find_layout(content, recognise, required)
+            found[sheet] = layout_without_header(content, unheaded) or find_layout(content, recognise, required)
         except InputError as error:
             errors.append(error)
     if not found:
@@ -69,6 +108,12 @@ def parse_table(
     if any(header_key(rows[name].iloc[-1]) in _TOTALS for name in text if name in rows):
         raise InputError(f"line {rows.index[-1]} looks like a row of totals; remove it")
     for header in layout.headers if recognise("vs30") and "vs30" not in rows else ():
-        if re.search("vs30(?!measured)", header_key(header)):  # or every site would silently be rock
+        if re.search("vs30(?!measured)", header_key(header)) and not any(
+            name.startswith("vs30_") for name in rows
+        ):  # or every site would silently be rock
             warn(f"the column {header.strip()!r} is not used; if it holds Vs30 in m/s, head it vs30")
-    return Table(rows, {name: layout.headers[index] for name, index in layout.columns.items()})
+    return Table(
+        rows,
+        {name: layout.headers[index] for name, index in layout.columns.items()},
+        frozenset(map(header_key, layout.headers)),
+    )

@@ -1,23 +1,24 @@
 """Coefficient tables, as `fit` writes them and `--model TABLE.csv` reads them."""
 
 import os
+from pathlib import Path
 
 import pandas as pd
 
-from ...errors import InputError, located, unknown
-from ...models import MODELS, multi_circle, named_model, wenchuan_2012
+from ...errors import InputError, located, unknown, warn
+from ...models import is_named, multi_circle, named_model, wenchuan_2012
 from ...models.base import Model
 from ...models.measures import canonical
-from ..output import FilePath
+from ...provenance import FilePath, Input
 from . import Table, read_table
-from .header import recogniser
+from .header import recogniser, stated_unit
 
 _WENCHUAN = ("component", "side", "b0", "b1", "b2", "floor")
 _OPTIONAL = (*multi_circle.MECHANISM_COLUMNS.values(), "magnitude", "magnitude_min", "magnitude_max", "distance_max")
 _VERTICAL = ":vertical"
 
 
-def load_model(model: "FilePath | Model | pd.DataFrame") -> Model:
+def load_model(model: "FilePath | Model | pd.DataFrame", folder: Path = Path()) -> Model:
     """A model from its name, a coefficient file or the result of `fit`."""
     if isinstance(model, Model):
         return model
@@ -26,26 +27,37 @@ def load_model(model: "FilePath | Model | pd.DataFrame") -> Model:
     if not isinstance(model, str | os.PathLike):
         raise InputError(f"a model is a name or a coefficient table, not {type(model).__name__}")
     name = os.fspath(model)
-    path = table_file(name)
+    path = _table_file(name, folder)
     if path is None:
         return named_model(name)
     with located(path):
-        return _from_table(os.path.basename(name), _read(path), vertical=name.endswith(_VERTICAL))
+        found = _from_table(os.path.basename(name), _read(path), vertical=name.endswith(_VERTICAL))
+    found.inputs = (Input.of(path),)
+    return found
 
 
-def table_file(model: str) -> str | None:
+def is_model(name: str) -> bool:
+    return is_named(name) or _table_file(name, Path()) is not None
+
+
+def _table_file(model: str, folder: Path) -> Path | None:
     """The file that a model's name stands for, if any."""
-    path = model.removesuffix(_VERTICAL)
-    is_file = os.path.exists(path) or path.lower().endswith((".csv", ".xlsx", ".txt"))
-    return path if is_file and model.lower() not in MODELS else None
+    path = folder / model.removesuffix(_VERTICAL)
+    is_file = os.path.isfile(path) or path.suffix.lower() in (".csv", ".xlsx", ".txt", ".hdf5", ".h5")
+    return path if is_file and not is_named(model) else None
 
 
-def _read(path: str) -> pd.DataFrame:
+def _read(path: Path) -> pd.DataFrame:
     names = ("imt", *multi_circle.COLUMNS, *_WENCHUAN, *_OPTIONAL)
     table = read_table(path, recogniser(names), required=("imt", "b1", "b2"), text=("imt", "component", "side"))
     rows = table.rows
     table.require("imt", *(_WENCHUAN if "b0" in rows or "side" in rows else multi_circle.COLUMNS))
     table.require(*(name for name in _OPTIONAL if name in rows))
+    for name, header in table.headers.items():
+        if name in ("H", "floor", "distance_max"):
+            table.convert(name, "km")
+        elif stated_unit(header):
+            warn(f"{stated_unit(header)!r} in the header {header.strip()!r} is not used: the form's own units hold")
     for line, imt in rows["imt"].items():
         with located(f"line {line}"):
             rows.loc[line, "imt"] = canonical(imt)

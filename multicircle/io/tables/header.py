@@ -9,9 +9,12 @@ from dataclasses import dataclass
 from ...errors import InputError
 
 ALIASES = {
-    "lon": ("longitude", "long", "lng", "x", "sitelon", "stationlongitude", "经度", "东经"),
-    "lat": ("latitude", "y", "sitelat", "stationlatitude", "纬度", "北纬"),
+    "lon": ("longitude", "long", "lng", "x", "sitelon", "stationlongitude", "stationlon", "经度", "东经"),
+    "lat": ("latitude", "y", "sitelat", "stationlatitude", "stationlat", "纬度", "北纬"),
     "vs30": ("vs30ms", "vs30mps", "剪切波速"),
+    "z1pt0": ("z1p0", "z1.0", "z1"),
+    "z2pt5": ("z2.5",),
+    "vs30measured": ("vs30type",),
     "name": (
         "sitename",
         "stationname",
@@ -34,6 +37,8 @@ Recogniser = Callable[[str], tuple[str, int] | None]
 _SEPARATORS = (",", "\t", ";", "|", " ")
 _HEADER_WITHIN = 100  # lines
 _BRACKETS = re.compile(r"[(\[].*?[)\]]")
+_UNIT_SUFFIX = re.compile(r"[\s_]+((?:km|cm|m|ft|f)(?:/s|ps)|km|m|ft|mi|deg|hz)$", re.IGNORECASE)
+_NUMBER = re.compile(r"\s*[-+]?\d*[.,]?\d+(?:[eE][-+]?\d+)?\s*")
 
 
 def header_key(header: str) -> str:
@@ -41,11 +46,20 @@ def header_key(header: str) -> str:
     return re.sub(r"[\W_]+", "", _BRACKETS.sub("", unicodedata.normalize("NFKC", header))).lower()
 
 
+def stated_unit(header: str) -> str:
+    """What a header has in brackets or as a last word, as in "Rjb (m)" or "Rjb_km"."""
+    header = unicodedata.normalize("NFKC", header).strip('" ')
+    if bracketed := _BRACKETS.findall(header):
+        return bracketed[-1][1:-1].strip()
+    suffix = _UNIT_SUFFIX.search(header)
+    return suffix[1] if suffix else ""
+
+
 def recogniser(names: Iterable[str], aliases: dict[str, tuple[str, ...]] = ALIASES) -> Recogniser:
     known = {
         header_key(header): (name, rank) for name in names for rank, header in enumerate((name, *aliases.get(name, ())))
     }
-    return lambda header: known.get(header_key(header))
+    return lambda header: known.get(header_key(header)) or known.get(header_key(_UNIT_SUFFIX.sub("", header.strip())))
 
 
 @dataclass(frozen=True)
@@ -61,6 +75,20 @@ def _cells(line: str, separator: str) -> list[str]:
     if separator == " ":
         return re.findall(r'"[^"]*"|\S+(?: +[(\[][^)\]]*[)\]])?', line)
     return next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), [])
+
+
+def layout_without_header(text: str, names: tuple[str, ...]) -> Layout | None:
+    """For a table whose first line is numbers: the first so many of `names`, and at least two."""
+    start = re.match(r"(?:[ \t,;]*(?:#.*)?\n)*", text)
+    offset = start.end() if start else 0
+    line = text[offset : offset + 1000].partition("\n")[0].rstrip(",;\t ")
+    for separator in (";", "\t", ",", " "):
+        cells = [cell.strip('"') for cell in _cells(line, separator)]
+        if 2 <= len(cells) <= len(names) and all(_NUMBER.fullmatch(cell) for cell in cells):
+            headers = list(names[: len(cells)])
+            columns = {name: index for index, name in enumerate(headers)}
+            return Layout(separator, headers, columns, text.count("\n", 0, offset), offset)
+    return None
 
 
 def find_layout(text: str, recognise: Recogniser, required: Collection[str]) -> Layout:

@@ -1,124 +1,151 @@
 """Flatfiles of many earthquakes, and the station tables of one."""
 
 import re
-import unicodedata
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, located, unknown
+from ...errors import InputError, located, unknown, warn
 from ...models import measures
 from ...models.base import MECHANISM_RAKES, Earthquake, fault_type
+from ...provenance import FilePath, Input
 from ...recordings.records import Records
 from ...sources.rupture import Rupture, checked_rake
-from ..output import FilePath
-from . import Table, parse_table, read_table
-from .header import ALIASES, header_key, recogniser
-from .sites import check_site_columns, warn_if_swapped
+from . import Table, read_table
+from .amplitudes import SIGMA, amplitudes, parse_header, unit_of
+from .header import ALIASES, header_key, recogniser, stated_unit
+from .sites import GROUND_NUMBERS, GROUND_SWITCHES, MISSING_MARKS, check_ground, check_positions, warn_if_swapped
 
-_GEOMETRY = ("epicentre_lon", "epicentre_lat", "strike", "length_ahead", "length_behind")
+_GEOMETRY = ("epicentre_lon", "epicentre_lat", "zhyp", "strike", "dip", "length_ahead", "length_behind", "length")
 _OF_EVENT = ("magnitude", "ms", "rake", *_GEOMETRY)
-_DISTANCES = ("rm", "repi", "rjb", "rrup")
-_NUMBERS = (*_OF_EVENT, *_DISTANCES, "lon", "lat", "vs30", "hanging_wall", "z1p5", "z2p5", "lowest_frequency")
-_TEXT = ("record", "event", "name", "mechanism", "component")
+_DISTANCES = ("rm", "repi", "rhypo", "rjb", "rrup", "ry0")
+_UNITS = dict.fromkeys((*_DISTANCES, "rx", "zhyp", "ztor", "width", "length_ahead", "length_behind", "length"), "km")
+_UNITS |= {"z1p5": "m", "lowest_frequency": "Hz", "strike": "deg", "dip": "deg", "rake": "deg"}
+_OTHER_VS30 = {"vs30_measured": ("measuredvs30",), "vs30_map": ("vs30mpscamap",), "vs30_slope": ("vs30mpsslope",)}
+"""gmprocess's columns, best first."""
+_NUMBERS = (*_OF_EVENT, *_UNITS, *GROUND_NUMBERS, "lon", "lat", "hanging_wall", "highpass")
+_TEXT = (
+    "record",
+    "event",
+    "name",
+    "mechanism",
+    "component",
+    "station_type",
+    "region",
+    "magnitude_type",
+    *GROUND_SWITCHES,
+)
 _named = recogniser(
     (*_NUMBERS, *_TEXT),
     ALIASES
     | {
-        "event": ("earthquake", "eventid", "eqid", "earthquakename", "地震"),
+        "name": ("stationid", *ALIASES["name"], "stationcode", "sitecode"),
+        "event": ("earthquake", "eventid", "eqid", "earthquakeid", "cuspid", "earthquakename", "地震"),
         "magnitude": ("mag", "mw", "earthquakemagnitude", "震级"),
-        "epicentre_lon": ("epicenterlon",),
-        "epicentre_lat": ("epicenterlat",),
+        "magnitude_type": ("earthquakemagnitudetype",),
+        "mechanism": ("mech",),
+        "region": ("tectclass", "tectonicregion"),
+        "epicentre_lon": ("epicenterlon", "earthquakelongitude", "hyplon"),
+        "epicentre_lat": ("epicenterlat", "earthquakelatitude", "hyplat"),
+        "zhyp": ("hypocentredepth", "hypocenterdepth", "hypodepth", "hypdepth", "earthquakedepth", "震源深度"),
+        "repi": ("epicentraldistance",),
+        "rhypo": ("rhyp", "hypocentraldistance"),
+        "rjb": ("joynerbooredistance",),
+        "rrup": ("rupturedistance",),
+        "rx": ("gc2rx",),
+        "ry0": ("gc2ry0",),
+        "lowest_frequency": ("fmin", "lowestusablefrequency"),
         "component": ("channel", "分量"),
     },
 )
-_MISSING_MARKS = (-999, -9999)
-_MECHANISMS = {"strikeslip": "strike-slip", "ss": "strike-slip", "reverse": "reverse", "thrust": "reverse"}
-_MECHANISMS |= {"rs": "reverse", "normal": "normal", "nm": "normal", "": "", "unknown": "", "na": "", "999": ""}
+_USABLE_PER_CORNER = 1.25  # NGA's lowest usable frequency over the corner of the high-pass filter
+_MECHANISMS = dict.fromkeys(("strikeslip", "ss", "s"), "strike-slip") | dict.fromkeys(("normal", "nm", "n"), "normal")
+_MECHANISMS |= dict.fromkeys(("reverse", "thrust", "rs", "r"), "reverse")
+_MECHANISMS |= dict.fromkeys(("", "unknown", "na", "999", "u", "o"), "")
 _COMPONENTS = {
-    "horizontal": r"([a-z]{2})?[en12]|ew|ns|we|sn|h[12]?|horizontal|east|north|东西|南北|水平",
+    "horizontal": r"([a-z]{2})?[en12]|ew|ns|we|sn|h[12]?|horizontal|east|north|rotd50|geomean|东西|南北|水平",
     "vertical": r"([a-z]{2})?z|u|ud|up|v|vertical|竖向|垂直",
 }
-_PER_G = {"g": 1, "%g": 100, "gal": measures.GRAVITY, "cm/s2": measures.GRAVITY, "m/s2": measures.GRAVITY / 100}
-_PER_CM_S = {"cm/s": 1, "m/s": 0.01, "mm/s": 10}
-
-
-def _measure(header: str) -> tuple[str, str] | None:
-    """The measure and the unit, if any, of a header such as PGA, SA(0.3) or PGA (cm/s2)."""
-    match = re.fullmatch(
-        r"(pg[av]|p?sa[\s_]*\(?\s*[\d.,]+\s*s?\s*\)?)[\s_]*(?:[(\[](.*)[)\]]|(g|gal))?",
-        unicodedata.normalize("NFKC", header).strip().lower(),
-    )
-    if not match:
-        return None
-    unit = (match[2] or match[3] or "").replace("sec", "s").replace("s/s", "s2")
-    try:
-        return measures.canonical(match[1].replace(",", ".")), re.sub(r"[\s^]", "", unit)
-    except InputError:
-        return None
 
 
 def _recognise(header: str) -> tuple[str, int] | None:
-    return (found[0], 0) if (found := _measure(header)) else _named(header)
+    if found := parse_header(header):
+        return found.column, 0
+    other_vs30 = (name for name, headers in _OTHER_VS30.items() if header_key(header) in headers)
+    return _named(header) or next(((name, 0) for name in other_vs30), None)
 
 
 def read_records(source: FilePath | pd.DataFrame, rupture: Rupture | None, imts: measures.Measures = None) -> Records:
     """With a `rupture`, the rows are its stations. Without, each row names its own earthquake."""
     required = ("lon", "lat") if rupture else ("event", "magnitude")
-    with located("the records" if isinstance(source, pd.DataFrame) else source):
+    is_file = not isinstance(source, pd.DataFrame)
+    with located(source if is_file else "the records"):
         try:
-            if isinstance(source, pd.DataFrame):
-                table = parse_table({"": source.to_csv(index=False)}, _recognise, required, _TEXT)
-            else:
-                table = read_table(source, _recognise, required, _TEXT)
+            table = read_table(source, _recognise, required, _TEXT)
         except InputError as error:
-            hint = "; for the stations of one earthquake, give --rupture" * ("'event', 'magnitude' is" in str(error))
+            hint = (
+                "; for the stations of one earthquake, give `rupture`"
+                if "'event', 'magnitude' is" in str(error)
+                else ""
+            )
             raise InputError(f"{error}{hint}") from None
+        table = _without_felt_reports(table)
+        found = _convert_amplitudes(table)
+        _convert_others(table)
+        wanted = measures.in_cube_order(measures.parse(imts, found))
+        for imt in set(wanted) - set(found):
+            raise InputError(f"the column {imt!r} is missing")
         if rupture:
             warn_if_swapped("the stations", table, rupture.extent)
-        return _records(table, rupture, imts)
+        quakes, ruptures = _one_event(table, rupture) if rupture else _events(table)
+        _name_components(table)
+    unstated = tuple(imt for imt in wanted if not unit_of(table, imt))
+    inputs = (Input.of(source),) if is_file else ()
+    return Records(table.rows, wanted, quakes, ruptures, rupture is None, unstated, inputs)
 
 
-def _records(table: Table, rupture: Rupture | None, wanted: measures.Measures) -> Records:
+def _without_felt_reports(table: Table) -> Table:
+    if "station_type" not in table.rows or not (felt := table.rows["station_type"].str.lower() == "macroseismic").any():
+        return table
+    if felt.all():
+        raise InputError("it has only felt reports, which are not used")
+    warn(f"{felt.sum():,} felt reports are not used")
+    return Table(table.rows[~felt].copy(), table.headers, table.all_headers)
+
+
+def _convert_amplitudes(table: Table) -> tuple[str, ...]:
+    """Returns the measures."""
     rows = table.rows
-    found = measures.in_cube_order(name for name in rows if name not in (*_NUMBERS, *_TEXT))
+    for name in rows.columns.difference(_TEXT):
+        rows[name] = rows[name].mask(rows[name].isin(MISSING_MARKS))
+    found = measures.in_cube_order(name for name in rows if re.fullmatch(r"PG[AV]|SA\(.*\)", name))
     if not found:
         raise InputError("no column holds a measure: PGA, PGV or SA(period)")
-    for name in rows.columns.difference(_TEXT):
-        rows[name] = rows[name].mask(rows[name].isin(_MISSING_MARKS))
     for imt in found:
-        rows[imt] = _amplitudes(table, imt)
-    imts = measures.in_cube_order(measures.parse(wanted, found))
-    for imt in set(imts) - set(found):
-        raise InputError(f"the column {imt!r} is missing")
-    check_site_columns(table)
-    check_site_columns(table, "epicentre_lon", "epicentre_lat")
-    for name in rows.columns.intersection(_DISTANCES):
+        rows[imt] = amplitudes(table, imt)
+        if imt + SIGMA in rows:
+            table.refuse(rows[imt + SIGMA] < 0, lambda _: "a standard deviation cannot be negative")
+    return found
+
+
+def _convert_others(table: Table) -> None:
+    rows = table.rows
+    for name, unit in _UNITS.items():
+        if not stated_unit(table.headers.get(name, "")).lower().startswith(("deg", "°")) or unit != "deg":
+            table.convert(name, unit)
+    for name in rows.columns.intersection([*_DISTANCES, "width"]):
         table.refuse(rows[name] < 0, lambda row, name=name: f"{name} is {row[name]:g}; it cannot be negative")  # type: ignore[misc]
-    _name_components(table)
-    if rupture is None:
-        return Records(rows, imts, *_events(table), flatfile=True)
-    if "event" in rows and rows["event"].nunique() > 1:
-        raise InputError(f"it has {rows['event'].nunique()} earthquakes; --rupture is for the stations of one")
-    event, quake = rupture.name or f"M {rupture.magnitude:g}", Earthquake(rupture.magnitude, rupture.rake, rupture.ms)
-    rows = rows.assign(event=event, magnitude=rupture.magnitude, mechanism=fault_type(rupture.rake) or "")
-    return Records(rows, imts, {event: quake}, {event: rupture}, flatfile=False)
-
-
-def _amplitudes(table: Table, imt: str) -> pd.Series:
-    """In g or cm/s, with NaN for zero."""
-    units, (_, unit) = _PER_CM_S if imt == "PGV" else _PER_G, _measure(table.headers[imt].strip('" ')) or ("", "")
-    if unit and unit not in units:
-        raise unknown(f"unit of {imt}", unit, units)
-    values = table.rows[imt] / units.get(unit, 1)
-    table.refuse(values < 0, lambda row: f"{imt} is {row[imt]:g}; give amplitudes without a sign, and -999 for none")
-    too_high = values > (2000 if imt == "PGV" else 25)
-    table.refuse(
-        too_high,
-        lambda row: f"{imt} is {row[imt]:g} {measures.unit(imt)}; put its true unit in the header, as in 'PGA (cm/s2)'",
-    )
-    return values.mask(values == 0)
+    if "vs30" not in rows and (others := [name for name in _OTHER_VS30 if name in rows]):
+        rows["vs30"] = rows[others].bfill(axis=1).iloc[:, 0]
+        warn(f"Vs30 is the first that a record has of {', '.join(table.headers[name].strip() for name in others)}")
+    if "highpass" in rows and "lowest_frequency" not in rows:
+        rows["lowest_frequency"] = _USABLE_PER_CORNER * rows["highpass"]
+    check_positions(table)
+    check_positions(table, "epicentre_lon", "epicentre_lat")
+    check_ground(table)
+    types = {stated_unit(table.headers.get("magnitude", "")), *rows.get("magnitude_type", ())}
+    if others := sorted(name for name in types if name.lower() not in ("", "m") and not name.lower().startswith("mw")):
+        warn(f"magnitudes of the type {', '.join(others)} are taken as moment magnitudes")
 
 
 def _name_components(table: Table) -> None:
@@ -130,9 +157,20 @@ def _name_components(table: Table) -> None:
     keys = rows["component"].map(header_key)
     kinds = np.select([keys.str.fullmatch(pattern) for pattern in _COMPONENTS.values()], list(_COMPONENTS), "")
     table.refuse(kinds == "", lambda row: f"unknown component {row['component']!r}; use E, N or Z")
-    identity = [name for name in ("event", "name", "lon", "lat", *_DISTANCES) if name in rows]
+    identity = [rows[name] for name in ("event", "lon", "lat", *_DISTANCES) if name in rows]
+    if "name" in rows:
+        identity.append(rows["name"].str.casefold())
     rows["station_key"] = rows.groupby(identity, dropna=False, sort=False).ngroup()
     rows["component"] = kinds
+
+
+def _one_event(table: Table, rupture: Rupture) -> tuple[dict[str, Earthquake], dict[str, Rupture]]:
+    rows = table.rows
+    if "event" in rows and (count := rows["event"].str.casefold().nunique()) > 1:
+        raise InputError(f"it has {count} earthquakes; `rupture` is for the stations of one")
+    event = rupture.name or f"M {rupture.magnitude:g}"
+    rows["event"], rows["magnitude"], rows["mechanism"] = event, rupture.magnitude, fault_type(rupture.rake) or ""
+    return {event: Earthquake(rupture.magnitude, rupture.rake, rupture.ms)}, {event: rupture}
 
 
 def _events(table: Table) -> tuple[dict[str, Earthquake], dict[str, Rupture]]:
@@ -156,9 +194,11 @@ def _events(table: Table) -> tuple[dict[str, Earthquake], dict[str, Rupture]]:
     rows[columns] = first
     quakes, ruptures = {}, {}
     for line, row in rows.drop_duplicates("event")[["event", *columns]].to_dict("index").items():
-        keys: dict[str, Any] = {
-            name.removeprefix("epicentre_"): row[name] for name in columns if np.isfinite(row[name])
-        }
+        keys = {name.removeprefix("epicentre_"): row[name] for name in columns if np.isfinite(row[name])}
+        if "zhyp" in keys:
+            keys["depth"] = keys.pop("zhyp")
+        if "length_ahead" in keys or "strike" not in keys:
+            keys.pop("length", None)
         with located(f"line {line}"):
             if "magnitude" in keys:
                 rake = checked_rake(keys["rake"]) if "rake" in keys else None

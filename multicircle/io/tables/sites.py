@@ -1,30 +1,63 @@
-"""Site lists: lon, lat, and optionally vs30 and name."""
+"""Site lists: lon, lat, and optionally a name, Vs30 and other site parameters."""
 
 import re
 
 import numpy as np
 import pandas as pd
 
+from ... import units
 from ...errors import InputError, located, warn
-from ...grids.sites import Sites, implausible, vs30_problem
+from ...grids.sites import Sites, ground_problem, impossible
+from ...provenance import FilePath, Input
 from ...sources.frame import arc, bounding_circle, unit_vectors
-from ..output import FilePath
+from ..openquake.site_model import is_site_model, site_model_rows
 from . import Table, read_table
-from .header import recogniser
+from .header import recogniser, stated_unit
+
+MISSING_MARKS = (-888, -999, -9999, -99999, -999999)
+GROUND_NUMBERS = {"vs30": "m/s", "z1pt0": "m", "z2pt5": "km", "z2p5": "m"}
+"""With the unit that each has unless its header says otherwise."""
+GROUND_SWITCHES = ("vs30measured", "backarc")
+_SWITCH_WORDS = {"1": 1, "true": 1, "yes": 1, "measured": 1, "0": 0, "false": 0, "no": 0, "inferred": 0, "": np.nan}
+_DEGREES = r"(°|deg(rees?)?|dd|decimaldegrees?|度)?_?(e|n|east|north)?|wgs_?(19)?84|cgcs2000|epsg:?4326"
+_FAR = 300.0  # km from the source
 
 
-def read_sites(path: FilePath, *, near: np.ndarray | None = None) -> Sites:
-    """Read a site list from CSV, other delimited text or .xlsx.
+def read_sites(path: FilePath | pd.DataFrame, *, near: np.ndarray | None = None) -> Sites:
+    """Read a site list from CSV, other delimited text, .xlsx, OpenQuake's site model in XML, or a DataFrame.
 
     `near` holds (lon, lat) points of the source. It catches swapped columns where both would be valid latitudes.
     """
-    with located(path):
-        table = read_table(path, recogniser(("lon", "lat", "vs30", "name")), required=("lon", "lat"), text=("name",))
+    is_file = not isinstance(path, pd.DataFrame)
+    place = path if is_file else "the sites"
+    with located(place):
+        source = site_model_rows(path) if is_file and is_site_model(path) else path
+        recognise = recogniser(("lon", "lat", "name", "depth", *GROUND_NUMBERS, *GROUND_SWITCHES))
+        table = read_table(
+            source, recognise, ("lon", "lat"), ("name", "depth", *GROUND_SWITCHES), ("lon", "lat", "depth")
+        )
         table.require("lon", "lat")
-        check_site_columns(table)
+        check_positions(table)
+        check_ground(table)
+        _check_depths(table)
         if near is not None:
-            warn_if_swapped(path, table, near)
-        return Sites(**{name: column.to_numpy() for name, column in table.rows.items()})
+            warn_if_swapped(place, table, near)
+        sites = Sites(**{name: each.to_numpy() for name, each in table.rows.items() if name not in ("depth", "z2p5")})
+    if is_file:
+        sites.inputs = (Input.of(path),)
+    return sites
+
+
+def _check_depths(table: Table) -> None:
+    """OpenQuake reads a third number, or a column `depth`, as the depth of a site. Ours are all at the surface."""
+    if "depth" not in table.rows or table.rows["depth"].str.fullmatch(r"[-+0.,]*").all():
+        return
+    if list(table.headers.values()) == ["lon", "lat", "depth"]:
+        raise InputError(
+            "a third column is a site's depth to OpenQuake, and sites below the surface are not supported; "
+            "if it is Vs30, put the header lon,lat,vs30 above it"
+        )
+    warn(f"the column {table.headers['depth'].strip()!r} is not used: every site is taken to be at the surface")
 
 
 def warn_if_swapped(path: object, table: Table, near: np.ndarray) -> None:
@@ -32,24 +65,49 @@ def warn_if_swapped(path: object, table: Table, near: np.ndarray) -> None:
     if lon.size and np.abs(lon).max() <= 90:
         centre, radius = bounding_circle(unit_vectors(*near.T))
         given, swapped = (arc(unit_vectors(*pair), centre) - radius for pair in ((lon, lat), (lat, lon)))
-        if given.min() > 300 and np.median(swapped) < 300:
+        if given.min() > _FAR and np.median(swapped) < _FAR:
             warn(f"{path}: line {table.rows.index[0]} on: the sites are far from the source; are lon and lat swapped?")
 
 
-def check_site_columns(table: Table, lon: str = "lon", lat: str = "lat") -> None:
-    """Refuse positions that are not degrees and Vs30 that is not m/s. A Vs30 of -999 becomes missing."""
+def check_positions(table: Table, lon: str = "lon", lat: str = "lat") -> None:
+    """Refuse positions that are not degrees east and north."""
     rows = table.rows
+    if lon not in rows or lat not in rows:
+        return
 
     def problem(row: pd.Series) -> str:
         place = f"{lon} {row[lon]:.10g}, {lat} {row[lat]:.10g}"
         if max(abs(row[lon]), abs(row[lat])) > 360:
             return f"{place} are not degrees; if they are projected metres, convert them to longitude and latitude"
-        return f"{place}: a latitude is from -90 to 90" + "; are lon and lat swapped?" * bool(abs(row[lon]) <= 90)
+        return f"{place}: a latitude is from -90 to 90" + ("; are lon and lat swapped?" if abs(row[lon]) <= 90 else "")
 
-    if lon in rows and lat in rows:
-        table.refuse((np.abs(rows[lon]) > 360) | (np.abs(rows[lat]) > 90), problem)
-    if "vs30" in rows:
-        if re.search(r"km|ft|cm", table.headers["vs30"].lower()):
-            raise InputError(f"the column {table.headers['vs30']!r} must be in m/s")
-        rows["vs30"] = rows["vs30"].mask(rows["vs30"] == -999)
-        table.refuse(implausible(rows["vs30"]), lambda row: vs30_problem(row["vs30"]))
+    table.refuse((np.abs(rows[lon]) > 360) | (np.abs(rows[lat]) > 90), problem)
+    for name in (lon, lat):
+        header = table.headers[name].strip()
+        unit = stated_unit(header).lower().replace(" ", "")
+        if re.fullmatch(r"(°|deg(rees?)?)?_?(w|s|west|south)", unit):
+            table.refuse(rows[name] < 0, lambda _, header=header: f"a negative {header} is ambiguous")  # type: ignore[misc]
+            rows[name] *= -1
+        elif units.is_known(unit) or unit.startswith("rad"):
+            raise InputError(f"the column {header!r} must be in degrees")
+        elif not re.fullmatch(_DEGREES, unit):
+            warn(f"{unit!r} in the header {header!r} is not understood; degrees on WGS 84 are assumed")
+
+
+def check_ground(table: Table) -> None:
+    """Bring Vs30 and the site parameters to the units of `Sites`, and refuse what cannot be. -999 is missing."""
+    rows = table.rows
+    for name in rows.columns.intersection(list(GROUND_NUMBERS)):
+        rows[name] = rows[name].mask(rows[name].isin(MISSING_MARKS))
+        table.convert(name, GROUND_NUMBERS[name])
+    if "z2p5" in rows and "z2pt5" not in rows:
+        rows["z2pt5"] = rows["z2p5"] / 1000
+    for name in rows.columns.intersection(GROUND_SWITCHES):
+        words = rows[name].str.lower().str.replace(r"[.,]0*$|^(nan?|-999)$", "", regex=True)
+        table.refuse(~words.isin(_SWITCH_WORDS), lambda row, name=name: f"{name} is {row[name]!r}; write 1 or 0")  # type: ignore[misc]
+        rows[name] = words.map(_SWITCH_WORDS).astype(float)
+    for name in rows.columns.intersection(["vs30", "z1pt0", "z2pt5"]):
+        table.refuse(impossible(name, rows[name]), lambda row, name=name: ground_problem(name, row[name]))  # type: ignore[misc]
+    if "z1pt0" in rows and not stated_unit(table.headers["z1pt0"]) and 0 < rows["z1pt0"].max() < 3:
+        header = table.headers["z1pt0"].strip()
+        warn(f"{header} is read as metres, and is under 3 everywhere; if it is km, head it z1pt0 (km)")

@@ -1,0 +1,34 @@
+"""Questions put to a cube, which may be in memory, lazy, or a file."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, TypeAlias
+
+import xarray as xr
+
+from ..errors import InputError
+from ..grids.cube import as_cube
+from ..io.cubes import open_cube
+from ..provenance import FilePath
+from ..views.place import site_report
+
+Cube: TypeAlias = xr.Dataset | xr.DataArray | FilePath
+
+
+def query(cube: Cube, lon: float, lat: float) -> dict[str, Any]:
+    """All that a cube holds at its node or site nearest a place, as plain values that JSON can take."""
+    with opened(cube) as data:
+        return site_report(data, lon, lat)
+
+
+@contextmanager
+def opened(cube: object) -> Iterator[xr.Dataset]:
+    """A file is closed again afterwards."""
+    if isinstance(cube, str | os.PathLike):
+        with open_cube(cube) as data:
+            yield data
+    elif isinstance(cube, xr.Dataset | xr.DataArray):
+        yield as_cube(cube)
+    else:
+        raise InputError(f"expected a cube or its file, not {type(cube).__name__}")

@@ -1,0 +1,109 @@
+"""Probabilistic hazard."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from ..errors import InputError, Problems, number, unknown
+from ..grids.sites import Sites
+from ..hazard.cube import hazard_cube
+from ..hazard.settings import Columns, Region, Settings, checked_list
+from ..io.sources import read_sources, source_model
+from ..models import measures
+from ..models.measures import Measures
+from ..provenance import FilePath
+from ..sources.model import SourceModel
+from ..sources.parts import Steps
+from .models import Models
+from .places import Vs30, Where, places
+from .regions import Distance, regions_of
+
+_SHORT_LIST = 20
+"""Lists of up to this many sites get the direct sum by default."""
+
+
+def hazard(
+    sources: SourceModel | Sequence[Mapping[str, Any]] | FilePath,
+    sites: Where = None,
+    vs30: Vs30 = None,
+    model: Models | None = None,
+    imts: Measures = None,
+    *,
+    vs30_fill: float | None = None,
+    return_periods: ArrayLike = (475, 2475),
+    curves: bool = False,
+    levels: ArrayLike | None = None,
+    pgv_levels: ArrayLike | None = None,
+    truncation: float | None = 3.0,
+    max_distance: Distance | Mapping[str, Distance] | None = None,
+    exact: bool | None = None,
+    disaggregate: bool = False,
+    area_step: float = 5.0,
+    rupture_step: float = 1.0,
+    magnitude_step: float = 0.1,
+    mesh_step: float = 5.0,
+    max_distance_on: str | None = None,
+    min_distance: float = 0.0,
+    region: Sequence[float] | None = None,
+    spacing: float | str | None = None,
+    site_parameters: Mapping[str, float] | None = None,
+) -> xr.Dataset:
+    """Hazard maps per return period (years) as a lazy Dataset. Sites, Vs30 and measures are as in `scenario`.
+
+    `sources` is a source model, its file, or a list of dicts with the keys of the TOML format. `model` is one model or
+    a mapping to weights that sum to 1. It and `max_distance` may also be mappings by tectonic region, with a "default";
+    without them, the source file's settings hold, or else the multi-circle model and 300 km. That distance is each
+    model's own, unless `max_distance_on` is "rrup". `levels` are in g and `pgv_levels` in cm/s. `truncation` is in
+    sigmas: None for none, 0 for the median alone. `exact` chooses the direct sum over the fast method, and by default
+    does so for lists of up to 20 sites. Distances and steps are km.
+    """
+    zones = _as_source_model(sources)
+    regions = regions_of(zones, model, max_distance)
+    wanted = _measures(regions, imts)
+    where = places(lambda: zones.extent, sites, region, spacing, vs30, vs30_fill, site_parameters)
+    sigmas = np.inf if truncation in (None, np.inf) else number("`truncation`", truncation, 0)
+    if exact is None:
+        exact = isinstance(where.sites, Sites) and len(where.sites) <= _SHORT_LIST
+    if max_distance_on not in (None, "rrup"):
+        raise unknown("`max_distance_on`", max_distance_on, ["rrup"])
+    settings = Settings(
+        imts=wanted,
+        columns=Columns(wanted, levels, pgv_levels),
+        return_periods=checked_list("a return period", return_periods),
+        truncation=sigmas,
+        steps=Steps(area_step, rupture_step, magnitude_step, mesh_step, by_source=zones.from_job),
+        exact=exact or sigmas == 0,  # with no scatter, there is nothing smooth to interpolate
+        cut_on=max_distance_on,
+        min_distance=number("`min_distance`", min_distance, 0, 1000),
+    )
+    return hazard_cube(zones, regions, where.sites, where.ground, settings, curves=curves, disaggregate=disaggregate)
+
+
+def _as_source_model(given: SourceModel | Sequence[Mapping[str, Any]] | FilePath) -> SourceModel:
+    if isinstance(given, str | os.PathLike):
+        return read_sources(given)
+    if isinstance(given, list | tuple):
+        return source_model({"name": "Hazard", "source": given}, Path())
+    if not isinstance(given, SourceModel):
+        raise InputError(f"expected a source model, its file or a list of dicts, not {type(given).__name__}")
+    return given
+
+
+def _measures(regions: list[Region], imts: Measures) -> tuple[str, ...]:
+    """By default, those that all the models have. Any that one lacks are named at once."""
+    members = [each for region in regions for each in region.models]
+    common = [imt for imt in members[0].model.default_imts if all(imt in each.model.imts for each in members)]
+    wanted, problems = measures.in_cube_order(measures.parse(imts, common)), Problems()
+    if not wanted:
+        raise InputError("the models have no measure in common")
+    for each in members:
+        own = measures.offered(wanted, each.model.imts)
+        if lacking := [imt for imt in wanted if imt not in own and each.weight_of(imt)]:
+            problems.add(f"{each.model.name} has no {', '.join(lacking)}; it has {measures.describe(each.model.imts)}")
+    problems.raise_any()
+    return wanted

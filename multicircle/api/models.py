@@ -1,0 +1,141 @@
+"""The `model` keyword: one model, a weighted mean, or either for each tectonic region."""
+
+import os
+import re
+from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from ..errors import InputError, located, normalised, number, unknown
+from ..hazard.settings import Weighted
+from ..io.tables.coefficients import is_model, load_model
+from ..models import MODELS, measures, named_model
+from ..models.base import Model
+from ..models.mean import Mean, Member
+from ..provenance import FilePath
+
+Models: TypeAlias = FilePath | Model | pd.DataFrame | Mapping[Any, Any] | Sequence[Any]
+"""A name, a table's file or the result of `fit`; a list of those; a mapping to their weights; or the flag's text."""
+
+DEFAULT = "default"
+"""Stands for every region that is not named."""
+
+
+def list_models() -> pd.DataFrame:
+    """The built-in ground-motion models, by name, with their measures, distance, stated range and variants."""
+    rows = [
+        {
+            "name": model.name,
+            "measures": measures.describe(model.imts),
+            "distance": model.metric.name,
+            "magnitude": "{:g} to {:g}".format(*model.magnitude_range),
+            "to km": f"{model.max_distance:g}",
+            "Vs30": "{:g} to {:g}".format(*model.vs30_range) if model.vs30_range else "unused",
+            "setting": model.setting.name,
+            "depth": "{:g} to {:g}".format(*model.setting.depths),
+            "hazard": "yes" if model.has_sigma else "no",
+            "variants": ",".join(model.variants),
+            "source": model.reference,
+        }
+        for model in map(named_model, MODELS)
+    ]
+    return pd.DataFrame(rows).set_index("name")
+
+
+def one_model(given: Models) -> Model:
+    """Several become their weighted mean."""
+    each = weighted(given)
+    if any(member.by_measure for member in each):
+        raise InputError("weights by measure serve hazard only")
+    return each[0].model if len(each) == 1 else Mean([Member(member.model, member.weight) for member in each])
+
+
+def each_model(given: Models) -> list[Model]:
+    """For a comparison, where there are no weights."""
+    entries = _entries(given)
+    if any(weight is not None for _, weight in entries):
+        raise InputError("models are compared one by one, so they take no weights")
+    return list({model.name: model for model in (load_model(name) for name, _ in entries)}.values())
+
+
+def weighted(given: Models, folder: Path = Path()) -> list[Weighted]:
+    """A weight may be a mapping by measure, with a "default". Files are looked for in `folder`."""
+    entries = _entries(given)
+    if not entries:
+        raise InputError("the list of models is empty")
+    if len({weight is None for _, weight in entries}) > 1:
+        raise InputError("give a weight for every model, or for none")
+    tables = [_by_measure(1 / len(entries) if weight is None else weight) for _, weight in entries]
+    shares = {}
+    for key in dict.fromkeys(key for table in tables for key in table):
+        with located("models"):
+            what = "the weights" if key == DEFAULT else f"the weights for {key}"
+            shares[key] = normalised(what, [table.get(key, table[DEFAULT]) for table in tables])
+    usual = shares.pop(DEFAULT)
+    return [
+        Weighted(load_model(name, folder), usual[index], {key: each[index] for key, each in shares.items()} or None)
+        for index, (name, _) in enumerate(entries)
+    ]
+
+
+def _by_measure(weight: object) -> dict[str, float]:
+    if not isinstance(weight, Mapping):
+        return {DEFAULT: number("a weight", weight)}
+    if DEFAULT not in weight:
+        raise InputError(f"weights by measure need a {DEFAULT!r}")
+    return {
+        key if key == DEFAULT else measures.canonical(key): number("a weight", each) for key, each in weight.items()
+    }
+
+
+def _entries(given: Models) -> list[tuple[Any, Any]]:
+    """(model, weight or None) pairs."""
+    if isinstance(given, Mapping):
+        return list(given.items())
+    if isinstance(given, list | tuple):
+        return [pair for each in given for pair in ([each] if isinstance(each, tuple) else _entries(each))]
+    if not isinstance(given, str) or os.path.exists(given):
+        return [(given, None)]
+    parts = (part.strip() for part in given.split(",") if part.strip())
+    matches = ((part, re.fullmatch(r"(.*?)\s*[=:]\s*(-?(?:\d+\.?\d*|\.\d+))", part)) for part in parts)
+    return [(match[1], float(match[2])) if match else (part, None) for part, match in matches]
+
+
+def by_region(given: Models | None, regions: Collection[str]) -> dict[str, Models]:
+    """What is given for each of some regions, by its name in lower case, and for the DEFAULT."""
+    if given is None:
+        return {}
+    if isinstance(given, Mapping) and not all(map(_is_weight, given.values())):
+        return {region_key(name, regions): each for name, each in given.items()}
+    if isinstance(given, str):
+        given = [given] if os.path.exists(given) else given.split(";")
+    if not isinstance(given, list | tuple):
+        return {DEFAULT: given}
+    found: dict[str, list[Any]] = {}
+    for entry in given:
+        name, rest = _split_region(entry, regions) if isinstance(entry, str) else (DEFAULT, entry)
+        found.setdefault(region_key(name, regions), []).append(rest)
+    return dict(found)
+
+
+def _is_weight(value: object) -> bool:
+    return pd.api.types.is_number(value) or (isinstance(value, Mapping) and DEFAULT in value)
+
+
+def _split_region(text: str, regions: Collection[str]) -> tuple[str, str]:
+    """A colon may also come before a variant or a weight, or after a drive's letter."""
+    name, colon, rest = text.partition(":")
+    is_region = name.strip().casefold() in (DEFAULT, *map(str.casefold, regions))
+    first = re.split("[,=]", name)[0].strip()
+    if not is_region and (not colon or len(name) == 1 or is_model(first) or first != name.strip()):
+        return DEFAULT, text
+    return (name.strip(), rest) if colon else (DEFAULT, text)
+
+
+def region_key(name: object, regions: Collection[str]) -> str:
+    key = str(name).strip().casefold()
+    if key != DEFAULT and key not in map(str.casefold, regions):
+        raise unknown("tectonic region", name, (*regions, DEFAULT))
+    return key

@@ -1,0 +1,48 @@
+"""The keywords that say where to compute, and on what ground."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..errors import InputError
+from ..grids.ground import Ground, default_grid
+from ..grids.sites import Grid, Sites
+from ..io.rasters import open_raster
+from ..io.tables.sites import read_sites
+from ..provenance import FilePath
+
+Where: TypeAlias = Grid | Sites | pd.DataFrame | FilePath | None
+Vs30: TypeAlias = float | xr.DataArray | FilePath | Sites | None
+
+
+class Places(NamedTuple):
+    sites: Grid | Sites
+    ground: Ground
+
+
+def places(
+    extent: Callable[[], np.ndarray],
+    sites: Where,
+    region: Sequence[float] | None,
+    spacing: float | str | None,
+    vs30: Vs30,
+    vs30_fill: float | None,
+    site_parameters: Mapping[str, float] | None,
+) -> Places:
+    """`extent` gives (lon, lat) points round the source."""
+    if sites is not None and (region is not None or spacing is not None):
+        raise InputError("give either `sites`, or `region` and `spacing`")
+    source = open_raster(vs30) if isinstance(vs30, str | os.PathLike) else vs30
+    if sites is None:
+        if region is not None and len(region) != 4:
+            raise InputError("`region` must be west, east, south and north")
+        sites = default_grid(extent(), source, region, spacing)
+    elif isinstance(sites, pd.DataFrame | str | os.PathLike):
+        sites = read_sites(sites, near=extent())
+    elif not isinstance(sites, Grid | Sites):
+        raise InputError(f"expected a Grid, Sites, a DataFrame or a file as `sites`, not {type(sites).__name__}")
+    return Places(sites, Ground(source, vs30_fill, sites, site_parameters))

@@ -1,0 +1,97 @@
+"""The commands that set models against recordings: fit, residuals and compare."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+import multicircle as mc
+
+from . import options as o
+from .console import print_table
+from .options import option
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Records = Annotated[Path, Argument(metavar="RECORDS", help="A flatfile, or with --rupture one earthquake's stations.")]
+Format = Annotated[str, option("png|svg|pdf", "Of the figures.")]
+
+
+def fit(
+    records: Records,
+    output: Annotated[Path, option("TABLE.csv", "The coefficients, for use as --model.", "--output", "-o")],
+    form: Annotated[str, option("multi-circle|wenchuan", "Which paper's equation.")] = "multi-circle",
+    rupture: o.RuptureOption = None,
+    by_mechanism: Annotated[bool, Option("--by-mechanism", help="A constant for each type of fault.")] = False,
+    imt: o.Imt = None,
+    magnitude: o.Magnitude = None,
+    epicentre: o.Epicentre = None,
+) -> None:
+    """Fit either paper's equation to recordings."""
+    quake = _optional_rupture(rupture, magnitude, epicentre, None)
+    table = mc.fit(records, form, rupture=quake, by_mechanism=by_mechanism, imts=o.listed(imt))
+    mc.export(table, output)
+    _print(table.reset_index().filter(regex=r"^(?!magnitude|distance|.*_se$)"))
+    print(f"{output}: coefficients and standard errors")
+
+
+def residuals(
+    records: Records,
+    output: Annotated[Path, option("FOLDER", "For the tables and figures.", "--output", "-o")],
+    model: o.Model = None,
+    imt: o.Imt = None,
+    rupture: o.RuptureOption = None,
+    max_distance: Annotated[float | None, option("KM", "Leave out records further than this.")] = None,
+    format: Format = "png",
+    magnitude: o.Magnitude = None,
+    epicentre: o.Epicentre = None,
+    ms: o.Ms = None,
+) -> None:
+    """Show how recordings differ from a model."""
+    quake = _optional_rupture(rupture, magnitude, epicentre, ms)
+    result = mc.residuals(
+        records, model or "multi-circle", rupture=quake, imts=o.listed(imt), max_distance=max_distance
+    )
+    print(f"{output}: {', '.join(mc.export(result, output, format=format))}")
+    _print(result.summary.round(3))
+
+
+def compare(
+    rupture: o.RuptureFiles,
+    output: Annotated[
+        Path, option("FOLDER", "For the tables and figures; or one .png, .svg or .pdf.", "--output", "-o")
+    ],
+    model: Annotated[
+        list[str] | None,
+        option("NAME,...", "Default: those of the two papers that suit the rupture.", "--model", "--models"),
+    ] = None,
+    records: Annotated[Path | None, option("FILE", "The earthquake's stations.", "--records", "--stations")] = None,
+    vs30: Annotated[float | None, option("NUMBER", "m/s. Default: the stations' median, or 760.")] = None,
+    imt: Annotated[list[str] | None, option("PGA,1.0", "Measures for the attenuation curves. Default: PGA.")] = None,
+    format: Format = "png",
+    magnitude: o.Magnitude = None,
+    epicentre: o.Epicentre = None,
+    ms: o.Ms = None,
+    strike: o.Strike = None,
+) -> None:
+    """Draw several models for one rupture, over its recordings if given."""
+    quake = o.load_rupture(rupture, magnitude, epicentre, ms, strike)
+    result = mc.compare(quake, model or None, records=records, vs30=vs30, imts=o.listed(imt))
+    if output.suffix.lower() in (".png", ".svg", ".pdf"):
+        mc.plot(result, output)
+        print(f"{output}: comparison")
+    else:
+        print(f"{output}: {', '.join(mc.export(result, output, format=format))}")
+
+
+def _optional_rupture(
+    path: Path | None, magnitude: float | None, epicentre: str | None, ms: float | None
+) -> "mc.Rupture | None":
+    if path is None and any(each is not None for each in (magnitude, epicentre, ms)):
+        raise mc.InputError("--magnitude, --epicentre and --ms go with --rupture")
+    return o.load_rupture([path], magnitude, epicentre, ms) if path else None
+
+
+def _print(table: "pd.DataFrame") -> None:
+    print_table(list(table.columns), list(table.itertuples(index=False)))

@@ -1,0 +1,52 @@
+"""A bounded store of the ruptures and tables that tiles share."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple, TypeVar
+
+CACHE_BYTES = 320e6
+"""A third of the 1 GB that a run may take. With less, a tile's ruptures would be built again for the next."""
+_OVERHEAD = 64  # bytes of any Python object
+_Value = TypeVar("_Value")
+
+
+class _Entry(NamedTuple):
+    value: Any
+    size: int
+
+
+class Cache:
+    """Keeps the most recently used values. It travels to a worker empty."""
+
+    def __init__(self) -> None:
+        self._entries: OrderedDict[Hashable, _Entry] = OrderedDict()
+        self._lock = threading.Lock()
+        self._bytes = 0
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return Cache, ()
+
+    def get(self, key: Hashable, make: Callable[[], _Value]) -> _Value:
+        with self._lock:
+            if key in self._entries:
+                self._entries.move_to_end(key)
+                return self._entries[key].value
+        value = make()  # outside the lock: two threads may both make it, and neither waits
+        entry = _Entry(value, _size(value))
+        with self._lock:
+            if key not in self._entries:
+                self._entries[key] = entry
+                self._bytes += entry.size
+            while self._bytes > CACHE_BYTES:
+                _, oldest = self._entries.popitem(last=False)
+                self._bytes -= oldest.size
+        return value
+
+
+def _size(value: object) -> int:
+    if isinstance(value, dict):
+        value = list(value.values())
+    if isinstance(value, list | tuple):
+        return _OVERHEAD + sum(map(_size, value))
+    return _OVERHEAD + getattr(value, "nbytes", 0)

@@ -1,0 +1,187 @@
+"""Hazard cubes: maps per return period, and optionally curves and disaggregation."""
+
+import json
+from contextlib import nullcontext
+
+import numpy as np
+import xarray as xr
+
+from ..errors import ExtrapolationWarning, InputError, located, warn
+from ..grids import cube
+from ..grids.caveats import model_range, warn_of_no_site_term, warn_of_setting
+from ..grids.cube import Field
+from ..grids.ground import Ground
+from ..grids.sites import Grid, Sites
+from ..kernels.sphere import EARTH_RADIUS
+from ..models.base import Model
+from ..sources.catalogue import Catalogue
+from ..sources.model import AreaSource, PointSource, SourceModel
+from .branches import Branch, branches_of
+from .cache import Cache
+from .disaggregation import Disaggregation
+from .settings import Region, Settings
+from .tiles import Circles, Job
+
+_MAX_OUTLINE_POINTS = 20_000
+
+
+def hazard_cube(
+    sources: SourceModel,
+    regions: list[Region],
+    sites: Grid | Sites,
+    ground: Ground,
+    settings: Settings,
+    *,
+    curves: bool,
+    disaggregate: bool,
+) -> xr.Dataset:
+    if disaggregate and not isinstance(sites, Sites):
+        raise InputError("disaggregation is for listed sites; give `sites`")
+    cache, branches, ruptures, misfits = Cache(), [], 0.0, []
+    for region in regions:
+        _check_magnitude_types(region)
+        catalogue = Catalogue(region.sources, settings.steps)
+        ruptures += catalogue.count
+        if catalogue.parts:
+            with located(f"region {region.name!r}") if len(regions) > 1 else nullcontext():
+                own = [branch for branch in branches_of(region, catalogue, settings, cache) if branch.earthquakes]
+            _warn_of_magnitudes(own)
+            misfits += _misfits(region, catalogue)
+            branches += own
+    if not branches:
+        raise InputError("every rate in the source model is 0")
+    models = list({each.model.name: each.model for region in regions for each in region.models}.values())
+    if ground.is_given:
+        warn_of_no_site_term(models)
+
+    disaggregation = Disaggregation(branches) if disaggregate else None
+    fields, axes = _variables(settings, curves, disaggregation)
+    read = {name for branch in branches for name in branch.site_parameters}
+    fields |= cube.ground_fields(ground.given_parameters & read) | {"extrapolated": cube.EXTRAPOLATED}
+    attrs = _attributes(sources, regions, models, settings) | ground.attributes
+    attrs |= {"ruptures": round(ruptures), "method": "fast" if any(b.has_tables for b in branches) else "direct sum"}
+    inputs = (*sources.inputs, *(each for model in models for each in model.inputs), *ground.inputs)
+    layout = cube.Layout(fields, axes, attrs, inputs)
+    circles = Circles(np.array([centre for centre, _ in misfits]), np.array([cosine for _, cosine in misfits]))
+    job = Job(settings, branches, ground, layout, curves, disaggregation, circles)
+    return cube.lazy_cube(job, sites, _tile_side(job, sites), layout)
+
+
+def _tile_side(job: Job, sites: Grid | Sites) -> int:
+    """As large as memory allows, but small where sites are slow, so that all cores work and progress shows."""
+    is_direct = not any(branch.has_tables for branch in job.branches)
+    if job.disaggregation or (is_direct and isinstance(sites, Sites)):
+        return 3
+    if is_direct:
+        return 16
+    return 64 if job.curves else 128
+
+
+def _variables(
+    settings: Settings, curves: bool, disaggregation: Disaggregation | None
+) -> tuple[dict[str, Field], dict[str, xr.Variable]]:
+    fields = {}
+    axes = cube.period_axis(settings.imts) | cube.axis(
+        "return_period", settings.return_periods, "return period", "year"
+    )
+    for name in cube.motion_rows(settings.imts):
+        what, units = cube.MOTIONS[name]
+        dims = ("return_period", *cube.motion_dims(name))
+        fields[name] = Field(what, units, dims)
+        if curves:
+            level = "pgv_level" if name == "pgv" else "level"
+            levels = settings.columns.pgv_levels if name == "pgv" else settings.columns.levels
+            fields[f"{name}_rate"] = Field(f"annual rate of exceeding a {what}", "year-1", (*dims[1:], level))
+            axes |= cube.axis(level, levels, "level of ground motion", units)
+        if disaggregation:
+            fields |= {f"{name}_{ending}": field for ending, field in disaggregation.fields(name, dims).items()}
+            axes |= disaggregation.axes
+    fields["off_curve"] = Field("the return period is off the end of a measure's curve", None, ("return_period",))
+    return fields, axes
+
+
+def _attributes(
+    sources: SourceModel, regions: list[Region], models: list[Model], settings: Settings
+) -> dict[str, object]:
+    columns, steps = settings.columns, settings.steps
+    distances = {region.name: region.max_distance.stated for region in regions}
+    one_distance = all(region.max_distance.is_constant for region in regions) and len(set(distances.values())) == 1
+    return {
+        "title": sources.name,
+        "comment": sources.comment,
+        "product": "hazard",
+        "model": "; ".join(_describe(region, named=len(regions) > 1) for region in regions),
+        "references": "; ".join(dict.fromkeys(model.reference for model in models)),
+        "model_range": " or ".join(map(model_range, models)) if len(models) < 4 else "the range of a model",
+        "model_coefficients": "\n".join(filter(None, (model.coefficients for model in models))) or None,
+        "source_file": sources.inputs[0].name if sources.inputs else None,
+        "source_sha256": sources.sha256,
+        "source_outlines": _outlines(sources),
+        "truncation": "none" if settings.truncation == np.inf else settings.truncation,
+        "max_distance": regions[0].max_distance.greatest if one_distance else json.dumps(distances, ensure_ascii=False),
+        "max_distance_on": settings.cut_on,
+        "min_distance": settings.min_distance or None,
+        "levels": " ".join(f"{level:.6g}" for level in columns.levels),
+        "pgv_levels": " ".join(f"{level:.6g}" for level in columns.pgv_levels) if "PGV" in settings.imts else None,
+        **{f"{name}_step": float(getattr(steps, name)) for name in ("area", "rupture", "magnitude", "mesh")},
+    }
+
+
+def _describe(region: Region, *, named: bool) -> str:
+    """As the `model` keyword takes it."""
+    names = [each.model.name + (f"={each.weight:g}" if len(region.models) > 1 else "") for each in region.models]
+    return (f"{region.name or 'default'}:" if named else "") + ",".join(names)
+
+
+def _check_magnitude_types(region: Region) -> None:
+    for model in (each.model for each in region.models):
+        others = [source for source in region.sources if source.magnitude_type != model.magnitude_type]
+        if others and model.magnitude_type == "Ms":
+            raise InputError(
+                f"{model.name} needs surface-wave magnitudes, and source {others[0].id!r} does not say that its are: "
+                'if they are, write magnitude_type = "Ms" in the source model'
+            )
+        if others:
+            warn(f"the sources' magnitudes are Ms, and {model.name} takes them as moment magnitudes")
+        faults = [source for source in region.sources if not isinstance(source, PointSource | AreaSource)]
+        if faults and "across_strike" in model.metric.fields:
+            raise InputError(f"{model.name} serves point and area sources only, and {faults[0].id!r} is a fault")
+
+
+def _warn_of_magnitudes(branches: list[Branch]) -> None:
+    beyond: dict[str, list[Model]] = {}
+    for branch in branches:
+        for model in branch.models:
+            if outside := [each.magnitude for each in branch.earthquakes.values() if not model.covers(each)]:
+                ends = " and ".join(dict.fromkeys(f"M {each:g}" for each in (min(outside), max(outside))))
+                beyond.setdefault(ends, []).append(model)
+    for ends, models in beyond.items():
+        warn(f"sources reach {ends}, beyond {', '.join(map(model_range, models))}", ExtrapolationWarning)
+
+
+def _misfits(region: Region, catalogue: Catalogue) -> list[tuple[np.ndarray, float]]:
+    """Warn of the parts outside the setting of a model, and give the centre and the cosine of the reach of each."""
+    circles = {}
+    for model in {each.model.setting: each.model for each in region.models}.values():
+        parts = [part for part in catalogue.parts if not model.setting.holds(part.depths, part.region)]
+        if parts:
+            depths = min(part.depths[0] for part in parts), max(part.depths[1] for part in parts)
+            kind = f" ({parts[0].region})" if parts[0].region else ""
+            others = len({name for part in parts for name in part.source_ids}) - 1
+            what = f"source {parts[0].source_ids[0]!r}{kind} " + (f"and {others} more are" if others else "is")
+            warn_of_setting(model, what, depths, parts[0].region)
+        for part in parts:
+            reach = min(np.pi, (part.radius + region.max_distance.greatest) / EARTH_RADIUS)
+            circles[part.centre.tobytes(), reach] = part.centre, np.cos(reach)
+    return list(circles.values())
+
+
+def _outlines(sources: SourceModel) -> str | None:
+    """For plots. Left out if they would swell the file."""
+    areas = [source.outline for source in sources if isinstance(source, AreaSource)]
+    faults = [source.outline for source in sources if not isinstance(source, AreaSource | PointSource)]
+    if sum(map(len, areas + faults)) > _MAX_OUTLINE_POINTS:
+        return None
+    return json.dumps(
+        {"areas": [each.round(4).tolist() for each in areas], "faults": [each.round(4).tolist() for each in faults]}
+    )

@@ -1,0 +1,111 @@
+"""The fast method's tables: probabilities of exceedance by kind of rupture and distance node."""
+
+import itertools
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ..grids.sites import VS30_LIMITS
+from ..kernels import exceedance, spread
+from ..models.base import Key
+from ..models.spectrum import Spectrum
+from .branches import Branch, Quake, Ruptures
+
+_FAINT_WALL = 0.04
+"""The H, in ln units, of the second table of a rupture with a hanging wall. Rates are shared linearly between that and
+the first, which errs with its square; a pair with a stronger H is summed directly."""
+
+
+class Kind(NamedTuple):
+    """What one table is for."""
+
+    quake: Quake
+    keys: tuple[tuple[str, float], ...]
+    walled: bool = False
+
+
+class Sharing(NamedTuple):
+    """How each shape of a set shares its rate among tables: linearly, between the nodes of each key."""
+
+    kinds: list[Kind]
+    indices: np.ndarray  # (shapes, corners), into the kinds
+    shares: np.ndarray  # (shapes, corners)
+
+
+def sharing(branch: Branch, ruptures: Ruptures) -> Sharing:
+    keys = [branch.models[0].keys(quake.magnitude) for quake in ruptures.quakes]
+    shape = (ruptures.limits.size, 2 ** max(map(len, keys)))
+    indices, shares = np.zeros(shape, int), np.zeros(shape, np.float32)
+    kinds: dict[Kind, int] = {}
+    for index, (quake, own_keys) in enumerate(zip(ruptures.quakes, keys)):
+        own = np.flatnonzero(ruptures.quake_of_shape == index)
+        sides = [_either_side(key, ruptures.shapes.parameters[key.name][own]) for key in own_keys]
+        for corner, chosen in enumerate(itertools.product(*sides)):
+            share = np.prod([np.ones(own.size), *(each.shares for each in chosen)], axis=0)
+            nodes = np.column_stack([np.zeros(own.size), *(each.nodes for each in chosen)])[share > 0]
+            distinct, which = np.unique(nodes, axis=0, return_inverse=True)
+            names = [key.name for key in own_keys]
+            found = [kinds.setdefault(Kind(quake, tuple(zip(names, row[1:]))), len(kinds)) for row in distinct.tolist()]
+            indices[own[share > 0], corner] = np.array(found, int)[which.ravel()]
+            shares[own, corner] = share
+    return Sharing(list(kinds), indices, shares)
+
+
+class _Side(NamedTuple):
+    nodes: np.ndarray
+    shares: np.ndarray
+
+
+def _either_side(key: Key, values: np.ndarray) -> tuple[_Side, _Side]:
+    steps = ((values.clip(key.low, key.high).astype(float) - key.low) / key.step).round(2)  # nearly on a node will do
+    below, beyond = np.floor(steps), steps % 1
+    return _Side(key.low + below * key.step, 1 - beyond), _Side(key.low + (below + 1) * key.step, beyond)
+
+
+def faint_wall(spectrum: Spectrum) -> np.ndarray:
+    """The H of a walled table, by row of the model's terms."""
+    profile = spectrum.terms["wall"]
+    return profile * np.float32(_FAINT_WALL / max(profile.max(), 1e-9))
+
+
+def width_of(branch: Branch, kinds: tuple[Kind, ...]) -> int:
+    """Of a histogram or a table: kinds times distance nodes, padded to whole vectors."""
+    return -(-len(kinds) * branch.nodes.distances().size // spread.LANES) * spread.LANES
+
+
+def table(branch: Branch, kinds: tuple[Kind, ...], ground: Mapping[str, float], columns: np.ndarray) -> np.ndarray:
+    """The weighted sum of the models' probabilities on one ground, shape (columns, kinds x distance nodes)."""
+    distances = branch.nodes.distances().clip(branch.settings.min_distance, branch.last_distance)
+    out, start = np.zeros((columns.size, width_of(branch, kinds)), np.float32), 0
+    levels = [each.take(columns) for each in branch.levels]
+    for quake, group in itertools.groupby(kinds, lambda kind: kind.quake):
+        own = list(group)
+        size = len(own) * distances.size
+        inputs: dict[str, np.ndarray] = {
+            name: np.full(size, value, np.float32) for name, value in (_UNUSED | dict(ground)).items()
+        }
+        inputs[branch.distance] = np.tile(distances, len(own))
+        for name in dict(own[0].keys):
+            inputs[name] = np.repeat(np.array([dict(kind.keys)[name] for kind in own], np.float32), distances.size)
+        for spectrum, own_levels in zip(branch.spectra[quake], levels):
+            if branch.wall_model:
+                inputs["wall_term"] = np.outer(faint_wall(spectrum), np.repeat([k.walled for k in own], distances.size))
+            found = spectrum.distribution(inputs)
+            sigmas = found.scatter["sigma"] * np.ones_like(found.ln_medians)
+            exceedance.add_to_table(found.ln_medians, sigmas, own_levels, start, out)
+        start += size
+    return out
+
+
+_UNUSED = {"dip": 90.0}  # a parameter that is no key at some magnitude still needs a value there
+
+
+def vs30_nodes(branch: Branch, step: float) -> np.ndarray:
+    """Even in ln Vs30 between the kinks of the site terms, with a node on both sides of each jump."""
+    spectra = next(iter(branch.spectra.values()))
+    kinks = [np.ravel(spectrum.model.vs30_kinks(spectrum.rows)) for spectrum in spectra]
+    jumps = np.array([value for model in branch.models for value in model.vs30_steps], np.float32)
+    ends = np.unique(np.concatenate([VS30_LIMITS, jumps, *kinks]).clip(*VS30_LIMITS))
+    spans = [np.geomspace(a, b, int(np.ceil(np.log(b / a) / step)) + 1) for a, b in itertools.pairwise(ends)]
+    return np.unique(np.concatenate([*spans, np.nextafter(jumps, np.float32(np.inf))]).astype(np.float32))

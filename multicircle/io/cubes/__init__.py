@@ -1,0 +1,50 @@
+"""Cubes on disk, as NetCDF-4 files and Zarr stores.
+
+xarray writes the structure, coordinates and attributes. The tiles are then filled in as they are computed, and
+`format_version` is written last: a file without it is unfinished.
+"""
+
+import warnings
+from pathlib import Path
+
+import xarray as xr
+
+from ...errors import InputError, require
+from ...grids.cube import FORMAT_VERSION
+from ...provenance import FilePath
+from .. import netcdf_library
+from ..output import PARTIAL
+
+
+def open_cube(path: FilePath) -> xr.Dataset:
+    """Open a finished NetCDF or Zarr cube. Values are read only when they are used."""
+    path = Path(path).expanduser()
+    if not path.exists():
+        raise InputError(f"{path}: no such file")
+    if path.is_dir():
+        require("zarr", "cluster", "a Zarr store")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)  # of unconsolidated metadata, in an unfinished store
+            cube = _open(path)
+    except (OSError, ValueError, KeyError):
+        raise InputError(f"{path} is not a NetCDF file or Zarr store, or it is damaged") from None
+    version = cube.attrs.get("format_version")
+    if path.suffix == PARTIAL or version is None or "multicircle_version" not in cube.attrs:
+        cube.close()
+        raise InputError(f"{path} is not a finished multicircle cube")
+    if int(version) > FORMAT_VERSION:
+        cube.close()
+        raise InputError(f"{path} has format version {version}; upgrade multicircle to read it")
+    cube.encoding["source"] = str(path.resolve())
+    return cube
+
+
+def _open(path: Path) -> xr.Dataset:
+    source: Path | xr.backends.NetCDF4DataStore = path
+    engine = "zarr" if path.is_dir() else "netcdf4"
+    if engine == "netcdf4" and not netcdf_library.can_name(path.absolute()):
+        with netcdf_library.LOCK:
+            file = netcdf_library.open_to_read(path.absolute())
+        source, engine = xr.backends.NetCDF4DataStore(file), "store"
+    return xr.open_dataset(source, engine=engine, cache=False, decode_times=False, decode_timedelta=False)

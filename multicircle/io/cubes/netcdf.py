@@ -1,0 +1,97 @@
+"""Writing a cube as NetCDF-4. Tiles come back to the calling thread, so a lost worker cannot damage the file."""
+
+import contextlib
+import shutil
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import dask
+import netCDF4
+import numpy as np
+import xarray as xr
+
+from ...grids.caveats import warn_of_cube
+from ...grids.cube import FORMAT_VERSION
+from ...grids.schedule import Region, Values
+from ...provenance import FilePath
+from .. import netcdf_library
+from ..output import replacing
+from .plan import Plan, Progress, index_of, inputs_of, rounded
+
+_ZLIB: dict[str, object] = {"zlib": True, "complevel": 1, "shuffle": True}
+_NEARLY_FULL = 2**26  # bytes free
+
+
+def write(
+    cube: xr.Dataset | xr.DataArray, path: FilePath, compress: bool, digits: int | None, progress: Progress | None
+) -> None:
+    one_at_a_time = {} if netcdf_library.LOCK_IS_SHARED else {"scheduler": "synchronous"}
+    with replacing(path, inputs_of(cube)) as temporary, dask.config.set(one_at_a_time):
+        plan = Plan(cube, path, compress, digits)
+        compression = _ZLIB if compress else {}
+        try:
+            _write_what_is_in_memory(plan, temporary, compression)
+            with _opened(temporary, "a") as file:
+                _define_tiled_variables(plan, file, compression)
+                _write_tiles(plan, file, progress)
+                with netcdf_library.LOCK:
+                    file.format_version = np.int32(FORMAT_VERSION)
+        except RuntimeError as error:
+            if not str(error).startswith("NetCDF"):
+                raise
+            full = shutil.disk_usage(temporary.parent).free < _NEARLY_FULL
+            raise OSError("the disk is full" if full else f"{error} (is a disk or quota full?)") from None
+    warn_of_cube(plan.counts, plan.cube.attrs)
+
+
+@contextlib.contextmanager
+def _opened(path: Path, mode: netcdf_library.Mode) -> Iterator[netCDF4.Dataset]:
+    with netcdf_library.LOCK:
+        file = netcdf_library.open_to_write(path, mode)
+    try:
+        yield file
+    finally:
+        with netcdf_library.LOCK:
+            file.close()
+
+
+def _write_what_is_in_memory(plan: Plan, path: Path, compression: dict[str, object]) -> None:
+    rest = plan.cube.drop_vars(plan.lazy)
+    encoding = {name: each for name, each in plan.encoding("chunksizes", compression).items() if name not in plan.lazy}
+    if netcdf_library.can_name(path):
+        rest.to_netcdf(path, engine="netcdf4", encoding=encoding)
+        return
+    with _opened(path, "w") as file:  # to_netcdf would hand the library the whole path
+        rest.dump_to_store(xr.backends.NetCDF4DataStore(file), encoding=encoding)
+
+
+def _define_tiled_variables(plan: Plan, file: netCDF4.Dataset, compression: dict[str, object]) -> None:
+    with netcdf_library.LOCK:
+        unclaimed = set(str(getattr(file, "coordinates", "")).split())  # xarray lists them for the file as a whole
+        for name in plan.lazy:
+            values = plan.cube[name]
+            for dim in values.sizes.keys() - file.dimensions.keys():
+                file.createDimension(str(dim), values.sizes[dim])
+            missing = np.nan if values.dtype.kind == "f" else None
+            variable = file.createVariable(
+                name, values.dtype, values.dims, chunksizes=plan.chunks(name), fill_value=missing, **compression
+            )  # type: ignore[call-overload]
+            variable.setncatts(values.attrs)
+            if coordinates := sorted(str(each) for each in values.coords if each not in values.dims):
+                variable.coordinates = " ".join(coordinates)
+                unclaimed -= set(coordinates)
+            variable.set_var_chunk_cache(0, 1, 1.0)  # whole chunks go straight to the file
+        if not unclaimed and "coordinates" in file.ncattrs():
+            file.delncattr("coordinates")
+
+
+def _write_tiles(plan: Plan, file: netCDF4.Dataset, progress: Progress | None) -> None:
+    for region, values in plan.run(partial(_rounded, plan.digits), progress):
+        with netcdf_library.LOCK:
+            for name, block in values.items():
+                file[name][index_of(plan.cube[name].dims, region)] = block
+
+
+def _rounded(digits: int | None, region: Region, values: Values) -> Values:
+    return {name: rounded(block, digits) for name, block in values.items()}

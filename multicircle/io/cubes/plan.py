@@ -1,0 +1,110 @@
+"""What the two formats share: the size check, tiles and chunks, rounding, and the tally for warnings."""
+
+import contextlib
+import math
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterator
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+import xarray as xr
+
+from ...errors import InputError, number
+from ...grids.caveats import tally
+from ...grids.cube import as_cube
+from ...grids.schedule import SPATIAL, Region, Values, each_tile, lazy_variables
+from ...provenance import FilePath
+from ..output import check_room
+
+Progress = Callable[[int, int], None]
+Encoding = dict[Hashable, dict[str, object]]
+_Stored = TypeVar("_Stored")
+_BEST_COMPRESSION = 20  # a run is refused only if it could not fit even so
+_CHUNK_SITES = 400 * 400  # of a variable that is in memory: as many as a scenario's tile
+
+
+def inputs_of(cube: xr.Dataset | xr.DataArray) -> list[str | None]:
+    """The files that a cube comes from."""
+    encoding = getattr(cube, "encoding", {})
+    return [encoding.get("source"), *encoding.get("inputs", ())]
+
+
+class Plan:
+    def __init__(self, given: xr.Dataset | xr.DataArray, path: FilePath, compress: bool, digits: int | None) -> None:
+        if not isinstance(given, xr.Dataset | xr.DataArray):
+            raise InputError(f"expected a cube or one of its variables, not {type(given).__name__}")
+        cube = as_cube(given).drop_encoding()
+        self.dims = [dim for dim in SPATIAL if dim in cube.dims]
+        self.sites = math.prod(cube.sizes[dim] for dim in self.dims)
+        check_room(path, cube.nbytes / (_BEST_COMPRESSION if compress else 1), f"{self.sites:,} sites")
+        self.digits = None if digits is None else int(number("`digits`", digits, 1, 7))
+        self.lazy = lazy_variables(cube)
+        cube.attrs = {key: value for key, value in cube.attrs.items() if key != "format_version"}
+        if self.digits:
+            cube.attrs["significant_digits"] = self.digits
+
+        # Tiles of one size, as both formats need. A cube that is ours has them already.
+        if self.lazy:
+            self._tile = {dim: max(cube[self.lazy[0]].chunksizes[dim]) for dim in self.dims}
+        else:
+            self._tile = {dim: min(cube.sizes[dim], round(_CHUNK_SITES ** (1 / len(self.dims)))) for dim in self.dims}
+        for name, variable in list(cube.variables.items()):
+            if name in self.lazy:
+                cube[name] = variable.chunk({dim: self._tile.get(str(dim), -1) for dim in variable.dims})
+            elif name in cube.data_vars and set(variable.dims) & set(SPATIAL):
+                cube[name] = variable.copy(data=rounded(variable.values, self.digits))
+            elif variable.chunks:
+                cube[name] = variable.compute()
+        self.cube = cube
+        self.counts = tally({str(name): cube[name].values for name in cube.data_vars if name not in self.lazy})
+
+    def chunks(self, name: Hashable) -> tuple[int, ...]:
+        """A tile of one map."""
+        return tuple(self._tile.get(str(dim), 1) for dim in self.cube[name].dims)
+
+    def encoding(self, chunks_key: str, compression: dict[str, object]) -> Encoding:
+        encoding: Encoding = {name: {"_FillValue": None} for name in self.cube.coords}
+        for name, variable in self.cube.data_vars.items():
+            if set(variable.dims) & set(SPATIAL):
+                encoding[name] = {chunks_key: self.chunks(name), **compression}
+        return encoding
+
+    def run(
+        self, store: Callable[[Region, Values], _Stored], progress: Progress | None
+    ) -> Iterator[tuple[Region, _Stored]]:
+        """`store` each tile on its worker, and yield what that returns."""
+        if not self.lazy:
+            return
+        done, lazy = 0, self.cube[self.lazy].reset_coords(drop=True)
+        with contextlib.closing(each_tile(lazy, partial(_count_and_store, store))) as tiles:
+            for region, (counts, stored) in tiles:
+                yield region, stored
+                self.counts.update(counts)
+                done += math.prod(part.stop - part.start for part in region.values())
+                if progress:
+                    progress(done, self.sites)
+
+
+def _count_and_store(
+    store: Callable[[Region, Values], _Stored], region: Region, values: Values
+) -> tuple[Counter[str], _Stored]:
+    return tally(values), store(region, values)
+
+
+def dropped_bits(digits: int | None) -> int:
+    """Of a float32's 23, leaving just enough for so many significant digits: within 0.5 x 10^-digits, relative."""
+    return max(0, 23 - math.ceil((digits or 7) * math.log2(10)))
+
+
+def rounded(values: np.ndarray, digits: int | None) -> np.ndarray:
+    dropped = dropped_bits(digits)
+    if not dropped or values.dtype != np.float32:
+        return values
+    bits = values.view(np.uint32) + np.uint32(1 << (dropped - 1))
+    bits &= np.uint32(0xFFFFFFFF >> dropped << dropped)
+    return np.where(np.isnan(values), values, bits.view(np.float32))
+
+
+def index_of(dims: tuple[Hashable, ...], region: Region) -> tuple[slice, ...]:
+    return tuple(region.get(str(dim), slice(None)) for dim in dims)

@@ -1,0 +1,77 @@
+"""NRML's distributions of magnitudes."""
+
+import itertools
+from xml.etree.ElementTree import Element
+
+from ...errors import InputError, number
+from ...sources.magnitudes import GutenbergRichter, Listed, Magnitudes, Stepped, YoungsCoppersmith
+from .nrml import attributes, only, values
+
+_CHILDREN = {
+    "truncGutenbergRichterMFD": (),
+    "incrementalMFD": ("occurRates",),
+    "arbitraryMFD": ("magnitudes", "occurRates"),
+    "YoungsCoppersmithMFD": (),
+}
+_CHILDREN_OF_MULTIPLE = {
+    "truncGutenbergRichterMFD": ("a_val", "b_val", "min_mag", "max_mag", "bin_width"),
+    "incrementalMFD": ("min_mag", "bin_width", "occurRates", "lengths"),
+    "arbitraryMFD": ("magnitudes", "occurRates", "lengths"),
+    "YoungsCoppersmithMFD": ("b_val", "min_mag", "char_mag", "char_rate", "bin_width"),
+}
+MFDS = tuple(_CHILDREN)
+
+
+def magnitudes_of(source: Element) -> Magnitudes:
+    found = [each for each in source if each.tag in MFDS]
+    if len(found) != 1:
+        raise InputError(f"it needs one magnitude distribution ({', '.join(MFDS)}), and has {len(found)}")
+    (mfd,) = found
+    only(mfd, _CHILDREN[mfd.tag])
+    if mfd.tag == "truncGutenbergRichterMFD":
+        if "slipRate" in mfd.attrib:
+            raise InputError(f"slipRate of <{mfd.tag}> is not supported; give aValue, or use slip_rate in TOML")
+        return GutenbergRichter(*attributes(mfd, "aValue", "bValue", "minMag", "maxMag"))
+    if mfd.tag == "incrementalMFD":
+        low, step = attributes(mfd, "minMag", "binWidth")
+        return Listed.incremental(low, step, values(mfd, "occurRates"))
+    if mfd.tag == "arbitraryMFD":
+        return Listed(tuple(values(mfd, "magnitudes")), tuple(values(mfd, "occurRates")))
+    b, low, characteristic, step = attributes(mfd, "bValue", "minMag", "characteristicMag", "binWidth")
+    if "totalMomentRate" not in mfd.attrib:
+        return YoungsCoppersmith(b, low, characteristic, attributes(mfd, "characteristicRate")[0], step)
+    moment_rate = number("totalMomentRate", attributes(mfd, "totalMomentRate")[0], 0, above=True)
+    return YoungsCoppersmith(b, low, characteristic, 1, step).balanced(moment_rate)
+
+
+def multiple_magnitudes(mfd: Element, count: int) -> list[Magnitudes]:
+    """A multiMFD gives each parameter once per point, or once for all. Without a bin width, it takes the run's."""
+    kind = mfd.get("kind", "")
+    if kind not in MFDS:
+        raise InputError(f'<multiMFD kind="{kind}"> is not supported')
+    only(mfd, _CHILDREN_OF_MULTIPLE[kind])
+    if "size" in mfd.attrib and attributes(mfd, "size") != [count]:
+        raise InputError(f'<multiMFD size="{mfd.get("size")}"> does not match the {count} points')
+
+    def per_point(tag: str) -> list[float]:
+        found = values(mfd, tag)
+        if len(found) not in (1, count):
+            raise InputError(f"<{tag}> has {len(found)} values for {count} points")
+        return found * (count // len(found))
+
+    def lists(tag: str) -> list[tuple[float, ...]]:
+        found, edges = values(mfd, tag), [0, *itertools.accumulate(map(int, per_point("lengths")))]
+        if edges[-1] != len(found):
+            raise InputError(f"<{tag}> has {len(found)} values, and <lengths> sum to {edges[-1]}")
+        return [tuple(found[start:end]) for start, end in itertools.pairwise(edges)]
+
+    steps = [] if mfd.find("bin_width") is None else [per_point("bin_width")]
+    if kind == "truncGutenbergRichterMFD":
+        return list(map(GutenbergRichter, *map(per_point, ("a_val", "b_val", "min_mag", "max_mag")), *steps))
+    if kind == "YoungsCoppersmithMFD":
+        return list(map(YoungsCoppersmith, *map(per_point, ("b_val", "min_mag", "char_mag", "char_rate")), *steps))
+    if kind == "arbitraryMFD":
+        return list(map(Listed, lists("magnitudes"), lists("occurRates")))
+    if steps:
+        return list(map(Listed.incremental, per_point("min_mag"), steps[0], lists("occurRates")))
+    return list(map(Stepped, per_point("min_mag"), lists("occurRates")))

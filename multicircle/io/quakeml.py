@@ -1,0 +1,92 @@
+"""QuakeML 1.2, as catalogues serve it and as ShakeMap's moment.xml holds a mechanism."""
+
+from typing import Any
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from ..errors import InputError, warn
+from .text import to_number
+
+_RAKE_BY_STEEPEST_AXIS = (-90.0, 0.0, 90.0)  # for the axes of pressure, null and tension
+
+
+def rupture_keys(root: Element, strike: float | None) -> dict[str, Any]:
+    """Keys of `Rupture`. Of two nodal planes, the fault is the one that the file prefers or that is nearer `strike`."""
+    event = _only_event(root)
+    keys: dict[str, Any] = _magnitudes(event)
+    origins = sorted(event.findall("origin"), key=lambda origin: origin.findtext("type", "").strip() == "centroid")
+    if (origin := _preferred(event, "preferredOriginID", origins)) is not None:
+        keys |= {"lon": _value(origin, "longitude"), "lat": _value(origin, "latitude")}
+        if origin.find("depth") is not None:
+            keys["depth"] = _value(origin, "depth") / 1000  # metres
+    if name := event.findtext("description/text", "").strip():
+        keys["name"] = name
+
+    planes = _nodal_planes(event)
+    if len(planes) == 1:
+        return keys | planes[0]
+    if planes and strike is not None:
+        return keys | max(planes, key=lambda plane: np.cos(np.radians(plane["strike"] - strike)))
+    if planes:
+        strikes = " or ".join(f"{plane['strike']:.0f}" for plane in planes)
+        warn(
+            "the file does not say which nodal plane is the fault, so only its mechanism is used; "
+            f"`strike` {strikes} chooses"
+        )
+    return keys | mechanism_keys(root)
+
+
+def mechanism_keys(root: Element) -> dict[str, float]:
+    """The rake alone: of a nodal plane, or else by the moment tensor's steepest axis."""
+    event = _only_event(root)
+    if planes := _nodal_planes(event):
+        return {"rake": planes[0]["rake"]}
+    tensor = event.find("focalMechanism/momentTensor/tensor")
+    if tensor is None:
+        return {}
+    rr, tt, pp, rt, rp, tp = (_value(tensor, f"M{name}") for name in ("rr", "tt", "pp", "rt", "rp", "tp"))
+    _, axes = np.linalg.eigh([[rr, rt, rp], [rt, tt, tp], [rp, tp, pp]])
+    return {"rake": _RAKE_BY_STEEPEST_AXIS[np.abs(axes[0]).argmax()]}
+
+
+def _only_event(root: Element) -> Element:
+    events = root.findall("eventParameters/event")
+    if len(events) != 1:
+        raise InputError(f"it has {len(events)} earthquakes; ask the catalogue for one")
+    return events[0]
+
+
+def _preferred(event: Element, tag: str, choices: list[Element]) -> Element | None:
+    wanted = event.findtext(tag, "").strip()
+    return next((each for each in choices if each.get("publicID") == wanted), choices[0] if choices else None)
+
+
+def _value(parent: Element, tag: str) -> float:
+    return to_number(f"<{tag}> of <{parent.tag}>", parent.findtext(f"{tag}/value"))
+
+
+def _magnitudes(event: Element) -> dict[str, float]:
+    """A moment magnitude comes before a preferred one of another type."""
+    every = event.findall("magnitude")
+
+    def of_type(start: str) -> Element | None:
+        own = [each for each in every if each.findtext("type", "").strip().lower().startswith(start)]
+        return _preferred(event, "preferredMagnitudeID", own)
+
+    chosen = of_type("mw")
+    if chosen is None and (chosen := of_type("")) is not None:
+        kind = chosen.findtext("type", "M").strip()
+        warn(f"there is no moment magnitude, so {kind} {_value(chosen, 'mag'):g} is taken as one")
+    found = {"magnitude": chosen, "ms": of_type("ms")}
+    return {key: _value(each, "mag") for key, each in found.items() if each is not None}
+
+
+def _nodal_planes(event: Element) -> list[dict[str, float]]:
+    mechanisms = [each for each in event.findall("focalMechanism") if each.find("nodalPlanes") is not None]
+    mechanism = _preferred(event, "preferredFocalMechanismID", mechanisms)
+    planes = None if mechanism is None else mechanism.find("nodalPlanes")
+    if planes is None:
+        return []
+    chosen = planes.findall(f"nodalPlane{planes.get('preferredPlane')}") or list(planes)
+    return [{key: _value(plane, key) for key in ("strike", "dip", "rake")} for plane in chosen]

@@ -1,0 +1,48 @@
+"""Telling a wrong unit from the size of the recordings, where their table states none."""
+
+import contextlib
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import InputError
+from ..models import named_model
+from ..models.base import Model
+from ..models.measures import GRAVITY, offered, unit
+from .records import Records
+
+_TOO_FAR_OFF = 20.0  # times the model: some five sigmas, and for a whole table no earthquake comes near it
+_OTHER_UNITS = {"g": {"%g": 100, "cm/s2": GRAVITY, "m/s2": GRAVITY / 100}, "cm/s": {"m/s": 0.01, "mm/s": 10}}
+
+
+def check_units(records: Records, model: Model, imts: tuple[str, ...], ln_medians: np.ndarray) -> None:
+    """Refuse amplitudes of no stated unit that are typically far off a model's medians."""
+    for own, others in _OTHER_UNITS.items():
+        rows = [row for row, imt in enumerate(imts) if imt in records.unstated and unit(imt) == own]
+        residuals = np.log([records.column(imts[row]) for row in rows]) - ln_medians[rows] if rows else np.empty(0)
+        if not np.isfinite(residuals).any():
+            continue
+        ratio = np.exp(np.nanmedian(residuals))
+        if max(ratio, 1 / ratio) >= _TOO_FAR_OFF:
+            name = imts[rows[0]]
+            likely = min(others, key=lambda each: abs(np.log(ratio / others[each])))
+            explains = abs(np.log(ratio / others[likely])) < np.log(_TOO_FAR_OFF) / 2
+            advice = (
+                f"is it in {likely}? If so, head it '{name} ({likely})'; if not," if explains else "if that is right,"
+            )
+            raise InputError(
+                f"read as {own}, {name} is typically {ratio:.3g} times the median of {model.name}: "
+                f"{advice} head it '{name} ({own})'"
+            )
+
+
+def check_units_roughly(records: Records) -> None:
+    """The same against the multi-circle model on rock, if the records have what that needs."""
+    model, rock = named_model("multi-circle"), replace(records, rows=records.rows.assign(vs30=760.0))
+    imts, ln_medians = offered(records.unstated, model.imts), None
+    with contextlib.suppress(InputError), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # whatever uses the records will say the same
+        ln_medians = rock.predicted(model, imts, rock.inputs_of(model)) if imts else None
+    if ln_medians is not None:
+        check_units(records, model, imts, ln_medians)

@@ -1,0 +1,45 @@
+"""Units as files spell them."""
+
+import re
+import unicodedata
+
+_LENGTHS = {
+    "km|kilomet(er|re)s?|公里|千米": 1000.0,
+    "m|met(er|re)s?|米": 1.0,
+    "cm|centimet(er|re)s?|厘米": 0.01,
+    "mm|millimet(er|re)s?|毫米": 0.001,
+    "ft|f|feet|foot": 0.3048,
+    "us_?survey_?foot|us-?ft": 1200 / 3937,
+    "mi|miles?": 1609.344,
+}
+_PER_SECOND = r"(/|per)(s|sec|seconds?|秒)|\.?(s|sec|second)-1|ps"
+_PER_SECOND_SQUARED = r"(/|per)(s|sec)(2|/s|/sec)|\.?s-2"
+_STANDARD_GRAVITY = 9.80665
+_ACCELERATIONS = {
+    "g|gravity": _STANDARD_GRAVITY,
+    "%g|pctg|percentg": _STANDARD_GRAVITY / 100,
+    "gals?": 0.01,
+    "mg": 9.80665e-3,
+}
+
+
+def factor(stated: str, wanted: str) -> float | None:
+    """What turns a length, speed or acceleration in one unit into another. None if they are not of one kind."""
+    (kind, size), (wanted_kind, wanted_size) = _in_si(stated), _in_si(wanted)
+    return size / wanted_size if kind and kind == wanted_kind else None
+
+
+def is_known(unit: str) -> bool:
+    return bool(_in_si(unit)[0])
+
+
+def _in_si(unit: str) -> tuple[str, float]:
+    text = re.sub(r"[\s^*·{}]", "", unicodedata.normalize("NFKC", unit).lower()).replace("\u2212", "-")
+    for spelling, size in _ACCELERATIONS.items():
+        if re.fullmatch(spelling, text):
+            return "acceleration", size
+    for spelling, size in _LENGTHS.items():
+        for kind, ending in (("length", ""), ("speed", _PER_SECOND), ("acceleration", _PER_SECOND_SQUARED)):
+            if re.fullmatch(f"({spelling})({ending})", text):
+                return kind, size
+    return "", 1.0
