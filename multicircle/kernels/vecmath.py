@@ -22,28 +22,16 @@ Real = Any
 ZERO, HALF, ONE, TWO = f32(0), f32(0.5), f32(1), f32(2)
 
 
-_LN = tuple(map(f32, (1.00001279, -0.499850492, 0.332258539, -0.254724973, 0.223302828, -0.143199677)))
-_EXP2 = tuple(map(f32, (1.0, 0.693124189, 0.240240988, 0.0559064677, 0.00958285581)))
-_ASIN = tuple(
-    map(f32, (1.0, 0.166670202, 0.0748597536, 0.0467415007, 0.0152232364, 0.0800099078, -0.0966457114, 0.113450641))
-)
-_TAIL = tuple(
-    map(f32, (0.119629298, 0.120753966, 0.09991342, 0.128561897, -0.053684223, 0.206354218, -0.157203549, 0.0356749))
-)
-_ATAN = tuple(
-    map(
-        f32,
-        (
-            0.999999902,
-            -0.333319938,
-            0.199697567,
-            -0.140196352,
-            0.099146658,
-            -0.0594912228,
-            0.0242555896,
-            -0.00469411738,
-        ),
-    )
+def constants(*values: float) -> tuple[np.float32, ...]:
+    return tuple(map(f32, values))
+
+
+_LN = constants(1.00001279, -0.499850492, 0.332258539, -0.254724973, 0.223302828, -0.143199677)
+_EXP2 = constants(1.0, 0.693124189, 0.240240988, 0.0559064677, 0.00958285581)
+_ASIN = constants(1.0, 0.166670202, 0.0748597536, 0.0467415007, 0.0152232364, 0.0800099078, -0.0966457114, 0.113450641)
+_TAIL = constants(0.119629298, 0.120753966, 0.09991342, 0.128561897, -0.053684223, 0.206354218, -0.157203549, 0.0356749)
+_ATAN = constants(
+    0.999999902, -0.333319938, 0.199697567, -0.140196352, 0.099146658, -0.0594912228, 0.0242555896, -0.00469411738
 )
 _SIN = (
     0.999999999889839,
@@ -62,6 +50,8 @@ _COS = (
     -2.75246954783981e-07,
     1.99078420415333e-09,
 )
+
+_SIN_32 = constants(*_SIN)
 
 _LN2, _LOG2E = f32(math.log(2)), f32(1 / math.log(2))
 _SQRT_HALF_BITS = 0x3F3504F3
@@ -157,11 +147,18 @@ def sincos_90(degrees: Real) -> tuple[Real, Real]:
 
 
 @inline
+def cosine(degrees: Real) -> Real:
+    """Of 0 to 90 degrees, within 3e-7 relative, and just 0 at 90."""
+    x = (f32(90) - degrees) * f32(math.pi / 180)
+    return x * _polynomial(x * x, _SIN_32)
+
+
+@inline
 def sincos(degrees: Real) -> tuple[Real, Real]:
     """Sine and cosine in float64 of any angle, within 6e-11."""
     turns = (degrees * (1 / 360) + 1.5 * 2**52) - 1.5 * 2**52
-    sine, cosine = sincos_90(0.5 * degrees - 180 * turns)
-    return 2 * sine * cosine, 2 * cosine * cosine - 1
+    sin_half, cos_half = sincos_90(0.5 * degrees - 180 * turns)
+    return 2 * sin_half * cos_half, 2 * cos_half * cos_half - 1
 
 
 @inline

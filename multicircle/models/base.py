@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..kernels.spectra import Output
 from ..provenance import Input
-from .measures import usual
+from .measures import period, usual
 from .metrics import Metric
 from .settings import Setting
 
@@ -51,7 +51,9 @@ class Model(ABC):
     imts: tuple[str, ...] = ("PGA",)
     """The tabulated measures. Arrays by measure follow this order."""
     variants: tuple[str, ...] = ()
-    """What may follow its name after a colon."""
+    """The words that may follow its name, each after a colon. They are the arguments of its class."""
+    exclusive: tuple[str, ...] = ()
+    """Those of its variants of which it takes only one."""
     component = "horizontal"
     magnitude_type = "Mw"
     parameters: tuple[str, ...] = ()
@@ -157,6 +159,39 @@ class HangingWallModel(Model):
 def published(name: str) -> pd.DataFrame:
     """One of the package's own coefficient tables, indexed by measure."""
     return pd.read_csv(Path(__file__).parent / "tables" / f"{name}.csv", comment="#", index_col="imt")
+
+
+class Coefficients:
+    """Some rows of a published table, with each column as an attribute, and the period in s as `T` (0 for peaks)."""
+
+    def __init__(self, name: str, rows: list[int]) -> None:
+        self._columns = {key: values[rows] for key, values in _columns(name).items()}
+
+    def __getattr__(self, name: str) -> np.ndarray:
+        return self._columns[name]
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self._columns[name]
+
+    def records(self, columns: str, **more: ArrayLike) -> np.ndarray:
+        """Some columns, and `more`, as one float32 record a row. A kernel reads their fields by name."""
+        fields = {name: self[name] for name in columns.split()} | more
+        records = np.empty(self.T.size, [(name, np.float32) for name in fields])
+        for name, values in fields.items():
+            records[name] = values
+        return records
+
+
+@cache
+def _columns(name: str) -> dict[str, np.ndarray]:
+    table = published(name)
+    periods = np.array([period(imt) or 0.0 for imt in table.index])
+    return {"T": periods} | {str(key): column.to_numpy(float) for key, column in table.items()}
+
+
+def ramp(x: float, start: float, end: float) -> float:
+    """0 up to `start`, 1 from `end`, and linear between."""
+    return min(1.0, max(0.0, (x - start) / (end - start)))
 
 
 MECHANISM_RAKES = {"normal": -90.0, "reverse": 90.0, "strike-slip": 0.0}

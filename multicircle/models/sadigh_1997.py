@@ -2,9 +2,15 @@
 
 from math import exp, log
 
-from .base import Earthquake
+import numpy as np
+
+from ..errors import InputError
+from ..kernels.spectra import Output
+from .base import Earthquake, Inputs
 from .metrics import RRUP
 from .pga_relation import PgaRelation, Terms
+
+_ROCK = 750.0
 
 
 class Sadigh1997(PgaRelation):
@@ -12,6 +18,17 @@ class Sadigh1997(PgaRelation):
     reference = "Sadigh et al. (1997)"
     metric = RRUP
     magnitude_range, max_distance = (4.0, 8.0), 100.0
+    variants = ("rock-only",)
+
+    def __init__(self, *words: str) -> None:
+        """OpenQuake's class of this name has another equation for soil, so in its place we refuse soil."""
+        if "rock-only" in words:
+            self.vs30_range, self.vs30_steps = (_ROCK, 5000.0), (_ROCK,)
+
+    def evaluate(self, terms: np.ndarray, inputs: Inputs, out: Output) -> None:
+        if self.vs30_range and (inputs["vs30"] <= _ROCK).any():
+            raise InputError(f"SadighEtAl1997 is supported only on rock, where Vs30 is above {_ROCK:g} m/s")
+        super().evaluate(terms, inputs, out)
 
     def equation(self, quake: Earthquake) -> Terms:
         m, reverse = quake.magnitude, log(1.2) if self.mechanism(quake.rake) else 0.0

@@ -65,7 +65,9 @@ def test_flatfiles(faults, data):
         pd.read_csv(usgs).loc[0, ["PGA", "PGV"]] * [0.01, 1]
     )
     row = pd.read_csv(geonet).loc[0]
-    assert (first(geonet, "PGV"), first(geonet, "1.0")) == pytest.approx((100 * row["PGV_Geomean"], row["f1.0000SA_GeoMean"]))
+    assert (first(geonet, "PGV"), first(geonet, "1.0")) == pytest.approx(
+        (100 * row["PGV_Geomean"], row["f1.0000SA_GeoMean"])
+    )
     assert first(faults / "units/metres.csv", "PGA", "rjb") == pytest.approx(0.8)
     assert mc.residuals(faults / "units/minus99999.csv", BA08).summary.records.tolist() == [2, 1]
 

@@ -59,3 +59,8 @@ def test_angle_above_is_within_its_bound():
     points = np.column_stack([np.sin(angle), np.cos(angle)]).astype("f4")
     found = apply(numba.njit(lambda point: vecmath.angle_above(point[0], point[1])), points)
     np.testing.assert_allclose(found, np.arctan2(*points.T.astype(float)), rtol=5e-7)
+
+
+def test_cosine_is_within_its_bound():
+    x = np.linspace(0, 90, 100_001).astype("f4")
+    np.testing.assert_allclose(apply(vecmath.cosine, x), np.sin(np.radians(90 - x.astype(float))), rtol=3e-7)

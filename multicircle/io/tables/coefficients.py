@@ -9,6 +9,7 @@ from ...errors import InputError, located, unknown, warn
 from ...models import is_named, multi_circle, named_model, wenchuan_2012
 from ...models.base import Model
 from ...models.measures import canonical
+from ...models.tabulated import Tabulated
 from ...provenance import FilePath, Input
 from . import Table, read_table
 from .header import recogniser, stated_unit
@@ -16,10 +17,11 @@ from .header import recogniser, stated_unit
 _WENCHUAN = ("component", "side", "b0", "b1", "b2", "floor")
 _OPTIONAL = (*multi_circle.MECHANISM_COLUMNS.values(), "magnitude", "magnitude_min", "magnitude_max", "distance_max")
 _VERTICAL = ":vertical"
+_HDF5 = (".hdf5", ".h5")
 
 
 def load_model(model: "FilePath | Model | pd.DataFrame", folder: Path = Path()) -> Model:
-    """A model from its name, a coefficient file or the result of `fit`."""
+    """A model from its name, a file of coefficients or of OpenQuake's tables, or the result of `fit`."""
     if isinstance(model, Model):
         return model
     if isinstance(model, pd.DataFrame):
@@ -31,7 +33,12 @@ def load_model(model: "FilePath | Model | pd.DataFrame", folder: Path = Path()) 
     if path is None:
         return named_model(name)
     with located(path):
-        found = _from_table(os.path.basename(name), _read(path), vertical=name.endswith(_VERTICAL))
+        if path.suffix.lower() in _HDF5:
+            from ..openquake.model_table import read_tables
+
+            found: Model = Tabulated(path.name, read_tables(path))
+        else:
+            found = _from_table(os.path.basename(name), _read(path), vertical=name.endswith(_VERTICAL))
     found.inputs = (Input.of(path),)
     return found
 
@@ -43,7 +50,7 @@ def is_model(name: str) -> bool:
 def _table_file(model: str, folder: Path) -> Path | None:
     """The file that a model's name stands for, if any."""
     path = folder / model.removesuffix(_VERTICAL)
-    is_file = os.path.isfile(path) or path.suffix.lower() in (".csv", ".xlsx", ".txt", ".hdf5", ".h5")
+    is_file = os.path.isfile(path) or path.suffix.lower() in (".csv", ".xlsx", ".txt", *_HDF5)
     return path if is_file and not is_named(model) else None
 
 
