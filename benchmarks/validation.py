@@ -7,6 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 import multicircle as mc
 from multicircle.io.tables.records import read_records
 from multicircle.models import named_model
@@ -18,13 +21,15 @@ from multicircle.plots.maps import draw_maps
 from multicircle.plots.residuals import against_distance
 from multicircle.recordings.comparison import compare
 from multicircle.recordings.residuals import Residuals, residuals
-from multicircle.views.layers import layers
+from multicircle.views.layers import layers, of_measure
 
 from .measure import ROOT
-from .workloads import BA08, WENCHUAN
+from .workloads import BA08, NGA_WEST2, WENCHUAN
 
 DOCS = ROOT / "docs"
 POINT = "multi-circle as a point source"
+CRUSTAL = (*NGA_WEST2, "akkar-2014", "zhao-2006-crustal")
+DRAWN = ("multi-circle", BA08, POINT)
 
 
 def nga(data: Path) -> dict[str, Residuals]:
@@ -34,11 +39,11 @@ def nga(data: Path) -> dict[str, Residuals]:
         own.name: residuals(records, own),
         BA08: residuals(records, named_model(BA08)),
         POINT: residuals(points, own),
-    }
+    } | {name: residuals(records, named_model(name)) for name in CRUSTAL}
 
 
 def wenchuan(data: Path) -> dict[str, Residuals]:
-    """The same stations for every model: those with Rm up to 200 km. BA08 gets ShakeMap's three planes."""
+    """The same stations for every model: those with Rm up to 200 km. The others get ShakeMap's three planes."""
     straight, path = mc.read_rupture(WENCHUAN), data / "wenchuan/stations.csv"
     near = read_records(path, straight).distances(RM)["rm"] <= 200
     cases = {
@@ -46,8 +51,35 @@ def wenchuan(data: Path) -> dict[str, Residuals]:
         BA08: (mc.read_rupture(data / "wenchuan", rake=90), BA08),
         POINT: (mc.Rupture(straight.magnitude, straight.lon, straight.lat, length=0), "multi-circle"),
     }
+    cases |= {name: (cases[BA08][0], name) for name in (*CRUSTAL, *(f"{name}:china" for name in NGA_WEST2))}
     found = {name: (read_records(path, rupture), named_model(model)) for name, (rupture, model) in cases.items()}
     return {name: residuals(replace(each, rows=each.rows[near]), model) for name, (each, model) in found.items()}
+
+
+def canada(data: Path) -> pd.DataFrame:
+    """The published values and OpenQuake's, with ours beside them."""
+    folder = data / "jobs/canada_2015"
+    table = pd.read_csv(folder / "expected.csv")
+    years = 1 / table["annual_probability"].unique()
+    for name in ("swcan_collapsed_rates/job.ini", "secan_collapsed_rates/job_sites.ini"):
+        cube = mc.hazard(**mc.read_job(folder / "jobs/hazard" / name, return_periods=years)).compute()
+        for index, row in table.iterrows():
+            gaps = np.hypot(cube["lon"].values - row["lon"], cube["lat"].values - row["lat"])
+            if gaps.min() < 0.02:
+                site = cube.isel(site=gaps.argmin()).sel(return_period=1 / row["annual_probability"])
+                table.loc[index, "ours"] = of_measure(site, row["imt"]).item()
+    return table
+
+
+def canada_table(values: pd.DataFrame) -> str:
+    lines = ["| Place | PGA at 2 % in 50 years: code, ours (g) | All values, against the code | Against OpenQuake |"]
+    lines.append("|---" * 4 + "|")
+    for place, own in values.groupby("place", sort=False):
+        pga = own[own["imt"] == "PGA"].nsmallest(1, "annual_probability").iloc[0]
+        changes = (100 * (own["ours"] / own[other] - 1) for other in ("nbcc2015", "openquake"))
+        spans = " | ".join(f"{round(each.min()):+d} to {round(each.max()):+d} %" for each in changes)
+        lines.append(f"| {place} | {pga['nbcc2015']:.3f}, {pga['ours']:.3f} | {spans} |")
+    return "\n".join(lines) + "\n"
 
 
 def draw_by_period(figure: Any, results: dict[str, dict[str, Residuals]]) -> None:
@@ -91,10 +123,11 @@ def main() -> None:
     if not data.is_dir():
         raise SystemExit(f"the recordings are not in {data}; see docs/validation.md")
     results, folder = {"NGA mainshocks": nga(data), "Wenchuan": wenchuan(data)}, DOCS / "figures"
+    drawn = {title: {name: each[name] for name in DRAWN} for title, each in results.items()}
     with canvas(folder / "by_period.png", "png") as figure:
-        draw_by_period(figure, results)
+        draw_by_period(figure, drawn)
     with canvas(folder / "nga_by_distance.png", "png") as figure:
-        draw_by_distance(figure, results["NGA mainshocks"])
+        draw_by_distance(figure, drawn["NGA mainshocks"])
     with canvas(folder / "wenchuan_attenuation.png", "png") as figure:
         trace = [(105.562, 32.815), (104.2, 31.63), (103.237, 30.762)]
         rupture = replace(mc.read_rupture(WENCHUAN), trace=trace, strike=None, length_ahead=None, length_behind=None)
@@ -105,7 +138,10 @@ def main() -> None:
         cube = mc.scenario(mc.read_rupture(WENCHUAN), vs30=data / "wenchuan/vs30.grd", imts="PGA").compute()
         draw_maps(figure, cube, layers(cube, ["PGA"]), None, None)
     page = DOCS / "validation.md"
-    page.write_text(re.sub(r"(?m)^\| Records \|.*\n(\|.*\n)*", table(results), page.read_text("utf-8")), "utf-8")
+    text = page.read_text("utf-8")
+    for header, rows in (("Records", table(results)), ("Place", canada_table(canada(data)))):
+        text = re.sub(rf"(?m)^\| {header} \|.*\n(\|.*\n)*", rows, text)
+    page.write_text(text, "utf-8")
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ from .measure import process
 SOURCES = Path(__file__).with_name("benchmark_sources.xml")
 WENCHUAN = Path(mc.__file__).parent / "examples" / "wenchuan.toml"
 BA08 = "boore-atkinson-2008"
+NGA_WEST2 = ("boore-2014", "abrahamson-2014", "campbell-bozorgnia-2014", "chiou-youngs-2014")
 HAZARD_IMTS = ["PGA", "SA(0.1)", "SA(0.2)", "SA(0.5)", "SA(1.0)", "SA(2.0)"]
 HAZARD_LEVELS = np.geomspace(0.005, 3, 20)
 HAZARD_REGION = (101.5, 105.5, 29.5, 33.5)

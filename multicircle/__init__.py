@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .api.exports import export
     from .api.figures import plot
     from .api.hazards import hazard
+    from .api.jobs import read_job
     from .api.models import list_models
     from .api.recordings import compare, fit, residuals
     from .api.scenarios import predict, scenario
@@ -32,6 +33,7 @@ _MODULES = {
     ".api.exports": ("export",),
     ".api.figures": ("plot",),
     ".api.hazards": ("hazard",),
+    ".api.jobs": ("read_job",),
     ".api.models": ("list_models",),
     ".api.recordings": ("compare", "fit", "residuals"),
     ".api.scenarios": ("predict", "scenario"),
@@ -60,6 +62,7 @@ __all__ = [
     "plot",
     "predict",
     "query",
+    "read_job",
     "read_rupture",
     "read_sites",
     "read_sources",

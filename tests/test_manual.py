@@ -39,7 +39,8 @@ def test_python(page, python, tmp_path):
 
 def test_input_files(cli, write):
     rupture, sources = blocks("docs/formats.md", "toml")
-    for command, text in (("scenario", rupture), ("hazard", sources)):
+    (ellipse,) = blocks("docs/hazard.md", "toml")
+    for command, text in (("scenario", rupture), ("hazard", sources), ("hazard", ellipse)):
         assert "sites in" in cli(command, write("in.toml", text), "-o", "out.nc", "--spacing", 1, "--imt", "PGA").out
 
 

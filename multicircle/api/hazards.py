@@ -24,7 +24,7 @@ from .places import Vs30, Where, places
 from .regions import Distance, regions_of
 
 _SHORT_LIST = 20
-"""Lists of up to this many sites get the direct sum by default."""
+"""Lists of up to this many sites get the direct sum by default, but not in a job, whose ruptures are too many."""
 
 
 def hazard(
@@ -60,7 +60,7 @@ def hazard(
     without them, the source file's settings hold, or else the multi-circle model and 300 km. That distance is each
     model's own, unless `max_distance_on` is "rrup". `levels` are in g and `pgv_levels` in cm/s. `truncation` is in
     sigmas: None for none, 0 for the median alone. `exact` chooses the direct sum over the fast method, and by default
-    does so for lists of up to 20 sites. Distances and steps are km.
+    does so for lists of up to 20 sites, outside a job. Distances and steps are km.
     """
     zones = _as_source_model(sources)
     regions = regions_of(zones, model, max_distance)
@@ -68,7 +68,7 @@ def hazard(
     where = places(lambda: zones.extent, sites, region, spacing, vs30, vs30_fill, site_parameters)
     sigmas = np.inf if truncation in (None, np.inf) else number("`truncation`", truncation, 0)
     if exact is None:
-        exact = isinstance(where.sites, Sites) and len(where.sites) <= _SHORT_LIST
+        exact = isinstance(where.sites, Sites) and len(where.sites) <= _SHORT_LIST and not zones.from_job
     if max_distance_on not in (None, "rrup"):
         raise unknown("`max_distance_on`", max_distance_on, ["rrup"])
     settings = Settings(
@@ -76,7 +76,7 @@ def hazard(
         columns=Columns(wanted, levels, pgv_levels),
         return_periods=checked_list("a return period", return_periods),
         truncation=sigmas,
-        steps=Steps(area_step, rupture_step, magnitude_step, mesh_step, by_source=zones.from_job),
+        steps=Steps(area_step, rupture_step, magnitude_step, mesh_step, of_job=zones.from_job),
         exact=exact or sigmas == 0,  # with no scatter, there is nothing smooth to interpolate
         cut_on=max_distance_on,
         min_distance=number("`min_distance`", min_distance, 0, 1000),
@@ -102,8 +102,7 @@ def _measures(regions: list[Region], imts: Measures) -> tuple[str, ...]:
     if not wanted:
         raise InputError("the models have no measure in common")
     for each in members:
-        own = measures.offered(wanted, each.model.imts)
-        if lacking := [imt for imt in wanted if imt not in own and each.weight_of(imt)]:
-            problems.add(f"{each.model.name} has no {', '.join(lacking)}; it has {measures.describe(each.model.imts)}")
+        with problems.noting():
+            measures.check(each.model.name, each.model.imts, [imt for imt in wanted if each.weight_of(imt)])
     problems.raise_any()
     return wanted

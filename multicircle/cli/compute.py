@@ -62,7 +62,9 @@ def scenario(
 
 
 def hazard(
-    sources: Annotated[Path, Argument(metavar="SOURCES", help="A source model in TOML or NRML.")],
+    sources: Annotated[
+        Path, Argument(metavar="SOURCES", help="A source model in TOML or NRML, or an OpenQuake job.ini.")
+    ],
     output: o.CubeOutput,
     region: o.Region = None,
     spacing: o.Spacing = None,
@@ -128,7 +130,8 @@ def hazard(
         "magnitude_step": magnitude_step,
     }
     given = {key: value for key, value in options.items() if value is not None}
-    run.write(mc.hazard(sources, **given))
+    is_job = sources.suffix.lower() == ".ini"
+    run.write(mc.hazard(**mc.read_job(sources, **given)) if is_job else mc.hazard(sources, **given))
 
 
 def _sigmas(text: str | None) -> float | None:

@@ -54,8 +54,8 @@ def warn_of_setting(model: Model, what: str, depths: tuple[float, float], region
 def warn_of_no_site_term(models: list[Model]) -> None:
     """For when a Vs30 is given."""
     if not any(model.vs30_range for model in models):
-        names = ", ".join(dict.fromkeys(model.name for model in models)) if len(models) < 4 else "each of these models"
-        warn(f"{names} has no site term, so the Vs30 given has no effect")
+        which = f"{models[0].name} has no" if len(models) == 1 else f"none of the {len(models)} models has a"
+        warn(f"{which} site term, so the Vs30 given has no effect")
 
 
 def count_flags(name: str, flags: np.ndarray) -> dict[str, int]:

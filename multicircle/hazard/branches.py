@@ -82,6 +82,7 @@ class Branch:
             distances=tuple(dict.fromkeys(measured)),
             parameters=tuple(name for name in RUPTURE_PARAMETERS if name in parameters),
             mechanism=partial(_mechanisms, self.models),
+            curved=settings.steps.of_job,
         )
 
         every = sorted(frozenset().union(*(part.quakes for part in catalogue.parts)))

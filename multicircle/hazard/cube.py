@@ -153,10 +153,17 @@ def _warn_of_magnitudes(branches: list[Branch]) -> None:
     for branch in branches:
         for model in branch.models:
             if outside := [each.magnitude for each in branch.earthquakes.values() if not model.covers(each)]:
-                ends = " and ".join(dict.fromkeys(f"M {each:g}" for each in (min(outside), max(outside))))
+                ends = " and ".join(dict.fromkeys(f"M {each:g}" for each in _extremes(outside, model)))
                 beyond.setdefault(ends, []).append(model)
     for ends, models in beyond.items():
         warn(f"sources reach {ends}, beyond {', '.join(map(model_range, models))}", ExtrapolationWarning)
+
+
+def _extremes(magnitudes: list[float], model: Model) -> list[float]:
+    """Of magnitudes beyond a model's range, the furthest on each side."""
+    small = [each for each in magnitudes if each < model.magnitude_range[0]]
+    large = [each for each in magnitudes if each >= model.magnitude_range[0]]
+    return [*sorted(small)[:1], *sorted(large)[-1:]]
 
 
 def _misfits(region: Region, catalogue: Catalogue) -> list[tuple[np.ndarray, float]]:

@@ -10,6 +10,8 @@ from ..provenance import FilePath, Input
 from ..sources.magnitudes import GutenbergRichter, Listed, YoungsCoppersmith
 from ..sources.model import (
     AreaSource,
+    CharacteristicSource,
+    ComplexFaultSource,
     FaultSource,
     Hypocentre,
     Layer,
@@ -22,6 +24,7 @@ from ..sources.model import (
     checked_magnitude_type,
 )
 from ..sources.rupture import dips_to_the_right
+from ..sources.whole import whole_rupture
 from .openquake import sources as nrml
 from .text import SOURCE_BYTES, parse_toml, parse_xml, read_text
 
@@ -42,11 +45,12 @@ class _MagnitudeType(NamedTuple):
 
 _COMMON = ("id", "type", "name", "region", "magnitude_type", "magnitudes", "scaling", "aspect_ratio")
 _DEPTHS = ("top_depth", "bottom_depth")
-_SLIP = ("slip_rate", "shear_modulus")
+_OF_FAULTS = ("slip_rate", "shear_modulus", "floating")
 _SOURCES = {
     "point": _SourceType((*_DEPTHS, "lon", "lat", "planes"), ("depths",)),
     "area": _SourceType((*_DEPTHS, "polygon", "planes"), ("depths",)),
-    "fault": _SourceType((*_DEPTHS, "trace", "dip", "rake"), ("dip_direction", *_SLIP)),
+    "fault": _SourceType((*_DEPTHS, "trace", "dip", "rake"), ("dip_direction", *_OF_FAULTS)),
+    "complex-fault": _SourceType(("edges", "rake"), _OF_FAULTS),
 }
 _MAGNITUDES = {
     "gutenberg-richter": _MagnitudeType(GutenbergRichter, ("a", "b", "min", "max"), "a"),
@@ -60,6 +64,8 @@ _SHEAR_MODULUS = 30.0  # GPa
 def read_sources(path: FilePath) -> SourceModel:
     """Read a source model in multicircle's TOML format, or in OpenQuake's NRML 0.4 or 0.5."""
     with located(path):
+        if Path(path).suffix.lower() == ".ini":
+            raise InputError("this is a job, not a source model; run it as hazard(**read_job(path))")
         text = read_text(path, SOURCE_BYTES)
         if text.lstrip().startswith("<"):
             model = nrml.source_model(parse_xml(text))
@@ -118,12 +124,14 @@ def _source(name: str, entry: Entry) -> Source:
         "magnitude_type": checked_magnitude_type(entry.get("magnitude_type", "Mw")),
     }
     size = {key: entry[key] for key in ("scaling", "aspect_ratio") if key in entry}
+    if kind == "complex-fault":
+        return _fault(ComplexFaultSource(**common, edges=entry["edges"], rake=entry["rake"], **size), law, entry)
     layer = Layer(entry["top_depth"], entry["bottom_depth"], **size)
     if kind == "fault":
         fault = FaultSource(**common, layer=layer, trace=entry["trace"], dip=entry["dip"], rake=entry["rake"])
         if "dip_direction" in entry and not dips_to_the_right(fault.line, entry["dip_direction"]):
             fault = replace(fault, trace=fault.trace[::-1])
-        return replace(fault, magnitudes=_balanced(law, entry, fault.length * fault.width))
+        return _fault(fault, law, entry)
 
     depths = entry.get("depths", {"depth": (layer.top_depth + layer.bottom_depth) / 2})
     seismicity = Seismicity(
@@ -134,6 +142,19 @@ def _source(name: str, entry: Entry) -> Source:
     if kind == "area":
         return AreaSource(**common, seismicity=seismicity, polygon=entry["polygon"])
     return PointSource(**common, seismicity=seismicity, lon=entry["lon"], lat=entry["lat"])
+
+
+def _fault(fault: FaultSource | ComplexFaultSource, law: _Law, entry: Entry) -> Source:
+    """With its slip rate, and as a characteristic fault if its ruptures do not float."""
+    fault = replace(fault, magnitudes=_balanced(law, entry, fault.area))
+    if not isinstance(floating := entry.get("floating", True), bool):
+        raise InputError(f"floating is {floating!r}; it must be true or false")
+    if floating:
+        return fault
+    rupture = whole_rupture([fault.frame.geographic(fault.strand).tolist()], fault.rake)
+    return CharacteristicSource(
+        fault.id, fault.magnitudes, rupture, region=fault.region, magnitude_type=fault.magnitude_type
+    )
 
 
 def _magnitudes(entry: Entry, *, balanced: bool) -> _Law:

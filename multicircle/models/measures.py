@@ -3,7 +3,7 @@
 import itertools
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from ..errors import InputError
 
@@ -78,6 +78,12 @@ def offered(measures: Iterable[str], tabulated: tuple[str, ...]) -> tuple[str, .
     """Those of some measures that are tabulated, or lie between two that are."""
     periods = [known for name in tabulated if (known := period(name))] or [0]
     return tuple(name for name in measures if name in tabulated or min(periods) < (period(name) or 0) < max(periods))
+
+
+def check(owner: str, tabulated: tuple[str, ...], wanted: Sequence[str]) -> None:
+    own = offered(wanted, tabulated)
+    if lacking := [name for name in wanted if name not in own]:
+        raise InputError(f"{owner} has no {', '.join(lacking)}; it has {describe(tabulated)}")
 
 
 def describe(measures: tuple[str, ...]) -> str:

@@ -4,14 +4,25 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, located
+from .complex_faults import complex_fault_parts, count_complex_fault
 from .distributed import area_parts, count_area, count_points, point_parts
 from .floating import count_fault, fault_parts
 from .frame import arc, bounding_circle
-from .model import AreaSource, FaultSource, PointSource, Source
+from .model import (
+    AreaSource,
+    CharacteristicSource,
+    ComplexFaultSource,
+    FaultSource,
+    NonParametricSource,
+    PointSource,
+    Source,
+)
 from .parts import Part, Steps
+from .whole import characteristic_parts, non_parametric_parts
 
 MAX_RUPTURES = 1e9
+_FEW_SITES = 32  # so few may lie far apart, and are quickly tested one by one
 
 
 class Catalogue:
@@ -26,15 +37,19 @@ class Catalogue:
             )
         self.parts = list(point_parts([source for source in sources if isinstance(source, PointSource)], steps))
         for source in sources:
-            self.parts += _parts(source, steps)
+            with located(f"source {source.id!r}"):
+                self.parts += _parts(source, steps)
         self._centres = np.array([part.centre for part in self.parts])
         self._radii = np.array([part.radius for part in self.parts])
 
     def within(self, distance: float, sites: np.ndarray) -> list[int]:
         """The parts that may have a rupture within `distance` of any of `sites`, unit vectors of shape (3, n)."""
-        centre, radius = bounding_circle(sites.T)
-        reach = 1.01 * distance + radius + self._radii  # flat maps about the ruptures stretch distances a little
-        return np.flatnonzero(arc(self._centres, centre) <= reach).tolist()
+        near = np.zeros(len(self.parts), bool)
+        for centre, radius in (
+            [(site, 0.0) for site in sites.T] if sites.shape[1] <= _FEW_SITES else [bounding_circle(sites.T)]
+        ):
+            near |= arc(self._centres, centre) <= 1.01 * distance + radius + self._radii  # flat maps stretch a little
+        return np.flatnonzero(near).tolist()
 
 
 def _count(source: Source, steps: Steps) -> float:
@@ -45,6 +60,12 @@ def _count(source: Source, steps: Steps) -> float:
             return count_area(source, steps)
         case FaultSource():
             return count_fault(source, steps)
+        case ComplexFaultSource():
+            return count_complex_fault(source, steps)
+        case CharacteristicSource():
+            return source.magnitudes.bins(steps.magnitude).rates.size
+        case NonParametricSource():
+            return len(source.possibilities)
     raise TypeError(source)
 
 
@@ -55,4 +76,10 @@ def _parts(source: Source, steps: Steps) -> Iterable[Part]:
             return area_parts(source, steps)
         case FaultSource():
             return fault_parts(source, steps)
+        case ComplexFaultSource():
+            return complex_fault_parts(source, steps)
+        case CharacteristicSource():
+            return characteristic_parts(source, steps)
+        case NonParametricSource():
+            return non_parametric_parts(source)
     return ()

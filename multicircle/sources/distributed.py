@@ -207,7 +207,7 @@ class _Patch(_Distributed):
 
 
 def _area_step(source: AreaSource, steps: Steps) -> float:
-    return min(steps.area, (steps.by_source and source.step) or math.inf, math.sqrt(source.flat.area) / _POINTS_ACROSS)
+    return min(steps.area, (steps.of_job and source.step) or math.inf, math.sqrt(source.flat.area) / _POINTS_ACROSS)
 
 
 def count_area(source: AreaSource, steps: Steps) -> float:

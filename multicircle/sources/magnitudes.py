@@ -33,6 +33,12 @@ def _centres(edges: np.ndarray) -> np.ndarray:
     return np.round((edges[:-1] + edges[1:]) / 2, 8)
 
 
+def _rounded_edges(low: float, high: float, step: float) -> np.ndarray:
+    """As OpenQuake makes them: both limits go to the nearest multiple of `step`. If that is one, a bin is about it."""
+    first, last = (math.floor(limit / step + 0.5) for limit in (low, high))
+    return step * (np.arange(first, last + 1) if last > first else first + np.array([-0.5, 0.5]))
+
+
 def _exponential_moment_rate(a: float, b: float, high: float) -> float:
     """Of a Gutenberg-Richter law from the smallest earthquakes up to `high`: they too release the slip."""
     if b >= 1.5:
@@ -62,6 +68,22 @@ class GutenbergRichter:
     def bins(self, step: float) -> Bins:
         edges = _edges(self.min, self.max, self.step or step)
         return Bins(_centres(edges), -np.diff(10 ** (self.a - self.b * edges)))
+
+    def rounded_bins(self, step: float) -> Bins:
+        edges = _rounded_edges(self.min, self.max, self.step or step)
+        return Bins(_centres(edges), -np.diff(10 ** (self.a - self.b * edges)))
+
+    def with_same_moment(self, **changes: float) -> "GutenbergRichter":
+        """With another b or maximum, and the a that keeps the moment released between its limits."""
+        changed = replace(self, **changes)
+        return replace(changed, a=round(self.a + math.log10(self._moment_rate / changed._moment_rate), 10))
+
+    @property
+    def _moment_rate(self) -> float:
+        """Up to a constant factor."""
+        slope = (1.5 - self.b) * math.log(10)
+        integral = math.expm1(slope * (self.max - self.min)) / slope if slope else self.max - self.min
+        return self.b * 10**self.a * math.exp(slope * self.min) * integral
 
     def balanced(self, moment_rate: float) -> "GutenbergRichter":
         return replace(self, a=math.log10(moment_rate / _exponential_moment_rate(0, self.b, self.max)))
@@ -99,6 +121,13 @@ class YoungsCoppersmith:
         exponential = -np.diff(10 ** (self._a_per_rate - self.b * edges.clip(max=self._knee)))
         box = np.diff(edges.clip(min=self._knee)) / _BOX
         return Bins(_centres(edges), self.rate * (exponential + box))
+
+    def rounded_bins(self, step: float) -> Bins:
+        """Here a bin is wholly exponential or wholly characteristic, by its centre."""
+        edges = _rounded_edges(self.min, self._knee + _BOX, self.step or step)
+        exponential = -np.diff(10 ** (self._a_per_rate - self.b * edges))
+        is_below = _centres(edges) < self._knee - 1e-9
+        return Bins(_centres(edges), self.rate * np.where(is_below, exponential, np.diff(edges) / _BOX))
 
     def balanced(self, moment_rate: float) -> "YoungsCoppersmith":
         box = (moment(self._knee + _BOX) - moment(self._knee)) / (1.5 * math.log(10) * _BOX)
@@ -152,3 +181,22 @@ class Stepped:
 
 class Magnitudes(Protocol):
     def bins(self, step: float) -> Bins: ...
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """The weighted sum of the laws that a source has on the paths of a logic tree, binned as in OpenQuake's jobs."""
+
+    laws: tuple[tuple[Magnitudes, float], ...]
+    minimum: float = 0.0
+    """Bins that are centred below it are dropped."""
+
+    def bins(self, step: float) -> Bins:
+        magnitudes, rates = [], []
+        for law, weight in self.laws:
+            own = law.rounded_bins(step) if isinstance(law, GutenbergRichter | YoungsCoppersmith) else law.bins(step)
+            magnitudes.append(own.magnitudes)
+            rates.append(weight * own.rates)
+        distinct, index = np.unique(np.concatenate(magnitudes), return_inverse=True)
+        summed, kept = np.bincount(index, np.concatenate(rates)), distinct >= self.minimum - 1e-9
+        return Bins(distinct[kept], summed[kept]) if kept.any() else Bins(distinct[-1:], np.zeros(1))

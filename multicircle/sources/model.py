@@ -15,9 +15,10 @@ from ..errors import InputError, normalised, number, unknown
 from ..kernels.sphere import EARTH_RADIUS
 from ..provenance import Input
 from . import strands
+from .edges import checked_edges, flat_strand, frame_of
 from .frame import Frame, Points, arc, bounding_circle, checked_points, lon_lat, position, unit_vectors
 from .magnitudes import Magnitudes
-from .rupture import checked_dip, checked_rake
+from .rupture import Rupture, checked_dip, checked_rake
 from .scaling import checked_relation
 
 
@@ -212,8 +213,78 @@ class FaultSource(SteadySource):
         return self.layer.width(self.dip)
 
     @property
+    def area(self) -> float:
+        return self.length * self.width
+
+    @property
     def outline(self) -> np.ndarray:
         return self.frame.geographic(self.line)
+
+
+@dataclass(frozen=True)
+class ComplexFaultSource(SteadySource):
+    """A curved surface through some edges, from the top one down."""
+
+    edges: tuple[Points, ...]
+    rake: float
+    scaling: str = "WC1994"
+    aspect_ratio: float = 1.5
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "edges", checked_edges(self.edges))
+        object.__setattr__(self, "rake", checked_rake(self.rake))
+        object.__setattr__(self, "scaling", checked_relation(self.scaling))
+        number("the aspect ratio", self.aspect_ratio, 0.01, 100)
+        _ = self.strand  # which checks that the edges do not cross
+
+    @cached_property
+    def frame(self) -> Frame:
+        return frame_of(self.edges)
+
+    @cached_property
+    def strand(self) -> np.ndarray:
+        return flat_strand(self.edges, self.frame)
+
+    @property
+    def area(self) -> float:
+        return float(strands.areas_and_dips(strands.quadrilaterals(self.strand))[0].sum())
+
+    @property
+    def outline(self) -> np.ndarray:
+        top, *_, bottom = self.edges
+        return np.array([*top, *bottom[::-1], top[0]])[:, :2]
+
+
+@dataclass(frozen=True)
+class CharacteristicSource(SteadySource):
+    """Every earthquake breaks all of one rupture, whose own magnitude is not used."""
+
+    rupture: Rupture
+
+    @property
+    def outline(self) -> np.ndarray:
+        return np.concatenate(self.rupture.outlines)[:, :2]
+
+
+class Possibility(NamedTuple):
+    rupture: Rupture
+    chances: tuple[float, ...]
+    """Of 0, 1, 2, ... occurrences."""
+
+
+@dataclass(frozen=True)
+class NonParametricSource(Source):
+    """Ruptures, each with its own chances of occurring in a span of years."""
+
+    possibilities: tuple[Possibility, ...]
+    years: float
+    weight: float = 1.0
+    """In the mean of a logic tree."""
+
+    @property
+    def outline(self) -> np.ndarray:
+        largest = max(self.possibilities, key=lambda each: each.rupture.magnitude)
+        return np.concatenate(largest.rupture.outlines)[:, :2]
 
 
 class RegionSettings(NamedTuple):

@@ -18,8 +18,8 @@ class Steps:
     rupture: float
     magnitude: float
     mesh: float = 5.0
-    by_source: bool = False
-    """Whether an area may ask for a finer step."""
+    of_job: bool = False
+    """Whether two of OpenQuake's conventions hold: an area may ask for a finer step, and Rrup is `View.curved`."""
 
     def __post_init__(self) -> None:
         number("`area_step`", self.area, 0, above=True)
@@ -34,6 +34,8 @@ class View(NamedTuple):
     distances: tuple[str, ...]
     parameters: tuple[str, ...]
     mechanism: Callable[[float], Hashable]
+    curved: bool = False
+    """Whether Rrup is the straight line through a round Earth, which is shorter by depth / (2 x its radius)."""
 
 
 class Shapes(NamedTuple):
@@ -52,7 +54,7 @@ class Shapes(NamedTuple):
         low = np.minimum(np.minimum.reduceat(corners.min(axis=1), starts), epicentres)
         high = np.maximum(np.maximum.reduceat(corners.max(axis=1), starts), epicentres)
         return cls(
-            pieces={name: geometry.pieces(name) for name in view.distances},
+            pieces={name: geometry.pieces(name, curved=view.curved) for name in view.distances},
             parameters={name: geometry.parameter(name).astype(np.float32) for name in view.parameters},
             circles=np.column_stack([(low + high) / 2, np.hypot(*(high - low).T) / 2]).astype(np.float32),
             bins=bins,

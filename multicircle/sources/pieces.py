@@ -6,6 +6,7 @@ import numpy as np
 
 from ..kernels.gc2 import SEGMENT_SIZE
 from ..kernels.planar import PIECE_SIZE, POINT, QUADRILATERAL, RECTANGLE
+from ..kernels.sphere import EARTH_RADIUS
 
 _TOLERANCE = 1e-4  # km
 _ON_THE_MAP = (1, 1, 0)
@@ -64,7 +65,7 @@ class Geometry(NamedTuple):
         """zhyp, ztor, dip or width."""
         return self.hypocentres[:, 2] if name == "zhyp" else getattr(self, name)
 
-    def pieces(self, distance: str) -> Ragged:
+    def pieces(self, distance: str, *, curved: bool = False) -> Ragged:
         """What a distance is measured to."""
         match distance:
             case "rm":
@@ -73,9 +74,12 @@ class Geometry(NamedTuple):
                 return Ragged.one_each(_point_pieces(self.hypocentres * _ON_THE_MAP))
             case "rhypo":
                 return Ragged.one_each(_point_pieces(self.hypocentres))
-            case "rjb" | "rrup":
+            case "rjb":
                 flat = _without_warps(self.quadrilaterals)
-                return Ragged(_surface_pieces(flat.rows * _ON_THE_MAP if distance == "rjb" else flat.rows), flat.first)
+                return Ragged(_surface_pieces(flat.rows * _ON_THE_MAP), flat.first)
+            case "rrup":
+                flat = _without_warps(self.quadrilaterals)
+                return Ragged((_curved_pieces if curved else _surface_pieces)(flat.rows), flat.first)
             case "rx":
                 return self.top_edges
             case "across_strike":
@@ -159,6 +163,15 @@ def _surface_pieces(corners: np.ndarray) -> np.ndarray:
     pieces[:, 1:10] = np.dstack([axes[..., :2], -np.einsum("nax,nx->na", axes, centre)]).reshape(-1, 9)
     pieces[:, 10:] = in_plane.reshape(-1, 8)
     pieces[rectangular, 10:12] = half_sizes[rectangular]
+    return pieces
+
+
+def _curved_pieces(corners: np.ndarray) -> np.ndarray:
+    """On a round Earth, distance^2 = depth^2 + (1 - depth / radius) x (distance on the map)^2. So each piece gets a map
+    of its own, shrunk by the root of that factor at its mean depth."""
+    shrink = np.sqrt(1 - corners[..., 2].mean(axis=1) / EARTH_RADIUS)
+    pieces = _surface_pieces(corners * np.c_[shrink, shrink, np.ones_like(shrink)][:, None])
+    pieces[:, [1, 2, 4, 5, 7, 8]] *= shrink[:, None]  # what multiplies a site's km east and north
     return pieces
 
 

@@ -99,11 +99,11 @@ def test_one_model_for_several_tectonic_regions_is_said(write):
 @pytest.mark.parametrize(
     ("body", "cause"),
     [
-        (point() + '<complexFaultSource id="c7"/>', "source 'c7': <complexFaultSource> is not supported"),
+        (point() + '<kiteFaultSource id="c7"/>', "source 'c7': <kiteFaultSource> is not supported"),
         (f'<sourceGroup src_interdep="mutex">{point()}</sourceGroup>', "source 'p'.*mutex"),
         (point(LAW + "<hypoList/>"), "source 'p': <hypoList>"),
         (point("<taperedGutenbergRichterMFD/>"), "source 'p': <taperedGutenbergRichterMFD>"),
-        (point().replace("WC1994", "Leonard2014_SCR"), "source 'p'.*Leonard2014_SCR"),
+        (point().replace("WC1994", "Unheard2030"), "source 'p'.*Unheard2030"),
         (point(LAW.replace('aValue="4"', "")), "aValue"),
         (points("arbitraryMFD", magnitudes="5 6", occurRates="0.1", lengths="1"), "source 'm'.*lengths"),
         (point()[:-3], "broken"),

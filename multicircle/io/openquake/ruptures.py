@@ -12,6 +12,7 @@ from .nrml import attributes, check_attributes, child, depth_range, only, positi
 Keys = dict[str, Any]
 Edge = list[tuple[float, ...]]
 
+_PLACE = ("lon", "lat", "depth")
 _CORNERS = (("topLeft", "topRight"), ("bottomLeft", "bottomRight"))
 _EDGES = ("faultTopEdge", "intermediateEdge", "faultBottomEdge")
 RUPTURES = {
@@ -35,7 +36,7 @@ def keys_of(rupture: Element) -> Keys:
     only(rupture, ("magnitude", "rake", "hypocenter", RUPTURES[rupture.tag]))
     keys: Keys = {tag: value(rupture, tag) for tag in ("magnitude", "rake") if rupture.find(tag) is not None}
     if (hypocentre := rupture.find("hypocenter")) is not None:
-        keys |= dict(zip(("lon", "lat", "depth"), attributes(hypocentre, "lon", "lat", "depth")))
+        keys |= dict(zip(_PLACE, attributes(hypocentre, *_PLACE)))
     return keys | geometry_keys(rupture, RUPTURES[rupture.tag])
 
 
@@ -44,13 +45,16 @@ def geometry_keys(parent: Element, tag: str) -> Keys:
         return simple_fault(parent)
     if tag == "complexFaultGeometry":
         return {"strands": [paired_edges(complex_fault(parent))]}
+    return {"strands": _joined(planes_of(parent))}
+
+
+def planes_of(parent: Element) -> list[list[Edge]]:
+    """The top and bottom edge of each."""
     planes = []
-    for plane in parent.findall(tag) or [child(parent, tag)]:
+    for plane in parent.findall("planarSurface") or [child(parent, "planarSurface")]:
         only(plane, _CORNERS[0] + _CORNERS[1])
-        planes.append(
-            [[tuple(attributes(child(plane, name), "lon", "lat", "depth")) for name in edge] for edge in _CORNERS]
-        )
-    return {"strands": _joined(planes)}
+        planes.append([[tuple(attributes(child(plane, name), *_PLACE)) for name in edge] for edge in _CORNERS])
+    return planes
 
 
 def simple_fault(parent: Element) -> Keys:

@@ -5,22 +5,29 @@ from collections.abc import Iterable, Iterator
 from typing import TypedDict
 from xml.etree.ElementTree import Element
 
-from ...errors import InputError, Problems
+from ...errors import InputError, Problems, check_keys, located, normalised, number
 from ...sources.model import (
     AreaSource,
+    CharacteristicSource,
+    ComplexFaultSource,
     FaultSource,
     Hypocentre,
     Layer,
     NodalPlane,
+    NonParametricSource,
     PointSource,
+    Possibility,
     Seismicity,
     Source,
     SourceModel,
     checked_magnitude_type,
 )
+from ...sources.rupture import Rupture
+from ...sources.whole import whole_rupture
+from ..text import to_number
 from .magnitudes import MFDS, magnitudes_of, multiple_magnitudes
 from .nrml import attributes, check_attributes, child, depth_range, only, positions, value
-from .ruptures import simple_fault
+from .ruptures import RUPTURES, complex_fault, geometry_keys, keys_of, planes_of, simple_fault
 
 _DISTRIBUTED = {
     "pointSource": ("pointGeometry", "Point/pos"),
@@ -39,6 +46,11 @@ _PLAIN = {
 
 
 def source_model(root: Element) -> SourceModel:
+    sources = sources_of(root)
+    return SourceModel(root[0].get("name", ""), tuple(sources))
+
+
+def sources_of(root: Element) -> list[Source]:
     if root.tag != "nrml" or [each.tag for each in root] != ["sourceModel"]:
         found = root[0].tag if root.tag == "nrml" and len(root) else root.tag
         hint = "; give the job.ini that names this tree" if found == "logicTree" else ""
@@ -56,7 +68,9 @@ def source_model(root: Element) -> SourceModel:
             with problems.noting(f"source {name!r}"):
                 sources += _sources(element, model, _Labels(id=name, region=region, magnitude_type=magnitude_type))
     problems.raise_any()
-    return SourceModel(model.get("name", ""), tuple(sources))
+    if not sources:
+        raise InputError("there are no sources in it")
+    return sources
 
 
 class _Labels(TypedDict):
@@ -78,8 +92,10 @@ def _check_plain(*elements: Element) -> None:
 def _sources(element: Element, model: Element, labels: _Labels) -> Iterable[Source]:
     if element.tag in _DISTRIBUTED:
         return _distributed(element, labels)
-    if element.tag == "simpleFaultSource":
-        return [_simple_fault(element, labels)]
+    if element.tag in _FAULTS:
+        return [_FAULTS[element.tag](element, labels)]
+    if element.tag == "nonParametricSeismicSource":
+        return [_non_parametric(element, model, labels)]
     raise InputError(f"<{element.tag}> is not supported")
 
 
@@ -94,6 +110,56 @@ def _simple_fault(element: Element, labels: _Labels) -> Source:
         dip=fault["dip"],
         rake=value(element, "rake"),
     )
+
+
+def _complex_fault(element: Element, labels: _Labels) -> Source:
+    only(element, ("complexFaultGeometry", "rake", *_SIZE, *MFDS))
+    return ComplexFaultSource(
+        **labels,
+        magnitudes=magnitudes_of(element),
+        edges=tuple(map(tuple, complex_fault(element))),
+        rake=value(element, "rake"),
+        scaling=_scaling(element),
+        aspect_ratio=value(element, "ruptAspectRatio"),
+    )
+
+
+def _characteristic(element: Element, labels: _Labels) -> Source:
+    only(element, ("surface", "rake", *MFDS))
+    surface, magnitudes, rake = child(element, "surface"), magnitudes_of(element), value(element, "rake")
+    only(surface, set(RUPTURES.values()))
+    if len(kinds := {each.tag for each in surface}) != 1:
+        raise InputError(f"<surface> needs one kind of geometry, and has {len(kinds)}")
+    (kind,) = kinds
+    keys = geometry_keys(surface, kind)
+    if kind == "simpleFaultGeometry":
+        layer = Layer(keys["top_depth"], keys["bottom_depth"])
+        fault = FaultSource("", magnitudes, layer, keys["trace"], keys["dip"], rake)
+        keys["strands"] = [fault.frame.geographic(fault.strand).tolist()]
+    planes = planes_of(surface) if kind == "planarSurface" else None
+    return CharacteristicSource(**labels, magnitudes=magnitudes, rupture=whole_rupture(keys["strands"], rake, planes))
+
+
+_FAULTS = {
+    "simpleFaultSource": _simple_fault,
+    "complexFaultSource": _complex_fault,
+    "characteristicFaultSource": _characteristic,
+}
+
+
+def _non_parametric(element: Element, model: Element, labels: _Labels) -> Source:
+    only(element, RUPTURES)
+    if not len(element):
+        raise InputError("it lists no ruptures; those kept in an HDF5 file are not supported")
+    years = number("investigation_time", attributes(model, "investigation_time")[0], 0, above=True)
+    possibilities = []
+    for index, each in enumerate(element, 1):
+        with located(f"rupture {index}"):
+            chances = [to_number("each of probs_occur", word) for word in each.get("probs_occur", "").split()]
+            keys = keys_of(each)
+            check_keys(keys, keys, required=("magnitude", "rake", "lon"))
+            possibilities.append(Possibility(Rupture(**keys), tuple(normalised("the probs_occur", chances))))
+    return NonParametricSource(**labels, possibilities=tuple(possibilities), years=years)
 
 
 def _distributed(element: Element, labels: _Labels) -> Iterator[Source]:

@@ -1,0 +1,133 @@
+"""OpenQuake's classical jobs, as the keywords of `hazard`."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, Problems, located
+from ..grids.sites import Sites
+from ..io.openquake.job_file import job_values
+from ..io.openquake.job_sites import site_keywords
+from ..io.openquake.job_sources import job_sources
+from ..io.openquake.logic_trees import model_tree, stated_model
+from ..models import measures
+from ..provenance import FilePath, Input
+from .models import DEFAULT, by_region, region_key
+
+_REQUIRED = {
+    "truncation_level": "truncation",
+    "maximum_distance": "max_distance",
+    "intensity_measure_types_and_levels": "imts",
+}
+_AS_THEY_ARE = {
+    "truncation_level": "truncation",
+    "minimum_distance": "min_distance",
+    "width_of_mfd_bin": "magnitude_step",
+    "area_source_discretization": "area_step",
+}
+_MESH_SPACING = 5.0  # km, OpenQuake's default
+_COARSEST_RUPTURE_STEP = 2.0  # km: beyond it, single ruptures show in the curves next to a fault
+
+
+def read_job(path: FilePath, **overrides: Any) -> dict[str, Any]:
+    """Read an OpenQuake job.ini and the files that it names. `hazard(**read_job(path))` gives its mean hazard.
+
+    `overrides` are keywords of `hazard` that replace the job's values: a `region` or `spacing` replaces its sites, and
+    a `model` or `max_distance` by tectonic region replaces the job's for those regions. All that cannot be supported is
+    named in one error.
+    """
+    path, problems = Path(path), Problems()
+    given = {key: value for key, value in overrides.items() if value is not None or key == "truncation"}
+    with located(path):
+        job = job_values(path, problems)
+    for key, keyword in _REQUIRED.items():
+        if key not in job and keyword not in given:
+            problems.add(f"{key} is missing", path)
+
+    keywords = {keyword: job[key] for key, keyword in _AS_THEY_ARE.items() if key in job} | _steps(job) | _levels(job)
+    with problems.noting(path):
+        keywords |= _return_periods(job)
+    with problems.noting(path):
+        keywords |= site_keywords(job, given)
+    regions: set[str] = set()
+    sources = job_sources(path, job, regions, problems)
+    with problems.noting():
+        imts = measures.parse(given.get("imts"), keywords.get("imts", ()))
+        given["model"] = _models(path, job, regions, by_region(given.get("model"), regions), imts, problems)
+    with problems.noting():
+        given["max_distance"] = _distances(path, job, regions, given.get("max_distance"))
+    problems.raise_any()
+
+    assert sources is not None
+    if "gsim_logic_tree_file" in job and job["gsim_logic_tree_file"].exists():
+        sources = replace(sources, inputs=(*sources.inputs, Input.of(job["gsim_logic_tree_file"])))
+    kept = {DEFAULT, *map(str.casefold, sources.regions)}  # a minimum magnitude can leave a region with no sources
+    for key in ("model", "max_distance"):
+        given[key] = {name: each for name, each in given[key].items() if name in kept}
+    has_list = "sites" in given or isinstance(keywords.get("sites"), Sites)
+    keywords |= {"sources": sources, "max_distance_on": "rrup", "curves": has_list}
+    return {key: value for key, value in keywords.items() if value is not None} | given
+
+
+def _steps(job: Mapping[str, Any]) -> dict[str, Any]:
+    spacing = job.get("rupture_mesh_spacing") or _MESH_SPACING
+    return {
+        "rupture_step": min(spacing, _COARSEST_RUPTURE_STEP),
+        "mesh_step": job.get("complex_fault_mesh_spacing") or spacing,
+    }
+
+
+def _levels(job: Mapping[str, Any]) -> dict[str, Any]:
+    """A cube has one axis of levels for all its accelerations, so each measure gets those of the others too."""
+    if not (by_measure := job.get("intensity_measure_types_and_levels")):
+        return {}
+    levels = sorted({level for imt, own in by_measure.items() if imt != "PGV" for level in own})
+    return {"imts": list(by_measure), "levels": levels or None, "pgv_levels": by_measure.get("PGV")}
+
+
+def _return_periods(job: Mapping[str, Any]) -> dict[str, Any]:
+    if not job.get("poes"):
+        return {}
+    if not job.get("investigation_time"):
+        raise InputError("poes need an investigation_time")
+    return {"return_periods": [-job["investigation_time"] / math.log1p(-chance) for chance in job["poes"]]}
+
+
+def _models(
+    path: Path,
+    job: Mapping[str, Any],
+    regions: set[str],
+    own: dict[str, Any],
+    imts: tuple[str, ...],
+    problems: Problems,
+) -> dict[str, Any]:
+    """By region, in lower case. The job's are read only for the regions that have sources and none of the user's."""
+    if DEFAULT in own:
+        return own
+    wanted = {region.casefold(): region for region in sorted(regions) if region.casefold() not in own}
+    if ("gsim" in job) == ("gsim_logic_tree_file" in job):
+        raise InputError(f"{path}: it needs either gsim_logic_tree_file or gsim")
+    if "gsim" in job:
+        with located(f"{path}: gsim"):
+            model = stated_model(job["gsim"], {}, path.parent)
+            measures.check(model.name, model.imts, imts)
+        return (dict.fromkeys(wanted, model) if regions else {DEFAULT: model}) | own
+    with located(tree := job["gsim_logic_tree_file"]):
+        stated = model_tree(tree, lambda region: region.casefold() in (*wanted, DEFAULT), imts, problems)
+    found = {region.casefold(): list(map(tuple, branches)) for region, branches in stated.items()}
+    for key in [] if DEFAULT in found else sorted(wanted.keys() - found.keys()):
+        problems.add(f"the region {wanted[key]!r} has sources and no ground-motion model", tree)
+    return found | own
+
+
+def _distances(path: Path, job: Mapping[str, Any], regions: set[str], given: object) -> dict[str, Any]:
+    by_name = given if isinstance(given, Mapping) else {} if given is None else {DEFAULT: given}
+    own = {region_key(name, regions): each for name, each in by_name.items()}
+    if DEFAULT in own or job.get("maximum_distance") is None:
+        return own
+    found = {name.casefold(): each for name, each in job["maximum_distance"].items()} | own
+    if lacking := [region for region in sorted(regions) if region.casefold() not in found and DEFAULT not in found]:
+        raise InputError(f"{path}: maximum_distance has nothing for {', '.join(map(repr, lacking))}, and no default")
+    return found

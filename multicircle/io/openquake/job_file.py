@@ -1,0 +1,167 @@
+"""The keys of a job.ini, and the values that they stand for. Nothing in it is ever evaluated."""
+
+import ast
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError, Problems, number, unknown, warn
+from ...models.measures import canonical
+from ..text import RUPTURE_BYTES, read_text, to_number
+from .logic_trees import file_in
+
+_NO_EFFECT = (
+    r"random_seed|master_seed|ses_.*|sampling_method|number_of_logic_tree_samples|export.*|mean.*|max|std|quantile.*"
+    r"|individual_.*|hazard_maps|uniform_hazard_spectra|disagg_.*|.*_bin_width|num_epsilon_bins|poes_disagg|postproc_.*"
+    r"|max_sites_disagg|minimum_intensity|minimum_engine_version|concurrent_tasks|split_.*|tiling|use_rates"
+    r"|pointsource_distance|ps_grid_spacing|collapse_level|intensity_measure_types"
+)
+"""On the mean: they choose other outputs, share out the work, or are approximations that we do not need."""
+_UNSUPPORTED = (
+    r"horiz_comp_to_geom_mean|shift_hypo|reqv.*|amplification_.*|override_vs30|site_labels|discard_trts|source_id"
+    r"|source_nodes|smlt_branch|collapse_gsim_logic_tree|infer_occur_rates|tile_spec|exposure_file|floating_.*_step"
+    r"|maximum_rupture_depth"
+)
+_MOST_LEVELS = 10_000
+
+
+def _number(text: str) -> float:
+    return to_number("it", text)
+
+
+def _positive(text: str) -> float:
+    return number("it", _number(text), 0, above=True)
+
+
+def _probabilities(text: str) -> list[float]:
+    values = [_number(word) for word in re.findall(r"[^\s,\[\]]+", text)]
+    if not all(0 < value < 1 for value in values):
+        raise InputError("a probability must be between 0 and 1")
+    return values
+
+
+def _places(text: str) -> np.ndarray:
+    rows = [[_number(word) for word in place.split()] for place in text.split(",") if place.strip()]
+    if not rows or any(len(row) not in (2, 3) for row in rows):
+        raise InputError("expected lon lat, lon lat, ...")
+    if any(row[2:] not in ([], [0]) for row in rows):
+        raise InputError("site depths are not supported")
+    return np.array([row[:2] for row in rows])
+
+
+def _choice(*known: str) -> Callable[[str], str]:
+    def parse(text: str) -> str:
+        if text.lower() not in known:
+            raise InputError(f"{text!r:.40} is not supported; it must be {' or '.join(known)}")
+        return text.lower()
+
+    return parse
+
+
+class _Scales(ast.NodeTransformer):
+    def visit_Call(self, call: ast.Call) -> ast.expr:
+        if getattr(call.func, "id", "") != "logscale" or len(call.args) != 3 or call.keywords:
+            raise InputError("the only function that it may hold is logscale(first, last, count)")
+        first, last, count = (
+            number("each part of logscale", ast.literal_eval(each), 0, above=True) for each in call.args
+        )
+        levels = np.geomspace(first, last, int(number("the count of logscale", count, 2, _MOST_LEVELS)))
+        return ast.List([ast.Constant(float(f"{level:.10g}")) for level in levels], ast.Load())
+
+
+def _literal(text: str) -> Any:
+    try:
+        return ast.literal_eval(_Scales().visit(ast.parse(f"({text}\n)", mode="eval")))
+    except InputError:
+        raise
+    except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
+        raise InputError(f"{text!r:.60} is not a number, a list or a dictionary") from None
+
+
+def _by_region(text: str) -> dict[str, Any]:
+    value = _literal(text)
+    return {str(key): each for key, each in value.items()} if isinstance(value, dict) else {"default": value}
+
+
+def _levels(text: str) -> dict[str, list[float]]:
+    value = _literal(text)
+    if not isinstance(value, dict) or not value or not all(isinstance(each, list | tuple) for each in value.values()):
+        raise InputError('expected a dictionary such as {"PGA": [0.1, 0.2]}')
+    return {canonical(imt): [number("a level", each, 0, above=True) for each in own] for imt, own in value.items()}
+
+
+_FILES = ("sites_csv", "site_model_file", "source_model_file", "source_model_logic_tree_file", "gsim_logic_tree_file")
+_PARSERS: dict[str, Callable[[str], Any]] = {
+    "description": str,
+    "calculation_mode": _choice("classical"),
+    "gsim": str,
+    "sites": _places,
+    "region": _places,
+    "region_grid_spacing": _positive,
+    "reference_vs30_value": _positive,
+    "reference_vs30_type": _choice("measured", "inferred"),
+    "reference_depth_to_1pt0km_per_sec": _number,
+    "reference_depth_to_2pt5km_per_sec": _number,
+    "intensity_measure_types_and_levels": _levels,
+    "truncation_level": _number,
+    "maximum_distance": _by_region,
+    "minimum_magnitude": _by_region,
+    "minimum_distance": _number,
+    "investigation_time": _positive,
+    "poes": _probabilities,
+    "width_of_mfd_bin": _positive,
+    "rupture_mesh_spacing": _positive,
+    "complex_fault_mesh_spacing": _positive,
+    "area_source_discretization": _positive,
+}
+
+
+def job_values(path: Path, problems: Problems) -> dict[str, Any]:
+    """The keys that bear on the mean hazard. The value of one that cannot be read is None."""
+    values: dict[str, Any] = {}
+    for key, text in _entries(read_text(path, RUPTURE_BYTES)).items():
+        if key in _FILES:
+            values[key] = file_in(path.parent, text)
+        elif key in _PARSERS:
+            values[key] = None
+            with problems.noting(f"{path}: {key}"):
+                values[key] = _PARSERS[key](text)
+        elif re.fullmatch(_UNSUPPORTED, key):
+            if text.lower() not in ("false", "0", "none"):
+                problems.add(f"{key} is not supported", path)
+        elif not re.fullmatch(_NO_EFFECT, key):
+            hint = str(unknown("key", key, (*_PARSERS, *_FILES))).partition("; choose")[0]
+            warn(
+                f"{path.name}: {hint} It is not used"
+                if hint.endswith("?")
+                else f"{path.name}: {hint}, which is not used"
+            )
+    return values
+
+
+def _entries(text: str) -> dict[str, str]:
+    """Sections mean nothing, and an indented line goes on with the value above. An empty value is not set."""
+    entries: list[list[str]] = []
+    indent = 0
+    for index, line in enumerate(text.split("\n"), 1):
+        bare = line.strip()
+        if not bare or bare.startswith(("#", ";")):
+            continue
+        own_indent = len(line) - len(line.lstrip())
+        if entries and own_indent > indent:
+            entries[-1][1] += "\n" + bare
+        elif re.fullmatch(r"\[[^\]]*\]", bare):
+            indent = len(line) + 1000  # so that the next line starts an entry
+        elif entry := re.fullmatch(r"(\w+)\s*[=:](.*)", bare):
+            entries.append([entry[1].lower(), entry[2]])
+            indent = own_indent
+        else:
+            raise InputError(f"line {index}: expected key = value, not {bare!r:.50}")
+    found: dict[str, str] = {}
+    for key, value in ((key, value.strip()) for key, value in entries if value.strip()):
+        if found.setdefault(key, value) != value and not re.fullmatch(_NO_EFFECT, key):
+            raise InputError(f"{key} is given twice, with different values")
+    return found

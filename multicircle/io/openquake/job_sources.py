@@ -1,0 +1,65 @@
+"""A job's sources: the mean of its logic tree, with its own conventions."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ...errors import InputError, Problems, located, number
+from ...provenance import Input
+from ...sources.logic_tree import Branch, BranchSet, mean_sources
+from ...sources.model import NonParametricSource, Source, SourceModel
+from ..text import SOURCE_BYTES, parse_xml, read_text
+from .logic_trees import source_tree
+from .sources import sources_of
+
+
+def job_sources(path: Path, job: Mapping[str, Any], regions: set[str], problems: Problems) -> SourceModel | None:
+    """None if there are problems. `regions` gains the tectonic regions of all its sources, even of those refused."""
+    sets, tree = _tree(path, job, problems)
+    files: dict[str, list[Source]] = {}
+    for branch in (branch for branch_set in sets for branch in branch_set.branches):
+        for file in (file for file in branch.files if file not in files):
+            files[file] = []
+            with problems.noting(file if Path(file).exists() else f"{tree}: branch {branch.id!r}: {file}"):
+                root = parse_xml(read_text(file, SOURCE_BYTES))
+                regions.update(each.attrib["tectonicRegion"] for each in root.iterfind(".//*[@tectonicRegion]"))
+                files[file] = sources_of(root)
+                _check_spans(files[file], job.get("investigation_time"))
+    if not files or not all(files.values()):
+        return None
+
+    ids = {source.id for sources in files.values() for source in sources}
+    for branch_set in sets:
+        for name in sorted(branch_set.source_ids - ids):
+            problems.add(f"applyToSources names {name!r}, which is in no file", f"{tree}: branch set {branch_set.id!r}")
+    least = job.get("minimum_magnitude") or {}
+    with problems.noting(tree):
+        with located("minimum_magnitude"):
+            minimum = {name.casefold(): number("it", each, 0, 10) for name, each in least.items()}
+        mean = mean_sources(
+            sets, files, lambda region: minimum.get((region or "").casefold(), minimum.get("default", 0))
+        )
+        inputs = tuple(Input.of(each) for each in (path, tree, *map(Path, files)))
+        return SourceModel(job.get("description") or path.stem, tuple(mean), inputs=inputs, from_job=True)
+    return None
+
+
+def _tree(path: Path, job: Mapping[str, Any], problems: Problems) -> tuple[list[BranchSet], Path]:
+    """Its sets, and the file that holds them."""
+    if ("source_model_file" in job) == ("source_model_logic_tree_file" in job):
+        problems.add("it needs either source_model_logic_tree_file or source_model_file", path)
+        return [], path
+    if "source_model_file" in job:
+        return [BranchSet("", (Branch("source_model_file", 1.0, (str(job["source_model_file"]),)),))], path
+    tree = job["source_model_logic_tree_file"]
+    with problems.noting(tree):
+        if not (sets := source_tree(tree, problems)):
+            raise InputError("it has no source model that can be read")
+        return sets, tree
+    return [], tree
+
+
+def _check_spans(sources: list[Source], years: float | None) -> None:
+    for source in sources:
+        if isinstance(source, NonParametricSource) and source.years != years:
+            raise InputError(f"its investigation_time is {source.years:g}, and the job's is {years or 'not given'}")

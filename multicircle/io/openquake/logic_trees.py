@@ -1,0 +1,174 @@
+"""NRML's logic trees: of source models, and of ground-motion models."""
+
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+from xml.etree.ElementTree import Element
+
+from ...errors import InputError, Problems, located, normalised
+from ...models import is_named, measures, named_model
+from ...models.base import Model
+from ...models.openquake_names import our_name
+from ...sources.logic_tree import Branch, BranchSet, Change
+from ...sources.magnitudes import GutenbergRichter, Magnitudes
+from ..tables.coefficients import load_model
+from ..text import SOURCE_BYTES, parse_toml, parse_xml, read_text, to_number
+from .magnitudes import magnitudes_of
+from .nrml import child, only
+
+_OF_FILES = ("sourceModel", "extendModel")
+_OF_A_LAW: dict[str, Callable[..., GutenbergRichter]] = {
+    "abGRAbsolute": lambda law, a, b: replace(law, a=a, b=b),
+    "bGRAbsolute": lambda law, b: replace(law, b=b),
+    "maxMagGRAbsolute": lambda law, high: replace(law, max=high),
+    "bGRRelative": lambda law, more: law.with_same_moment(b=round(law.b + more, 10)),
+    "maxMagGRRelative": lambda law, more: law.with_same_moment(max=law.max + more),
+    "maxMagGRRelativeNoMoBalance": lambda law, more: replace(law, max=law.max + more),
+}
+_LABELS = ("branchSetID", "uncertaintyType", "applyToTectonicRegionType")
+
+
+def _branch_sets(path: Path) -> Iterator[tuple[str, Element]]:
+    """Each with its id."""
+    root = parse_xml(read_text(path, SOURCE_BYTES))
+    tree = child(root, "logicTree")
+    for level in tree:
+        for each in level if level.tag == "logicTreeBranchingLevel" else [level]:
+            if each.tag != "logicTreeBranchSet":
+                raise InputError(f"<{each.tag}> is not supported")
+            yield each.get("branchSetID", "without an id"), each
+
+
+def _branches(branch_set: Element, attributes: Collection[str]) -> list[Element]:
+    if others := [f"the attribute {key} is not supported" for key in branch_set.attrib if key not in attributes]:
+        raise InputError.of(others)
+    only(branch_set, ("logicTreeBranch",))
+    for branch in branch_set:
+        only(branch, ("uncertaintyModel", "uncertaintyWeight"))
+    return list(branch_set)
+
+
+def source_tree(path: Path, problems: Problems) -> list[BranchSet]:
+    """The sets that can be read. Files are named by their real paths."""
+    sets: list[BranchSet] = []
+    seen: set[str] = set()
+    for index, (name, element) in enumerate(_branch_sets(path)):
+        with problems.noting(f"{path}: branch set {name!r}"):
+            kind = element.get("uncertaintyType", "")
+            if (kind == "sourceModel") != (index == 0):
+                raise InputError("the first set, and no other, must be of the type sourceModel")
+            if kind == "extendModel" and any(each.branches[0].change for each in sets):
+                raise InputError("extendModel must come before any change to the sources")
+            found = _source_set(name, kind, element, path.parent)
+            if missing := found.after - seen:
+                raise InputError(f"applyToBranches names {min(missing)!r}, which is in no earlier set")
+            sets.append(found)
+        seen |= {branch.get("branchID", "") for branch in element}
+    return sets
+
+
+def _source_set(name: str, kind: str, element: Element, folder: Path) -> BranchSet:
+    if kind not in (*_OF_FILES, *_OF_A_LAW, "incrementalMFDAbsolute"):
+        raise InputError(f"the uncertaintyType {kind!r} is not supported")
+    elements = _branches(element, (*_LABELS, "applyToBranches", "applyToSources"))
+    if kind in _OF_FILES and element.get("applyToSources"):
+        raise InputError(f"applyToSources is not supported with {kind}")
+    weights = [to_number("<uncertaintyWeight>", child(each, "uncertaintyWeight").text) for each in elements]
+    branches = []
+    for each, weight in zip(elements, normalised("the weights", weights)):
+        with located(f"branch {each.get('branchID')!r}"):
+            branch, model = Branch(each.get("branchID", ""), weight), child(each, "uncertaintyModel")
+            if kind in _OF_FILES:
+                files = tuple(str(file_in(folder, word)) for word in (model.text or "").split())
+                branches.append(branch._replace(files=files))
+            else:
+                branches.append(branch._replace(change=_change(kind, model)))
+    after, source_ids = (frozenset(element.get(key, "").split()) for key in ("applyToBranches", "applyToSources"))
+    return BranchSet(name, tuple(branches), after, source_ids, element.get("applyToTectonicRegionType"))
+
+
+def file_in(folder: Path, name: str) -> Path:
+    """A path that a file in `folder` names, perhaps with Windows' backslashes."""
+    return (folder / name.strip().replace("\\", "/")).resolve()
+
+
+def _change(kind: str, model: Element) -> Change:
+    if kind == "incrementalMFDAbsolute":
+        only(model, ("incrementalMFD",))
+        other = magnitudes_of(model)
+        return lambda _: other
+    values = [to_number("<uncertaintyModel>", word) for word in (model.text or "").split()]
+    if len(values) != (2 if kind == "abGRAbsolute" else 1):
+        raise InputError(f"{kind} cannot take {len(values)} values")
+    return partial(_changed, kind, values)
+
+
+def _changed(kind: str, values: list[float], law: Magnitudes) -> Magnitudes:
+    if not isinstance(law, GutenbergRichter):
+        raise InputError(f"{kind} needs a source with a truncGutenbergRichterMFD")
+    return _OF_A_LAW[kind](law, *values)
+
+
+class ModelBranch(NamedTuple):
+    model: Model
+    weights: dict[str, float]
+    """By measure, and a "default"."""
+
+
+def model_tree(
+    path: Path, is_wanted: Callable[[str], bool], imts: tuple[str, ...], problems: Problems
+) -> dict[str, list[ModelBranch]]:
+    """By tectonic region. One whose set has problems has no branches."""
+    regions: dict[str, list[ModelBranch]] = {}
+    for name, element in _branch_sets(path):
+        region, place = element.get("applyToTectonicRegionType", "*"), f"{path}: branch set {name!r}"
+        region = "default" if region == "*" else region
+        if not is_wanted(region):
+            continue
+        if region in regions:
+            problems.add(f"the region {region!r} has an earlier set", place)
+        regions[region] = []
+        with problems.noting(place):
+            if element.get("uncertaintyType") != "gmpeModel":
+                raise InputError(f"the uncertaintyType {element.get('uncertaintyType')!r} is not supported here")
+            elements = _branches(element, _LABELS)
+            weights = list(map(_weights, elements))
+            for each, own in zip(elements, weights):
+                with problems.noting(f"{path}: branch {each.get('branchID')!r}"):
+                    stated = child(each, "uncertaintyModel")
+                    model = stated_model(stated.text or "", stated.attrib, path.parent)
+                    measures.check(model.name, model.imts, [imt for imt in imts if own.get(imt, own["default"])])
+                    regions[region].append(ModelBranch(model, own))
+            for key in dict.fromkeys(key for own in weights for key in own):
+                what = "the weights" if key == "default" else f"the weights for {key}"
+                normalised(what, [own.get(key, own["default"]) for own in weights])
+    return regions
+
+
+def _weights(branch: Element) -> dict[str, float]:
+    found = {}
+    for each in branch.findall("uncertaintyWeight"):
+        key = measures.canonical(each.attrib["imt"]) if "imt" in each.attrib else "default"
+        found[key] = to_number("<uncertaintyWeight>", each.text)
+    if "default" not in found:
+        raise InputError(f"branch {branch.get('branchID')!r} needs an <uncertaintyWeight> for all measures")
+    return found
+
+
+def stated_model(text: str, keywords: dict[str, str], folder: Path) -> Model:
+    """From a class's name, or from TOML with the name in brackets and its keywords below."""
+    name = text.strip()
+    if name.startswith("["):
+        first, _, rest = name.partition("\n")
+        name, keywords = first.strip("[] \t"), keywords | parse_toml(rest)
+    if name == "GMPETable":
+        if others := keywords.keys() ^ {"gmpe_table"}:
+            raise InputError(f"GMPETable takes gmpe_table and nothing else, so {min(others)} is not supported")
+        return load_model(file_in(folder, str(keywords["gmpe_table"])))
+    if ours := our_name(name, keywords):
+        return named_model(ours)
+    if keywords or not is_named(name):
+        raise InputError(f"the model {name} is not supported; `model` can give its region another, or an HDF5 table")
+    return named_model(name)
