@@ -42,7 +42,7 @@ CubeOutput = Annotated[
 ]
 Workers = Annotated[int | None, option("N", "Threads. Default: all cores.")]
 Scheduler = Annotated[str, option("threads|synchronous|ADDRESS", "Where tiles are computed.")]
-Compress = Annotated[bool, Option("--compress", help="Compress the cube, which is slower.")]
+Compress = Annotated[bool, Option("--compress", help="Compress the cube, as any NetCDF reader can open.")]
 Digits = Annotated[int | None, option("N", "Round to N significant digits, so that --compress does much better.")]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")]
 

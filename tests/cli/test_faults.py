@@ -79,11 +79,14 @@ def test_stopped_run_leaves_the_earlier_output_whole(wenchuan, wenchuan_file, tm
 
 
 @posix_only
-@both_formats
-def test_write_that_runs_out_of_room_leaves_the_earlier_output_whole(python, wenchuan, wenchuan_file, tmp_path, name):
+@pytest.mark.parametrize("arguments", ["out.nc", "out.zarr", "out.nc --compress"])
+def test_write_that_runs_out_of_room_leaves_the_earlier_output_whole(
+    python, wenchuan, wenchuan_file, tmp_path, arguments
+):
+    name, *more = arguments.split()
     WRITERS[name](earlier := mc.scenario(wenchuan, GRID, imts="PGA"), tmp_path / name)
     script = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (300_000,) * 2); import multicircle.__main__"
-    said = python("-c", script, "scenario", wenchuan_file, "-o", name, status=2).err
+    said = python("-c", script, "scenario", wenchuan_file, "-o", name, *more, status=2).err
     assert said.startswith(f"error: cannot write {name}")
     assert len(said.splitlines()) == 1
     xr.testing.assert_identical(mc.open_cube(tmp_path / name), earlier.compute())

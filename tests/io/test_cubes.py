@@ -108,3 +108,17 @@ def test_write_never_replaces_its_own_input(wenchuan, rough_vs30, tmp_path):
         for vs30 in (path, opened):
             with pytest.raises(mc.InputError, match="also an input"):
                 mc.write_netcdf(mc.scenario(wenchuan, GRID, vs30), path)
+
+
+@pytest.mark.parametrize(
+    "places", [mc.Grid(103, 104, 31, 31.7, 0.03), mc.Sites(np.linspace(103, 104, 131), [31] * 131)]
+)
+def test_compressed_chunks_are_plain_zlib_and_read_back_the_same(tmp_path, places):
+    cube = mc.scenario(mc.Rupture(7, 103.5, 31.3), places, imts="PGA,0.2,1.0", tile=10)
+    cube["double"] = cube.sa.astype(float).transpose(..., "period")
+    mc.write_netcdf(cube, tmp_path / "汶川.nc", compress=True)
+    with netCDF4.Dataset(tmp_path / "汶川.nc") as file:
+        assert file.data_model == "NETCDF4"
+        assert {name for name, used in file["sa"].filters().items() if used} == {"zlib", "shuffle", "complevel"}
+        for name in ("pga", "sa", "extrapolated", "double"):
+            assert np.array_equal(file[name][:], cube[name].values)

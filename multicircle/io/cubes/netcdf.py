@@ -34,9 +34,12 @@ def write(
             _write_what_is_in_memory(plan, temporary, compression)
             with _opened(temporary, "a") as file:
                 _define_tiled_variables(plan, file, compression)
-                _write_tiles(plan, file, progress)
-                with netcdf_library.LOCK:
-                    file.format_version = np.int32(FORMAT_VERSION)
+                if not compress:
+                    _write_tiles(plan, file, progress)
+            if compress and plan.lazy:
+                _write_compressed_tiles(plan, temporary, progress)
+            with _opened(temporary, "a") as file, netcdf_library.LOCK:
+                file.format_version = np.int32(FORMAT_VERSION)
         except RuntimeError as error:
             if not str(error).startswith("NetCDF"):
                 raise
@@ -91,6 +94,13 @@ def _write_tiles(plan: Plan, file: netCDF4.Dataset, progress: Progress | None) -
         with netcdf_library.LOCK:
             for name, block in values.items():
                 file[name][index_of(plan.cube[name].dims, region)] = block
+
+
+def _write_compressed_tiles(plan: Plan, path: Path, progress: Progress | None) -> None:
+    from . import deflate
+
+    shapes = {name: deflate.Shape(tuple(map(str, plan.cube[name].dims)), plan.chunks(name)) for name in plan.lazy}
+    deflate.store(path, (chunks for _, chunks in plan.run(partial(deflate.compress, shapes, plan.digits), progress)))
 
 
 def _rounded(digits: int | None, region: Region, values: Values) -> Values:

@@ -103,7 +103,8 @@ def rounded(values: np.ndarray, digits: int | None) -> np.ndarray:
         return values
     bits = values.view(np.uint32) + np.uint32(1 << (dropped - 1))
     bits &= np.uint32(0xFFFFFFFF >> dropped << dropped)
-    return np.where(np.isnan(values), values, bits.view(np.float32))
+    np.copyto(bits.view(np.float32), values, where=np.isnan(values))
+    return bits.view(np.float32)
 
 
 def index_of(dims: tuple[Hashable, ...], region: Region) -> tuple[slice, ...]:

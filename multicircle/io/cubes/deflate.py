@@ -1,0 +1,61 @@
+"""Chunks compressed on the workers, exactly as HDF5's shuffle and zlib filters would store them."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from isal import isal_zlib
+
+from ...grids.schedule import Region, Values
+from .plan import rounded
+
+_LEVEL = 1  # of ISA-L, which is five times as fast as zlib at its lowest, for files a few per cent larger
+
+
+class Shape(NamedTuple):
+    """Of a variable."""
+
+    dims: tuple[str, ...]
+    chunks: tuple[int, ...]
+
+
+class Chunk(NamedTuple):
+    variable: str
+    corner: tuple[int, ...]
+    data: bytes
+
+
+def compress(shapes: Mapping[str, Shape], digits: int | None, region: Region, values: Values) -> list[Chunk]:
+    """A tile's chunks. Each is one map, and whole even at the edge of the grid."""
+    chunks = []
+    for name, block in values.items():
+        dims, sizes = shapes[name]
+        for index in np.ndindex(*(1 if dim in region else size for dim, size in zip(dims, block.shape))):
+            part = block[tuple(slice(None) if dim in region else slice(i, i + 1) for dim, i in zip(dims, index))]
+            if part.shape != sizes:
+                part = np.pad(part, [(0, whole - size) for whole, size in zip(sizes, part.shape)])
+            corner = tuple(region[dim].start if dim in region else i for dim, i in zip(dims, index))
+            chunks.append(Chunk(name, corner, isal_zlib.compress(_shuffled(rounded(part, digits)).data, _LEVEL)))
+    return chunks
+
+
+def _shuffled(values: np.ndarray) -> np.ndarray:
+    """The first bytes of all values, then their second bytes, and so on."""
+    words = np.ascontiguousarray(values, values.dtype.newbyteorder("=")).ravel().view(f"<u{values.itemsize}")
+    planes = np.empty((values.itemsize, words.size), np.uint8)
+    for byte, plane in enumerate(planes):
+        np.right_shift(words, 8 * byte, out=plane, casting="unsafe")
+    return planes.ravel()
+
+
+def store(path: Path, tiles: Iterable[list[Chunk]]) -> None:
+    """Put chunks into variables that are defined already. The NetCDF library has no call for that, but h5py has."""
+    import h5py
+
+    # Through a Python file, a full disk is an ordinary error, and any name will do.
+    with open(path, "r+b") as handle, h5py.File(handle, "r+") as file:
+        variables = {name: each.id for name, each in file.items()}
+        for chunks in tiles:
+            for chunk in chunks:
+                variables[chunk.variable].write_direct_chunk(chunk.corner, chunk.data)
