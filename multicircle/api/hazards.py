@@ -42,6 +42,7 @@ def hazard(
     truncation: float | None = 3.0,
     max_distance: Distance | Mapping[str, Distance] | None = None,
     exact: bool | None = None,
+    per_site: bool = False,
     disaggregate: bool = False,
     area_step: float = 5.0,
     rupture_step: float = 1.0,
@@ -60,7 +61,8 @@ def hazard(
     without them, the source file's settings hold, or else the multi-circle model and 300 km. That distance is each
     model's own, unless `max_distance_on` is "rrup". `levels` are in g and `pgv_levels` in cm/s. `truncation` is in
     sigmas: None for none, 0 for the median alone. `exact` chooses the direct sum over the fast method, and by default
-    does so for lists of up to 20 sites, outside a job. Distances and steps are km.
+    does so for lists of up to 20 sites, outside a job. The fast method interpolates a fine grid from a lattice, unless
+    `per_site`. Distances and steps are km.
     """
     zones = _as_source_model(sources)
     regions = regions_of(zones, model, max_distance)
@@ -80,6 +82,7 @@ def hazard(
         exact=exact or sigmas == 0,  # with no scatter, there is nothing smooth to interpolate
         cut_on=max_distance_on,
         min_distance=number("`min_distance`", min_distance, 0, 1000),
+        per_site=per_site,
     )
     return hazard_cube(zones, regions, where.sites, where.ground, settings, curves=curves, disaggregate=disaggregate)
 

@@ -93,6 +93,9 @@ def hazard(
         bool | None,
         Option("--exact/--fast", help="The direct sum or the fast method. Default: exact for up to 20 sites."),
     ] = None,
+    per_site: Annotated[
+        bool, Option("--per-site", help="Compute every node of a grid, and interpolate none from a lattice.")
+    ] = False,
     disaggregate: Annotated[
         bool, Option("--disaggregate", help="By magnitude and distance, for listed sites.")
     ] = False,
@@ -123,6 +126,7 @@ def hazard(
         "truncation": _sigmas(truncation),
         "max_distance": _by_region(max_distance) if max_distance else None,
         "exact": exact,
+        "per_site": per_site,
         "disaggregate": disaggregate,
         "area_step": area_step,
         "rupture_step": rupture_step,

@@ -1,5 +1,9 @@
 """The demo command."""
 
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -11,6 +15,10 @@ from . import compute, view
 from .console import say
 
 _EXAMPLES = Path(__file__).parent.parent / "examples"
+_SMALL_HAZARD = f"""
+import multicircle as mc
+mc.hazard({str(_EXAMPLES / "zones.toml")!r}, mc.Grid(102.5, 102.6, 32.5, 32.6, 0.01), imts="PGA,0.2").compute()
+"""
 
 
 def demo(
@@ -27,8 +35,20 @@ def demo(
         raise mc.InputError(f"cannot write in {folder}: {error.strerror}") from None
     say("The first run also compiles the kernels, which takes some seconds.")
     print(f"{rupture}: the rupture, yours to edit")
-    compute.scenario([rupture], folder / "wenchuan.nc", spacing="20s", intensity="gb17742")
-    view.plot(folder / "wenchuan.nc", folder / "wenchuan.png")
+    with _compiling_hazard():
+        compute.scenario([rupture], folder / "wenchuan.nc", spacing="20s", intensity="gb17742")
+        view.plot(folder / "wenchuan.nc", folder / "wenchuan.png")
     print(f"{zones}: a source model with invented rates, yours to edit")
     compute.hazard(zones, folder / "hazard.nc", spacing="0.04", imt=["PGA,0.2,1.0"])
     view.plot(folder / "hazard.nc", folder / "hazard.png")
+
+
+@contextmanager
+def _compiling_hazard() -> Iterator[None]:
+    """Numba compiles on one core. So another process fills its cache with the kernels of hazard in the meantime."""
+    helper = subprocess.Popen([sys.executable, "-c", _SMALL_HAZARD], stderr=subprocess.DEVNULL)
+    try:
+        yield
+        helper.wait()
+    finally:
+        helper.kill()

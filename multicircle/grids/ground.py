@@ -67,9 +67,14 @@ class Ground:
         return getattr(self._source, "inputs", ())
 
     @property
-    def is_uniform(self) -> bool:
-        """Whether every site has the same ground."""
-        return isinstance(self._source, float) and not self._listed
+    def uniform_vs30(self) -> float | None:
+        """That of every site, if one number was given for all."""
+        return self._source if isinstance(self._source, float) and not self._listed else None
+
+    @property
+    def varying_parameters(self) -> set[str]:
+        """Those that a site model gives."""
+        return set(self._source.sites.ground) - {"vs30"} if isinstance(self._source, SiteModel) else set()
 
     def on(self, tile: Tile, parameters: Collection[str] = ()) -> dict[str, np.ndarray]:
         """Vs30, with NaN where it is missing, and any site parameters among `parameters`: float32, row by row."""

@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 
+from ..grids.sites import site_vectors
 from ..kernels import spread
 from ..kernels.sphere import EARTH_RADIUS
 from ..sources.frame import local_axes, lon_lat, unwrap
@@ -11,6 +12,8 @@ from ..sources.frame import local_axes, lon_lat, unwrap
 _CHEBYSHEV = np.sin(np.pi * np.arange(-2, 3) / spread.PROBES_PER_SIDE)  # the probes along a side, from -1 to 1
 _LAGRANGE = np.linalg.inv(np.vander(_CHEBYSHEV))  # from the powers of a position to the weights of those probes
 _LATTICE = np.resize(list(itertools.product(_CHEBYSHEV, _CHEBYSHEV)), (spread.LANES, 2)).T
+_OUTLINE = np.array(list(itertools.product((0, 0.5, 1), repeat=2)))  # of a square, whose sides bow on a flat map
+_OFF_THE_NODES = 0.137  # of a step: no usual grid has nodes there, so rounding cannot move one to the next block
 _LEAST_COSINE = 0.98  # of the angle from a block's middle; a wider block is not flat enough for probes
 
 
@@ -28,26 +31,47 @@ def _halves(group: np.ndarray, east: np.ndarray, north: np.ndarray, most: int) -
     return _halves(first, east, north, most) + _halves(second, east, north, most)
 
 
+def nearby_blocks(lon: np.ndarray, lat: np.ndarray) -> "Blocks":
+    """For any sites."""
+    return Blocks(site_vectors(lon, lat), compact_groups(lon, lat, spread.BLOCK))
+
+
+def anchored_blocks(lon: np.ndarray, lat: np.ndarray, spacing: tuple[float, float], side: int = 16) -> "Blocks":
+    """For some nodes of a grid. A block is a square of `side` by `side` nodes that is fixed to the globe, so its
+    probes, and with them a site's values, do not depend on which of its sites are there."""
+    steps = np.array(spacing)
+    turned = np.column_stack([(lon + 180) % 360, lat + 90]) / steps + _OFF_THE_NODES
+    squares, square_of_site = np.unique(turned // side, axis=0, return_inverse=True)
+    order = np.argsort(square_of_site.ravel(), kind="stable")
+    groups = np.split(order, np.cumsum(np.bincount(square_of_site.ravel()))[:-1])
+    first_sites = turned[[group[0] for group in groups]]
+    corners = squares * side + first_sites % 1 - _OFF_THE_NODES
+    outlines = (corners[:, None] + (side - 1) * _OUTLINE) * steps - (180, 90)
+    vectors = site_vectors(outlines[..., 0].ravel(), outlines[..., 1].ravel().clip(-90, 90))
+    return Blocks(site_vectors(lon, lat), groups, vectors.reshape(3, len(groups), -1).swapaxes(0, 1))
+
+
 class Blocks:
-    def __init__(self, sites: np.ndarray, groups: list[np.ndarray]) -> None:
-        """`sites` are unit vectors of shape (3, n)."""
+    def __init__(self, sites: np.ndarray, groups: list[np.ndarray], outlines: np.ndarray | None = None) -> None:
+        """`sites` are unit vectors, (3, n). The probes span them, or else `outlines`: (blocks, 3, points)."""
         self.vectors = sites
         self.counts = np.array([group.size for group in groups])
-        self.probed = self.counts > spread.LANES  # or the probes would cost more than the sites
+        self.probed = (self.counts > spread.LANES) | (outlines is not None)  # for fewer, they cost more than they save
         self.members = np.array([np.resize(group, spread.BLOCK) for group in groups])  # padded with repeats
         self.sites = np.ascontiguousarray(sites[:, self.members].swapaxes(0, 1))
 
-        axes = local_axes(*lon_lat(self.sites.mean(axis=2)).T)
-        flat = _gnomonic(axes, self.sites)
+        outlines = self.sites if outlines is None else outlines
+        axes = local_axes(*lon_lat(outlines.mean(axis=2)).T)
+        flat = _gnomonic(axes, outlines)
         low, high = flat.min(axis=2, keepdims=True), flat.max(axis=2, keepdims=True)
         middle, half = (low + high) / 2, (high - low) / 2 + 1e-12
         self.radii = 1.01 * EARTH_RADIUS * np.hypot(half[:, 0, 0], half[:, 1, 0])
-        too_wide = (axes[:, 2:] @ self.sites).min(axis=(1, 2)) < _LEAST_COSINE
+        too_wide = (axes[:, 2:] @ outlines).min(axis=(1, 2)) < _LEAST_COSINE
         self.radii[too_wide] = np.pi * EARTH_RADIUS
 
         probes = axes[:, :2].swapaxes(1, 2) @ (middle + half * _LATTICE) + axes[:, 2, :, None]
         self.probes = probes / np.linalg.norm(probes, axis=1, keepdims=True)
-        self.weights = _probe_weights((flat - middle) / half)
+        self.weights = _probe_weights((_gnomonic(axes, self.sites) - middle) / half)
 
 
 def _gnomonic(axes: np.ndarray, vectors: np.ndarray) -> np.ndarray:

@@ -21,7 +21,8 @@ from .cache import Cache
 from .settings import Region, Settings, Weighted
 
 _FEW_RUPTURES = 300  # so few cost nothing to sum directly
-_LEAST_RATE = 1e-5  # a year: the fast method's bound holds above it
+LEAST_RATE = 1e-5
+"""A year. The fast method's bound holds above it."""
 _SIGMAS_PER_MAGNITUDE = 1.5
 
 
@@ -161,15 +162,16 @@ class Branch:
         few ruptures has little to average out the errors, so it gets no credit for cover, and a fifth of the bound.
         """
         cut = self.settings.cut
-        density = np.exp(-(min(float(cut), 3.5) ** 2) / 2) / np.sqrt(2 * np.pi)  # beyond 3.5, curvature errs as much
+        corner = min(float(cut), 3.5)  # beyond 3.5, curvature errs as much
+        density = np.exp(-(corner**2) / 2) / np.sqrt(2 * np.pi)
         share_kept = np.tanh(0.8 * cut)  # within 5 % of 2 Phi(n) - 1
         error = (0.025 + self.settings.node_step / 2) * density / share_kept * rates
         if self.catalogue.count <= _FEW_RUPTURES:
-            return error > 0.002 * _LEAST_RATE
+            return error > 0.002 * LEAST_RATE
         larger_by = (magnitudes[:, None] - magnitudes).clip(0)
-        cover = (cut - _SIGMAS_PER_MAGNITUDE * larger_by).astype(np.float32)
+        cover = (corner - _SIGMAS_PER_MAGNITUDE * larger_by).astype(np.float32)
         exceedances(cover.ravel(), cut)
-        return error > 0.01 * np.maximum(_LEAST_RATE, rates @ cover)
+        return error > 0.01 * np.maximum(LEAST_RATE, rates @ cover)
 
 
 def _mechanisms(models: list[Model], rake: float) -> Hashable:

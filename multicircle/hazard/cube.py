@@ -1,6 +1,7 @@
 """Hazard cubes: maps per return period, and optionally curves and disaggregation."""
 
 import json
+import math
 from contextlib import nullcontext
 
 import numpy as np
@@ -19,10 +20,14 @@ from ..sources.model import AreaSource, PointSource, SourceModel
 from .branches import Branch, branches_of
 from .cache import Cache
 from .disaggregation import Disaggregation
+from .landmarks import landmarks
+from .lattice import Lattice, steps_for
 from .settings import Region, Settings
 from .tiles import Circles, Job
 
 _MAX_OUTLINE_POINTS = 20_000
+# The cells of a lattice that straddle two tiles are computed twice, so its tiles are as large as these allow.
+_LATTICE_TILE, _TILE_BYTES, _FEWEST_TILES = 512, 32e6, 4
 
 
 def hazard_cube(
@@ -59,16 +64,27 @@ def hazard_cube(
     read = {name for branch in branches for name in branch.site_parameters}
     fields |= cube.ground_fields(ground.given_parameters & read) | {"extrapolated": cube.EXTRAPOLATED}
     attrs = _attributes(sources, regions, models, settings) | ground.attributes
-    attrs |= {"ruptures": round(ruptures), "method": "fast" if any(b.has_tables for b in branches) else "direct sum"}
+    spacing = sites.steps if isinstance(sites, Grid) and not (settings.exact or settings.per_site) else None
+    lattice = None
+    if spacing and not read & ground.varying_parameters and (steps := steps_for(spacing, branches)):
+        marks = landmarks(source for region in regions for source in region.sources)
+        lattice = Lattice(branches, steps, marks, ground.uniform_vs30, curves=curves)
+    is_fast = lattice or any(branch.has_tables for branch in branches)
+    attrs |= {"ruptures": round(ruptures), "method": "fast" if is_fast else "direct sum"}
+    attrs |= {"interpolation": "adaptive lattice" if lattice else None}
     inputs = (*sources.inputs, *(each for model in models for each in model.inputs), *ground.inputs)
     layout = cube.Layout(fields, axes, attrs, inputs)
     circles = Circles(np.array([centre for centre, _ in misfits]), np.array([cosine for _, cosine in misfits]))
-    job = Job(settings, branches, ground, layout, curves, disaggregation, circles)
+    job = Job(settings, branches, ground, curves, disaggregation, circles, spacing, lattice)
     return cube.lazy_cube(job, sites, _tile_side(job, sites), layout)
 
 
 def _tile_side(job: Job, sites: Grid | Sites) -> int:
     """As large as memory allows, but small where sites are slow, so that all cores work and progress shows."""
+    if job.lattice:
+        values = job.settings.columns.count if job.curves else job.settings.return_periods.size * len(job.settings.imts)
+        most = min(_LATTICE_TILE, math.sqrt(_TILE_BYTES / 4 / values))
+        return max(16, int(min(most, max(128, math.sqrt(math.prod(sites.shape) / _FEWEST_TILES)))))
     is_direct = not any(branch.has_tables for branch in job.branches)
     if job.disaggregation or (is_direct and isinstance(sites, Sites)):
         return 3

@@ -57,9 +57,9 @@ class Disaggregation:
         total = rates.sum(axis=(2, 3))
         total[total == 0] = np.nan
         return {
-            "disaggregation": rates / total[:, :, None, None],
-            "mean_magnitude": magnitude_sums / total,
-            "mean_distance": distance_sums / total,
+            "disaggregation": (rates / total[:, :, None, None]).astype(np.float32),
+            "mean_magnitude": (magnitude_sums / total).astype(np.float32),
+            "mean_distance": (distance_sums / total).astype(np.float32),
         }
 
 

@@ -44,6 +44,8 @@ class Columns:
         self.measures = np.append(np.repeat(np.arange(len(imts)), counts), 0)
         self.ln_levels = np.append(np.log(np.concatenate(by_measure)), _LN_NOTHING).astype(np.float32)
         self.count = self.ln_levels.size
+        self.least_steps = np.array([np.diff(np.log(each)).min(initial=1) for each in by_measure])
+        """Between the levels of each measure, in ln."""
 
 
 class MaxDistance:
@@ -103,6 +105,8 @@ class Settings:
     cut_on: str | None = None
     """The distance that the maximum refers to. None is each model's own."""
     min_distance: float = 0.0
+    per_site: bool = False
+    """Whether a grid does without the lattice."""
 
     @property
     def cut(self) -> np.float32:

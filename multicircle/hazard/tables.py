@@ -101,11 +101,11 @@ def table(branch: Branch, kinds: tuple[Kind, ...], ground: Mapping[str, float], 
 _UNUSED = {"dip": 90.0}  # a parameter that is no key at some magnitude still needs a value there
 
 
-def vs30_nodes(branch: Branch, step: float) -> np.ndarray:
+def vs30_nodes(branches: list[Branch], step: float) -> np.ndarray:
     """Even in ln Vs30 between the kinks of the site terms, with a node on both sides of each jump."""
-    spectra = next(iter(branch.spectra.values()))
+    spectra = [spectrum for branch in branches for spectrum in next(iter(branch.spectra.values()))]
     kinks = [np.ravel(spectrum.model.vs30_kinks(spectrum.rows)) for spectrum in spectra]
-    jumps = np.array([value for model in branch.models for value in model.vs30_steps], np.float32)
+    jumps = np.array([value for spectrum in spectra for value in spectrum.model.vs30_steps], np.float32)
     ends = np.unique(np.concatenate([VS30_LIMITS, jumps, *kinks]).clip(*VS30_LIMITS))
     spans = [np.geomspace(a, b, int(np.ceil(np.log(b / a) / step)) + 1) for a, b in itertools.pairwise(ends)]
     return np.unique(np.concatenate([*spans, np.nextafter(jumps, np.float32(np.inf))]).astype(np.float32))

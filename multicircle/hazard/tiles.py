@@ -9,11 +9,13 @@ from ..grids import cube
 from ..grids.caveats import flag_limits
 from ..grids.ground import Ground
 from ..grids.sites import Tile, site_vectors
-from ..kernels import exceedance, spectra, spread
+from ..kernels import spectra, spread
 from . import direct, fast
-from .blocks import Blocks, compact_groups
+from .blocks import anchored_blocks, compact_groups, nearby_blocks
 from .branches import Branch
 from .disaggregation import Disaggregation
+from .lattice import Lattice
+from .readings import Readings, Window
 from .settings import Settings
 
 _BATCH = 4096  # sites at a time: more share each table, and fewer keep their histograms and curves small
@@ -38,32 +40,37 @@ class Job:
     settings: Settings
     branches: list[Branch]
     ground: Ground
-    layout: cube.Layout
     curves: bool
     disaggregation: Disaggregation | None
     misfits: Circles
     """Where there are sources in reach that are outside their model's setting."""
+    spacing: tuple[float, float] | None
+    """Of a grid whose values must not depend on its tiles."""
+    lattice: Lattice | None
 
     def __call__(self, tile: Tile) -> dict[str, np.ndarray]:
         parameters = {name for branch in self.branches for name in branch.site_parameters}
         lon, lat = tile.positions()
         ground = self.ground.on(tile, parameters)
-        found = self._blank(lon.size) | ground | {"extrapolated": self._flags(lon, lat, ground)}
-        known = np.flatnonzero(~np.isnan(ground["vs30"]))
-        most = int(np.clip(_BATCH_BYTES / 4 / self.settings.columns.count, spread.BLOCK, _BATCH))
-        for batch in compact_groups(lon[known], lat[known], most) if known.size else ():
-            own = known[batch]
-            values = self._compute(lon[own], lat[own], {name: each[own] for name, each in ground.items()})
-            for name, each in values.items():
-                found[name][..., own] = each
-        return found
+        unknown = np.isnan(ground["vs30"])
+        readings = Readings(self.settings, lon.size, curves=self.curves)
+        readings.leave_out(unknown)
+        if self.lattice and not unknown.all():
+            self.lattice.fill(lon, lat, ground, readings)
 
-    def _blank(self, sites: int) -> dict[str, np.ndarray]:
-        values = {}
-        for name, field in self.layout.fields.items():
-            shape = (*(self.layout.axes[dim].size for dim in field.dims), sites)
-            values[name] = np.zeros(shape, np.uint8) if name == "off_curve" else np.full(shape, np.nan, np.float32)
-        return values
+        left = np.flatnonzero(readings.wanting)
+        most = int(np.clip(_BATCH_BYTES / 4 / self.settings.columns.count, spread.BLOCK, _BATCH))
+        for batch in compact_groups(lon[left], lat[left], most) if left.size else ():
+            own = left[batch]
+            curves = self._curves(lon[own], lat[own], {name: each[own] for name, each in ground.items()})
+            readings.add(own, curves, Window.whole(self.settings.columns))
+
+        found = self._motions(readings) | ground | {"extrapolated": self._flags(lon, lat, ground)}
+        if self.disaggregation:
+            companions = self.disaggregation(site_vectors(lon, lat), ground, np.moveaxis(readings.maps, 0, -1))
+            for name, rows in cube.motion_rows(self.settings.imts).items():
+                found |= {f"{name}_{ending}": values[:, rows] for ending, values in companions.items()}
+        return found
 
     def _flags(self, lon: np.ndarray, lat: np.ndarray, ground: direct.Ground) -> np.ndarray:
         vs30 = ground["vs30"]
@@ -77,23 +84,22 @@ class Job:
             flags[self.misfits.hold(site_vectors(lon, lat))] |= spectra.SETTING
         return flags
 
-    def _compute(self, lon: np.ndarray, lat: np.ndarray, ground: direct.Ground) -> dict[str, np.ndarray]:
-        settings, columns, sites = self.settings, self.settings.columns, site_vectors(lon, lat)
-        curves = np.zeros((lon.size, columns.count), np.float32)
-        blocks = Blocks(sites, compact_groups(lon, lat, spread.BLOCK))
+    def _curves(self, lon: np.ndarray, lat: np.ndarray, ground: direct.Ground) -> np.ndarray:
+        """Site by site."""
+        columns = np.arange(self.settings.columns.count)
+        curves = np.zeros((1, lon.size, columns.size), np.float32)
+        blocks = anchored_blocks(lon, lat, self.spacing) if self.spacing else nearby_blocks(lon, lat)
+        on_nodes = self.spacing is not None and self.ground.uniform_vs30 is None
         for branch in self.branches:
-            fast.add_curves(branch, branch.parts_near(sites), blocks, [ground], np.arange(columns.count), curves[None])
+            fast.add_curves(branch, blocks, [ground], columns, curves, on_nodes=on_nodes)
+        return curves[0]
 
-        maps = np.empty((settings.return_periods.size, len(settings.imts), lon.size), np.float32)
-        off_curve = np.zeros((settings.return_periods.size, lon.size), np.uint8)
-        exceedance.read_maps(curves, columns.starts, columns.ln_levels, 1 / settings.return_periods, maps, off_curve)
-        companions = self.disaggregation(sites, ground, maps) if self.disaggregation else {}
-
-        found: dict[str, np.ndarray] = {"off_curve": off_curve}
-        for name, rows in cube.motion_rows(settings.imts).items():
-            found[name] = maps[:, rows]
-            found |= {f"{name}_{ending}": values[:, rows] for ending, values in companions.items()}
-            if self.curves:
-                own_columns = columns.starts[:-1][rows, None] + np.arange(np.diff(columns.starts)[rows].max())
-                found[f"{name}_rate"] = curves.T[own_columns]
+    def _motions(self, readings: Readings) -> dict[str, np.ndarray]:
+        starts, maps = self.settings.columns.starts, np.moveaxis(readings.maps, 0, -1)
+        found = {"off_curve": readings.off_curve.T.copy()}
+        for name, rows in cube.motion_rows(self.settings.imts).items():
+            found[name] = np.ascontiguousarray(maps[:, rows])
+            if readings.curves is not None:
+                own_columns = starts[:-1][rows, None] + np.arange(np.diff(starts)[rows].max())
+                found[f"{name}_rate"] = readings.curves.T[own_columns]
         return found

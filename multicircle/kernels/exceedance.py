@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import RUN, inline, kernel
-from .vecmath import ONE, TWO, ZERO, Real, clip, f32, larger, normal_tail
+from .vecmath import ONE, TWO, ZERO, Real, clip, f32, larger, normal_tail, smaller
 
 BELOW, ABOVE = 1, 2
 """The bits of the `off_curve` flags."""
@@ -99,30 +99,46 @@ def blend_curves(low: np.ndarray, high: np.ndarray, shares: np.ndarray, rows: np
             target[i] += (root * root) * (root * root)
 
 
+class Axis(NamedTuple):
+    """The levels of some columns. A measure's run from one of `starts` to the next."""
+
+    starts: np.ndarray
+    ln_levels: np.ndarray
+
+
 @kernel
-def read_maps(
-    curves: np.ndarray, starts: np.ndarray, ln_levels: np.ndarray, targets: np.ndarray, out: np.ndarray, off: np.ndarray
+def add_maps(
+    curves: np.ndarray,
+    axis: Axis,
+    targets: np.ndarray,
+    sites: np.ndarray,
+    weights: np.ndarray,
+    out: np.ndarray,
+    off: np.ndarray,
 ) -> None:
-    """out[target, measure, site] by log-log interpolation. A measure's columns run from one of `starts` to the next.
+    """out[site, target, measure] += weight x the level at each of some falling rates, by log-log interpolation.
 
     It also takes out any rise along a curve, which can only be rounding or interpolation error.
     """
-    for site in range(len(curves)):
-        curve = curves[site]
+    starts, ln_levels = axis.starts, axis.ln_levels
+    for row, site in enumerate(sites):
+        curve = curves[row]
         for measure in range(starts.size - 1):
             first, end = starts[measure], starts[measure + 1]
+            lowest = curve[first]
             for column in range(first + 1, end):
-                curve[column] = min(curve[column], curve[column - 1])
+                curve[column] = lowest = smaller(curve[column], lowest)
+            k = first
             for t, target in enumerate(targets):
-                k = first
                 while k < end and curve[k] >= target:
                     k += 1
                 if k == first and curve[-1] < target:
-                    out[t, measure, site] = 0
-                elif not first < k < end:
-                    out[t, measure, site] = np.nan
-                    off[t, site] |= BELOW if k == first else ABOVE
-                else:
+                    continue  # earthquakes are rarer than that, so the level is 0
+                if first < k < end:
                     a, b = curve[k - 1], curve[k]
-                    share = math.log(a / target) / math.log(a / b) if b > 0 else 1 - target / a  # linear down to 0
-                    out[t, measure, site] = math.exp(ln_levels[k - 1] + share * (ln_levels[k] - ln_levels[k - 1]))
+                    share = math.log(a / target) / math.log(a / b) if b > 0 else ONE - target / a  # linear down to 0
+                    level = math.exp(ln_levels[k - 1] + share * (ln_levels[k] - ln_levels[k - 1]))
+                    out[site, t, measure] += weights[row] * level
+                else:
+                    out[site, t, measure] = np.nan
+                    off[site, t] |= BELOW if k == first else ABOVE

@@ -1,4 +1,4 @@
-"""The two matrix products of fast hazard.
+"""The matrix products of fast hazard.
 
 They are not left to BLAS, whose own threads would fight the tiles for the cores and change the last digits from run
 to run, and cannot be switched off reliably from inside a tile.
@@ -53,3 +53,23 @@ def add_product(weights: np.ndarray, values: np.ndarray, rows: np.ndarray, out: 
                 for k in range(PROBES):
                     total += w[k] * strip[k * _STRIP + i]
                 target[i] = total
+
+
+@summing_kernel
+def share_out(
+    values: np.ndarray, starts: np.ndarray, size: int, bases: np.ndarray, shares: np.ndarray, out: np.ndarray
+) -> None:
+    """In each row, add shares[s, k] of the `size` values from starts[s] to those of `out` from bases[s, k]."""
+    for row in range(len(values)):
+        total = ZERO
+        for i in range(values.shape[1]):
+            total += abs(values[row, i])
+        if total == 0:  # most often, either a block's sites or its probes got nothing
+            continue
+        for s in range(starts.size):
+            source = values[row, starts[s] :]
+            for k in range(shares.shape[1]):
+                share, target = shares[s, k], out[row, bases[s, k] :]
+                if share > 0:
+                    for i in range(size):
+                        target[i] += share * source[i]

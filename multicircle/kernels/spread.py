@@ -28,6 +28,8 @@ _FIRST = f32(_OFFSET**0.25)
 # "Far", in block radii: the least at which the probes keep the rates well within 1 %. The distance to a rupture of
 # several pieces has creases, which interpolate less well.
 _FAR_FROM_ONE_PIECE, _FAR_FROM_SEVERAL = 4.5, 14.0
+LEAST_REACH = 8.0
+"""In block radii. With a shorter maximum distance, too few ruptures are far to pay for the probes."""
 
 
 class Nodes(NamedTuple):
@@ -133,7 +135,15 @@ def _spread_block(
         frame = ruptures.frames[f]
         if dot(triple(frame[2], 0), *middle) < least_cosine:
             continue
-        flatten(frame, probes.vectors[0], probes.vectors[1], probes.vectors[2], probe_x, probe_y)
+        used = slice(0, LANES) if probed else slice(_MIDDLE, _MIDDLE + 1)
+        flatten(
+            frame,
+            probes.vectors[0, used],
+            probes.vectors[1, used],
+            probes.vectors[2, used],
+            probe_x[used],
+            probe_y[used],
+        )
         sites_are_flat = False
         for s in range(ruptures.limits.size):
             rate, limit = ruptures.rates[f, s], ruptures.limits[s]

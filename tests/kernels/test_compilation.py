@@ -75,15 +75,17 @@ def test_inner_loops_are_vectorised_and_call_no_libm(python, tmp_path, benchmark
     script = f"""
 import json, re, multicircle as mc
 from multicircle import models
-from multicircle.kernels import exceedance, planar, products, spectra, sphere, spread
+from multicircle.kernels import exceedance, lattice, planar, products, spectra, sphere, spread
 rupture, grid = mc.Rupture(7.9, 103, 31, strike=223, ms=8), mc.Grid(104, 104.1, 31, 31.1, 0.01)
 for name in models.MODELS:
     mc.scenario(rupture, grid, model=name).compute()
 mc.predict(rupture, 104, 31, imts="0.33")
-for exact in (False, True):
-    mc.hazard(mc.read_sources({str(benchmark_file)!r}), grid, imts="PGA", area_step=50, exact=exact).compute()
+for way in ({{}}, {{"per_site": True}}, {{"exact": True}}):
+    mc.hazard(mc.read_sources({str(benchmark_file)!r}), grid, imts="PGA", area_step=50, **way).compute()
 names = "multi_circle boore_atkinson_2008 pga_relation wenchuan_2012 gb18306_2015".split()
-kernels = [getattr(models, name)._medians for name in names] + [
+more = "boore_2014 abrahamson_2014 campbell_bozorgnia_2014 chiou_youngs_2014".split()
+kernels = [getattr(models, name)._medians for name in names] + [getattr(models, name)._evaluate for name in more] + [
+    lattice.interpolate,
     products.times_transposed, products.add_product,
     sphere.site_vectors, sphere.grid_vectors, sphere.nearest_point, sphere.project, planar.nearest_piece,
     planar.trace_distance, spectra.store, exceedance.add_to_table, exceedance.add_exceedances, spread.spread,
@@ -96,7 +98,7 @@ for kernel in kernels:
 print(json.dumps(found))
 """
     found = json.loads(python("-c", script, NUMBA_CACHE_DIR=tmp_path).out)
-    assert len(found) == 17
+    assert len(found) == 22
     assert {name: counts for name, counts in found.items() if counts[0] < 8 or counts[1]} == {}
 
 

@@ -1,0 +1,156 @@
+"""Gathering rupture rates into a histogram over (kind, distance node) for each site."""
+
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels import pairs, products, spread
+from ..sources.parts import Shapes
+from . import direct, tables
+from .blocks import Blocks
+from .branches import Branch, Ruptures
+from .tables import Kind, Sharing
+
+_WALL_MISFIT = 0.001  # in ln Y: a pair whose H a table misses by more is summed directly
+_MANY_FRAMES = 32  # with fewer, measuring twins once saves less than sharing out their histogram costs
+
+
+class _Measured(NamedTuple):
+    shapes: Shapes
+    rates: np.ndarray  # (frames, shapes)
+    limits: np.ndarray
+
+
+class Twins(NamedTuple):
+    """Shapes that have the same distances, and rates in one proportion everywhere, such as an area's small ruptures."""
+
+    merged: _Measured
+    """With one shape for each family of twins."""
+    families: np.ndarray  # by shape
+    shares: np.ndarray  # of its family's rate
+
+
+class Tabled(NamedTuple):
+    """How tables serve a set of ruptures."""
+
+    sharing: Sharing
+    twins: Twins | None
+
+    @classmethod
+    def of(cls, branch: Branch, ruptures: Ruptures) -> "Tabled":
+        return cls(tables.sharing(branch, ruptures), _twins(ruptures))
+
+
+def _twins(ruptures: Ruptures) -> Twins | None:
+    if ruptures.method != "table" or len(ruptures.frames) < _MANY_FRAMES:
+        return None
+    numbers: dict[Hashable, int] = {}
+    families = np.empty(ruptures.limits.size, int)
+    for shape, limit in enumerate(ruptures.limits):
+        pieces = [each.rows[each.first[shape] : each.first[shape + 1]] for each in ruptures.shapes.pieces.values()]
+        families[shape] = numbers.setdefault((limit, *(each.tobytes() for each in pieces)), len(numbers))
+    if len(numbers) == families.size:
+        return None
+    totals = ruptures.rates.sum(axis=0, dtype=float)
+    shares = (totals / np.bincount(families, totals)[families]).astype(np.float32)
+    _, firsts = np.unique(families, return_index=True)
+    rates = np.ascontiguousarray(ruptures.rates[:, firsts] / shares[firsts])
+    if not np.allclose(rates[:, families] * shares, ruptures.rates, rtol=1e-5, atol=0):
+        return None
+    merged = _Measured(ruptures.shapes.take(firsts), rates, ruptures.limits[firsts])
+    return Twins(merged, families, shares)
+
+
+class Histograms:
+    """Those of some sites, with each site in its one of `rows`, and after them those of their blocks' probes."""
+
+    def __init__(self, branch: Branch, kinds: tuple[Kind, ...], blocks: Blocks, rows: np.ndarray) -> None:
+        self.branch, self.blocks, self.rows = branch, blocks, rows
+        self._nodes = branch.nodes.distances().size
+        self._starts = {kind: index * self._nodes for index, kind in enumerate(kinds)}
+        self._probed = blocks.probed & (blocks.radii * spread.LEAST_REACH < branch.nodes.last)
+        lanes = np.arange(spread.LANES) % spread.PROBES
+        self._probe_rows = rows.size + (np.cumsum(self._probed)[:, None] - 1) * spread.PROBES + lanes
+        self._site_rows = rows[blocks.members]
+        self._values = self._blank(tables.width_of(branch, kinds))
+
+    def _blank(self, width: int) -> np.ndarray:
+        return np.zeros((self.rows.size + self._probed.sum() * spread.PROBES, width), np.float32)
+
+    def add(self, ruptures: Ruptures, each: Tabled, summed: direct.Sum) -> None:
+        """Those of its ruptures that are of these kinds. The pairs that no table can serve go to `summed`."""
+        if self._starts.keys().isdisjoint(each.sharing.kinds):
+            return
+        bases = self._bases(each.sharing)
+        shares = each.sharing.shares * (bases >= 0)
+        if ruptures.method == "wall":
+            self._add_walled(ruptures, each, summed)
+        elif each.twins:
+            merged, families = each.twins.merged, each.twins.families
+            own_bases = np.arange(merged.limits.size)[:, None] * self._nodes
+            wanted = np.bincount(families, shares.sum(axis=1))[:, None] > 0
+            by_family = self._blank(own_bases.size * self._nodes)
+            self._spread(ruptures._replace(**merged._asdict()), own_bases, wanted.astype(np.float32), by_family)
+            shares *= each.twins.shares[:, None]
+            products.share_out(by_family, own_bases[families, 0], self._nodes, bases, shares, self._values)
+        else:
+            self._spread(ruptures, bases, shares, self._values)
+
+    def finished(self) -> np.ndarray:
+        """Shape (sites, kinds x distance nodes)."""
+        for block in np.flatnonzero(self._probed):
+            far = self._values[self._probe_rows[block, 0] :][: spread.PROBES]
+            rows = self._site_rows[block, : self.blocks.counts[block]]
+            products.add_product(self.blocks.weights[block], far, rows, self._values)
+        return self._values[: self.rows.size]
+
+    def _bases(self, sharing: Sharing, *, walled: bool = False) -> np.ndarray:
+        """Where each shape's tables start in a histogram; -1 for those of other kinds."""
+        starts = [self._starts.get(Kind(kind.quake, kind.keys, walled), -1) for kind in sharing.kinds]
+        return np.array(starts)[sharing.indices]
+
+    def _spread(self, ruptures: Ruptures, bases: np.ndarray, shares: np.ndarray, out: np.ndarray) -> None:
+        branch, blocks, width = self.branch, self.blocks, out.shape[1]
+        own, cut = ruptures.shapes.pieces[branch.distance], ruptures.shapes.pieces[branch.cut_on]
+        east, north, radius = ruptures.shapes.circles.T
+        for_kernel = spread.Ruptures(
+            frames=ruptures.frames,
+            rates=ruptures.rates,
+            pieces=own.rows,
+            first=own.first,
+            cut_pieces=cut.rows,
+            cut_first=cut.first[:0] if cut is own else cut.first,
+            limits=np.where(shares.any(axis=1), ruptures.limits, np.float32(-np.inf)),
+            circles=ruptures.shapes.circles,
+            reach=float(np.max(np.hypot(east, north) + radius + ruptures.limits)),
+            bases=bases,
+            shares=shares,
+        )
+        points = spread.Blocks(
+            sites=spread.Points(blocks.sites, (self._site_rows * width).astype(np.uint32), out.ravel()),
+            probes=spread.Points(blocks.probes, (self._probe_rows * width).astype(np.uint32), out.ravel()),
+            counts=blocks.counts,
+            radii=blocks.radii,
+            probed=self._probed,
+        )
+        spread.spread(for_kernel, points, branch.nodes)
+
+    def _add_walled(self, ruptures: Ruptures, each: Tabled, summed: direct.Sum) -> None:
+        """Measure every pair. Where H is faint, share its rate between the tables with no H and with a faint one."""
+        branch, out = self.branch, self._values.ravel()
+        assert branch.wall_model
+        site_starts = self.rows * self._values.shape[1]
+        plain, walled = self._bases(each.sharing), self._bases(each.sharing, walled=True)
+        for some in direct.each_pairs(branch, ruptures, self.blocks.vectors, {kind.quake for kind in self._starts}):
+            (spectrum,) = branch.spectra[some.quake]
+            wall_share, misfit = np.empty_like(some.rates), np.empty_like(some.rates)
+            wall_term = branch.wall_model.wall_term(spectrum.terms, some.geometry)
+            pairs.share_of(tables.faint_wall(spectrum), wall_term, wall_share, misfit)
+            strong = misfit > _WALL_MISFIT
+            if strong.any():
+                summed.add(some.take(np.flatnonzero(strong)), ruptures)
+            rates = np.where(strong, np.float32(0), some.rates)
+            distances, first = some.geometry[branch.distance], site_starts[some.sites]
+            for bases, own in ((plain, rates * (1 - wall_share)), (walled, rates * wall_share)):
+                spread.spread_pairs(distances, own, first, some.shapes, bases, each.sharing.shares, branch.nodes, out)

@@ -1,0 +1,140 @@
+"""The lattice against the direct sum, and its independence of all but a site's own place and Vs30."""
+
+import importlib
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import multicircle as mc
+from multicircle.hazard import lattice, tiles
+from tests.helpers import AREA, FAULT, GR, POINT, listed, source_model
+
+BA08 = "boore-atkinson-2008"
+COARSE = {"area_step": 10, "rupture_step": 2, "max_distance": 200}
+KINKS = np.array([179, 180, 181, 299, 300, 301, 759, 760, 761], float)
+
+
+def ground(grid):
+    """Random, with a third of the sites on and beside the kinks of the site terms."""
+    random = np.random.default_rng(0)
+    values = np.exp(random.uniform(np.log(150), np.log(1500), grid.shape))
+    values = np.where(random.random(grid.shape) < 1 / 3, random.choice(KINKS, grid.shape), values)
+    return xr.DataArray(values, {"lat": grid.lat, "lon": grid.lon})
+
+
+def errors(a, b):
+    """The largest relative error among the maps of each site."""
+    a, b = (np.concatenate([each.pga.values[:, None], each.sa.values], axis=1) for each in (a, b))
+    assert np.array_equal(np.isnan(a), np.isnan(b))
+    return np.nan_to_num(np.abs(a - b) / np.maximum(b, 1e-9)).max(axis=(0, 1))
+
+
+def chosen_sites(cube, count):
+    """Half at random, and half where the field bends most: along faults, zone edges and cut-offs."""
+    random = np.random.default_rng(1)
+    level = np.log(cube.pga.values[-1].clip(1e-6))
+    bend = np.zeros(level.shape)
+    bend[1:-1, 1:-1] = np.abs(np.diff(level, 2, 0))[:, 1:-1] + np.abs(np.diff(level, 2, 1))[1:-1]
+    sharpest = np.argsort(-np.nan_to_num(bend).ravel())[: bend.size // 10]
+    return np.concatenate([random.choice(bend.size, count // 2), random.choice(sharpest, count // 2)])
+
+
+def assert_matches_direct(run, grid, count, vs30=None):
+    """`run(sites, vs30, **options)` makes a cube."""
+    cube = run(grid, vs30)
+    assert cube.attrs["interpolation"] == "adaptive lattice"
+    cube = cube.compute()
+    chosen = chosen_sites(cube if vs30 is None else run(grid, 760).compute(), count)
+    some = cube.stack(site=("lat", "lon")).isel(site=chosen)
+    found = errors(some, run(mc.Sites(some.lon, some.lat, some.vs30), None, exact=True).compute())
+    assert np.percentile(found, 99) < 0.005
+    assert found.max() < 0.015
+
+
+@pytest.mark.parametrize("model", ["multi-circle", BA08, pytest.param("chiou-youngs-2014", marks=pytest.mark.verify)])
+def test_maps_match_the_direct_sum_round_a_fault_and_a_zones_edge(benchmark_file, model):
+    def run(sites, vs30, **options):
+        return mc.hazard(benchmark_file, sites, vs30, model, "PGA,0.2,2.0", **COARSE, **options)
+
+    grid = mc.Grid(104.4, 105.6, 32.1, 33.3, 0.0075)
+    assert_matches_direct(run, grid, 400, ground(grid))
+
+
+@pytest.mark.verify
+def test_western_canada_matches_the_direct_sum(data):
+    def run(sites, _, **options):
+        job = data / "jobs/canada_2015/jobs/hazard/swcan_collapsed_rates/job.ini"
+        return mc.hazard(**mc.read_job(job, sites=sites, curves=False, **options))
+
+    assert_matches_direct(run, mc.Grid(-124, -122.5, 48.3, 49.5, 0.01), 200)
+
+
+@pytest.mark.parametrize("model", ["multi-circle", BA08])
+@pytest.mark.parametrize("seed", range(2))
+def test_no_small_source_is_missed_in_a_quiet_zone(tmp_path, model, seed):
+    random, rare = np.random.default_rng(seed), listed([5.0], [0.0004])
+    (x, y), (u, v), (p, q) = random.uniform(0.1, 0.9, (3, 2)).tolist()
+    sources = source_model(
+        tmp_path,
+        AREA | {"polygon": [[-1, -1], [2, -1], [2, 2], [-1, 2]], "magnitudes": GR | {"a": 3.5, "max": 6}},
+        POINT | {"lon": x, "lat": y, "magnitudes": rare},
+        FAULT | {"trace": [[u, v], [u + 0.03, v + 0.03]], "magnitudes": rare},
+        AREA | {"id": "tiny", "polygon": [[p, q], [p + 0.03, q], [p, q + 0.03]], "magnitudes": rare},
+    )
+    cubes = [
+        mc.hazard(sources, mc.Grid(0, 1, 0, 1, 0.008), 400, model, "PGA,1.0", max_distance=150, per_site=way).compute()
+        for way in (False, True)
+    ]
+    assert "interpolation" not in cubes[1].attrs
+    found = errors(*cubes)
+    assert np.percentile(found, 99) < 0.004
+    assert found.max() < 0.012
+
+
+def test_cut_off_and_the_ends_of_the_curves_keep_their_places(tmp_path):
+    options = {"imts": "PGA,1.0", "max_distance": 60, "levels": np.geomspace(0.03, 0.4, 12)}
+    sources, grid = source_model(tmp_path, POINT), mc.Grid(-0.1, 0.7, -0.1, 0.7, 0.005)
+    fast, direct = (mc.hazard(sources, grid, **options, exact=exact).compute() for exact in (False, True))
+    assert (direct.pga == 0).any()
+    assert direct.off_curve.any()
+    assert np.array_equal(fast.pga == 0, direct.pga == 0)
+    assert (fast.off_curve != direct.off_curve).mean() < 0.001
+    assert np.nanmax(np.abs(fast.pga / direct.pga - 1)) < 0.01
+
+
+@pytest.mark.parametrize("spacing", [0.01, 0.07])
+@pytest.mark.parametrize("curves", [False, True])
+def test_values_do_not_depend_on_tiles_or_edges(benchmark_file, rough_vs30, monkeypatch, spacing, curves):
+    def run(skipped):
+        grid = mc.Grid(
+            103 + skipped * spacing, 103 + 40 * spacing, 30.5 + skipped * spacing, 30.5 + 40 * spacing, spacing
+        )
+        return mc.hazard(benchmark_file, grid, rough_vs30, BA08, "PGA,1.0", curves=curves, **COARSE).compute()
+
+    whole = run(0).isel(lat=slice(7, None), lon=slice(7, None))
+    monkeypatch.setattr(importlib.import_module("multicircle.hazard.cube"), "_tile_side", lambda *_: 17)
+    monkeypatch.setattr(lattice, "_FIRST_SURPRISE", 0)  # so that cells are computed again, with more levels
+    monkeypatch.setattr(lattice, "_SURPRISE", 0)
+    assert errors(run(7), whole).max() < 2e-5
+
+
+def test_a_smooth_field_is_computed_at_few_places(benchmark_file, monkeypatch):
+    counted, add_curves = [], tiles.fast.add_curves
+
+    def counting(branch, blocks, *more, **options):
+        counted.append(blocks.vectors.shape[1])
+        add_curves(branch, blocks, *more, **options)
+
+    monkeypatch.setattr(tiles.fast, "add_curves", counting)
+    cube = mc.hazard(benchmark_file, mc.Grid(102.5, 103, 32, 32.5, "15s"), imts="PGA").compute()
+    assert np.isfinite(cube.pga).all()
+    assert sum(counted) < cube.vs30.size / 20
+
+
+def test_sites_without_vs30_stay_missing_on_a_lattice(benchmark_file):
+    grid = mc.Grid(102.5, 102.8, 32, 32.3, 0.01)
+    vs30 = ground(grid).where(lambda each: each.lon > 102.6)
+    cube = mc.hazard(benchmark_file, grid, vs30, imts="PGA", curves=True, **COARSE).compute()
+    assert (cube.pga.isnull() == vs30.isnull().values).all()
+    assert (cube.pga_rate.isnull() == vs30.isnull().values).all()
