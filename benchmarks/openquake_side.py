@@ -1,70 +1,118 @@
-"""OpenQuake's side of `make bench-peers`. It runs in OpenQuake's environment, through hazardlib's public interface.
+"""OpenQuake's side of `make bench-peers`. It runs in OpenQuake's environment, through hazardlib alone.
 
-    python openquake_side.py scenario|hazard WORK.npz ANSWER.npy
+    python openquake_side.py scenario|hazard|canada WORK.npz ANSWER.npy
 
-It prints the seconds of each timed round. Reading, building the sites and a first call that compiles are not timed.
+It prints seconds: of each round of a scenario, or of hazard at a few sites and then at all. Reading, building the
+sites, preparing the sources and a first call that compiles are not timed.
 """
 
 import json
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 from openquake.baselib.general import DictArray
 from openquake.hazardlib import contexts, geo, nrml, site, sourceconverter, valid
 from openquake.hazardlib.calc import filters, hazard_curve
+from openquake.hazardlib.gsim.gmpe_table import GMPETable
+from openquake.hazardlib.source.point import grid_point_sources
 from openquake.hazardlib.source.rupture import BaseRupture
 
 REGION = "Active Shallow Crust"
-MODEL = valid.gsim("BooreAtkinson2008")
+SHORTCUT = 50.0  # km: ps_grid_spacing and pointsource_distance, as a competent user sets them
+Run = Callable[[Any], np.ndarray]
 
 
 def sites(work: Any, count: int | None) -> Any:
-    found = site.SiteCollection.from_points(work["lon"][:count], work["lat"][:count], req_site_params=["vs30"])
-    found.array["vs30"] = work["vs30"][:count]
+    names = ["vs30", "vs30measured", "z1pt0", "z2pt5"]
+    found = site.SiteCollection.from_points(work["lon"][:count], work["lat"][:count], req_site_params=names)
+    found.array["vs30"], found.array["vs30measured"] = work["vs30"][:count], False
+    found.array["z1pt0"] = found.array["z2pt5"] = -999  # each model's default
     return found
 
 
-def scenario(work: Any, count: int | None) -> Callable[[], np.ndarray]:
+def scenario(work: Any) -> Run:
     surface = geo.PlanarSurface.from_corner_points(*(geo.Point(*corner) for corner in work["corners"]))
-    rupture = BaseRupture(float(work["magnitude"]), float(work["rake"]), REGION, surface.get_middle_point(), surface)
-    rupture.rup_id, places = 0, sites(work, count)
-    maker = contexts.simple_cmaker([MODEL], list(work["imts"]), mags=[f"{rupture.mag:.2f}"])
-    return lambda: np.exp(maker.get_mean_stds([maker.recarray(list(maker.get_ctxs([rupture], places)))])[0, 0])
+    rupture = BaseRupture(float(work["magnitude"]), float(work["rake"]), REGION, geo.Point(*work["hypo"]), surface)
+    rupture.rup_id = 0
+    maker = contexts.simple_cmaker([valid.gsim(str(work["model"]))], list(work["imts"]), mags=[f"{rupture.mag:.2f}"])
+
+    def run(places: Any) -> np.ndarray:
+        found = maker.get_mean_stds([maker.recarray(list(maker.get_ctxs([rupture], places)))])[:2, 0]
+        np.exp(found[0], out=found[0])
+        return found
+
+    return run
 
 
-def hazard(work: Any, count: int | None) -> Callable[[], np.ndarray]:
-    converter = sourceconverter.SourceConverter(1.0, 2.0, width_of_mfd_bin=0.1, area_source_discretization=10.0)
-    (group,) = nrml.to_python(str(work["sources"]), converter).src_groups
-    # As the engine does by default: split the sources, and collapse the planes of point sources beyond 100 km.
-    group.sources = [part for source in group for part in filters.split_source(source)]
+def classical(work: Any, group: Any, weights: dict[Any, float], truncation: float, distance: str) -> Run:
+    """The mean rates of one tectonic region, with its sources prepared as the engine does."""
+    reach = filters.IntegrationDistance.new(distance)
+    near = filters.SourceFilter(sites(work, None), reach)
+    parts = [part for source, _ in near.filter(group) for part in filters.split_source(source)]
+    if not parts:
+        return lambda _: np.zeros(1)
+    for index, source in enumerate(parts):
+        source.id, source.grp_id, source.trt_smr = index, 0, 0
+    magnitudes = sorted({f"{each:.2f}" for part in parts for each, _ in part.get_annual_occurrence_rates()})
+    group.sources = grid_point_sources(parts, SHORTCUT)
     for index, source in enumerate(group.sources):
-        source.id, source.grp_id, source.trt_smr, source.weight = index, 0, 0, 1
+        source.id, source.weight = index, 1
     settings = {
         "imtls": DictArray(dict.fromkeys(map(str, work["imts"]), work["levels"])),
-        "truncation_level": 3,
+        "truncation_level": truncation,
         "investigation_time": 1.0,
-        "maximum_distance": filters.IntegrationDistance.new("200")(REGION),
-        "pointsource_distance": {"default": 100.0},
+        "maximum_distance": reach(group.trt),
+        "pointsource_distance": {"default": SHORTCUT},
+        "ps_grid_spacing": SHORTCUT,
+        "mags": magnitudes,
     }
-    maker, places = contexts.ContextMaker(REGION, [MODEL], settings), sites(work, count)
+    maker = contexts.ContextMaker(group.trt, list(weights), settings)
 
-    def run() -> np.ndarray:
-        rates = hazard_curve.classical(group, places, maker)["rmap"].array
+    def run(places: Any) -> np.ndarray:
+        rates = hazard_curve.classical(group, places, maker)["rmap"].array @ list(weights.values())
         return rates.reshape(len(places), len(work["imts"]), -1).swapaxes(0, 1)
 
     return run
 
 
+def hazard(work: Any) -> Run:
+    converter = sourceconverter.SourceConverter(1.0, 2.0, width_of_mfd_bin=0.1, area_source_discretization=10.0)
+    (group,) = nrml.to_python(str(work["sources"]), converter).src_groups
+    return classical(work, group, {valid.gsim("BooreAtkinson2008"): 1.0}, 3, "200")
+
+
+def canada(work: Any) -> Run:
+    (tree,) = Path(str(work["folder"])).glob("shared/hdf_gmpe_logic_tree.xml")
+    (path,) = Path(str(work["folder"])).glob("sources/collapsed/southwestern_canada/W_CANADA_R2_collapsed_rates.xml")
+    converter = sourceconverter.SourceConverter(1.0, 5.0, 5.0, width_of_mfd_bin=0.1, area_source_discretization=10.0)
+    models = dict(tables_by_region(tree))
+    groups = nrml.to_python(str(path), converter).src_groups
+    runs = [classical(work, group, models[group.trt], 5, "400") for group in groups]
+    return lambda places: sum((run(places) for run in runs), np.zeros(1))
+
+
+def tables_by_region(tree: Path) -> Iterator[tuple[str, dict[Any, float]]]:
+    for branches in ElementTree.parse(tree).findall(".//{*}logicTreeBranchSet"):
+        weights = {
+            GMPETable(gmpe_table=str(tree.parent / model.attrib["gmpe_table"])): float(str(weight.text))
+            for model, weight in branches
+        }
+        yield branches.attrib["applyToTectonicRegionType"], weights
+
+
 def main() -> None:
-    prepare, work = {"scenario": scenario, "hazard": hazard}[sys.argv[1]], dict(np.load(sys.argv[2]))
-    prepare(work, 12)()
-    run, seconds = prepare(work, None), []
-    for _ in range(work["rounds"]):
-        start = time.perf_counter()
-        answer = run()
+    job, work = sys.argv[1], dict(np.load(sys.argv[2]))
+    run = {"scenario": scenario, "hazard": hazard, "canada": canada}[job](work)
+    run(sites(work, 12))
+    seconds = []
+    for count in [None] * work["rounds"] if job == "scenario" else [int(work["few"]), None]:
+        places, start = sites(work, count), time.perf_counter()
+        answer = run(places)
         seconds.append(time.perf_counter() - start)
     np.save(sys.argv[3], answer)
     print(json.dumps(seconds))

@@ -10,17 +10,18 @@ import numpy as np
 import pandas as pd
 
 import multicircle as mc
-from multicircle.grids.schedule import each_tile, lazy_variables, worker_count
+from multicircle.grids.schedule import worker_count
 from multicircle.grids.shaking import RUN, Shaking
 from multicircle.grids.sites import site_vectors
 from multicircle.kernels.spectra import Output
 from multicircle.models import MODELS, named_model
 
-from . import workloads
+from . import release, workloads
 from .measure import ROOT, Result, in_turn, output, process, ratios, scaled, second_call, seconds, timed
 from .workloads import BA08, WENCHUAN, Bench, scattered
 
 NS = "ns/site"
+_SIMPLE = (BA08, "campbell-1981", "joyner-boore-1981", "fukushima-tanaka-1990", "sadigh-1997", "wenchuan-2012")
 
 
 def predict(bench: Bench) -> Iterator[Result]:
@@ -46,9 +47,7 @@ def sizes(bench: Bench) -> Iterator[Result]:
         yield Result(f"predict, {count:,.0f} sites", NS, scaled(times, 1e9 / sites[0].size))
 
     def compute(places: mc.Grid | mc.Sites) -> None:
-        cube = mc.scenario(rupture, places)
-        for _ in each_tile(cube[lazy_variables(cube)].reset_coords(drop=True), lambda *_: None):
-            pass
+        workloads.compute_tiles(mc.scenario(rupture, places))
 
     side = bench.side(4e6)
     places: dict[str, Any] = {
@@ -72,8 +71,8 @@ def kernels(bench: Bench) -> Iterator[Result]:
     each = {name: scaled(t, 1e9 / RUN / counts[name]) for name, t in timed(cases, 20 * bench.rounds).items()}
     for name, times in each.items():
         yield Result(f"kernel, {name}", "ns/site/measure", times)
-    slowest = max((name for name in each if not name.startswith("gb")), key=lambda name: np.median(each[name]))
-    yield Result("slowest closed form / multi-circle", "ratio", ratios(each[slowest], each["multi-circle"]), at_most=2)
+    slowest = max((name for name in each if name in _SIMPLE), key=lambda name: np.median(each[name]))
+    yield Result("slowest simple model / multi-circle", "ratio", ratios(each[slowest], each["multi-circle"]), at_most=2)
     for name, times in timed(rulers, 20 * bench.rounds).items():
         yield Result(f"distance, {name}", NS, scaled(times, 1e9 / RUN))
 
@@ -103,12 +102,20 @@ def compression(bench: Bench) -> Iterator[Result]:
         name = f"1 million sites, {' '.join(options) or 'uncompressed'}"
         yield Result(name, "s", [bench.scenario(1e6, *options)[0]])
         yield Result(f"{name}, size", "MB", [(bench.folder / "out.nc").stat().st_size / 1e6])
+    cases = {"plain": (), "small": ("--compress", "--digits", "3")}
+    runs = in_turn({name: partial(bench.scenario, 1e7, *more) for name, more in cases.items()}, bench.rounds)
+    plain, small = ([time for time, _ in each] for each in runs.values())
+    yield Result("10 million sites, --compress --digits 3 / plain", "ratio", ratios(small, plain), at_most=1.5, aim=1.1)
 
 
 def start_up(bench: Bench) -> Iterator[Result]:
     runs = [bench.scenario(1e4, NUMBA_CACHE_DIR=bench.folder / "first")[0] for _ in range(1 + bench.rounds)]
     yield Result("small scenario, first run (compiling)", "s", runs[:1])
     yield Result("small scenario, kernels cached", "s", runs[1:])
+    demo = partial(process, "-m", "multicircle", "demo", bench.folder / "demo", NUMBA_CACHE_DIR=bench.folder / "demo")
+    if bench.scale == 1:
+        yield Result("demo, first run (compiling)", "s", [demo()[0]])
+        yield Result("demo, kernels cached", "s", [demo()[0]])
     yield Result("--help", "s", [process("-m", "multicircle", "--help")[0] for _ in range(bench.rounds)])
 
 
@@ -145,6 +152,15 @@ def national(bench: Bench) -> Iterator[Result]:
     yield Result("national model, 4 times the area and sources", "ratio", [run(2 * small) / run(small)], at_most=6)
 
 
+def canada(bench: Bench) -> Iterator[Result]:
+    if not workloads.CANADA.exists():
+        print("the Canadian job is not in ../shared/data, so that case is left out", file=sys.stderr)
+        return
+    time, peak = in_turn({"": partial(bench.command, "hazard", workloads.CANADA)}, 1)[""][0]
+    yield Result("western Canada, 21 sites", "s", [time], at_most=60)
+    yield Result("western Canada, 21 sites, peak", "MB", [peak], at_most=1000)
+
+
 def tables(bench: Bench) -> Iterator[Result]:
     path, (lon, lat, vs30) = bench.folder / "sites.csv", scattered(bench.sites(1e6))
     columns = {"name": [f"S{index}" for index in range(lon.size)], "lon": lon, "lat": lat, "vs30": vs30.round(1)}
@@ -163,4 +179,17 @@ def tables(bench: Bench) -> Iterator[Result]:
     yield Result("fit, ten times the records", "ratio", ratios(many, few), at_most=12)
 
 
-CASES = (predict, sizes, kernels, command, compression, start_up, hazard, national, tables)
+CASES = (
+    predict,
+    sizes,
+    kernels,
+    command,
+    compression,
+    start_up,
+    hazard,
+    national,
+    canada,
+    tables,
+    release.against_release,
+    release.national_map,
+)

@@ -8,13 +8,20 @@ import netCDF4
 import numpy as np
 
 import multicircle as mc
+from multicircle.grids.schedule import each_tile, lazy_variables
 
-from .measure import process
+from .measure import ROOT, process
 
 SOURCES = Path(__file__).with_name("benchmark_sources.xml")
 WENCHUAN = Path(mc.__file__).parent / "examples" / "wenchuan.toml"
+CANADA = ROOT.parent / "shared/data/jobs/canada_2015/jobs/hazard/swcan_collapsed_rates/job.ini"
 BA08 = "boore-atkinson-2008"
-NGA_WEST2 = ("boore-2014", "abrahamson-2014", "campbell-bozorgnia-2014", "chiou-youngs-2014")
+NGA_WEST2 = {
+    "boore-2014": "BooreEtAl2014",
+    "abrahamson-2014": "AbrahamsonEtAl2014",
+    "campbell-bozorgnia-2014": "CampbellBozorgnia2014",
+    "chiou-youngs-2014": "ChiouYoungs2014",
+}
 HAZARD_IMTS = ["PGA", "SA(0.1)", "SA(0.2)", "SA(0.5)", "SA(1.0)", "SA(2.0)"]
 HAZARD_LEVELS = np.geomspace(0.005, 3, 20)
 HAZARD_REGION = (101.5, 105.5, 29.5, 33.5)
@@ -27,6 +34,8 @@ class Bench:
     """Of every number of sites. Targets hold only at 1."""
     rounds: int
     large: bool = False
+    package: Path = ROOT
+    """The folder that holds the multicircle whose commands are run."""
 
     def sites(self, count: float) -> int:
         return max(400, round(count * self.scale))
@@ -34,13 +43,14 @@ class Bench:
     def side(self, count: float) -> int:
         return round(self.sites(count) ** 0.5)
 
-    def raster(self) -> Path:
+    def raster(self, region: tuple[float, ...] = (100, 109, 28, 36)) -> Path:
         """Vs30 from 180 to 900 m/s at 30 arc-seconds, with no likeness between neighbours: the hardest case."""
-        path = self.folder / "vs30.nc"
+        west, east, south, north = region
+        path = self.folder / f"vs30_{west:.3f}_{east:.3f}.nc"
         if not path.exists():
             with netCDF4.Dataset(path, "w") as file:
-                for name, low, high in (("lat", 28, 36), ("lon", 100, 109)):
-                    file.createDimension(name, count := (high - low) * 120 + 1)
+                for name, low, high in (("lat", south, north), ("lon", west, east)):
+                    file.createDimension(name, count := round((high - low) * 120) + 1)
                     file.createVariable(name, "f8", name)[:] = np.linspace(low, high, count)
                 values = file.createVariable("z", "f4", ("lat", "lon"))
                 values[:] = np.exp(np.random.default_rng(1).uniform(np.log(180), np.log(900), values.shape))
@@ -49,7 +59,9 @@ class Bench:
     def command(self, *arguments: Any, **environment: Any) -> tuple[float, float]:
         """Seconds and peak MB of a multicircle command that writes out.nc."""
         (out := self.folder / "out.nc").unlink(missing_ok=True)
-        return process("-m", "multicircle", *arguments, "-o", out, "--quiet", **environment)
+        return process(
+            "-P", "-m", "multicircle", *arguments, "-o", out, "--quiet", PYTHONPATH=self.package, **environment
+        )
 
     def scenario(self, sites: float, *more: Any, **environment: Any) -> tuple[float, float]:
         grid = ("--region", "101/107/29/35", "--spacing", 6 / (self.side(sites) - 1))
@@ -60,6 +72,11 @@ class Bench:
         steps = ("--area-step", area_step, "--rupture-step", rupture_step, "--max-distance", 200)
         measures = ("--imt", ",".join(HAZARD_IMTS), "--levels", ",".join(map(str, HAZARD_LEVELS)))
         return self.command("hazard", SOURCES, *grid, "--vs30", self.raster(), *steps, *measures, *more)
+
+
+def compute_tiles(cube: Any) -> None:
+    for _ in each_tile(cube[lazy_variables(cube)].reset_coords(drop=True), lambda *_: None):
+        pass
 
 
 def scattered(count: int, region: tuple[float, ...] = (101, 108, 29, 35)) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
