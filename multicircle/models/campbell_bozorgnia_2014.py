@@ -100,16 +100,24 @@ def _evaluate(
                 ln_y = _path(t, rrup[i], depth[i], dip[i]) + h[i] + _site(t, ln_v[i], shallow[i], deep[i], pga_rock[i])
                 y[i] = stored(out, larger(ln_y, ln_pga[i] + t.floor))
             if len(out.scatter):
+                between, within = _parts(t.tau, t.rho, ZERO), _parts(t.phi, t.rho, f32(_PHI_OF_SOIL**2))
                 for i in range(rrup.size):
                     d = soil_slope(t.k2, _C, _N, ln_v[i] - t.ln_k1, pga_rock[i])
-                    tau[i] = np.sqrt(_variance(t.tau, d * pga.tau, t.rho))
-                    phi[i] = np.sqrt(_variance(t.phi, d * pga.phi, t.rho) + f32(_PHI_OF_SOIL**2))
+                    tau[i] = _deviation(between, d * pga.tau)
+                    phi[i] = _deviation(within, d * pga.phi)
                 store_scatter(out, k, start, tau[: rrup.size], phi)
 
 
 @inline
-def _variance(own: Real, through_soil: Real, rho: Real) -> Real:
-    return own * own + through_soil * through_soil + TWO * rho * own * through_soil
+def _parts(own: Real, rho: Real, added: Real) -> tuple[Real, Real]:
+    """Those of own^2 + s^2 + 2 rho own s + added that do not depend on s, the scatter that comes through the soil."""
+    return own * own + added, TWO * rho * own
+
+
+@inline
+def _deviation(parts: tuple[Real, Real], through_soil: Real) -> Real:
+    constant, linear = parts
+    return np.sqrt(constant + through_soil * (through_soil + linear))
 
 
 class CampbellBozorgnia2014(NgaWest2, HangingWallModel):

@@ -21,9 +21,7 @@ def test_grid_starts_at_the_west_and_south_and_includes_far_edges_that_the_spaci
     assert mc.Grid(101, 108, 29, 35, "30s").shape == mc.Grid(101, 108, 29, 35).shape == (721, 841)
 
 
-@pytest.mark.parametrize(
-    "model", [name for name in MODELS if name.count("-") > 1 or name[0] in "mw" or "tibet" in name]
-)
+@pytest.mark.parametrize("model", [name for name in MODELS if not name.startswith("gb") or "tibet" in name])
 def test_values_are_the_same_bits_for_any_tile_size_and_worker_count(wenchuan_file, rough_vs30, model):
     rupture = mc.read_rupture(wenchuan_file)
     whole = mc.scenario(rupture, GRID, rough_vs30, model).compute(scheduler="synchronous")
