@@ -72,6 +72,11 @@ class Ground:
         return self._source if isinstance(self._source, float) and not self._listed else None
 
     @property
+    def has_map(self) -> bool:
+        """Whether Vs30 comes from a raster or a site model."""
+        return isinstance(self._source, Raster | SiteModel)
+
+    @property
     def varying_parameters(self) -> set[str]:
         """Those that a site model gives."""
         return set(self._source.sites.ground) - {"vs30"} if isinstance(self._source, SiteModel) else set()

@@ -2,8 +2,9 @@
 
 import math
 from collections import Counter, deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +22,14 @@ from .sites import VS30_LIMITS, Sites, floats, implausible
 RUN = 24 * spectra.LONG_RUN
 """Sites per kernel call: enough to hide Python's overhead, few enough for their vectors to stay in cache. It is no
 multiple of 1024, or their rows would all compete for the same cache lines."""
+
+
+class Computed(NamedTuple):
+    """At some sites."""
+
+    motions: np.ndarray  # (measures, sites)
+    scatter: dict[str, np.ndarray]  # likewise, if it varies by site
+    distances: dict[str, np.ndarray]
 
 
 class Shaking:
@@ -43,6 +52,20 @@ class Shaking:
     def inputs(self, vectors: np.ndarray, ground: Inputs) -> dict[str, np.ndarray]:
         """All that the model reads at some sites."""
         return completed(self.model, {**self.ruler(vectors), **ground}, self._constants)
+
+    def at(self, runs: Iterable[tuple[slice, np.ndarray]], ground: Inputs, *, epsilon: bool = True) -> Computed:
+        """At sites that are given as runs of vectors."""
+        shape = len(self.spectrum.imts), ground["vs30"].size
+        motions = np.empty(shape, np.float32)
+        scatter = np.empty((len(self.model.varying_scatter), *shape), np.float32)
+        distances = {name: np.empty(shape[1], np.float32) for name in self.model.metric.fields}
+        write = self.fill if epsilon else self.spectrum.write
+        for run, vectors in runs:
+            inputs = self.inputs(vectors, {name: values[run] for name, values in ground.items()})
+            write(inputs, Output(motions, run.start, True, scatter))
+            for name, values in distances.items():
+                values[run] = inputs[name]
+        return Computed(motions, dict(zip(self.model.varying_scatter, scatter)), distances)
 
     def fill(self, inputs: Inputs, out: Output) -> None:
         """Write a run's motions, and any scatter that `out` has room for."""

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
+from ..grids.cache import Cache
 from ..kernels.exceedance import exceedances
 from ..kernels.spread import Nodes
 from ..models.base import RUPTURE_PARAMETERS, SITE_PARAMETERS, Earthquake, HangingWallModel, Model
@@ -17,7 +18,6 @@ from ..models.spectrum import Spectrum
 from ..sources.catalogue import Catalogue
 from ..sources.parts import Occurrences, Part, RuptureSet, Shapes, View
 from ..sources.pieces import SEGMENT_DISTANCES
-from .cache import Cache
 from .settings import Region, Settings, Weighted
 
 _FEW_RUPTURES = 300  # so few cost nothing to sum directly

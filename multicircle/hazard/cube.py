@@ -18,7 +18,7 @@ from ..models.base import Model
 from ..sources.catalogue import Catalogue
 from ..sources.model import AreaSource, PointSource, SourceModel
 from .branches import Branch, branches_of
-from .cache import Cache
+from ..grids.cache import Cache
 from .disaggregation import Disaggregation
 from .landmarks import landmarks
 from .lattice import Lattice, steps_for

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..grids.cache import CACHE_BYTES
 from ..kernels import exceedance, products
 from . import direct, tables
 from .blocks import Blocks
 from .branches import Branch, Ruptures
-from .cache import CACHE_BYTES
 from .direct import Ground
 from .histograms import Histograms, Tabled
 from .tables import Kind

@@ -43,6 +43,11 @@ def kernel(function: Callable[..., Any], interleave: int = 4, **options: Any) ->
     return compiled
 
 
+def light_kernel(function: Callable[..., Any]) -> Compiled:
+    """A kernel of many short loops, which allocates nothing. It counts no references, and is unrolled less."""
+    return kernel(function, interleave=2, **_known(_nrt=False))
+
+
 def summing_kernel(function: Callable[..., Any]) -> Compiled:
     """A kernel whose inner loop fills the registers with running sums, which may be added up in any order."""
     return kernel(function, interleave=1, fastmath={"contract", "reassoc"}, **_known(_nrt=False))

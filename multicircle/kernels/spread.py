@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import inline, kernel
+from .jit import inline, kernel, light_kernel
 from .planar import FAR, squared_distance
 from .sphere import EARTH_RADIUS, dot, flatten, triple
 from .vecmath import ONE, ZERO, Real, add_cubic, f32, i32, larger, smaller
@@ -191,12 +191,17 @@ def _spread_block(
                     _deposit(site_squares, count, share, own_limit, nodes, base, sites, scratch)
 
 
-@kernel
 def spread(ruptures: Ruptures, blocks: Blocks, nodes: Nodes) -> None:
     """Add a set of ruptures to the histograms of the sites and of the probes."""
     rows = np.empty((8, BLOCK), f32)
     place = np.empty(BLOCK, np.uint32)
-    scratch = _Scratch(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], place, rows[6], rows[7])
+    _spread(
+        ruptures, blocks, nodes, _Scratch(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], place, rows[6], rows[7])
+    )
+
+
+@light_kernel
+def _spread(ruptures: Ruptures, blocks: Blocks, nodes: Nodes, scratch: _Scratch) -> None:
     for b in range(blocks.counts.size):
         sites = Points(blocks.sites.vectors[b], blocks.sites.starts[b], blocks.sites.histograms)
         probes = Points(blocks.probes.vectors[b], blocks.probes.starts[b], blocks.probes.histograms)

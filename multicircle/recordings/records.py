@@ -16,6 +16,13 @@ from ..sources.rupture import Rupture
 from ..sources.surface import Surface
 
 
+def per_station(rows: pd.DataFrame, imts: tuple[str, ...]) -> pd.DataFrame:
+    """The first row of each `station_key`, with the geometric means of all its rows."""
+    keys = rows["station_key"]
+    means = np.exp(np.log(rows[list(imts)]).groupby(keys).transform("mean"))
+    return rows.assign(**means)[~keys.duplicated()]
+
+
 @dataclass(frozen=True)
 class Records:
     rows: pd.DataFrame
@@ -40,11 +47,7 @@ class Records:
         rows = self.rows[self.rows["component"] == component]
         if rows.empty:
             raise InputError(f"there are no {component} records")
-        if "station_key" in rows:
-            imts, keys = list(self.imts), rows["station_key"]
-            means = np.exp(np.log(rows[imts]).groupby(keys).transform("mean"))
-            rows = rows.assign(**means)[~keys.duplicated()]
-        return replace(self, rows=rows)
+        return replace(self, rows=per_station(rows, self.imts) if "station_key" in rows else rows)
 
     def distances(self, metric: Metric) -> dict[str, np.ndarray]:
         """A metric's fields by record: from the table's own columns, or else from the geometry."""

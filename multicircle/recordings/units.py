@@ -6,13 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..models import named_model
 from ..models.base import Model
 from ..models.measures import GRAVITY, offered, unit
 from .records import Records
 
 _TOO_FAR_OFF = 20.0  # times the model: some five sigmas, and for a whole table no earthquake comes near it
+_DOUBTFUL = 5.0  # m/s2 taken for g is twice this
 _OTHER_UNITS = {"g": {"%g": 100, "cm/s2": GRAVITY, "m/s2": GRAVITY / 100}, "cm/s": {"m/s": 0.01, "mm/s": 10}}
 
 
@@ -46,3 +47,22 @@ def check_units_roughly(records: Records) -> None:
         ln_medians = rock.predicted(model, imts, rock.inputs_of(model)) if imts else None
     if ln_medians is not None:
         check_units(records, model, imts, ln_medians)
+
+
+def check_stations(imts: tuple[str, ...], residuals: np.ndarray, model: Model) -> None:
+    """A map would follow its stations anywhere, so even a stated unit is doubted. Residuals have a row per measure."""
+    for imt, own in zip(imts, residuals):
+        if not np.isfinite(own).any():
+            continue
+        ratio, others = np.exp(np.nanmedian(own)), _OTHER_UNITS[unit(imt)]
+        likely = min(others, key=lambda each: abs(np.log(ratio / others[each])))
+        explains = abs(np.log(ratio / others[likely])) < np.log(_TOO_FAR_OFF) / 2
+        doubt = f"is it in {likely}? If so, head it '{imt} ({likely})'. Or " if explains else ""
+        message = (
+            f"the stations' {imt} is typically {ratio:.3g} times the median of {model.name}: "
+            f"{doubt}are they from another earthquake?"
+        )
+        if max(ratio, 1 / ratio) >= _TOO_FAR_OFF:
+            raise InputError(message)
+        if max(ratio, 1 / ratio) >= _DOUBTFUL:
+            warn(message)

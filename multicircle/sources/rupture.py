@@ -1,9 +1,10 @@
 """One earthquake."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 from functools import cached_property
-from typing import Any, ClassVar
+from types import MappingProxyType
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from .surface import Surface, mean_direction
 
 Line = Sequence[Sequence[float]]
 DEFAULT_DEPTH = 10.0
+MAGNITUDE_FROM, STRIKE_FROM = "magnitude_from", "strike_from"
+"""The keys of a rupture's `assumptions`, which a cube keeps as attributes."""
 _COMPASS = ("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW")
 _LIMITS = {
     "magnitude": (1, 10),
@@ -99,6 +102,8 @@ class Rupture:
 
     inputs: ClassVar[tuple[Input, ...]] = ()
     """The files that it was read from, which a reader sets on the instance."""
+    assumptions: ClassVar[Mapping[str, str]] = MappingProxyType({})
+    """Where its magnitude or strike comes from, if it was not given."""
 
     def __post_init__(self) -> None:
         number("magnitude", self.magnitude)
@@ -116,7 +121,8 @@ class Rupture:
         """The keys that were given, as in a rupture file."""
         return {field.name: value for field in fields(self) if (value := getattr(self, field.name)) is not None}
 
-    def read_from(self, inputs: Sequence[Input]) -> "Rupture":
+    def read_from(self, inputs: Sequence[Input], assumptions: Mapping[str, str] | None = None) -> Self:
+        object.__setattr__(self, "assumptions", dict(assumptions or {}))
         object.__setattr__(self, "inputs", tuple(inputs))
         return self
 

@@ -88,7 +88,7 @@ kernels = [getattr(models, name)._medians for name in names] + [getattr(models, 
     lattice.interpolate,
     products.times_transposed, products.add_product,
     sphere.site_vectors, sphere.grid_vectors, sphere.nearest_point, sphere.project, planar.nearest_piece,
-    planar.trace_distance, spectra.store, exceedance.add_to_table, exceedance.add_exceedances, spread.spread,
+    planar.trace_distance, spectra.store, exceedance.add_to_table, exceedance.add_exceedances, spread._spread,
 ]
 found = {{}}
 for kernel in kernels:

@@ -1,4 +1,4 @@
-"""A bounded store of the ruptures and tables that tiles share."""
+"""A bounded store of what tiles share, such as ruptures and tables."""
 
 import threading
 from collections import OrderedDict
@@ -19,13 +19,14 @@ class _Entry(NamedTuple):
 class Cache:
     """Keeps the most recently used values. It travels to a worker empty."""
 
-    def __init__(self) -> None:
+    def __init__(self, limit: float = CACHE_BYTES) -> None:
+        self._limit = limit
         self._entries: OrderedDict[Hashable, _Entry] = OrderedDict()
         self._lock = threading.Lock()
         self._bytes = 0
 
-    def __reduce__(self) -> tuple[type, tuple[()]]:
-        return Cache, ()
+    def __reduce__(self) -> tuple[type, tuple[float]]:
+        return Cache, (self._limit,)
 
     def get(self, key: Hashable, make: Callable[[], _Value]) -> _Value:
         with self._lock:
@@ -38,7 +39,7 @@ class Cache:
             if key not in self._entries:
                 self._entries[key] = entry
                 self._bytes += entry.size
-            while self._bytes > CACHE_BYTES:
+            while self._bytes > self._limit:
                 _, oldest = self._entries.popitem(last=False)
                 self._bytes -= oldest.size
         return value

@@ -1,0 +1,153 @@
+"""The conditioned median and sigma at the sites of one box of the map.
+
+A site's covariance with a recording is its phi times c, plus the three *shared* terms, tau and the two slopes, each
+times the recording's own. For the stations near the box, c is computed at each site. For all the others it is smooth,
+so their part of each sum is interpolated from SIDE by SIDE Chebyshev nodes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .jit import inline, light_kernel
+from .sphere import EARTH_RADIUS, triple
+from .vecmath import TWO, ZERO, chord_to_arc, exp, f32, larger
+
+SIDE = 6
+NODES = SIDE * SIDE
+SHARED = 3
+MEAN, SQUARE, WITH_SHARED, WITH_NEAR = 0, 1, 2, 2 + SHARED
+"""The smooth fields, with c that of the far recordings: c' K^-1 r, c' K^-1 c, then c' K^-1 times each shared term, and
+times each near recording."""
+_STRIP = 256  # sites at a time, whose fields stay in the first-level cache
+_RADIUS = f32(EARTH_RADIUS)
+
+
+class Terms(NamedTuple):
+    """Of one box, for some measures that the same recordings inform."""
+
+    rows: np.ndarray  # of those measures in the result
+    smooth: np.ndarray  # (measures, fields, NODES): coefficients of the powers of north and east
+    places: np.ndarray  # (near, 3): unit vectors of the near recordings
+    amplitudes: np.ndarray  # (measures, near, ranges): of each exponential in c
+    decay: np.ndarray  # per km, by range
+    weights: np.ndarray  # K^-1 r of the near recordings
+    precision: np.ndarray  # K^-1 among them
+    near_with_shared: np.ndarray  # (measures, SHARED, near)
+    shared_weights: np.ndarray  # (measures, SHARED)
+    shared_precision: np.ndarray  # (measures, SHARED, SHARED)
+    own_share: np.float32  # of phi squared in a site's own variance
+    scale: np.float32
+
+
+class Sites(NamedTuple):
+    """Of a tile."""
+
+    vectors: np.ndarray  # (3, sites)
+    across: np.ndarray  # (2, sites): east and north in each one's box, from -1 to 1
+    slopes: np.ndarray  # (2, sites)
+    tau: np.ndarray  # (measures, sites or 1)
+    phi: np.ndarray
+    motions: np.ndarray  # (measures, sites): the model's medians, which are replaced
+    sigmas: np.ndarray
+
+
+@inline
+def _fill_smooth(coefficients: np.ndarray, east: np.ndarray, north: np.ndarray, out: np.ndarray) -> None:
+    """Horner's rule both ways."""
+    for i in range(east.size):
+        out[i] = ZERO
+    for start in range(NODES - SIDE, -1, -SIDE):
+        (a, b, c), (d, e, f) = triple(coefficients, start), triple(coefficients, start + 3)
+        for i in range(east.size):
+            x = east[i]
+            out[i] = out[i] * north[i] + a + x * (b + x * (c + x * (d + x * (e + x * f))))
+
+
+@inline
+def _fill_decays(terms: Terms, x: np.ndarray, y: np.ndarray, z: np.ndarray, out: np.ndarray) -> None:
+    short, middle, long = terms.decay[0], terms.decay[1], terms.decay[2]
+    for j in range(len(terms.places)):
+        px, py, pz = terms.places[j, 0], terms.places[j, 1], terms.places[j, 2]
+        a, b, c = out[j, 0], out[j, 1], out[j, 2]
+        for i in range(x.size):
+            dx, dy, dz = f32(x[i] - px), f32(y[i] - py), f32(z[i] - pz)
+            km = _RADIUS * chord_to_arc(dx * dx + dy * dy + dz * dz)
+            a[i], b[i], c[i] = exp(-short * km), exp(-middle * km), exp(-long * km)
+
+
+@inline
+def _add(factor: np.float32, values: np.ndarray, size: int, out: np.ndarray) -> None:
+    for i in range(size):
+        out[i] += factor * values[i]
+
+
+@inline
+def _add_near(terms: Terms, m: int, decays: np.ndarray, size: int, near: np.ndarray, fields: np.ndarray) -> None:
+    """Bring the near recordings into the fields before WITH_NEAR."""
+    for j in range(len(terms.places)):
+        c, partner, square = near[j], fields[WITH_NEAR + j], fields[SQUARE]
+        a0, a1, a2 = terms.amplitudes[m, j, 0], terms.amplitudes[m, j, 1], terms.amplitudes[m, j, 2]
+        d0, d1, d2 = decays[j, 0], decays[j, 1], decays[j, 2]
+        for i in range(size):
+            c[i] = a0 * d0[i] + a1 * d1[i] + a2 * d2[i]
+        _add(terms.weights[j], c, size, fields[MEAN])
+        for k in range(SHARED):
+            _add(terms.near_with_shared[m, k, j], c, size, fields[WITH_SHARED + k])
+        for earlier in range(j):
+            _add(terms.precision[j, earlier], near[earlier], size, partner)
+        own = terms.precision[j, j]
+        for i in range(size):
+            square[i] += c[i] * (TWO * partner[i] + own * c[i])
+
+
+@inline
+def _finish(terms: Terms, m: int, fields: np.ndarray, sites: Sites, start: int, size: int, scatter: np.ndarray) -> None:
+    row, step = terms.rows[m], min(1, sites.tau.shape[1] - 1)
+    taus, phis = scatter[0], scatter[1]
+    for i in range(size):
+        taus[i], phis[i] = sites.tau[row, step * (start + i)], sites.phi[row, step * (start + i)]
+    by_distance, by_vs30 = sites.slopes[0, start:], sites.slopes[1, start:]
+    mean, square = fields[MEAN], fields[SQUARE]
+    with_tau, with_distance, with_vs30 = fields[WITH_SHARED], fields[WITH_SHARED + 1], fields[WITH_SHARED + 2]
+    w, p = terms.shared_weights[m], terms.shared_precision[m]
+    w0, w1, w2, p00, p11, p22, p01, p02, p12 = w[0], w[1], w[2], p[0, 0], p[1, 1], p[2, 2], p[0, 1], p[0, 2], p[1, 2]
+    motions, sigmas = sites.motions[row, start:], sites.sigmas[row, start:]
+    for i in range(size):
+        tau, phi, f, g = taus[i], phis[i], by_distance[i], by_vs30[i]
+        motions[i] *= exp(phi * mean[i] + w0 * tau + w1 * f + w2 * g)
+    for i in range(size):
+        tau, phi, f, g = taus[i], phis[i], by_distance[i], by_vs30[i]
+        own = tau * tau + f * f + g * g + terms.own_share * phi * phi
+        by_shared = p00 * tau * tau + p11 * f * f + p22 * g * g + TWO * (p01 * tau * f + p02 * tau * g + p12 * f * g)
+        by_both = TWO * phi * (tau * with_tau[i] + f * with_distance[i] + g * with_vs30[i])
+        sigmas[i] = np.sqrt(terms.scale * larger(ZERO, own - by_shared - by_both - phi * phi * square[i]))
+
+
+def condition(terms: Terms, sites: Sites, first: int, end: int) -> None:
+    """For the sites from `first` up to `end`."""
+    count = len(terms.places)
+    shapes = ((count, 3), (count,), (WITH_NEAR + count,), (2,))
+    _condition(terms, sites, first, end, *(np.empty((*shape, _STRIP), f32) for shape in shapes))
+
+
+@light_kernel
+def _condition(
+    terms: Terms,
+    sites: Sites,
+    first: int,
+    end: int,
+    decays: np.ndarray,
+    near: np.ndarray,
+    fields: np.ndarray,
+    scatter: np.ndarray,
+) -> None:
+    for start in range(first, end, _STRIP):
+        size = min(_STRIP, end - start)
+        own = slice(start, start + size)
+        _fill_decays(terms, sites.vectors[0, own], sites.vectors[1, own], sites.vectors[2, own], decays)
+        for m in range(terms.rows.size):
+            for k in range(len(fields)):
+                _fill_smooth(terms.smooth[m, k], sites.across[0, own], sites.across[1, own], fields[k])
+            _add_near(terms, m, decays, size, near, fields)
+            _finish(terms, m, fields, sites, start, size, scatter)
