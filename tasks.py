@@ -1,6 +1,6 @@
 """Set up an environment and run a task in it, on any system: python tasks.py TASK [ARGUMENTS]
 
-demo         a first scenario and hazard map, in demo/
+demo         first maps and a report, in demo/
 test         the tests
 verify       the long checks
 lowest       a smoke test on the lowest versions that pyproject.toml allows
@@ -42,8 +42,8 @@ def environment(name: str, *installs: list[str], described_in: str = "pyproject.
     return python
 
 
-def with_extra(extra: str = "") -> Path:
-    return environment(".venv", ["-e", f".[{extra}]" if extra else "."])
+def with_extra(extra: str) -> Path:
+    return environment(".venv", ["-e", f".[{extra}]"])
 
 
 def lowest_versions() -> list[str]:
@@ -57,7 +57,7 @@ def lowest_versions() -> list[str]:
 def main(task: str = "", *arguments: str) -> None:
     match task:
         case "demo":
-            run(with_extra(), "-m", "multicircle", "demo", "demo")
+            run(with_extra("geo,maps"), "-m", "multicircle", "demo", "demo")
         case "test":
             run(with_extra("dev"), *PYTEST, "-m", "not verify", *arguments)
         case "verify":

@@ -110,7 +110,7 @@ def main() -> None:
     run = {"scenario": scenario, "hazard": hazard, "canada": canada}[job](work)
     run(sites(work, 12))
     seconds = []
-    for count in [None] * work["rounds"] if job == "scenario" else [int(work["few"]), None]:
+    for count in [None] * int(work["rounds"]) if job == "scenario" else [int(work["few"]), None]:
         places, start = sites(work, count), time.perf_counter()
         answer = run(places)
         seconds.append(time.perf_counter() - start)

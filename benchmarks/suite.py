@@ -16,7 +16,7 @@ from multicircle.grids.sites import site_vectors
 from multicircle.kernels.spectra import Output
 from multicircle.models import MODELS, named_model
 
-from . import release, workloads
+from . import recordings, release, workloads
 from .measure import ROOT, Result, in_turn, output, process, ratios, scaled, second_call, seconds, timed
 from .workloads import BA08, WENCHUAN, Bench, scattered
 
@@ -190,6 +190,7 @@ CASES = (
     national,
     canada,
     tables,
+    *recordings.CASES,
     release.against_release,
     release.national_map,
 )

@@ -11,19 +11,21 @@ import numpy as np
 import pandas as pd
 
 import multicircle as mc
-from multicircle.io.tables.records import read_records
+from multicircle.io.stations import read_records
 from multicircle.models import named_model
 from multicircle.models.measures import period
 from multicircle.models.metrics import RM
 from multicircle.plots.canvas import canvas, log_axes, panels
 from multicircle.plots.comparison import draw_attenuation
-from multicircle.plots.maps import draw_maps
 from multicircle.plots.residuals import against_distance
 from multicircle.recordings.comparison import compare
 from multicircle.recordings.residuals import Residuals, residuals
-from multicircle.views.layers import layers, of_measure
+from multicircle.recordings.stations import USED
+from multicircle.views.layers import of_measure
+from multicircle.views.stations import recordings
 
 from .measure import ROOT
+from .pictures import draw_walk_throughs
 from .workloads import BA08, NGA_WEST2, WENCHUAN
 
 DOCS = ROOT / "docs"
@@ -82,6 +84,44 @@ def canada_table(values: pd.DataFrame) -> str:
     return "\n".join(lines) + "\n"
 
 
+def conditioning_table(data: Path) -> str:
+    lines = ["| Earthquake | Stations | PGA: before | after | SA(1.0): before | after |", "|---" * 6 + "|"]
+    events = {"Wenchuan": (WENCHUAN, data / "wenchuan")}
+    events |= {name: (data / "shakemap" / name.lower(),) * 2 for name in ("Napa", "Northridge", "Samos")}
+    for name, (rupture, stations) in events.items():
+        cube, cells = mc.scenario(rupture, imts="PGA", stations=stations), list[str]()
+        for imt in ("SA(1.0)", "PGA"):
+            own = recordings(cube, imt)
+            assert own
+            near = (own.status == USED) & (cube["station_distance"].values <= 200)
+            errors = [np.log(own.recorded / each)[near] for each in (own.predicted, own.leave_one_out)]
+            cells = [f"{each.mean():+.2f}, {np.mean(each**2) ** 0.5:.2f}" for each in errors] + cells
+        lines.append(f"| {name} | {near.sum()} of {near.size} | {' | '.join(cells)} |")
+    return "\n".join(lines) + "\n"
+
+
+def inference_table(data: Path) -> str:
+    lines = ["| Rupture | Mapped: strike, km ahead, km behind | Inferred | Called settled |", "|---" * 4 + "|"]
+    cases: dict[str, Any] = {"Wenchuan": (mc.read_rupture(WENCHUAN), data / "wenchuan")}
+    for name, rows in pd.read_csv(data / "nga/nga_west1_mainshocks.csv").dropna(subset="lon").groupby("event"):
+        first = rows.iloc[0]
+        if first["magnitude"] >= 6.6 and len(rows) >= 20:
+            geometry = first[["strike", "length_ahead", "length_behind"]].to_dict()
+            cases[name] = (
+                mc.Rupture(first["magnitude"], first["epicentre_lon"], first["epicentre_lat"], **geometry),
+                rows,
+            )
+    for name, (mapped, stations) in cases.items():
+        found: Any = mc.infer_rupture(mc.Rupture(mapped.magnitude, mapped.lon, mapped.lat), stations)
+        cells = []
+        for each in (mapped, found):
+            is_turned = abs((each.strike - found.strike + 180) % 360 - 180) > 90
+            ahead, behind = (each.length_ahead, each.length_behind)[:: -1 if is_turned else 1]
+            cells.append(f"{(each.strike + 180 * is_turned) % 360:.0f}, {ahead:.0f}, {behind:.0f}")
+        lines.append(f"| {name}, M {mapped.magnitude:.1f} | {' | '.join(cells)} | {'yes' if found.settled else 'no'} |")
+    return "\n".join(lines) + "\n"
+
+
 def draw_by_period(figure: Any, results: dict[str, dict[str, Residuals]]) -> None:
     every = iter(panels(figure, 4, 2, (4.4, 2.8), sharex=True, sharey="row"))
     for column, label in (("bias", "Mean of ln(recorded / predicted)"), ("std", "Standard deviation")):
@@ -134,12 +174,11 @@ def main() -> None:
         models = [named_model(name) for name in ("multi-circle", BA08, "wenchuan-2012")]
         stations = read_records(data / "wenchuan/stations.csv", rupture)
         draw_attenuation(figure, compare(rupture, models, None, ("PGA",), stations), ("PGA",))
-    with canvas(folder / "wenchuan_map.png", "png") as figure:
-        cube = mc.scenario(mc.read_rupture(WENCHUAN), vs30=data / "wenchuan/vs30.grd", imts="PGA").compute()
-        draw_maps(figure, cube, layers(cube, ["PGA"]), None, None)
+    draw_walk_throughs(data, folder)
     page = DOCS / "validation.md"
     text = page.read_text("utf-8")
-    for header, rows in (("Records", table(results)), ("Place", canada_table(canada(data)))):
+    tables = {"Records": table(results), "Earthquake": conditioning_table(data), "Rupture": inference_table(data)}
+    for header, rows in (tables | {"Place": canada_table(canada(data))}).items():
         text = re.sub(rf"(?m)^\| {header} \|.*\n(\|.*\n)*", rows, text)
     page.write_text(text, "utf-8")
 

@@ -18,13 +18,15 @@ if TYPE_CHECKING:
     from .api.hazards import hazard
     from .api.jobs import read_job
     from .api.models import list_models
-    from .api.recordings import compare, fit, residuals
+    from .api.recordings import compare, fit, infer_rupture, residuals
+    from .api.reports import report
     from .api.scenarios import predict, scenario
     from .api.writers import write_netcdf, write_zarr
     from .grids.sites import Grid, Sites
     from .io.cubes import open_cube
     from .io.ruptures import read_rupture
     from .io.sources import read_sources
+    from .io.stations import read_stations
     from .io.tables.sites import read_sites
     from .sources.rupture import Rupture
 
@@ -35,13 +37,15 @@ _MODULES = {
     ".api.hazards": ("hazard",),
     ".api.jobs": ("read_job",),
     ".api.models": ("list_models",),
-    ".api.recordings": ("compare", "fit", "residuals"),
+    ".api.recordings": ("compare", "fit", "infer_rupture", "residuals"),
+    ".api.reports": ("report",),
     ".api.scenarios": ("predict", "scenario"),
     ".api.writers": ("write_netcdf", "write_zarr"),
     ".grids.sites": ("Grid", "Sites"),
     ".io.cubes": ("open_cube",),
     ".io.ruptures": ("read_rupture",),
     ".io.sources": ("read_sources",),
+    ".io.stations": ("read_stations",),
     ".io.tables.sites": ("read_sites",),
     ".sources.rupture": ("Rupture",),
 }
@@ -57,6 +61,7 @@ __all__ = [
     "export",
     "fit",
     "hazard",
+    "infer_rupture",
     "list_models",
     "open_cube",
     "plot",
@@ -66,6 +71,8 @@ __all__ = [
     "read_rupture",
     "read_sites",
     "read_sources",
+    "read_stations",
+    "report",
     "residuals",
     "scenario",
     "write_netcdf",

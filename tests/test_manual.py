@@ -1,14 +1,11 @@
 """The manual's examples run as written. Blocks marked `text` need the user's own files, and are left out."""
 
-import os
 import re
 import shutil
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
+from benchmarks.pictures import run_page
 from tests.conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -20,14 +17,17 @@ def blocks(page, language):
 
 @pytest.mark.verify
 @pytest.mark.parametrize(
-    ("page", "made"), [("docs/usage.md", ["map.pdf", "pga.geojson", "near.csv"]), ("docs/hazard.md", ["site.nc"])]
+    ("page", "made"),
+    [
+        ("usage", ["quake/map.pdf", "quake/pga.geojson", "quake/near.csv", "quake/wenchuan.html"]),
+        ("hazard", ["quake/maps.png"]),
+        ("earthquake", ["luding.html", "luding.png", "zones.csv", "found.png", "found.html"]),
+        ("site-study", ["dam.xlsx", "uhs.csv", "dam-disaggregation.png"]),
+    ],
 )
 def test_commands(page, made, tmp_path):
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    script = ["sh", "-ec", "".join(blocks(page, "sh"))]
-    done = subprocess.run(script, cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, timeout=400)
-    assert done.returncode == 0, done.stderr.decode()
-    assert all((tmp_path / "quake" / name).stat().st_size for name in made)
+    run_page(f"docs/{page}.md", tmp_path)
+    assert all((tmp_path / name).stat().st_size for name in made)
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/api.md"])

@@ -1,5 +1,6 @@
 """Results in the formats of other programs."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
@@ -8,14 +9,16 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, warn
+from ..errors import InputError, unknown, warn
 from ..grids.sites import floats
 from ..io.cubes.plan import inputs_of
 from ..io.exports import spreadsheets
 from ..io.output import check_room, replacing, replacing_in
+from ..io.ruptures import as_toml
 from ..models.measures import Measures
 from ..provenance import FilePath
-from ..views import layers
+from ..sources.rupture import Rupture
+from ..views import layers, tables
 from .cubes import Cube, opened
 
 if TYPE_CHECKING:
@@ -27,27 +30,37 @@ _BYTES_PER_CELL = 9
 
 
 def export(
-    result: "Cube | pd.DataFrame | Residuals | Comparison",
+    result: "Cube | pd.DataFrame | Rupture | Residuals | Comparison",
     path: FilePath,
     *,
     imts: Measures = None,
     return_periods: ArrayLike | None = None,
     levels: ArrayLike | None = None,
+    table: str | None = None,
     format: str = "png",
 ) -> list[str]:
     """Write a result for other programs, and return the names of the layers or files written.
 
     A cube becomes a GeoTIFF (.tif), contours at `levels` (.geojson) or a table (.csv, .xlsx), of the measures and
-    variables in `imts`. A table from `fit` becomes .csv or .xlsx. The result of `residuals` or `compare` becomes a
+    variables in `imts`. `table` chooses a tidy one in place of the row per site: "uhs", "curves", "disaggregation",
+    "sources", "earthquakes" or "stations". A workbook of listed sites gets a sheet for each that the cube has.
+
+    A rupture becomes .toml, and a table from `fit` .csv or .xlsx. The result of `residuals` or `compare` becomes a
     folder of tables, and of figures in `format`.
     """
     path = Path(path)
     if isinstance(result, tuple):
         return _export_folder(cast("Residuals | Comparison", result), path, format)
     if isinstance(result, pd.DataFrame):
-        table = result.reset_index() if any(result.index.names) else result
+        rows = result.reset_index() if any(result.index.names) else result
         with replacing(path, result.attrs.get("inputs", ())) as temporary:
-            spreadsheets.write_table([table], temporary, path.suffix, len(table))
+            spreadsheets.write_table([rows], temporary, path.suffix, len(rows))
+        return [path.name]
+    if isinstance(result, Rupture):
+        if path.suffix.lower() != ".toml":
+            raise InputError(f"a rupture is written as TOML; end {path} in .toml")
+        with replacing(path, [each.path for each in result.inputs]) as temporary:
+            temporary.write_text(as_toml(result, getattr(result, "notes", ())), "utf-8")
         return [path.name]
 
     suffix = path.suffix.lower()
@@ -55,6 +68,8 @@ def export(
         raise InputError(f"cannot tell the format of {path}; end it in .tif, .geojson, .csv or .xlsx")
     if levels is not None and suffix not in _CONTOURS:
         raise InputError("`levels` is for contours, which end in .geojson")
+    if table is not None and suffix not in _TABLES:
+        raise InputError("`table` is for .csv and .xlsx")
     with opened(result) as cube, replacing(path, inputs_of(cube)) as temporary:
         if "site" in cube.dims and suffix not in _TABLES:
             raise InputError("the cube holds listed sites, not a grid; export it as .csv or .xlsx")
@@ -65,14 +80,51 @@ def export(
 
             write_contours(chosen, temporary, None if levels is None else np.ravel(floats("`levels`", levels)).tolist())
         elif suffix in _TABLES:
-            sites = chosen[0].values.size
+            sheets = _sheets(cube, chosen, table, is_workbook=suffix == ".xlsx")
+            sites = chosen[0].values.size if "sites" in sheets else 0
             check_room(path, _BYTES_PER_CELL * sites * (len(chosen) + 2), f"{sites:,} rows")
-            spreadsheets.write_table(spreadsheets.site_rows(cube, chosen), temporary, suffix, sites)
+            if suffix == ".xlsx":
+                spreadsheets.write_xlsx(sheets, temporary, sites)
+            else:
+                spreadsheets.write_csv(next(iter(sheets.values())), temporary)
+            if list(sheets) != ["sites"]:
+                return list(sheets)
         else:
             from ..io.exports.geotiff import write_geotiff
 
             write_geotiff(cube, chosen, temporary)
     return [layer.label for layer in chosen]
+
+
+def _sheets(
+    cube: xr.Dataset, chosen: list[layers.Layer], table: str | None, *, is_workbook: bool
+) -> dict[str, Iterator[pd.DataFrame]]:
+    have = ["sites", *tables.tables_in(cube)]
+    if table is None:
+        names = have if is_workbook and "site" in cube.dims else ["sites"]
+        for name in [name for name in names if _most_rows(cube, name) > spreadsheets.EXCEL_ROWS]:
+            warn(f"the table {name} is too long for a sheet, and is left out; write it to .csv, with `table`")
+            names.remove(name)
+    elif (name := table.lower()) in have:
+        names = [name]
+    elif name in (*tables.TABLES, "stations"):
+        needs = tables.TABLES[name].needs if name in tables.TABLES else "`stations`"
+        raise InputError(f"the cube has no table {name}; that needs {needs}")
+    else:
+        raise unknown("`table`", table, have)
+    imts = list(dict.fromkeys(layer.name for layer in chosen if layer.is_motion)) or layers.cube_measures(cube)
+    years = list(dict.fromkeys(layer.return_period for layer in chosen if layer.return_period))
+    some = cube.sel(return_period=years) if years else cube
+    return {
+        name: spreadsheets.site_rows(cube, chosen) if name == "sites" else tables.tidy_rows(some, name, imts)
+        for name in names
+    }
+
+
+def _most_rows(cube: xr.Dataset, name: str) -> int:
+    """Of the two tables whose length is known beforehand. Those of disaggregation leave out the empty bins."""
+    endings = {"uhs": ("pga", "pgv", "sa"), "curves": ("pga_rate", "pgv_rate", "sa_rate")}.get(name, ())
+    return sum(cube[each].size for each in endings if each in cube)
 
 
 def _usual_names(cube: xr.Dataset, suffix: str) -> list[str]:

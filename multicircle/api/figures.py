@@ -9,27 +9,31 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, unknown
-from ..grids.sites import Sites
+from ..grids.sites import Grid, Sites
 from ..io.cubes.plan import inputs_of
 from ..io.output import check_output, replacing
+from ..io.stations import is_station_list, read_stations
 from ..io.tables.sites import read_sites
+from ..io.vectors import Features, lines_of, read_features
 from ..models.measures import Measures
 from ..plots import canvas, maps
 from ..plots import site as site_plots
 from ..provenance import FilePath
+from ..sources.rupture import Rupture
 from ..views import layers
+from ..views.frames import Extent, whole_extent
 from .cubes import Cube, opened
 
 if TYPE_CHECKING:
     from ..recordings.comparison import Comparison
     from ..recordings.residuals import Residuals
 
-_KINDS = ("map", "spectrum", "uhs", "curves", "disaggregation")
+_KINDS = ("map", "sigma", "residuals", "spectrum", "uhs", "curves", "disaggregation")
 _MOST_CURVES = 6
 
 
 def plot(
-    result: "Cube | Residuals | Comparison",
+    result: "Cube | Rupture | Residuals | Comparison",
     path: FilePath | None = None,
     *,
     kind: str | None = None,
@@ -39,12 +43,16 @@ def plot(
     site: str | int | None = None,
     sites: Sites | pd.DataFrame | FilePath | None = None,
     title: str | None = None,
+    boundaries: FilePath | None = None,
+    region: Sequence[float] | None = None,
+    language: str | None = None,
 ) -> Figure:
-    """Draw a cube, or the result of `residuals` or `compare`. With a `path`, also save it as PNG, SVG or PDF.
+    """Draw a cube, or the result of `infer_rupture`, `residuals` or `compare`. A `path` saves it as PNG, SVG or PDF.
 
-    For a cube, `kind` is "map", "spectrum", "uhs", "curves" or "disaggregation". All but a map are of one place: `at`
-    (lon, lat), or a listed `site` by name or number. `imts` names measures or other variables, and `sites` are marked
-    on a map. For the others, `kind` is the name of one of their figures.
+    For a cube, `kind` is "map", "sigma" (a map too) or "residuals" (of its stations). Or it is "spectrum", "uhs",
+    "curves" or "disaggregation", which are of one place: `at` (lon, lat), or a listed `site` by name or number. `imts`
+    names measures or other variables. A map shows `region` (west, east, south, north), with any `sites` and
+    `boundaries`, in the `language` "en" or "zh". For other results, `kind` is the name of one of their figures.
     """
     form = canvas.picture_format(path) if path else ""
     with canvas.styled():
@@ -52,25 +60,77 @@ def plot(
         if isinstance(result, tuple):
             inputs: list[str | None] = [each.path for each in result.inputs]
             _drawing_of(result, kind)(figure)
+        elif isinstance(result, Rupture):
+            inputs = [each.path for each in result.inputs]
+            _draw_rupture(figure, result, title)
         else:
-            marked = sites if sites is None or isinstance(sites, Sites) else read_sites(sites)
+            marked, borders = marked_sites(sites), read_boundaries(boundaries)
             with opened(result) as cube:
-                inputs = [*inputs_of(cube), *(each.path for each in getattr(marked, "inputs", ()))]
+                inputs = [*inputs_of(cube), *(each.path for own in (marked, borders) if own for each in own.inputs)]
                 if path:
                     check_output(path, inputs)
                 kind = (kind or ("map" if at is None and site is None else "spectrum")).lower()
                 names, years = layers.names_of(imts), layers.years_of(cube, return_periods, first=True)
                 if kind not in _KINDS:
                     raise unknown("kind of plot", kind, _KINDS)
-                if kind == "map":
-                    chosen = layers.layers(cube, names or layers.every_name(cube)[:1], years)
-                    maps.draw_maps(figure, cube, chosen, title, marked)
+                if kind in ("map", "sigma"):
+                    lines = [line for each in borders.rows for line in lines_of(each.shape)] if borders else []
+                    options = maps.Options(title, marked, lines, _extent(cube, region), language)
+                    maps.draw_maps(figure, cube, _map_layers(cube, kind, names, years), options)
+                elif kind == "residuals":
+                    from ..plots.stations import draw_residuals
+
+                    draw_residuals(figure, cube, names, title)
                 else:
                     _draw_site(figure, _one_site(cube, at, site), kind, names, years, title)
         if path:
             with replacing(path, inputs) as temporary:
                 canvas.save(figure, temporary, form)
     return figure
+
+
+def marked_sites(sites: Sites | pd.DataFrame | FilePath | None) -> Sites | None:
+    """A list of sites, or one of stations in any of their formats."""
+    if sites is None or isinstance(sites, Sites):
+        return sites
+    if isinstance(sites, pd.DataFrame) or not is_station_list(sites):
+        return read_sites(sites)
+    stations = read_stations(sites)
+    marked = Sites(stations["lon"], stations["lat"], name=stations["name"])
+    marked.inputs = stations.attrs["input_files"]
+    return marked
+
+
+def read_boundaries(path: FilePath | None) -> Features | None:
+    return None if path is None else read_features(path)
+
+
+def _extent(cube: xr.Dataset, region: Sequence[float] | None) -> Extent | None:
+    if region is None:
+        return None
+    if len(region) != 4:
+        raise InputError("`region` must be west, east, south and north")
+    grid, whole = Grid(*region[:4]), whole_extent(cube)  # type: ignore[arg-type]
+    turns = 360 * round((whole[0] + whole[1] - grid.west - grid.east) / 720)
+    return grid.west + turns, grid.east + turns, grid.south, grid.north
+
+
+def _map_layers(cube: xr.Dataset, kind: str, names: list[str], years: list[float] | None) -> list[layers.Layer]:
+    names = names or layers.every_name(cube)[:1]
+    if kind == "sigma":
+        if not any(str(name).endswith("_sigma") and "lon" in cube[name].coords for name in cube.data_vars):
+            raise InputError("the cube's sigma is the same everywhere; it varies with `stations`, and for some models")
+        names = [f"{name}_sigma" for name in names]
+    return layers.layers(cube, names, years)
+
+
+def _draw_rupture(figure: Figure, rupture: Rupture, title: str | None) -> None:
+    from ..plots.stations import draw_inference
+    from ..recordings.inference import InferredRupture
+
+    if not isinstance(rupture, InferredRupture) or rupture.evidence is None:
+        raise InputError("only the result of infer_rupture can be drawn; to see another rupture, draw its scenario")
+    draw_inference(figure, rupture, title)
 
 
 def figures_of(result: "Residuals | Comparison") -> dict[str, Callable[[Figure], None] | str]:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError, Problems, number, unknown
 from ..grids.sites import Sites
 from ..hazard.cube import hazard_cube
-from ..hazard.settings import Columns, Region, Settings, checked_list
+from ..hazard.settings import Columns, Region, Settings, checked_list, in_years
 from ..io.sources import read_sources, source_model
 from ..models import measures
 from ..models.measures import Measures
@@ -44,6 +44,9 @@ def hazard(
     exact: bool | None = None,
     per_site: bool = False,
     disaggregate: bool = False,
+    magnitude_bins: ArrayLike | None = None,
+    distance_bins: ArrayLike | None = None,
+    epsilon_bins: ArrayLike | None = None,
     area_step: float = 5.0,
     rupture_step: float = 1.0,
     magnitude_step: float = 0.1,
@@ -63,6 +66,9 @@ def hazard(
     sigmas: None for none, 0 for the median alone. `exact` chooses the direct sum over the fast method, and by default
     does so for lists of up to 20 sites, outside a job. The fast method interpolates a fine grid from a lattice, unless
     `per_site`. Distances and steps are km.
+
+    A return period may be text such as "10%/50". `disaggregate` is for listed sites. Each kind of its bins is a width
+    or a list of edges.
     """
     zones = _as_source_model(sources)
     regions = regions_of(zones, model, max_distance)
@@ -76,7 +82,7 @@ def hazard(
     settings = Settings(
         imts=wanted,
         columns=Columns(wanted, levels, pgv_levels),
-        return_periods=checked_list("a return period", return_periods),
+        return_periods=checked_list("a return period", in_years(return_periods)),
         truncation=sigmas,
         steps=Steps(area_step, rupture_step, magnitude_step, mesh_step, of_job=zones.from_job),
         exact=exact or sigmas == 0,  # with no scatter, there is nothing smooth to interpolate
@@ -84,7 +90,11 @@ def hazard(
         min_distance=number("`min_distance`", min_distance, 0, 1000),
         per_site=per_site,
     )
-    return hazard_cube(zones, regions, where.sites, where.ground, settings, curves=curves, disaggregate=disaggregate)
+    bins = {"magnitude": magnitude_bins, "distance": distance_bins, "epsilon": epsilon_bins}
+    disaggregate = disaggregate or any(each is not None for each in bins.values())
+    return hazard_cube(
+        zones, regions, where.sites, where.ground, settings, curves=curves, bins=bins if disaggregate else None
+    )
 
 
 def _as_source_model(given: SourceModel | Sequence[Mapping[str, Any]] | FilePath) -> SourceModel:

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ..errors import InputError
-from ..grids.ground import Ground, default_grid
+from ..grids.ground import Ground, Vs30Source, default_grid
 from ..grids.sites import Grid, Sites
 from ..io.rasters import open_raster
 from ..io.tables.sites import read_sites
@@ -24,6 +24,10 @@ class Places(NamedTuple):
     ground: Ground
 
 
+def vs30_source(vs30: Vs30) -> Vs30Source:
+    return open_raster(vs30) if isinstance(vs30, str | os.PathLike) else vs30
+
+
 def places(
     extent: Callable[[], np.ndarray],
     sites: Where,
@@ -36,7 +40,7 @@ def places(
     """`extent` gives (lon, lat) points round the source."""
     if sites is not None and (region is not None or spacing is not None):
         raise InputError("give either `sites`, or `region` and `spacing`")
-    source = open_raster(vs30) if isinstance(vs30, str | os.PathLike) else vs30
+    source = vs30_source(vs30)
     if sites is None:
         if region is not None and len(region) != 4:
             raise InputError("`region` must be west, east, south and north")

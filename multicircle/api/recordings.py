@@ -2,14 +2,20 @@
 
 import pandas as pd
 
-from ..io.tables.records import read_records
+from ..errors import warn
+from ..grids.ground import Ground
+from ..grids.sites import Sites
+from ..io.stations import read_records, read_stations
 from ..models import measures
 from ..models.measures import Measures
 from ..provenance import FilePath
 from ..recordings import comparison, fit_form
 from ..recordings import residuals as analysis
+from ..recordings.inference import InferredRupture, infer
+from ..recordings.stations import prepared
 from ..sources.rupture import Rupture
 from .models import Models, each_model, one_model
+from .places import Vs30, vs30_source
 from .scenarios import as_rupture
 
 
@@ -64,3 +70,28 @@ def compare(
     chosen = each_model(comparison.usual_models(quake) if models is None else models)
     stations = None if records is None else read_records(records, quake)
     return comparison.compare(quake, chosen, vs30, measures.parse(imts, ["PGA"]), stations)
+
+
+def infer_rupture(
+    rupture: Rupture | FilePath,
+    stations: FilePath | pd.DataFrame,
+    vs30: Vs30 = None,
+    *,
+    vs30_fill: float | None = None,
+    strike: float | None = None,
+) -> InferredRupture:
+    """The strike and lengths that best explain some `stations`, given a rupture's magnitude and epicentre.
+
+    `vs30` serves the stations that have none. With a `strike` that is known, only the lengths are sought.
+
+    The result is a Rupture whose `notes` give its uncertainty, and whose `settled` says whether the stations settle
+    it. `plot` draws how well each candidate fits, and `export` writes it as a rupture file.
+    """
+    quake, model = as_rupture(rupture), one_model("multi-circle")
+    if not quake.is_point and strike is None:
+        warn("the rupture's own geometry is not used: only its magnitude, hypocentre and mechanism are")
+    ground = Ground(vs30_source(vs30), vs30_fill, Sites(quake.lon, quake.lat))
+    found = infer(quake, model, prepared(read_stations(stations), quake, model, ground), strike)
+    if not found.settled:
+        warn(found.notes[-1])
+    return found

@@ -2,12 +2,14 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..grids import shaking
 from ..grids.caveats import warn_of_no_site_term
 from ..models import measures
@@ -17,6 +19,7 @@ from ..sources.rupture import Rupture
 from .models import Models, one_model
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
 
     from .places import Vs30, Where
@@ -61,6 +64,8 @@ def scenario(
     region: Sequence[float] | None = None,
     spacing: float | str | None = None,
     site_parameters: Mapping[str, float] | None = None,
+    stations: "pd.DataFrame | FilePath | None" = None,
+    correlation: str | None = None,
 ) -> "xr.Dataset":
     """One earthquake's shaking as a lazy Dataset.
 
@@ -70,6 +75,9 @@ def scenario(
     one are NaN unless `vs30_fill` is given. `site_parameters` gives z1pt0, z2pt5, vs30measured or backarc to the sites
     that have none. `intensity` is "gb17742" or "mmi". `tile` is the number of sites on a tile's side, and has no effect
     on the values.
+
+    `stations`, a DataFrame or anything that `read_stations` reads, conditions the medians and sigmas on recordings,
+    with the `correlation` "adaptive" (the default) or "loth-baker".
     """
     from ..grids.scenario import scenario_cube
     from ..models.intensity import intensity_scale
@@ -79,7 +87,36 @@ def scenario(
     scale = None if intensity is None else intensity_scale(intensity)
     where = places(lambda: quake.extent, sites, region, spacing, vs30, vs30_fill, site_parameters)
     wanted = measures.parse(imts, chosen.default_imts)
-    return scenario_cube(quake, where.sites, where.ground, chosen, wanted, epsilon=epsilon, scale=scale, tile=tile)
+    make = partial(
+        scenario_cube, quake, where.sites, where.ground, chosen, wanted, epsilon=epsilon, scale=scale, tile=tile
+    )
+    if stations is None:
+        if correlation is not None:
+            raise InputError("`correlation` goes with `stations`")
+        _note_stations(quake)
+        return make()
+
+    from ..io.stations import read_stations
+    from ..recordings import conditioning
+    from ..recordings.correlation import named_correlation
+    from ..recordings.stations import prepared
+
+    kind = named_correlation(correlation or "adaptive")
+    ready = prepared(read_stations(stations), quake, chosen, where.ground)
+    fit = conditioning.Fit(quake, chosen, ready, kind)
+    fit.warn_of_doubts()
+    cube = make(condition=lambda shaking: conditioning.Conditioned(fit, shaking, where.sites), inputs=ready.inputs)
+    return conditioning.with_stations(cube, fit)
+
+
+def _note_stations(rupture: Rupture) -> None:
+    """Of those in the event folder that it was read from."""
+    from ..io.shakemap.folder import belongs_to_event, station_files
+
+    paths = (Path(each.path) for each in rupture.inputs)
+    for folder in {path.parent for path in paths if belongs_to_event(path) and path.exists()}:
+        if names := [each.name for each in station_files(folder)]:
+            warn(f"the event's folder has stations ({', '.join(names)}), which are used only if given as `stations`")
 
 
 def as_rupture(given: Rupture | FilePath) -> Rupture:

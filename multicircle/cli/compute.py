@@ -20,8 +20,8 @@ if TYPE_CHECKING:
 
 
 def scenario(
-    rupture: o.RuptureFiles,
     output: o.CubeOutput,
+    rupture: o.RuptureFiles = None,
     region: o.Region = None,
     spacing: o.Spacing = None,
     sites: o.SiteList = None,
@@ -31,10 +31,13 @@ def scenario(
     imt: o.Imt = None,
     epsilon: Annotated[float, option("K", "Give the median plus K sigmas.")] = 0.0,
     intensity: Annotated[str | None, option("gb17742|mmi", "Add macroseismic intensity.")] = None,
+    stations: Annotated[Path | None, option("FILE|FOLDER", "Recordings to condition the map on.")] = None,
+    correlation: Annotated[str | None, option("adaptive|loth-baker", "With --stations. Default: adaptive.")] = None,
     magnitude: o.Magnitude = None,
     epicentre: o.Epicentre = None,
     ms: o.Ms = None,
     strike: o.Strike = None,
+    faults: o.Faults = None,
     workers: o.Workers = None,
     scheduler: o.Scheduler = "threads",
     compress: o.Compress = False,
@@ -43,7 +46,7 @@ def scenario(
 ) -> None:
     """Compute one earthquake's shaking on a grid or at listed sites."""
     run = _Run(time.monotonic(), output, workers, scheduler, compress, digits, quiet)
-    quake = o.load_rupture(rupture, magnitude, epicentre, ms, strike)
+    quake = o.load_rupture(rupture, magnitude, epicentre, ms, strike, faults)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "the magnitude is", mc.ExtrapolationWarning)  # the writer counts the sites
         cube = mc.scenario(
@@ -57,8 +60,12 @@ def scenario(
             intensity=intensity,
             region=o.some_numbers("--region", region, "W/E/S/N", (4,)),
             spacing=spacing,
+            stations=stations,
+            correlation=correlation,
         )
     run.write(cube)
+    if stations and not quiet:
+        print(f"In ln units:\n{cube.attrs['conditioning']}")
 
 
 def hazard(
@@ -79,7 +86,9 @@ def hazard(
         ),
     ] = None,
     imt: o.Imt = None,
-    return_periods: Annotated[str | None, option("YEARS,...", "One map for each. Default: 475,2475.")] = None,
+    return_periods: Annotated[
+        str | None, option("YEARS,...", "One map for each: years, or a chance such as 10%/50. Default: 475,2475.")
+    ] = None,
     curves: Annotated[bool | None, Option("--curves/--no-curves", help="Store the hazard curves too.")] = None,
     levels: Annotated[str | None, option("G,...", "The curves' levels in g. Default: 85 from 0.00001 to 10.")] = None,
     pgv_levels: Annotated[str | None, option("CM/S,...", "PGV's levels. Default: 100 times the others.")] = None,
@@ -97,8 +106,11 @@ def hazard(
         bool, Option("--per-site", help="Compute every node of a grid, and interpolate none from a lattice.")
     ] = False,
     disaggregate: Annotated[
-        bool, Option("--disaggregate", help="By magnitude and distance, for listed sites.")
+        bool, Option("--disaggregate", help="By magnitude, distance, epsilon and source, for listed sites.")
     ] = False,
+    magnitude_bins: Annotated[str | None, option("WIDTH|EDGES", "Of the disaggregation. Default: 0.2.")] = None,
+    distance_bins: Annotated[str | None, option("WIDTH|EDGES", "Likewise, in km. Default: 10.")] = None,
+    epsilon_bins: Annotated[str | None, option("WIDTH|EDGES", "Likewise. Default: 1.")] = None,
     area_step: Annotated[float | None, option("KM", "Between the points of an area. Default: 5.")] = None,
     rupture_step: Annotated[float | None, option("KM", "Between the ruptures on a simple fault. Default: 1.")] = None,
     mesh_step: Annotated[float | None, option("KM", "Between the ruptures on a complex fault. Default: 5.")] = None,
@@ -119,7 +131,7 @@ def hazard(
         "vs30_fill": vs30_fill,
         "model": model or None,
         "imts": o.listed(imt),
-        "return_periods": o.some_numbers("--return-periods", return_periods, "475,2475"),
+        "return_periods": return_periods,
         "curves": curves,
         "levels": o.some_numbers("--levels", levels, "0.01,0.1"),
         "pgv_levels": o.some_numbers("--pgv-levels", pgv_levels, "1,10"),
@@ -128,6 +140,9 @@ def hazard(
         "exact": exact,
         "per_site": per_site,
         "disaggregate": disaggregate,
+        "magnitude_bins": o.some_numbers("--magnitude-bins", magnitude_bins, "0.5 or 5,6,7,8"),
+        "distance_bins": o.some_numbers("--distance-bins", distance_bins, "20 or 0,25,50,100"),
+        "epsilon_bins": o.some_numbers("--epsilon-bins", epsilon_bins, "0.5 or -1,0,1"),
         "area_step": area_step,
         "rupture_step": rupture_step,
         "mesh_step": mesh_step,
@@ -162,7 +177,9 @@ class _Run:
     def write(self, cube: "xr.Dataset") -> None:
         suffix = self.output.suffix.lower()
         if suffix in (".tif", ".tiff", ".geojson", ".csv", ".xlsx", ".png", ".svg", ".pdf", ".html"):
-            raise mc.InputError(f"a cube is .nc or .zarr; write one, then make {self.output.name} with export or plot")
+            raise mc.InputError(
+                f"a cube is .nc or .zarr; write one, then make {self.output.name} with export, plot or report"
+            )
         writer = mc.write_zarr if suffix == ".zarr" else mc.write_netcdf
         with progress_bar(cube.attrs["product"], quiet=self.quiet) as progress:
             writer(

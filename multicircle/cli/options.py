@@ -8,20 +8,29 @@ from typer import Argument, Option
 
 import multicircle as mc
 
+from .console import say
+
 
 def option(metavar: str, help: str, *names: str) -> Any:
     return Option(*names, metavar=metavar, help=help)
 
 
 RuptureFiles = Annotated[
-    list[Path],
-    Argument(metavar="RUPTURE", help="A TOML, NRML or QuakeML rupture, or a ShakeMap event folder or its files."),
+    list[Path] | None,
+    Argument(
+        metavar="[RUPTURE]...",
+        help="A TOML, NRML or QuakeML rupture, or a ShakeMap event folder or its files. "
+        "Without one, give --epicentre, and --magnitude or --ms.",
+    ),
 ]
 RuptureOption = Annotated[Path | None, option("FILE", "The earthquake, if the records are its stations.", "--rupture")]
 Magnitude = Annotated[float | None, option("M", "Moment magnitude, in place of the file's.")]
 Epicentre = Annotated[str | None, option("LON,LAT[,DEPTH]", "In place of the file's.", "--epicentre", "--epicenter")]
-Strike = Annotated[float | None, option("DEG", "In place of the file's. It chooses between two nodal planes.")]
-Ms = Annotated[float | None, option("M", "Surface-wave magnitude, for the gb18306 models.")]
+Strike = Annotated[
+    float | None, option("DEG", "The fault's direction, in place of the file's. It chooses between nodal planes.")
+]
+Ms = Annotated[float | None, option("M", "Surface-wave magnitude, for the gb18306 models. Alone, it serves as M too.")]
+Faults = Annotated[Path | None, option("FILE", "Mapped fault traces, the nearest of which gives the strike.")]
 
 Region = Annotated[str | None, option("W/E/S/N", "The grid's edges. Default: the source plus 200 km.")]
 Spacing = Annotated[str | None, option("0.01|30s", "Degrees or arc-seconds. Default: a Vs30 raster's nodes, or 30s.")]
@@ -42,14 +51,17 @@ CubeOutput = Annotated[
 ]
 Workers = Annotated[int | None, option("N", "Threads. Default: all cores.")]
 Scheduler = Annotated[str, option("threads|synchronous|ADDRESS", "Where tiles are computed.")]
-Compress = Annotated[bool, Option("--compress", help="Compress the cube, as any NetCDF reader can open.")]
+Compress = Annotated[bool, Option("--compress", help="Compress the cube. Any reader still opens it.")]
 Digits = Annotated[int | None, option("N", "Round to N significant digits, so that --compress does much better.")]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")]
 
 Cube = Annotated[Path, Argument(metavar="CUBE", help="A NetCDF or Zarr cube.")]
 ReturnPeriods = Annotated[
-    str | None, option("475,2475", "Which of a hazard cube's return periods.", "--return-periods", "--return-period")
+    str | None, option("475,2%/50", "Which of a hazard cube's return periods.", "--return-periods", "--return-period")
 ]
+Boundaries = Annotated[Path | None, option("FILE", "Your own borders or districts: GeoJSON, shapefile, GeoPackage.")]
+Language = Annotated[str | None, option("en|zh", "Of the words and names on a map. Default: that of the title.")]
+Title = Annotated[str | None, option("TEXT", "In place of the cube's.")]
 
 
 def numbers(name: str, text: str, form: str, counts: tuple[int, ...] = ()) -> list[float]:
@@ -80,8 +92,16 @@ def vs30_of(text: str | None) -> float | str | None:
 
 
 def load_rupture(
-    files: list[Path], magnitude: float | None, epicentre: str | None, ms: float | None, strike: float | None = None
+    files: list[Path] | None,
+    magnitude: float | None,
+    epicentre: str | None,
+    ms: float | None,
+    strike: float | None = None,
+    faults: Path | None = None,
 ) -> "mc.Rupture":
     place = some_numbers("--epicentre", epicentre, "LON,LAT", (2, 3)) or []
     keys: dict[str, Any] = dict(zip(("lon", "lat", "depth"), place))
-    return mc.read_rupture(*files, magnitude=magnitude, ms=ms, strike=strike, **keys)
+    rupture = mc.read_rupture(*files or (), magnitude=magnitude, ms=ms, strike=strike, faults=faults, **keys)
+    if faults:
+        say(f"strike {rupture.strike:g}, from the nearest fault: {rupture.assumptions['strike_from']}")
+    return rupture

@@ -1,5 +1,6 @@
-"""The commands that set models against recordings: fit, residuals and compare."""
+"""The commands that set models against recordings: infer, fit, residuals and compare."""
 
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,6 +17,36 @@ if TYPE_CHECKING:
 
 Records = Annotated[Path, Argument(metavar="RECORDS", help="A flatfile, or with --rupture one earthquake's stations.")]
 Format = Annotated[str, option("png|svg|pdf", "Of the figures.")]
+
+
+def infer(
+    stations: Annotated[Path, option("FILE|FOLDER", "The earthquake's recordings.")],
+    output: Annotated[
+        Path, option("RUPTURE.toml", "The rupture to write. Its figure goes beside it.", "--output", "-o")
+    ],
+    rupture: o.RuptureFiles = None,
+    vs30: Annotated[str | None, option("NUMBER|RASTER", "For the stations that have none. Default: 760.")] = None,
+    vs30_fill: Annotated[float | None, option("NUMBER", "For those that are off the raster too.")] = None,
+    format: Format = "png",
+    magnitude: o.Magnitude = None,
+    epicentre: o.Epicentre = None,
+    ms: o.Ms = None,
+    strike: o.Strike = None,
+    faults: o.Faults = None,
+) -> None:
+    """Find a rupture's strike and extent from its magnitude, epicentre and recordings."""
+    if output.suffix.lower() != ".toml":
+        raise mc.InputError(f"a rupture is written as TOML; end {output} in .toml")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* with no strike is taken as a point")
+        quake = o.load_rupture(rupture, magnitude, epicentre, ms, strike, faults)
+    given = quake.strike if strike is not None or faults else None
+    found = mc.infer_rupture(quake, stations, o.vs30_of(vs30), vs30_fill=vs30_fill, strike=given)
+    figure = output.with_suffix(f".{format.lower()}")
+    mc.plot(found, figure)
+    mc.export(found, output)
+    print(f"{output}: strike {found.strike:g}, {found.length_ahead:g} km ahead and {found.length_behind:g} km behind")
+    print(*found.notes, f"{figure}: how well each strike and extent fits", sep="\n")
 
 
 def fit(
@@ -58,10 +89,10 @@ def residuals(
 
 
 def compare(
-    rupture: o.RuptureFiles,
     output: Annotated[
         Path, option("FOLDER", "For the tables and figures; or one .png, .svg or .pdf.", "--output", "-o")
     ],
+    rupture: o.RuptureFiles = None,
     model: Annotated[
         list[str] | None,
         option("NAME,...", "Default: those of the two papers that suit the rupture.", "--model", "--models"),
@@ -74,9 +105,10 @@ def compare(
     epicentre: o.Epicentre = None,
     ms: o.Ms = None,
     strike: o.Strike = None,
+    faults: o.Faults = None,
 ) -> None:
     """Draw several models for one rupture, over its recordings if given."""
-    quake = o.load_rupture(rupture, magnitude, epicentre, ms, strike)
+    quake = o.load_rupture(rupture, magnitude, epicentre, ms, strike, faults)
     result = mc.compare(quake, model or None, records=records, vs30=vs30, imts=o.listed(imt))
     if output.suffix.lower() in (".png", ".svg", ".pdf"):
         mc.plot(result, output)

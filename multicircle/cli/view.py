@@ -1,9 +1,9 @@
-"""The commands that show things: models, plot, query and export."""
+"""The commands that show things: models, plot, report, query and export."""
 
 import json
 import math
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -27,7 +27,11 @@ def plot(
     ] = None,
     kind: Annotated[
         str | None,
-        option("map|spectrum|uhs|curves|disaggregation", "Default: a map, or with --at or --site a spectrum."),
+        option(
+            "KIND",
+            "map, sigma, residuals, spectrum, uhs, curves or disaggregation. "
+            "Default: a map, or with --at or --site a spectrum.",
+        ),
     ] = None,
     imt: Annotated[
         list[str] | None, option("PGA,1.0,intensity", "Measures or variables; several make a panel.")
@@ -38,9 +42,12 @@ def plot(
     sites: Annotated[
         Path | None, option("FILE", "Sites or stations to mark on a map.", "--sites", "--stations")
     ] = None,
-    title: Annotated[str | None, option("TEXT", "In place of the cube's.")] = None,
+    title: o.Title = None,
+    boundaries: o.Boundaries = None,
+    region: Annotated[str | None, option("W/E/S/N", "The part of a map to show.")] = None,
+    language: o.Language = None,
 ) -> None:
-    """Draw a map, a spectrum, hazard curves or a disaggregation."""
+    """Draw a map, its stations' residuals, a spectrum, hazard curves or a disaggregation."""
     kind = (kind or ("spectrum" if at or site else "map")).lower()
     output = output or cube.with_name(f"{cube.stem}.png" if kind == "map" else f"{cube.stem}-{kind}.png")
     mc.plot(
@@ -48,13 +55,30 @@ def plot(
         output,
         kind=kind,
         imts=imt,
-        return_periods=o.some_numbers("--return-periods", return_periods, "475,2475"),
+        return_periods=return_periods,
         at=o.some_numbers("--at", at, "LON,LAT", (2,)),
         site=site,
         sites=sites,
         title=title,
+        boundaries=boundaries,
+        region=o.some_numbers("--region", region, "W/E/S/N", (4,)),
+        language=language,
     )
     print(f"{output}: {kind}")
+
+
+def report(
+    cube: o.Cube,
+    output: Annotated[Path, option("PAGE.html|ZONES.csv", "The page, or its table of zones.", "--output", "-o")],
+    population: Annotated[Path | None, option("RASTER", "People per cell, such as WorldPop or GPW.")] = None,
+    boundaries: o.Boundaries = None,
+    sites: Annotated[Path | None, option("FILE", "Places of your own, to mark and to list.")] = None,
+    language: o.Language = None,
+    title: o.Title = None,
+) -> None:
+    """Write one web page that needs no network: a map to zoom and click, with areas, people and towns."""
+    mc.report(cube, output, population=population, boundaries=boundaries, sites=sites, language=language, title=title)
+    print(f"{output}: report, {size_on_disk(output)}")
 
 
 def query(
@@ -75,8 +99,22 @@ def query(
     keys = [key for key in ("value", "sigma", "tau", "phi") if key in rows[0]]
     cells = [[row["measure"], row["units"], *(row["values"] if years else map(row.get, keys))] for row in rows]
     print()
-    header = ["measure", "units", *([f"{each:g} yr" for each in years] if years else keys)]
+    header = ["measure", "units", *([f"{round(each, 1):g} yr" for each in years] if years else keys)]
     print_table(header, [[math.nan if cell is None else cell for cell in row] for row in cells])
+    if "modal_magnitude" in rows[0]:
+        print()
+        earthquakes = [_earthquakes(row, index, each) for row in rows for index, each in enumerate(years)]
+        print_table(["measure", "years", "mean M, km, epsilon", "modal M, km, epsilon", "main source"], earthquakes)
+
+
+def _earthquakes(row: dict[str, Any], index: int, years: float) -> list[object]:
+    def triple(kind: str) -> str:
+        values = [row[key][index] for name in ("magnitude", "distance", "epsilon") if (key := f"{kind}_{name}") in row]
+        return "" if None in values else ", ".join(f"{value:.3g}" for value in values)
+
+    sources = row["sources"][index] if "sources" in row else {}
+    main = next((f"{name} ({share:.0%})" for name, share in sources.items()), "")
+    return [row["measure"], f"{round(years, 1):g}", triple("mean"), triple("modal"), main]
 
 
 def export(
@@ -87,13 +125,18 @@ def export(
     ] = None,
     return_periods: o.ReturnPeriods = None,
     levels: Annotated[str | None, option("0.05,0.1,0.2", "Contour levels. Default: round numbers.")] = None,
+    table: Annotated[
+        str | None, option("NAME", "One tidy table: uhs, curves, disaggregation, sources, earthquakes or stations.")
+    ] = None,
 ) -> None:
     """Write a cube as Cloud-Optimised GeoTIFF, GeoJSON contours, CSV or Excel."""
     layers = mc.export(
         cube,
         output,
         imts=imt,
-        return_periods=o.some_numbers("--return-periods", return_periods, "475,2475"),
+        return_periods=return_periods,
         levels=o.some_numbers("--levels", levels, "0.05,0.1"),
+        table=table,
     )
-    print(f"{output}: {'1 layer' if len(layers) == 1 else f'{len(layers)} layers'}, {size_on_disk(output)}")
+    count = "1 layer" if len(layers) == 1 else f"{len(layers)} layers"
+    print(f"{output}: {', '.join(layers) if table or 'sites' in layers else count}, {size_on_disk(output)}")

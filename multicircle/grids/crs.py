@@ -72,7 +72,7 @@ def stated_crs(mapping: Attributes, axis_unit: str = "") -> Crs | None:
         raise InputError(f"its coordinate system is not understood: {error}") from None
     datum = crs.geodetic_crs.name
     if "ballpark" in transformer.description.lower() and not re.search(f"{_LIKE_WGS84}|(?i:undefined|unknown)", datum):
-        warn(f"no shift is known from the datum {datum} to WGS 84, so the raster may lie some hundred metres off")
+        warn(f"no shift is known from the datum {datum} to WGS 84, so the data may lie some hundred metres off")
     if crs.is_geographic or not axis_unit:
         return Crs(crs.to_wkt(), crs.is_geographic, 1.0)
     per_metre = units.factor("m", axis_unit)

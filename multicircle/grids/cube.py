@@ -22,6 +22,8 @@ from .schedule import JOB_PREFIX
 from .sites import Grid, Sites, Tile
 
 FORMAT_VERSION = 1
+CARRIED = "column_"
+"""Starts the names of the other columns of a site list. Their headers, which may be any text, are their long names."""
 
 Job = Callable[[Tile], dict[str, np.ndarray]]
 """Computes all variables of a tile at once. Their last axis runs over its sites."""
@@ -182,6 +184,8 @@ def _site_coordinates(sites: Grid | Sites) -> dict[str, xr.Variable]:
             coordinates[name] = xr.Variable("site", getattr(sites, name), attrs)
     if isinstance(sites, Sites) and sites.name is not None:
         coordinates["name"] = text_variable("site", sites.name, "site name")
+    for place, (header, values) in enumerate(sites.columns.items() if isinstance(sites, Sites) else (), 1):
+        coordinates[f"{CARRIED}{place}"] = text_variable("site", values, header)
     return coordinates
 
 

@@ -36,6 +36,11 @@ class Axis:
         self._edges[:-1] -= _NUDGE * steps.min()
         self._edges[-1] += _NUDGE * steps.min()
 
+    @property
+    def order(self) -> np.ndarray:
+        """The index, as stored, of each of `centres`."""
+        return np.arange(self.centres.size)[:: -1 if self._falling else 1]
+
     def cells(self, positions: np.ndarray) -> np.ndarray:
         """The index, as stored, of the cell that holds each position, or -1."""
         if self._wraps:

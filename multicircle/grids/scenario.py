@@ -1,28 +1,32 @@
 """Scenario cubes: one earthquake's shaking over a grid or a list of sites."""
 
 import json
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
 from ..errors import ExtrapolationWarning, InputError, warn
-from ..kernels.spectra import Output
 from ..models.base import Model
 from ..models.intensity import Scale
 from ..models.measures import in_cube_order
 from ..models.metrics import FIELDS
-from ..sources.rupture import Rupture
+from ..provenance import Input
+from ..sources.rupture import MAGNITUDE_FROM, Rupture
 from . import cube
 from .caveats import model_range, warn_of_no_site_term
 from .cube import Field
 from .ground import Ground
-from .shaking import RUN, Shaking
+from .shaking import RUN, Computed, Shaking
 from .sites import Grid, Sites, Tile
 
 TILE, TILE_WITH_SCATTER = 400, 200
 """Sites on a tile's side: 16 MB with 22 measures. Smaller tiles cost more Python, and larger ones more memory."""
 _SCATTER = {"sigma": "total", "tau": "between-event", "phi": "within-event"}
+
+Conditioner = Callable[[Tile, Mapping[str, np.ndarray]], Computed]
+"""Gives a tile's motions and sigmas, from its ground, in place of the model alone."""
 
 
 @dataclass(frozen=True)
@@ -32,25 +36,21 @@ class _Job:
     scale: Scale | None
     imts: tuple[str, ...]
     """Those that are stored. The intensity scale may need more, which come after them."""
+    conditioned: Conditioner | None
 
     def __call__(self, tile: Tile) -> dict[str, np.ndarray]:
         shaking, model, computed = self.shaking, self.shaking.model, self.shaking.spectrum.imts
         ground = self.ground.on(tile, model.parameters)
-        count = ground["vs30"].size
-        motions = np.empty((len(computed), count), np.float32)
-        scatter = np.empty((len(model.varying_scatter), len(computed), count), np.float32)
-        distances = {name: np.empty(count, np.float32) for name in model.metric.fields}
-        for run, vectors in tile.runs(RUN):
-            inputs = shaking.inputs(vectors, {name: values[run] for name, values in ground.items()})
-            shaking.fill(inputs, Output(motions, run.start, True, scatter))
-            for name, values in distances.items():
-                values[run] = inputs[name]
+        if self.conditioned:
+            motions, scatter, distances = self.conditioned(tile, ground)
+        else:
+            motions, scatter, distances = shaking.at(tile.runs(RUN), ground)
 
         found = ground | distances
         found |= model.extras(found) | {"extrapolated": shaking.flags(found)}
         for name, rows in cube.motion_rows(self.imts).items():
             found[name] = motions[rows]
-            found |= {f"{name}_{kind}": values[rows] for kind, values in zip(model.varying_scatter, scatter)}
+            found |= {f"{name}_{kind}": values[rows] for kind, values in scatter.items()}
         if self.scale:
             found["intensity"] = self.scale.convert(*(motions[computed.index(imt)] for imt in self.scale.imts))
         return found
@@ -66,6 +66,8 @@ def scenario_cube(
     epsilon: float,
     scale: Scale | None,
     tile: int | None,
+    condition: Callable[[Shaking], Conditioner] | None = None,
+    inputs: tuple[Input, ...] = (),
 ) -> xr.Dataset:
     imts = in_cube_order(imts)
     helpers = tuple(imt for imt in (scale.imts if scale else ()) if imt not in imts)
@@ -79,32 +81,39 @@ def scenario_cube(
 
     rows = cube.motion_rows(imts)
     level = f"median {epsilon:+g} sigma of" if epsilon else "median"
+    level = f"conditioned {level}" if condition else level
+    varying = ("sigma",) if condition else model.varying_scatter
     fields = {}
     for name in rows:
         description, units = cube.MOTIONS[name]
         fields[name] = Field(f"{level} {description}", units, cube.motion_dims(name))
-        fields |= {f"{name}_{kind}": _scatter_field(name, kind) for kind in model.varying_scatter}
+        fields |= {f"{name}_{kind}": _scatter_field(name, kind) for kind in varying}
     if scale:
         fields["intensity"] = Field(scale.description, "1")
     fields |= {name: Field(*FIELDS[name]) for name in model.metric.fields}
     fields |= {name: Field(*about) for name, about in model.extra_fields.items()}
     fields |= cube.ground_fields(ground.given_parameters & set(model.parameters)) | {"extrapolated": cube.EXTRAPOLATED}
     attrs = {
-        "title": rupture.name or f"M {rupture.magnitude:g} scenario",
+        "title": rupture.name
+        or f"{'Ms' if MAGNITUDE_FROM in rupture.assumptions else 'M'} {rupture.magnitude:g} scenario",
         "product": "scenario",
         "model": model.name,
         "references": model.reference,
         "model_range": model_range(model),
         "model_coefficients": model.coefficients,
         "rupture": json.dumps(rupture.to_dict(), ensure_ascii=False),
+        **rupture.assumptions,
         "epsilon": float(epsilon),
         **ground.attributes,
     }
     if tile is None:
-        tile = TILE_WITH_SCATTER if model.varying_scatter else TILE
-    layout = cube.Layout(fields, cube.period_axis(imts), attrs, (*rupture.inputs, *model.inputs, *ground.inputs))
-    result = cube.lazy_cube(_Job(shaking, ground, scale, imts), sites, tile, layout)
-    for kind, values in shaking.spectrum.scatter.items():
+        tile = TILE_WITH_SCATTER if varying else TILE
+    layout = cube.Layout(
+        fields, cube.period_axis(imts), attrs, (*rupture.inputs, *model.inputs, *ground.inputs, *inputs)
+    )
+    job = _Job(shaking, ground, scale, imts, condition(shaking) if condition else None)
+    result = cube.lazy_cube(job, sites, tile, layout)
+    for kind, values in () if condition else shaking.spectrum.scatter.items():
         for name, row in rows.items():
             field = _scatter_field(name, kind)
             result[f"{name}_{kind}"] = (field.dims, values[row], {"long_name": field.description, "units": field.units})

@@ -2,13 +2,16 @@
 
 import json
 import math
+from collections.abc import Mapping
 from contextlib import nullcontext
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from ..errors import ExtrapolationWarning, InputError, located, warn
 from ..grids import cube
+from ..grids.cache import Cache
 from ..grids.caveats import model_range, warn_of_no_site_term, warn_of_setting
 from ..grids.cube import Field
 from ..grids.ground import Ground
@@ -18,7 +21,6 @@ from ..models.base import Model
 from ..sources.catalogue import Catalogue
 from ..sources.model import AreaSource, PointSource, SourceModel
 from .branches import Branch, branches_of
-from ..grids.cache import Cache
 from .disaggregation import Disaggregation
 from .landmarks import landmarks
 from .lattice import Lattice, steps_for
@@ -38,9 +40,10 @@ def hazard_cube(
     settings: Settings,
     *,
     curves: bool,
-    disaggregate: bool,
+    bins: Mapping[str, ArrayLike | None] | None,
 ) -> xr.Dataset:
-    if disaggregate and not isinstance(sites, Sites):
+    """`bins` asks for disaggregation."""
+    if bins and not isinstance(sites, Sites):
         raise InputError("disaggregation is for listed sites; give `sites`")
     cache, branches, ruptures, misfits = Cache(), [], 0.0, []
     for region in regions:
@@ -59,7 +62,7 @@ def hazard_cube(
     if ground.is_given:
         warn_of_no_site_term(models)
 
-    disaggregation = Disaggregation(branches) if disaggregate else None
+    disaggregation = Disaggregation(branches, bins) if bins else None
     fields, axes = _variables(settings, curves, disaggregation)
     read = {name for branch in branches for name in branch.site_parameters}
     fields |= cube.ground_fields(ground.given_parameters & read) | {"extrapolated": cube.EXTRAPOLATED}

@@ -40,12 +40,6 @@ class Motions(NamedTuple):
     ln_medians: np.ndarray  # (measures, pairs)
     sigmas: np.ndarray  # (measures, pairs or 1)
 
-    def chances(self, measure: int, ln_levels: np.ndarray) -> np.ndarray:
-        """Of exceeding a level, or one for each pair."""
-        z = (ln_levels - self.ln_medians[measure]) / self.sigmas[measure]
-        exceedance.exceedances(z, self.levels.truncation)
-        return z
-
 
 def each_pairs(
     branch: Branch, ruptures: Ruptures, sites: np.ndarray, quakes: set[Quake] | None = None

@@ -1,5 +1,8 @@
 """What a hazard run is asked for: levels, limits, and the models of each tectonic region."""
 
+import math
+import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -28,6 +31,24 @@ def checked_list(name: str, values: ArrayLike) -> np.ndarray:
     if not checked.size:
         raise InputError(f"give at least one value for {name}")
     return checked
+
+
+def in_years(return_periods: ArrayLike) -> list[float]:
+    """From numbers, or from text such as "475" or "10%/50", which is a chance of 10 % in 50 years."""
+    found = []
+    for given in np.ravel(np.array(return_periods, object)):
+        if not isinstance(given, str):
+            found.append(number("a return period", given, 0, above=True))
+            continue
+        text = unicodedata.normalize("NFKC", given).lower().strip(", ")
+        for part in re.split(r"[,/ ]+", re.sub(r"\s*%\s*(?:/|in)\s*", "%", text)):
+            if not (match := re.fullmatch(r"(?:(\d*\.?\d+)%)?(-?\d*\.?\d+\.?(?:e\+?\d+)?)", part)):
+                raise InputError(f"`return_periods` {given!r} is not understood; write it as 475,2475 or 10%/50,2%/50")
+            years = number("a return period", float(match[2]), 0, above=True)
+            if match[1] and not 0 < float(match[1]) < 100:
+                raise InputError(f"a chance of {match[1]} % has no return period; it must be above 0 and under 100")
+            found.append(-years / math.log1p(-float(match[1]) / 100) if match[1] else years)
+    return found
 
 
 class Columns:

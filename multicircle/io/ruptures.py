@@ -1,46 +1,86 @@
 """Rupture files of every kind, told apart by their content."""
 
+import json
 import re
+from collections.abc import Iterable
+from contextlib import nullcontext
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from ..errors import InputError, check_keys, located
+from ..errors import InputError, check_keys, located, number, warn
 from ..provenance import FilePath, Input
 from ..sources.frame import position
-from ..sources.rupture import Rupture
+from ..sources.rupture import MAGNITUDE_FROM, STRIKE_FROM, Rupture
+from ..sources.scaling import wells_coppersmith
 from . import quakeml
 from .openquake import ruptures as nrml
 from .shakemap import event, folder, polygons
 from .shakemap.event import Keys
 from .text import RUPTURE_BYTES, parse_json, parse_toml, parse_xml, read_text
 
+if TYPE_CHECKING:
+    from .faults import NearestFault
+
 _RINGS = "Rings"  # of a fault text file, kept until the epicentre is known. No TOML key has a capital.
 
 
-def read_rupture(path: FilePath, *more: FilePath, **overrides: Any) -> Rupture:
+def read_rupture(
+    path: FilePath | None = None, *more: FilePath, faults: FilePath | None = None, **overrides: Any
+) -> Rupture:
     """Read a TOML, NRML or QuakeML rupture, a ShakeMap event folder, or ShakeMap's files.
 
-    Keywords are keys of `Rupture` that add to or replace what the files say, such as `magnitude`, `lon` and `lat`.
+    Keywords are keys of `Rupture` that add to or replace what the files say, such as `magnitude`, `lon` and `lat`. With
+    enough of them, no file is needed. `ms` alone is taken as the moment magnitude too. `faults` is a file of traces,
+    the nearest of which gives the strike.
     """
     overrides = {key: value for key, value in overrides.items() if value is not None}
-    files = _files(path, *more)
+    files = [] if path is None else _files(path, *more)
+    keys, inputs, assumptions = _keys(files, overrides), [Input.of(file) for file in files], {}
+    with located(path) if path else nullcontext():
+        check_keys(keys.keys() - {_RINGS}, [field.name for field in fields(Rupture)], required=())
+        if "magnitude" not in keys and "ms" in keys:
+            keys["magnitude"], assumptions[MAGNITUDE_FROM] = number("ms", keys["ms"], 1, 10), "Ms"
+            warn(f"Ms {keys['ms']:g} is taken as the moment magnitude; give `magnitude` once that is known")
+        if missing := [key for key in ("magnitude", "lon", "lat") if key not in keys]:
+            wanted = " and ".join(f"`{key}`" for key in missing)
+            advice = f"add to the file, or give {wanted}" if path else f"give a rupture file, or {wanted}"
+            raise InputError(f"missing {', '.join(map(repr, missing))}: {advice}")
+        if faults is not None:
+            fault = _nearest_fault(faults, keys, overrides)
+            keys = {"magnitude": keys["magnitude"]} | _keys(files, overrides | {"strike": fault.strike})
+            inputs, assumptions[STRIKE_FROM] = [*inputs, *fault.inputs], fault.name
+        if rings := keys.pop(_RINGS, None):
+            keys["strands"] = polygons.strands_of(polygons.lon_first(rings, *position(keys["lon"], keys["lat"])))
+        return Rupture(**keys).read_from(inputs, assumptions)
+
+
+def _keys(files: list[Path], overrides: Keys) -> Keys:
     keys: Keys = {}
     for file in files:
         with located(file):
             keys = _merged(keys, file, overrides.get("strike"), alone=len(files) == 1)
     if _RINGS in keys or ("strands" in keys and any(map(folder.belongs_to_event, files))):
         keys = {key: value for key, value in keys.items() if key not in ("strike", "dip")}  # the polygons show them
-    keys |= overrides
-    rings = keys.pop(_RINGS, None)
-    with located(path):
-        check_keys(keys, [field.name for field in fields(Rupture)], required=())
-        if missing := [key for key in ("magnitude", "lon", "lat") if key not in keys]:
-            wanted = " and ".join(f"`{key}`" for key in missing)
-            raise InputError(f"missing {', '.join(map(repr, missing))}: add to the file, or give {wanted}")
-        if rings:
-            keys["strands"] = polygons.strands_of(polygons.lon_first(rings, *position(keys["lon"], keys["lat"])))
-        return Rupture(**keys).read_from([Input.of(file) for file in files])
+    return keys | overrides
+
+
+def _nearest_fault(faults: FilePath, keys: Keys, overrides: Keys) -> "NearestFault":
+    from .faults import nearest_fault
+
+    if "strike" in overrides or keys.keys() & {_RINGS, "strands", "trace"}:
+        raise InputError("`faults` is for an earthquake whose direction is not known, and this one's is given")
+    length = wells_coppersmith("length", number("magnitude", keys["magnitude"], 1, 10), None)
+    return nearest_fault(faults, *position(keys["lon"], keys["lat"]), length)
+
+
+def as_toml(rupture: Rupture, comments: Iterable[str] = ()) -> str:
+    """A rupture file. A magnitude that is only Ms stays so."""
+    keys = rupture.to_dict()
+    if MAGNITUDE_FROM in rupture.assumptions:
+        del keys["magnitude"]
+    lines = [f"# {line}" for comment in comments for line in comment.splitlines()]
+    return "\n".join([*lines, *(f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items()), ""])
 
 
 def _files(path: FilePath, *more: FilePath) -> list[Path]:

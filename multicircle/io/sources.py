@@ -78,16 +78,25 @@ def source_model(document: Entry, folder: Path) -> SourceModel:
     """From the content of a TOML file. The files that it names are in `folder`."""
     check_keys(document, ("name", "comment", "magnitude_type", "region", "source"), required=("source",))
     defaults = {key: document[key] for key in ("magnitude_type",) if key in document}
-    sources, problems = [], Problems()
+    sources, problems, inputs = list[Source](), Problems(), list[Input]()
     for index, entry in enumerate(_tables("source", document["source"]), 1):
         name = str(entry.get("id", index))
         with problems.noting(f"source {name!r}"):
-            sources.append(_source(name, defaults | dict(entry)))
+            if "file" not in entry:
+                sources.append(_source(name, defaults | dict(entry)))
+                continue
+            from .source_shapes import ShapeSources
+
+            shapes = ShapeSources(defaults | dict(entry), folder)
+            inputs += shapes.inputs
+            for own_name, feature in shapes:
+                with problems.noting(f"{entry['file']}, source {own_name!r}"):
+                    sources += [_source(own_name, each) for each in shapes.entries(feature)]
     problems.raise_any()
     with located("region"):
         settings = tuple(_region(entry, folder) for entry in _tables("region", document.get("region", [])))
     return SourceModel(
-        str(document.get("name", "")), tuple(sources), str(document.get("comment", "")) or None, settings
+        str(document.get("name", "")), tuple(sources), str(document.get("comment", "")) or None, settings, tuple(inputs)
     )
 
 

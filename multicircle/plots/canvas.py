@@ -16,6 +16,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure, FigureBase
 
 from ..errors import InputError, warn
+from ..io.geography import chinese_font
 from ..provenance import FilePath
 
 FORMATS = ("png", "svg", "pdf")
@@ -58,8 +59,11 @@ def picture_format(path: FilePath) -> str:
 
 @cache
 def _cjk_font() -> list[str]:
-    """matplotlib's own list of fonts is cached, so those installed since are added first."""
+    """Ours, or else the system's. matplotlib's list of those is cached, so any installed since are added first."""
     manager = font_manager.fontManager
+    if own := chinese_font():
+        manager.addfont(own)
+        return [font_manager.FontProperties(fname=own).get_name()]
     for path in set(font_manager.findSystemFonts()) - {font.fname for font in manager.ttflist}:
         with contextlib.suppress(Exception):  # a font that cannot be read is no reason to stop
             manager.addfont(path)
@@ -83,7 +87,7 @@ def save(figure: Figure, path: Path, format: str) -> None:
         warnings.simplefilter("always")
         figure.savefig(path, format=format, dpi=170, bbox_inches="tight", pad_inches=0.15)
     if any("missing from" in str(each.message) for each in caught):
-        warn("no installed font has all the characters in the figure; for Chinese, install Noto Sans CJK SC")
+        warn("no installed font has all the characters in the figure; for Chinese, run pip install 'multicircle[maps]'")
 
 
 @contextlib.contextmanager

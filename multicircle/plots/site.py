@@ -7,11 +7,11 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from ..errors import InputError
-from ..hazard.disaggregation import MAGNITUDE_BIN
 from ..models.measures import unit
+from ..views.disaggregation import distance_name, edges_of
 from ..views.layers import Layer, of_measure
 from .canvas import log_axes, panels
-from .maps import caption
+from .legends import caption
 
 
 def _heading(figure: Figure, site: xr.Dataset, title: str | None) -> None:
@@ -30,7 +30,7 @@ def draw_spectrum(figure: Figure, site: xr.Dataset, title: str | None) -> None:
     axes, periods = figure.subplots(), site["period"].values
     if "return_period" in site.dims:
         for years, values in zip(site["return_period"].values, site["sa"].values):
-            axes.plot(periods, values, "o-", ms=3, label=f"{years:g} years")
+            axes.plot(periods, values, "o-", ms=3, label=f"{round(years, 1):g} years")
     else:
         sigma = site["sa_sigma"].values if "sa_sigma" in site else 0 * periods
         epsilon = site.attrs.get("epsilon", 0)
@@ -59,7 +59,9 @@ def draw_curves(figure: Figure, site: xr.Dataset, imts: list[str], title: str | 
             ends += levels[(rates < 0.9 * rates[0]) & (rates > floor)].tolist()
         for years in return_periods:
             axes.axhline(1 / years, color="0.4", lw=0.7, ls="--")
-            axes.text(0.01, 1 / years, f"{years:g} years", transform=axes.get_yaxis_transform(), va="bottom", size=8)
+            axes.text(
+                0.01, 1 / years, f"{round(years, 1):g} years", transform=axes.get_yaxis_transform(), va="bottom", size=8
+            )
         log_axes(axes)
         axes.set(xlabel=f"Level ({own})", ylabel="Annual rate of exceedance", ylim=(floor, None))
         if ends:
@@ -76,16 +78,18 @@ def draw_disaggregation(figure: Figure, site: xr.Dataset, layers: list[Layer], t
         def own(suffix: str, layer: Layer = layer) -> Any:
             return of_measure(site, layer.name, suffix).sel(return_period=layer.return_period).values
 
-        shares, distances, magnitudes = own("_disaggregation") * 100, site["distance"].values, site["magnitude"].values
+        shares = own("_disaggregation") * 100
         if not layer.values > 0:
             raise InputError(f"{layer.label} is zero or off the curve there, so there is nothing to disaggregate")
-        half = MAGNITUDE_BIN / 2
-        edges = np.append(0, distances + distances[0]), np.append(magnitudes - half, magnitudes[-1] + half)
+        edges = edges_of(site, "distance"), edges_of(site, "magnitude")
         cells = axes.pcolormesh(*edges, np.ma.masked_less(shares, 0.01), cmap="YlGnBu", vmin=0, ec="white", lw=0.3)
         mean = float(own("_mean_distance")), float(own("_mean_magnitude"))
         axes.plot(*mean, "X", ms=9, mfc="#d62728", mec="white", label=f"mean: M {mean[1]:.1f} at {mean[0]:.0f} km")
+        row, column = np.unravel_index(shares.argmax(), shares.shape)
+        mode = float(site["distance"][column]), float(site["magnitude"][row])
+        axes.plot(*mode, "o", ms=7, mfc="white", mec="k", label=f"mode: M {mode[1]:g} at {mode[0]:g} km")
         reach = edges[0][1:][np.searchsorted(shares.sum(axis=0).cumsum(), 99.5)]
-        axes.set(xlabel="Distance (km)", ylabel="Magnitude", xlim=(0, min(edges[0][-1], max(50, 1.2 * reach))))
-        axes.set_title(f"{layer.name} above {float(layer.values):.3g} {layer.unit} ({layer.return_period:g} years)")
+        axes.set(xlabel=distance_name(site), ylabel="Magnitude", xlim=(0, min(edges[0][-1], max(50, 1.2 * reach))))
+        axes.set_title(f"{layer.name} above {float(layer.values):.3g} {layer.unit} ({layer.return_period:.0f} years)")
         axes.legend(loc="lower right")
         figure.colorbar(cells, ax=axes, label="Share of the rate (%)")

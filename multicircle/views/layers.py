@@ -1,7 +1,9 @@
 """Reading from a finished cube without loading it: single maps, windows of them, and the values at a place."""
 
+import json
 import math
 import re
+import warnings
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -11,9 +13,10 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError, unknown, warn
 from ..grids.schedule import SPATIAL
-from ..grids.sites import floats
+from ..hazard.settings import in_years
 from ..models import measures
 from ..sources.frame import arc, position, unit_vectors, unwrap
+from ..sources.rupture import Rupture
 
 _UNITS = {"gravity": "g", "cm s-1": "cm/s", "m s-1": "m/s", "1": ""}
 _WINDOW = (512, 2048)
@@ -43,6 +46,14 @@ def cube_measures(cube: xr.Dataset) -> list[str]:
     return [name.upper() for name in ("pga", "pgv") if name in cube] + [measures.canonical(each) for each in periods]
 
 
+def rupture_of(cube: xr.Dataset) -> Rupture | None:
+    if "rupture" not in cube.attrs:
+        return None
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # they were given when the cube was made
+        return Rupture(**json.loads(cube.attrs["rupture"]))
+
+
 def site_variables(cube: xr.Dataset) -> list[str]:
     """Those besides the motions and their companions that have one value per site, or per site and return period."""
     spatial = set(SPATIAL) & set(cube.dims)
@@ -66,7 +77,7 @@ def years_of(cube: xr.Dataset, return_periods: ArrayLike | None, *, first: bool 
     if return_periods is None:
         return (have[:1] if first else have) or None
     found = []
-    for years in np.ravel(floats("`return_periods`", return_periods)):
+    for years in in_years(return_periods):
         nearest = min(have, key=lambda each: abs(each - years), default=np.inf)
         if not abs(nearest - years) <= _SAME_YEARS * years:
             listed = ", ".join(f"{each:g}" for each in have) or "none"
@@ -126,6 +137,11 @@ def windows(values: xr.DataArray) -> Iterator[tuple[int, int, np.ndarray]]:
 def thinned(values: xr.DataArray, most: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """lon, lat and values at every so many nodes, and the last, so that a side has about `most` at the most."""
     rows, columns = (np.unique([*range(0, size, math.ceil(size / most)), size - 1]) for size in values.shape)
+    return values["lon"].values[columns], values["lat"].values[rows], at_nodes(values, rows, columns)
+
+
+def at_nodes(values: xr.DataArray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Some rows and columns of a map."""
     out = np.empty((rows.size, columns.size), np.float32)
     for row, column, window in windows(values):
         r, c = (
@@ -133,7 +149,7 @@ def thinned(values: xr.DataArray, most: int) -> tuple[np.ndarray, np.ndarray, np
             for each, at, size in zip((rows, columns), (row, column), window.shape)
         )
         out[np.ix_(r, c)] = window[np.ix_(rows[r] - row, columns[c] - column)]
-    return values["lon"].values[columns], values["lat"].values[rows], out
+    return out
 
 
 def at_place(cube: xr.Dataset, lon: float, lat: float) -> xr.Dataset:

@@ -7,7 +7,10 @@ import xarray as xr
 
 from ..grids.caveats import FLAGS
 from ..models.measures import unit
+from .disaggregation import distance_name, modes, source_ids
 from .layers import at_place, cube_measures, of_measure, site_variables
+
+_SOURCES = 5
 
 
 def site_report(cube: xr.Dataset, lon: float, lat: float) -> dict[str, Any]:
@@ -22,6 +25,8 @@ def site_report(cube: xr.Dataset, lon: float, lat: float) -> dict[str, Any]:
             report[name] = [meaning for bit, meaning in enumerate(FLAGS[name]) if bits >> bit & 1]
         else:
             report[name] = _plain(site[name])
+    if "magnitude" in site.dims:
+        report["distance"] = distance_name(site)
     if "return_period" in site.dims:
         report["return_periods"] = _plain(site["return_period"])
     return report | {"measures": [_measure(site, imt) for imt in cube_measures(cube)]}
@@ -30,13 +35,23 @@ def site_report(cube: xr.Dataset, lon: float, lat: float) -> dict[str, Any]:
 def _measure(site: xr.Dataset, imt: str) -> dict[str, Any]:
     values = of_measure(site, imt)
     entry = {"measure": imt, "units": unit(imt), "values" if values.ndim else "value": _plain(values)}
-    for companion in ("sigma", "tau", "phi", "mean_magnitude", "mean_distance"):
+    for companion in ("sigma", "tau", "phi", "mean_magnitude", "mean_distance", "mean_epsilon"):
         if f"{values.name}_{companion}" in site:
             entry[companion] = _plain(of_measure(site, imt, f"_{companion}"))
+    if f"{values.name}_disaggregation" in site:
+        entry |= {name: _plain(each) for name, each in modes(site, imt).items()}
+    if f"{values.name}_by_source" in site:
+        entry["sources"] = [_largest(site, shares) for shares in of_measure(site, imt, "_by_source").values]
     if f"{values.name}_rate" in site:
         rates = of_measure(site, imt, "_rate")
         entry |= {"levels": _plain(rates[rates.dims[0]]), "annual_rates": _plain(rates)}
     return entry
+
+
+def _largest(site: xr.Dataset, shares: np.ndarray) -> dict[str, float]:
+    ids = source_ids(site)
+    order = np.argsort(-shares, kind="stable")[:_SOURCES]
+    return {ids[each]: round(float(shares[each]), 4) for each in order if shares[each] > 0}
 
 
 def _plain(array: xr.DataArray) -> Any:

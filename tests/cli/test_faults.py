@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import distributed
 import numpy as np
@@ -119,8 +120,11 @@ def cluster():
 @both_formats
 def test_commands_give_the_same_cubes_on_a_cluster(cli, cluster, wenchuan_file, benchmark_file, raster, name):
     place = ("--region", "103/105/30/31", "--vs30", raster, "--imt", "PGA,1", "--spacing")
+    rows = "".join(f"S{k},{103 + k / 15},{30 + k % 5 / 4},400,{0.15 + k % 3 / 20}\n" for k in range(30))
+    Path("stations.csv").write_text(f"name,lon,lat,vs30,PGA\n{rows}")
     for command in (
         ("scenario", wenchuan_file, *place, 0.002),
+        ("scenario", wenchuan_file, *place, 0.005, "--stations", "stations.csv"),
         ("hazard", benchmark_file, *place, 0.015, "--area-step", 30),
     ):
         cli(*command, "-o", "local.nc")

@@ -11,6 +11,7 @@ import xarray as xr
 
 import multicircle as mc
 from tests.helpers import POINT, source_model
+from tests.recordings.test_conditioning import network
 
 GRID = mc.Grid(102, 106.5, 30, 33, 0.03)
 SITES = mc.Sites([104, 104.2], [31, 31.3], [300, 500], ["成都", "007"])
@@ -25,10 +26,11 @@ def cubes(wenchuan_file, rough_vs30, tmp_path):
         "sites": lambda: mc.scenario(rupture, SITES, model="wenchuan-2012"),
         "hazard": lambda: mc.hazard(sources, GRID, imts="PGA,PGV,1", curves=True, levels=np.geomspace(1e-5, 9, 9)),
         "disaggregation": lambda: mc.hazard(sources, SITES, imts="PGA,1", curves=True, disaggregate=True),
+        "stations": lambda: mc.scenario(rupture, GRID, imts="PGA,1", stations=network(count=9, rupture=rupture)),
     }
 
 
-every_kind = pytest.mark.parametrize("kind", ["grid", "sites", "hazard", "disaggregation"])
+every_kind = pytest.mark.parametrize("kind", ["grid", "sites", "hazard", "disaggregation", "stations"])
 
 
 @every_kind

@@ -20,7 +20,7 @@ def texts(path):
 
 
 def drawn(cube, name="PGA"):
-    maps.draw_maps(figure := Figure(layout="compressed"), cube, layers(cube, [name]), None, None)
+    maps.draw_maps(figure := Figure(layout="compressed"), cube, layers(cube, [name]), maps.Options())
     return figure.axes[0]
 
 
@@ -34,8 +34,10 @@ def test_map_across_180_has_true_aspect_a_true_scale_bar_and_a_chain_per_strand(
     chains = [line.get_xydata() for line in axes.lines if line.get_label() == "sub-epicentres"]
     np.testing.assert_allclose(np.concatenate(chains), np.concatenate(rupture.sub_epicentres))
     assert len(chains) == 2
-    share = np.ptp(axes.lines[-1].get_xdata())
-    assert f"{reference.distance_and_azimuth(0, 60, 6 * share, 60)[0]:.0f} km" == axes.texts[-1].get_text()
+    (share,) = [np.ptp(line.get_xdata()) for line in axes.lines if line.get_transform() == axes.transAxes]
+    assert f"{reference.distance_and_azimuth(0, 60, 6 * share, 60)[0]:.0f} km" in [
+        each.get_text() for each in axes.texts
+    ]
     assert any(re.fullmatch(r"0\.\d+", text.get_text()) for text in axes.texts)
 
 
@@ -67,6 +69,7 @@ def test_chinese_without_a_font_warns_once(cli, wenchuan, monkeypatch, name, sta
 
 
 def test_installed_cjk_font_is_chosen(monkeypatch):
+    monkeypatch.setattr(canvas, "chinese_font", lambda: None)
     monkeypatch.setattr(canvas, "_CJK_FONTS", ("No Such Font", "DejaVu Serif"))
     assert canvas._cjk_font.__wrapped__() == ["DejaVu Serif"]
 

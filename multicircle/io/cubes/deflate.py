@@ -1,5 +1,6 @@
 """Chunks compressed on the workers, exactly as HDF5's shuffle and zlib filters would store them."""
 
+import itertools
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
@@ -27,15 +28,15 @@ class Chunk(NamedTuple):
 
 
 def compress(shapes: Mapping[str, Shape], digits: int | None, region: Region, values: Values) -> list[Chunk]:
-    """A tile's chunks. Each is one map, and whole even at the edge of the grid."""
+    """A tile's chunks. Each is whole, even at the edge of the grid."""
     chunks = []
     for name, block in values.items():
         dims, sizes = shapes[name]
-        for index in np.ndindex(*(1 if dim in region else size for dim, size in zip(dims, block.shape))):
-            part = block[tuple(slice(None) if dim in region else slice(i, i + 1) for dim, i in zip(dims, index))]
+        for start in itertools.product(*(range(0, whole, size) for whole, size in zip(block.shape, sizes))):
+            part = block[tuple(slice(first, first + size) for first, size in zip(start, sizes))]
             if part.shape != sizes:
                 part = np.pad(part, [(0, whole - size) for whole, size in zip(sizes, part.shape)])
-            corner = tuple(region[dim].start if dim in region else i for dim, i in zip(dims, index))
+            corner = tuple(region[dim].start if dim in region else i for dim, i in zip(dims, start))
             chunks.append(Chunk(name, corner, isal_zlib.compress(_shuffled(rounded(part, digits)).data, _LEVEL)))
     return chunks
 

@@ -21,6 +21,7 @@ Progress = Callable[[int, int], None]
 Encoding = dict[Hashable, dict[str, object]]
 _Stored = TypeVar("_Stored")
 _BEST_COMPRESSION = 20  # a run is refused only if it could not fit even so
+_BINS = ("magnitude", "distance", "epsilon", "source")
 _CHUNK_SITES = 400 * 400  # of a variable that is in memory: as many as a scenario's tile
 
 
@@ -60,8 +61,9 @@ class Plan:
         self.counts = tally({str(name): cube[name].values for name in cube.data_vars if name not in self.lazy})
 
     def chunks(self, name: Hashable) -> tuple[int, ...]:
-        """A tile of one map."""
-        return tuple(self._tile.get(str(dim), 1) for dim in self.cube[name].dims)
+        """A tile of one map, or of one disaggregation."""
+        sizes = self.cube[name].sizes
+        return tuple(self._tile.get(str(dim), size if dim in _BINS else 1) for dim, size in sizes.items())
 
     def encoding(self, chunks_key: str, compression: dict[str, object]) -> Encoding:
         encoding: Encoding = {name: {"_FillValue": None} for name in self.cube.coords}

@@ -1,6 +1,8 @@
 """Tables that we write: CSV that Excel opens as it should, and .xlsx."""
 
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
@@ -8,16 +10,22 @@ import pandas as pd
 import xarray as xr
 
 from ...errors import InputError
+from ...grids.cube import CARRIED
 from ...views.layers import Layer
 
 _ROWS_AT_ONCE = 100_000
-_EXCEL_ROWS = 1_048_575
+EXCEL_ROWS = 1_048_575
+_PLAIN_NUMBER = re.compile(r"(?=.{0,15}$)(-?(0|[1-9]\d*)(\.\d+)?)?")  # a code such as 007, or a long one, stays text
+_FORMULA = r"^(?=\s*[=+\-@]|[\t\r])"
 
 
 def site_rows(cube: xr.Dataset, layers: list[Layer]) -> Iterator[pd.DataFrame]:
     """A row per site and a column per layer, in parts."""
     gridded = "site" not in cube.dims
     dim, step = ("lat", max(1, _ROWS_AT_ONCE // cube.sizes["lon"])) if gridded else ("site", _ROWS_AT_ONCE)
+    carried = {name: each.attrs["long_name"] for name, each in cube.coords.items() if str(name).startswith(CARRIED)}
+    carried = dict(sorted(carried.items(), key=lambda pair: int(str(pair[0]).removeprefix(CARRIED))))
+    numeric = {name for name in carried if all(map(_PLAIN_NUMBER.fullmatch, cube[name].values))}
     for start in range(0, cube.sizes[dim], step):
         part = {dim: slice(start, start + step)}
         lon, lat = cube.isel(part)["lon"].values, cube["lat"].isel(part).values
@@ -27,12 +35,16 @@ def site_rows(cube: xr.Dataset, layers: list[Layer]) -> Iterator[pd.DataFrame]:
         for layer in layers:
             header = f"{layer.label} ({layer.unit})" if layer.unit else layer.label
             columns[header] = layer.values.isel(part).values.ravel()
+        for name, header in carried.items():
+            values = cube[name].isel(part).values
+            as_numbers = [Decimal(each) if each else None for each in values] if name in numeric else values
+            columns[f"{header} (given)" if header in columns else header] = np.array(as_numbers, object)
         yield pd.DataFrame(columns)
 
 
 def write_table(parts: Iterable[pd.DataFrame], path: Path, suffix: str, rows: int) -> None:
     if suffix.lower() == ".xlsx":
-        write_xlsx(parts, path, rows)
+        write_xlsx({"sites": parts}, path, rows)
     else:
         write_csv(parts, path)
 
@@ -42,21 +54,21 @@ def write_csv(parts: Iterable[pd.DataFrame], path: Path) -> None:
     formula gets an apostrophe in front. Positions keep all their digits."""
     with open(path, "w", encoding="utf-8-sig", newline="") as file:
         for index, part in enumerate(parts):
-            text = (name for name in part if part[name].dtype.kind not in "fiub")
-            safe = {name: part[name].str.replace(r"^(?=\s*[=+\-@]|[\t\r])", "'", regex=True) for name in text}
+            text = (name for name in part if pd.api.types.infer_dtype(part[name]) == "string")
+            safe = {name: part[name].str.replace(_FORMULA, "'", regex=True) for name in text}
             safe |= {name: part[name].astype(object) for name in ("lon", "lat") if name in part}
-            part.assign(**safe).to_csv(file, index=False, header=not index, float_format="%.7g", lineterminator="\r\n")
+            header = False if index else [re.sub(_FORMULA, "'", str(name)) for name in part]
+            part.assign(**safe).to_csv(file, index=False, header=header, float_format="%.7g", lineterminator="\r\n")
 
 
-def write_xlsx(parts: Iterable[pd.DataFrame], path: Path, rows: int) -> None:
+def write_xlsx(sheets: Mapping[str, Iterable[pd.DataFrame]], path: Path, rows: int = 0) -> None:
     """Here text is typed as text, so 007 and =1+1 show just as they are."""
     from openpyxl import Workbook
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
 
-    if rows > _EXCEL_ROWS:
-        raise InputError(f"{rows:,} sites do not fit in an Excel sheet, which holds {_EXCEL_ROWS:,}")
+    if rows > EXCEL_ROWS:
+        raise InputError(f"{rows:,} sites do not fit in an Excel sheet, which holds {EXCEL_ROWS:,}")
     book = Workbook(write_only=True)
-    sheet = book.create_sheet("sites")
 
     def cell(value: object) -> object:
         if not isinstance(value, str):
@@ -65,9 +77,17 @@ def write_xlsx(parts: Iterable[pd.DataFrame], path: Path, rows: int) -> None:
         typed.data_type = "s"
         return typed
 
-    for index, part in enumerate(parts):
-        if index == 0:
-            sheet.append([cell(name) for name in part.columns])
-        for row in part.itertuples(index=False):
-            sheet.append([cell(value) for value in row])
-    book.save(path)
+    try:
+        for title, parts in sheets.items():
+            sheet, written = book.create_sheet(title), 0
+            for index, part in enumerate(parts):
+                if (written := written + len(part)) > EXCEL_ROWS:
+                    raise InputError(
+                        f"the table {title} does not fit in an Excel sheet; write it to .csv, with `table`"
+                    )
+                if index == 0:
+                    sheet.append([cell(name) for name in part.columns])
+                for row in part.itertuples(index=False):
+                    sheet.append([cell(value) for value in row])
+    finally:
+        book.save(path)  # which alone removes the library's own temporary files

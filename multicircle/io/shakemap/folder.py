@@ -31,3 +31,12 @@ def event_files(folder: Path, chosen: Path | None = None) -> list[Path]:
         if found:
             return files + found
     return files
+
+
+def station_files(folder: Path) -> list[Path]:
+    """ShakeMap's own, or else a table of stations."""
+    present = [each for each in sorted(folder.iterdir()) if each.is_file() and not each.name.startswith(".")]
+    for pattern in (r"(_dat\.(xml|json)|^stationlist\.(xml|json))$", r"^station.*\.(csv|xlsx)$"):
+        if found := [each for each in present if re.search(pattern, each.name.lower())]:
+            return found
+    return []

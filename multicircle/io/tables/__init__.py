@@ -1,7 +1,7 @@
 """The one reader of users' tables (sites, stations, flatfiles, coefficients)."""
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +26,8 @@ class Table:
     """Each column's header, as typed."""
     all_headers: frozenset[str] = frozenset()
     """Those of other columns too, as `header_key` spells them."""
+    others: Sequence[tuple[str, pd.Series]] = ()
+    """The columns that are not recognised, as text, with their headers."""
 
     def refuse(self, bad: np.ndarray | pd.Series, problem: Callable[[pd.Series], str]) -> None:
         """Raise for the first row that is `bad`, if any."""
@@ -102,7 +104,7 @@ def _parse_table(
     if len(found) > 1:
         raise InputError(f"several sheets have such a table ({', '.join(found)}); keep one")
     ((sheet, layout),) = found.items()
-    rows = read_rows(sheets[sheet][layout.offset :].encode(), layout, text)
+    rows, others = read_rows(sheets[sheet][layout.offset :].encode(), layout, text)
     if rows.empty:
         raise InputError("there are no rows under the header")
     if any(header_key(rows[name].iloc[-1]) in _TOTALS for name in text if name in rows):
@@ -116,4 +118,5 @@ def _parse_table(
         rows,
         {name: layout.headers[index] for name, index in layout.columns.items()},
         frozenset(map(header_key, layout.headers)),
+        [(layout.headers[place].strip('" '), others[place]) for place in others],
     )

@@ -9,6 +9,7 @@ import pandas as pd
 from ... import units
 from ...errors import InputError, unknown
 from ...models import measures
+from ...recordings.stations import SIGMA
 from . import Table
 
 _OURS = re.compile(
@@ -16,9 +17,7 @@ _OURS = re.compile(
     r"(?:(?P<sigma>ln_sigma)|value|geomean|rotd50)?[\s_]*(?:[(\[](?P<unit>.*)[)\]]|(?P<bare>%?g|gal|[cm]?m/s\S*))?"
 )
 _BY_FREQUENCY = re.compile(r"f(?P<hertz>\d+\.\d+)sa_(geomean|rotd50)")
-_HIGHEST = {"g": 25, "cm/s": 2000}  # several times anything recorded
-SIGMA = "_sigma"
-"""Ends the name of a column that has the standard deviation of a measure's logarithm."""
+HIGHEST = {"g": 25, "cm/s": 2000}  # several times anything recorded
 
 
 class Header(NamedTuple):
@@ -64,7 +63,7 @@ def amplitudes(table: Table, imt: str) -> pd.Series:
     values = table.rows[imt] * factor
     table.refuse(values < 0, lambda row: f"{imt} is {row[imt]:g}; give amplitudes without a sign, and -999 for none")
     table.refuse(
-        values > _HIGHEST[own],
+        values > HIGHEST[own],
         lambda row: f"{imt} is {row[imt]:g} {stated}; put its true unit in the header, as in 'PGA (cm/s2)'",
     )
     return values.mask(values == 0)

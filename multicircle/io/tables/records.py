@@ -10,9 +10,10 @@ from ...models import measures
 from ...models.base import MECHANISM_RAKES, Earthquake, fault_type
 from ...provenance import FilePath, Input
 from ...recordings.records import Records
+from ...recordings.stations import SIGMA
 from ...sources.rupture import Rupture, checked_rake
 from . import Table, read_table
-from .amplitudes import SIGMA, amplitudes, parse_header, unit_of
+from .amplitudes import amplitudes, parse_header, unit_of
 from .header import ALIASES, header_key, recogniser, stated_unit
 from .sites import GROUND_NUMBERS, GROUND_SWITCHES, MISSING_MARKS, check_ground, check_positions, warn_if_swapped
 
@@ -32,6 +33,7 @@ _TEXT = (
     "component",
     "station_type",
     "region",
+    "flagged",
     "magnitude_type",
     *GROUND_SWITCHES,
 )
@@ -75,32 +77,31 @@ def _recognise(header: str) -> tuple[str, int] | None:
     return _named(header) or next(((name, 0) for name in other_vs30), None)
 
 
-def read_records(source: FilePath | pd.DataFrame, rupture: Rupture | None, imts: measures.Measures = None) -> Records:
-    """With a `rupture`, the rows are its stations. Without, each row names its own earthquake."""
-    required = ("lon", "lat") if rupture else ("event", "magnitude")
-    is_file = not isinstance(source, pd.DataFrame)
-    with located(source if is_file else "the records"):
-        try:
-            table = read_table(source, _recognise, required, _TEXT)
-        except InputError as error:
-            hint = (
-                "; for the stations of one earthquake, give `rupture`"
-                if "'event', 'magnitude' is" in str(error)
-                else ""
-            )
-            raise InputError(f"{error}{hint}") from None
-        table = _without_felt_reports(table)
-        found = _convert_amplitudes(table)
-        _convert_others(table)
-        wanted = measures.in_cube_order(measures.parse(imts, found))
-        for imt in set(wanted) - set(found):
-            raise InputError(f"the column {imt!r} is missing")
-        if rupture:
-            warn_if_swapped("the stations", table, rupture.extent)
-        quakes, ruptures = _one_event(table, rupture) if rupture else _events(table)
-        _name_components(table)
+def read_rows(source: FilePath | pd.DataFrame, required: tuple[str, ...]) -> tuple[Table, tuple[str, ...]]:
+    """A table of recordings in our units, and its measures."""
+    try:
+        table = read_table(source, _recognise, required, _TEXT)
+    except InputError as error:
+        hint = "; for the stations of one earthquake, give `rupture`" if "'event', 'magnitude' is" in str(error) else ""
+        raise InputError(f"{error}{hint}") from None
+    table = _without_felt_reports(table)
+    found = _convert_amplitudes(table)
+    _convert_others(table)
+    return table, found
+
+
+def as_records(
+    source: FilePath | pd.DataFrame, rupture: Rupture | None, imts: measures.Measures, inputs: tuple[Input, ...]
+) -> Records:
+    table, found = read_rows(source, ("lon", "lat") if rupture else ("event", "magnitude"))
+    wanted = measures.in_cube_order(measures.parse(imts, found))
+    for imt in set(wanted) - set(found):
+        raise InputError(f"the column {imt!r} is missing")
+    if rupture:
+        warn_if_swapped("the stations", table, rupture.extent)
+    quakes, ruptures = _one_event(table, rupture) if rupture else _events(table)
+    name_components(table)
     unstated = tuple(imt for imt in wanted if not unit_of(table, imt))
-    inputs = (Input.of(source),) if is_file else ()
     return Records(table.rows, wanted, quakes, ruptures, rupture is None, unstated, inputs)
 
 
@@ -148,7 +149,7 @@ def _convert_others(table: Table) -> None:
         warn(f"magnitudes of the type {', '.join(others)} are taken as moment magnitudes")
 
 
-def _name_components(table: Table) -> None:
+def name_components(table: Table) -> None:
     """Call each component horizontal or vertical, and number the stations that they belong to."""
     rows = table.rows
     if "component" not in rows:
@@ -164,10 +165,14 @@ def _name_components(table: Table) -> None:
     rows["component"] = kinds
 
 
+def check_one_event(table: Table) -> None:
+    if "event" in table.rows and (count := table.rows["event"].str.casefold().nunique()) > 1:
+        raise InputError(f"it has {count} earthquakes, where the stations of one are expected")
+
+
 def _one_event(table: Table, rupture: Rupture) -> tuple[dict[str, Earthquake], dict[str, Rupture]]:
+    check_one_event(table)
     rows = table.rows
-    if "event" in rows and (count := rows["event"].str.casefold().nunique()) > 1:
-        raise InputError(f"it has {count} earthquakes; `rupture` is for the stations of one")
     event = rupture.name or f"M {rupture.magnitude:g}"
     rows["event"], rows["magnitude"], rows["mechanism"] = event, rupture.magnitude, fault_type(rupture.rake) or ""
     return {event: Earthquake(rupture.magnitude, rupture.rake, rupture.ms)}, {event: rupture}

@@ -14,8 +14,11 @@ _MISSING = ("", "NA", "N/A", "n/a", "na", "NaN", "nan", "NAN", "null", "NULL", "
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
 
 
-def read_rows(body: bytes, layout: Layout, text: Collection[str]) -> pd.DataFrame:
-    """Clean numbers are parsed by pandas in one pass. Anything else is read as text, and looked at cell by cell."""
+def read_rows(body: bytes, layout: Layout, text: Collection[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The recognised columns by name, and the others by their place.
+
+    Clean numbers are parsed by pandas in one pass. Anything else is read as text, and looked at cell by cell.
+    """
     numeric = [index for name, index in layout.columns.items() if name not in text]
     rows = _clean_rows(body, layout, numeric)
     if rows is None:
@@ -33,7 +36,7 @@ def read_rows(body: bytes, layout: Layout, text: Collection[str]) -> pd.DataFram
         raise InputError(f"line {short.idxmax()}: fewer values than the header's {width}; write NaN for a blank")
     padded = text if _may_be_padded(body, layout) else ()
     columns = {name: _trimmed(rows[index]) if name in padded else rows[index] for name, index in layout.columns.items()}
-    return pd.DataFrame(columns, copy=False)
+    return pd.DataFrame(columns, copy=False), rows.drop(columns=[*layout.columns.values(), width])
 
 
 def _clean_rows(body: bytes, layout: Layout, numeric: list[int]) -> pd.DataFrame | None:

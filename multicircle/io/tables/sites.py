@@ -43,9 +43,21 @@ def read_sites(path: FilePath | pd.DataFrame, *, near: np.ndarray | None = None)
         if near is not None:
             warn_if_swapped(place, table, near)
         sites = Sites(**{name: each.to_numpy() for name, each in table.rows.items() if name not in ("depth", "z2p5")})
+    sites.columns = _carried(table)
     if is_file:
         sites.inputs = (Input.of(path),)
     return sites
+
+
+def _carried(table: Table) -> dict[str, np.ndarray]:
+    """The other columns that hold anything."""
+    columns: dict[str, np.ndarray] = {}
+    for header, cells in table.others:
+        values = cells.fillna("").str.strip().to_numpy(object)
+        if header or values.any():
+            name = header or "other"
+            columns[f"{name} {len(columns) + 1}" if name in columns else name] = values
+    return columns
 
 
 def _check_depths(table: Table) -> None:

@@ -1,0 +1,149 @@
+"""The cases of `make bench` on stations and reports."""
+
+import shutil
+import sys
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import dask
+import numpy as np
+import pandas as pd
+from scipy import linalg
+from scipy.spatial.distance import cdist
+
+import multicircle as mc
+from multicircle.recordings.correlation import ADAPTIVE, RANGES
+from multicircle.sources.frame import unit_vectors
+
+from .measure import Result, in_turn, process, ratios, scaled, timed
+from .workloads import WENCHUAN, Bench, compute_tiles, scattered
+
+RECORDED = ["PGA", "PGV", "SA(0.3)", "SA(1.0)", "SA(3.0)"]
+
+
+def invented_stations(count: int) -> pd.DataFrame:
+    """ShakeMap's five measures, over the benchmark's grid."""
+    lon, lat, vs30 = scattered(count, (101, 107, 29, 35))
+    medians = mc.predict(WENCHUAN, lon, lat, vs30, imts=RECORDED)
+    recorded = medians * np.exp(np.random.default_rng(3).normal(0.3, 0.4, medians.shape))
+    return pd.DataFrame({"lon": lon, "lat": lat, "vs30": vs30} | dict(zip(RECORDED, recorded)))
+
+
+def conditioning(bench: Bench) -> Iterator[Result]:
+    files = {}
+    for count in (1000, 3000):
+        files[count] = bench.folder / f"stations{count}.csv"
+        invented_stations(count if bench.scale == 1 else 50).to_csv(files[count], index=False)
+    bench.scenario(0, "--stations", files[1000])  # compile
+    cases = {"plain": partial(bench.scenario, 1e7), "ours": partial(bench.scenario, 1e7, "--stations", files[1000])}
+    plain, ours = in_turn(cases, min(bench.rounds, 2), warm_up=False).values()
+    times = [time for time, _ in ours]
+    yield Result("conditioned, 1,000 stations, 10 million sites", "s", times)
+    yield Result("conditioned / plain", "ratio", ratios(times, [time for time, _ in plain]), at_most=12, aim=5)
+    yield Result("conditioned, peak", "MB", [peak for _, peak in ours], at_most=1000)
+    yield Result(
+        "conditioned, 1,000 stations, 1 million sites", "s", [bench.scenario(1e6, "--stations", files[1000])[0]]
+    )
+    time, peak = bench.scenario(1e6, "--stations", files[3000])
+    yield Result("conditioned, 3,000 stations, 1 million sites", "s", [time])
+    yield Result("conditioned, 3,000 stations, peak", "MB", [peak])
+
+
+def dense_conditioning(bench: Bench) -> Iterator[Result]:
+    """Each side gets all cores, and neither's set-up is timed. The dense side does PGA, its cheapest measure."""
+    stations = invented_stations(1000 if bench.scale == 1 else 50)
+    lon, lat, vs30 = scattered(bench.sites(2e4), (101, 107, 29, 35))
+    dense = _Dense(stations, lon, lat, vs30)
+    same = mc.scenario(WENCHUAN, mc.Sites(lon, lat, vs30), imts="PGA", stations=stations).compute()
+    ln_medians, sigmas = dense()
+    difference = max(np.abs(np.log(same["pga"]) - ln_medians).max(), np.abs(same["pga_sigma"] - sigmas).max())
+    if difference > 0.005:
+        raise SystemExit(f"the dense version differs by {difference:.3f}, so nothing is compared")
+    side = bench.side(4e6)
+    cubes = [mc.scenario(WENCHUAN, mc.Grid(101, 107, 29, 35, 6 / (side - 1)), 400, stations=stations) for _ in range(3)]
+    with dask.config.set(scheduler="threads"):
+        times = timed({"dense": dense, "ours": lambda: compute_tiles(cubes.pop())}, 2)  # each cube's cache starts empty
+    theirs, ours = scaled(times["dense"], 1e9 / lon.size), scaled(times["ours"], 1e9 / side**2 / 22)
+    yield Result("conditioning, dense NumPy", "ns/site/measure", theirs)
+    yield Result("conditioning, multicircle", "ns/site/measure", ours)
+    yield Result("conditioning, dense NumPy / multicircle", "ratio", ratios(theirs, ours), at_least=20)
+
+
+class _Dense:
+    """PGA on PGA: one Cholesky factor, and then a triangular solve in float32 for each block of sites."""
+
+    def __init__(self, stations: pd.DataFrame, lon: np.ndarray, lat: np.ndarray, vs30: np.ndarray) -> None:
+        own, self.plain = (
+            mc.scenario(WENCHUAN, sites, imts="PGA").compute() for sites in (stations, mc.Sites(lon, lat, vs30))
+        )
+        table, self.tau, phi = ADAPTIVE.between(["PGA"], ["PGA"]), float(own["pga_tau"]), float(own["pga_phi"])
+        self.amplitudes, self.within = (phi**2 * table.by_range[0, 0]).astype(np.float32), 1.25 * phi**2
+        self.stations, self.sites = (6371 * unit_vectors(each["lon"], each["lat"]) for each in (own, self.plain))
+        self.shared, self.site_shared = (
+            np.vstack(
+                [np.full(each["rm"].size, self.tau), ADAPTIVE.slopes(each["rm"].values, each["vs30"].values)]
+            ).astype("f4")
+            for each in (own, self.plain)
+        )
+        matrix = self._covariance(self.stations, self.shared).astype(float)
+        factor = linalg.cholesky(matrix + phi**2 * table.same_station[0, 0] * np.eye(len(matrix)), lower=True)
+        self.whitened = linalg.solve_triangular(factor, np.log(stations["PGA"] / own["pga"].values), lower=True)
+        self.factor = np.asfortranarray(factor, np.float32)
+        self.scale = ADAPTIVE.scale(self.whitened @ self.whitened, len(matrix))
+
+    def _covariance(self, places: np.ndarray, shared: np.ndarray) -> np.ndarray:
+        km, out = cdist(places, self.stations).astype(np.float32), shared.T @ self.shared
+        for amplitude, reach in zip(self.amplitudes, RANGES.tolist()):
+            out += amplitude * np.exp(km * (-3 / reach))
+        return out
+
+    def __call__(self) -> tuple[np.ndarray, np.ndarray]:
+        shifts, reductions = np.empty((2, len(self.sites)))
+        for block in (slice(start, start + 1000) for start in range(0, len(self.sites), 1000)):
+            k = self._covariance(self.sites[block], self.site_shared[:, block])
+            solved = linalg.solve_triangular(self.factor, k.T, lower=True, overwrite_b=True, check_finite=False)
+            shifts[block], reductions[block] = (
+                self.whitened.astype("f4") @ solved,
+                np.einsum("ij,ij->j", solved, solved),
+            )
+        own = np.sum(self.site_shared**2, axis=0) + self.within
+        return np.log(self.plain["pga"].values) + shifts, np.sqrt(self.scale * (own - reductions))
+
+
+def _world_population(path: Path, per_degree: int) -> None:
+    """A tiled GeoTIFF, as GPW's, with people everywhere."""
+    import rasterio
+
+    width, height = 360 * per_degree, 180 * per_degree
+    grid = {"crs": "EPSG:4326", "transform": rasterio.Affine(1 / per_degree, 0, -180, 0, -1 / per_degree, 90)}
+    layout = {"width": width, "height": height, "count": 1, "dtype": "float32", "tiled": True, "compress": "zstd"}
+    with rasterio.open(path, "w", driver="GTiff", **grid, **layout) as file:
+        for row in range(0, height, 512):
+            rows = min(512, height - row)
+            file.write(np.full((rows, width), 10, np.float32), 1, window=((row, row + rows), (0, width)))
+
+
+def reports(bench: Bench) -> Iterator[Result]:
+    _world_population(people := bench.folder / "people.tif", 120 if bench.scale == 1 else 2)
+    page = bench.folder / "page.html"
+    report = partial(
+        process, "-m", "multicircle", "report", bench.folder / "out.nc", "--population", people, "-o", page
+    )
+
+    def first_map() -> float:
+        scenario = bench.command("scenario", "--ms", 6.8, "--epicentre", "102.08,29.59,16", "--intensity", "gb17742")
+        return scenario[0] + report("--language", "zh")[0]
+
+    yield Result("first map: scenario and report", "s", in_turn({"": first_map}, bench.rounds)[""], at_most=15)
+    if shutil.disk_usage(bench.folder).free > 12e9 * bench.scale:
+        bench.scenario(1e8, "--intensity", "gb17742")
+        time, peak = report()
+        yield Result("report, 100 million sites", "s", [time])
+        yield Result("report, 100 million sites, peak", "MB", [peak], at_most=1000)
+        yield Result("report, 100 million sites, size", "MB", [page.stat().st_size / 1e6], at_most=15)
+    else:
+        print("100 million sites need 12 GB of disk, so that case is left out", file=sys.stderr)
+
+
+CASES = (conditioning, dense_conditioning, reports)

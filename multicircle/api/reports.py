@@ -1,0 +1,179 @@
+"""Reports: a page that can be handed on, or its table of zones."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import shapely
+import xarray as xr
+
+from ..errors import InputError, warn
+from ..grids.population import Population
+from ..grids.raster import ArrayRaster
+from ..grids.sites import Sites
+from ..io import geography
+from ..io.cubes.plan import inputs_of
+from ..io.exports.spreadsheets import write_table
+from ..io.output import replacing
+from ..io.rasters import open_raster
+from ..io.vectors import Features, lines_of
+from ..plots import legends
+from ..plots.report import page, text
+from ..plots.report.map_data import map_data
+from ..plots.report.values import packed
+from ..plots.words import Words
+from ..provenance import FilePath
+from ..views import layers
+from ..views.exposure import District, Exposure, exposure
+from ..views.frames import whole_extent
+from ..views.layers import Layer
+from .cubes import Cube, opened
+from .figures import marked_sites, read_boundaries
+
+_PAGES, _TABLES = (".html", ".htm"), (".csv", ".xlsx")
+_MOST_TOWNS = 3000
+_LOADED_BYTES = 300e6  # a lazy cube up to this size is computed once, and not again for each of its maps
+
+
+def report(
+    cube: Cube,
+    path: FilePath,
+    *,
+    population: FilePath | xr.DataArray | None = None,
+    boundaries: FilePath | None = None,
+    sites: Sites | pd.DataFrame | FilePath | None = None,
+    language: str | None = None,
+    title: str | None = None,
+) -> pd.DataFrame:
+    """Write one HTML page that needs no network, or the table of zones alone as .csv or .xlsx. Returns that table.
+
+    The zones are whole intensities, or else bands of the cube's first measure. `population` is a raster of counts per
+    cell, `boundaries` a file of districts, and `sites` places to list beside the towns. `language` is "en" or "zh".
+    """
+    suffix = Path(path).suffix.lower()
+    if suffix not in _PAGES + _TABLES:
+        raise InputError(f"cannot tell the format of {path}; end it in .html, or in .csv or .xlsx for the zones alone")
+    people, borders, marked = _population(population), read_boundaries(boundaries), marked_sites(sites)
+    inputs = [each.path for own in (borders, marked) if own for each in own.inputs]
+    inputs += [os.fspath(population)] if isinstance(population, str | os.PathLike) else []
+    with opened(cube) as data, replacing(path, [*inputs_of(data), *inputs]) as temporary:
+        words = Words(language, title or data.attrs.get("title", ""))
+        if "site" in data.dims and (suffix in _TABLES or people):
+            raise InputError("the cube holds listed sites, and zones and people need a grid")
+        data = data.compute() if data.chunks and data.nbytes < _LOADED_BYTES else data
+        data = data if "site" in data.dims else _ascending(data)
+        main = _main_layers(data)
+        if suffix in _TABLES:
+            zones = _zones(main, exposure(main, people, [], np.empty((0, 2))))
+            write_table([zones], temporary, suffix, len(zones))
+        else:
+            files = [Path(each).name for each in inputs]
+            zones, content = _content(data, main, people, borders, marked, files, words)
+            temporary.write_text(page(content | {"title": legends.title_of(data, title, words)}), "utf-8")
+    return zones
+
+
+def _population(given: FilePath | xr.DataArray | None) -> Population | None:
+    if given is None:
+        return None
+    return Population(ArrayRaster(given) if isinstance(given, xr.DataArray) else open_raster(given, "population"))
+
+
+def _ascending(cube: xr.Dataset) -> xr.Dataset:
+    return cube.isel({dim: slice(None, None, -1) for dim in ("lon", "lat") if cube[dim][0] > cube[dim][-1]})
+
+
+def _main_layers(cube: xr.Dataset) -> list[Layer]:
+    if "intensity" in cube:
+        return layers.layers(cube, ["intensity"])
+    if not (names := layers.cube_measures(cube)[:1]):
+        raise InputError("the cube has neither an intensity nor a measure to report")
+    if "return_period" not in cube.dims and "site" not in cube.dims:
+        warn(f"the cube has no intensity, so its zones are bands of {names[0]}; make it with `intensity` for those")
+    return layers.layers(cube, names)
+
+
+def _zones(main: list[Layer], found: Exposure) -> pd.DataFrame:
+    tables = []
+    for layer, zones in zip(main, found.zones):
+        levels = zones["level"].to_numpy()
+        labels: dict[str, object] = {"intensity": legends.degrees_of(levels)}
+        if layer.name != "intensity":
+            labels = {"return_period_yr": layer.return_period} if layer.return_period else {}
+            labels |= {"measure": layer.name, "unit": layer.unit, "from": levels, "to": [np.nan, *levels[:-1]]}
+        rest = zones.drop(columns="level").round(
+            {"area_km2": 2, "long_axis_km": 2, "short_axis_km": 2, "population": 1}
+        )
+        tables.append(pd.concat([pd.DataFrame(labels), rest], axis=1))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _content(
+    cube: xr.Dataset,
+    main: list[Layer],
+    people: Population | None,
+    borders: Features | None,
+    marked: Sites | None,
+    files: list[str],
+    words: Words,
+) -> tuple[pd.DataFrame, dict[str, object]]:
+    """The zones, and what the page is filled with."""
+    towns = geography.towns(whole_extent(cube), _MOST_TOWNS, words.language)
+    if "site" in cube.dims:
+        at_sites = np.column_stack([layer.values.values for layer in main])
+        names = _names(cube["name"].values if "name" in cube.coords else None, len(at_sites))
+        zones, tables = pd.DataFrame(), [text.place_table("Sites", names, [0] * len(names), main, at_sites, words)]
+    else:
+        zones, tables = _grid_tables(main, people, borders, marked, towns, words)
+
+    imts = layers.cube_measures(cube)
+    extra = [f"{imts[0]}_sigma"] if imts and "station" in cube.dims else []
+    shown = layers.layers(cube, ["intensity"] * ("intensity" in cube) + imts + extra + ["vs30"] * ("vs30" in cube))
+    values = packed(shown)
+    lines = [line for each in borders.rows for line in lines_of(each.shape)] if borders else []
+    data = map_data(cube, shown, values, towns, lines, marked, words)
+    kinds = {kind for kind, _ in data["sources"]} | {kind for kind in ("stations", "sites") if data[kind]}
+    key = {
+        "epicentre": "★",
+        "rupture (top edge bold)": "━",
+        "fault trace": "━",
+        "area source": "╍",
+        "stations": "○",
+        "sites": "■",
+    }
+    return zones, {
+        "words": words,
+        "remarks": legends.remarks(cube, words),
+        "data": data,
+        "key": "\u2003".join(f"{mark} {words(kind)}" for kind, mark in key.items() if kind in kinds),
+        "credit": words(geography.CREDIT) if towns or data["lines"]["rivers"] or data["lines"]["coasts"] else "",
+        "tables": tables,
+        "method": text.method(cube, values.step, files, words),
+        "limits": list(text.limits(cube, words)),
+    }
+
+
+def _grid_tables(
+    main: list[Layer],
+    people: Population | None,
+    borders: Features | None,
+    marked: Sites | None,
+    towns: list[geography.Town],
+    words: Words,
+) -> tuple[pd.DataFrame, list[text.Table]]:
+    rows = borders.rows if borders else []
+    districts = [District(each.name, each.shape) for each in rows if shapely.get_dimensions(each.shape) == 2]
+    places = [(town.lon, town.lat) for town in towns] + (list(zip(marked.lon, marked.lat)) if marked else [])
+    found = exposure(main, people, districts, np.reshape(places, (-1, 2)))
+    tables = [*text.zone_tables(main, found, words), text.district_table(main[0], found.districts, words)]
+    if marked:
+        names = _names(marked.name, len(marked))
+        tables.append(text.place_table("Sites", names, [0] * len(names), main, found.at_places[len(towns) :], words))
+    names, counts = [town.name for town in towns], [town.population for town in towns]
+    tables.append(text.place_table("Towns", names, counts, main, found.at_places[: len(towns)], words))
+    return _zones(main, found), tables
+
+
+def _names(given: np.ndarray | None, count: int) -> list[str]:
+    return [str(each) for each in (range(1, count + 1) if given is None else given)]

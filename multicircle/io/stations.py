@@ -1,0 +1,111 @@
+"""One earthquake's stations, from a file of any kind or an event folder."""
+
+from collections import Counter
+from pathlib import Path
+
+import pandas as pd
+
+from ..errors import InputError, located, warn
+from ..models.base import SITE_PARAMETERS
+from ..models.measures import Measures, period
+from ..provenance import FilePath, Input
+from ..recordings.records import Records, per_station
+from ..recordings.stations import SIGMA, listed
+from ..sources.rupture import Rupture
+from .shakemap import folder
+from .shakemap import stations as shakemap
+from .tables import records
+from .text import SOURCE_BYTES, parse_json, parse_xml, read_bytes, read_text
+
+_DISAGREEMENT = 10.0  # times, between two horizontal components
+
+
+def read_stations(source: FilePath | pd.DataFrame) -> pd.DataFrame:
+    """Read our own table of stations, OpenQuake's CSV, ShakeMap's XML or JSON, an event folder, or a DataFrame.
+
+    The result has a row per station: `name`, `lon`, `lat`, `vs30`, and a column per measure with the geometric mean of
+    the horizontal components, in g or cm/s. NaN is missing. `PGA_ln_sigma` and its like are the uncertainties of the
+    recordings, if stated, and `flagged` lists the measures that the file says are faulty.
+    """
+    given, label, files = _as_table(source)
+    with located(label):
+        table, imts = records.read_rows(given, ("lon", "lat"))
+        table.require("lon", "lat")
+        records.check_one_event(table)
+        records.name_components(table)
+        rows = table.rows[table.rows["component"] == "horizontal"]
+        if rows.empty:
+            raise InputError("there are no horizontal recordings")
+    numbers = pd.Series([f"line {line}" for line in rows.index], rows.index)
+    rows = rows.assign(name=rows["name"].mask(rows["name"] == "", numbers) if "name" in rows else numbers)
+    for imt in imts if "lowest_frequency" in rows else ():
+        rows[imt] = rows[imt].mask(rows["lowest_frequency"] * (period(imt) or 0) > 1 + 1e-9)
+    if "station_key" in rows:
+        rows = _without_components(rows, imts)
+
+    columns = ["name", "lon", "lat", "vs30", *(name for name in SITE_PARAMETERS if name in rows), *imts]
+    columns += [name for name in (*(imt + SIGMA for imt in imts), "flagged") if name in rows]
+    stations = rows.reindex(columns=columns).reset_index(drop=True)
+    stations.attrs = {"input_files": files, "inputs": [each.path for each in files]}
+    if isinstance(given, pd.DataFrame) and "earthquake" in given.attrs:
+        stations.attrs["earthquake"] = given.attrs["earthquake"]
+    return stations
+
+
+def read_records(source: FilePath | pd.DataFrame, rupture: Rupture | None, imts: Measures = None) -> Records:
+    """With a `rupture`, the rows are its stations, of any kind. Without, each row names its own earthquake."""
+    given, label, files = _as_table(source)
+    with located(label):
+        return records.as_records(given, rupture, imts, files)
+
+
+def _without_components(rows: pd.DataFrame, imts: tuple[str, ...]) -> pd.DataFrame:
+    by_station = rows.groupby("station_key")
+    spread = by_station[list(imts)].max() / by_station[list(imts)].min()
+    if (clash := (spread > _DISAGREEMENT).any(axis=1)).any():
+        names = listed(by_station["name"].first()[clash])
+        warn(f"horizontal components differ over {_DISAGREEMENT:g} times, so one may be faulty: {names}")
+    rows = rows.assign(**by_station[[imt + SIGMA for imt in imts if imt + SIGMA in rows]].transform("mean"))
+    if "flagged" in rows:
+        rows["flagged"] = by_station["flagged"].transform(lambda each: " ".join(sorted(set(" ".join(each).split()))))
+    return per_station(rows, imts)
+
+
+def _as_table(source: FilePath | pd.DataFrame) -> tuple[FilePath | pd.DataFrame, object, tuple[Input, ...]]:
+    """What the reader of tables can take, what to call it in an error, and the files that it is from."""
+    if isinstance(source, pd.DataFrame):
+        return source, "the records", source.attrs.get("input_files", ())
+    with located(source):
+        path = Path(source)
+        paths = folder.station_files(folder.input_folder(path)) if path.is_dir() else [path]
+        if not paths:
+            raise InputError("the folder has no stationlist.xml, stationlist.json, *_dat.xml or stations.csv")
+        if not _is_shakemap(paths[0]):
+            if paths[1:]:
+                raise InputError(f"there are several tables ({', '.join(each.name for each in paths)}); name one")
+            return paths[0], paths[0], (Input.of(paths[0]),)
+    rows, notes, earthquake = [], Counter[str](), None
+    for each in paths:
+        with located(each):
+            text = read_text(each, SOURCE_BYTES)
+            if text.lstrip().startswith("<"):
+                root = parse_xml(text)
+                rows += shakemap.rows_of(shakemap.from_xml(root), notes)
+                earthquake = earthquake or shakemap.stated_earthquake(root)
+            else:
+                rows += shakemap.rows_of(shakemap.from_json(parse_json(text)), notes)
+    with located(source):
+        table = shakemap.table_of(rows, notes)
+    table.attrs["earthquake"] = earthquake
+    return table, source, tuple(map(Input.of, paths))
+
+
+def _is_shakemap(path: Path) -> bool:
+    start = read_bytes(path, first=400).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    return start.startswith((b"<", b"{")) or path.suffix.lower() in (".xml", ".json")
+
+
+def is_station_list(path: FilePath) -> bool:
+    """Whether it is ShakeMap's, or an event folder."""
+    with located(path):
+        return Path(path).is_dir() or (_is_shakemap(Path(path)) and b"siteModel" not in read_bytes(path, first=4000))

@@ -1,0 +1,112 @@
+"""What a map and a report both say of a cube: its heading, its colours, and the shapes drawn over it."""
+
+import json
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import matplotlib as mpl
+import numpy as np
+import xarray as xr
+
+from ..sources.rupture import MAGNITUDE_FROM, STRIKE_FROM
+from ..views.layers import Layer, rupture_of
+from .words import Words
+
+ROMAN = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII")
+NO_DATA, WATER, COAST, BOUNDARY = "#d9d9d9", "#3a7fc1", "#27506f", "#6a3d7a"
+# ShakeMap's colours for I to X, darkened further for XI and XII.
+_INTENSITY = (
+    "#ffffff",
+    "#bfccff",
+    "#a0e6ff",
+    "#80ffff",
+    "#7aff93",
+    "#ffff00",
+    "#ffc800",
+    "#ff9100",
+    "#ff0000",
+    "#c80000",
+    "#900000",
+    "#500000",
+)
+_LONGEST_MODEL = 70  # characters that fit under a title
+
+
+def title_of(cube: xr.Dataset, title: str | None, words: Words) -> str:
+    own = str(cube.attrs.get("title", ""))
+    unnamed = re.fullmatch(r"(Ms?) ([\d.]+) scenario", own)
+    return title or (words("{} {} scenario", *unnamed.groups()) if unnamed else own)
+
+
+def remarks(cube: xr.Dataset, words: Words) -> list[str]:
+    """What a reader must know, a line each: how the values were made, and what was assumed."""
+    attrs, model = cube.attrs, cube.attrs.get("model", "")
+    level = words("median {} sigma", f"{epsilon:+g}") if (epsilon := attrs.get("epsilon")) else words("median")
+    made = (
+        words(model) if len(model) <= _LONGEST_MODEL else words("mean of {} models", len(re.split("[,;]", model))),
+        "epsilon" in attrs and level,
+        "stations_used" in attrs and words("conditioned on {} stations", attrs["stations_used"]),
+        attrs.get("comment"),
+    )
+    rupture = rupture_of(cube)
+    assumed = (
+        MAGNITUDE_FROM in attrs and words("Ms taken as the moment magnitude"),
+        STRIKE_FROM in attrs and words("strike from the fault {}", attrs[STRIKE_FROM]),
+        rupture is not None
+        and rupture.is_point
+        and rupture.magnitude >= 6
+        and rupture.strike is None
+        and words("no strike is known, so it is drawn as a point"),
+    )
+    return [line for parts in (made, assumed) if (line := words.comma.join(part for part in parts if part))]
+
+
+def caption(cube: xr.Dataset, title: str | None, words: Words | None = None) -> str:
+    words = words or Words("en")
+    return "\n".join([title_of(cube, title, words), *remarks(cube, words)])
+
+
+def degrees_of(levels: np.ndarray) -> list[int]:
+    """The whole intensity that starts at each of some levels."""
+    return (levels + 0.5).astype(int).clip(1, 12).tolist()
+
+
+def colours(layer: Layer, levels: np.ndarray) -> list[str]:
+    """For the bands between some levels."""
+    if layer.name == "intensity":
+        return [_INTENSITY[each - 1] for each in degrees_of(levels[:-1])]
+    ramp = mpl.colormaps["YlOrRd" if layer.is_motion else "viridis"]
+    return [mpl.colors.to_hex(each) for each in ramp(np.linspace(0.03, 0.95, levels.size - 1))]
+
+
+def scale_name(layer: Layer, words: Words) -> str:
+    if layer.name == "intensity":
+        return words(layer.values.attrs["long_name"])
+    if layer.name.endswith("_sigma"):
+        return words("Standard deviation of ln {}", layer.name.removesuffix("_sigma"))
+    return f"{layer.name} ({layer.unit})" if layer.unit else layer.name
+
+
+def in_degrees(value: float, letters: str) -> str:
+    """Such as 102.5°E, from the letters "EW" or "NS"."""
+    value = round((value + 180) % 360 - 180, 6)
+    return f"{abs(value):g}°" + ("" if value % 180 == 0 else letters[int(value < 0)])
+
+
+class Shape(NamedTuple):
+    kind: str
+    points: np.ndarray
+
+
+def source_shapes(cube: xr.Dataset) -> Iterator[Shape]:
+    outlines = json.loads(cube.attrs.get("source_outlines", "{}"))
+    yield from (Shape("area source", np.array(ring)) for ring in outlines.get("areas", ()))
+    yield from (Shape("fault trace", np.array(trace)) for trace in outlines.get("faults", ()))
+    if rupture := rupture_of(cube):
+        for ring, chain in zip(rupture.outlines, rupture.sub_epicentres) if not rupture.is_point else ():
+            yield Shape("outline", ring[:, :2])
+            yield Shape("rupture (top edge bold)", ring[: len(ring) // 2, :2])
+            if "rm" in cube:
+                yield Shape("sub-epicentres", chain)
+        yield Shape("epicentre", np.array([(rupture.lon, rupture.lat)]))

@@ -1,0 +1,126 @@
+"""The words of maps and reports in Chinese. The English is the key, and `{}` marks what is filled in."""
+
+import re
+from collections.abc import Mapping
+
+from ..errors import unknown
+
+_CHINESE = {
+    # Maps
+    "{} {} scenario": "{} {} 地震",
+    "median": "中位值",
+    "median {} sigma": "中位值 {} 倍标准差",
+    "mean of {} models": "{} 个模型的均值",
+    "multi-circle": "多圆模型",
+    "conditioned on {} stations": "经 {} 个台站记录校正",
+    "Ms taken as the moment magnitude": "以面波震级 Ms 代替矩震级",
+    "strike from the fault {}": "走向取自断层 {}",
+    "no strike is known, so it is drawn as a point": "走向未知，按点源计算",
+    "{} yr": "{} 年",
+    "intensity": "烈度",
+    "China seismic intensity (GB/T 17742-2020)": "中国地震烈度（GB/T 17742-2020）",
+    "Modified Mercalli intensity (Worden et al. 2012)": "修正麦加利烈度（Worden 等，2012）",
+    "Standard deviation of ln {}": "ln {} 的标准差",
+    "epicentre": "震中",
+    "rupture (top edge bold)": "破裂面（粗线为上缘）",
+    "sub-epicentres": "子震中",
+    "area source": "面源",
+    "fault trace": "断层迹线",
+    "sites": "场点",
+    "stations": "台站",
+    "stations left out": "未采用的台站",
+    "boundaries": "边界",
+    "Coasts and rivers: GSHHG (Wessel and Smith). Towns: GeoNames (CC BY 4.0).": (
+        "海岸线与河流：GSHHG（Wessel 和 Smith）。城镇：GeoNames（CC BY 4.0）。"
+    ),
+    # Reports
+    "Measure": "参数",
+    "Return period": "重现期",
+    "Click the map for the values at a place.": "点击地图，查看该处的数值。",
+    "There are no values here.": "此处没有数值。",
+    "The map needs JavaScript, and a browser of 2023 or later.": "地图需要 JavaScript 和 2023 年以后的浏览器。",
+    "Values at": "位置",
+    "Period (s)": "周期（s）",
+    "Spectrum (g)": "反应谱（g）",
+    "Zones": "分区",
+    "Intensity": "烈度",
+    "Area (km²)": "面积（km²）",
+    "Long axis (km)": "长轴（km）",
+    "Short axis (km)": "短轴（km）",
+    "People": "人口",
+    "Areas and people are of each zone alone. The axes are of its outer line, round all its patches.": (
+        "面积和人口不含更高的分区。长轴和短轴按该区的外包络线量取。"
+    ),
+    "* The zone goes on beyond the edge of the map, so these figures are too low.": "* 该区超出图幅，数值偏小。",
+    "{} people live where there are no values.": "另有 {} 人位于没有数值的区域。",
+    "Districts": "行政区",
+    "Towns": "城镇",
+    "Sites": "场点",
+    "Name": "名称",
+    "Highest": "最高",
+    "Mean": "平均",
+    "People at VI or more": "Ⅵ度及以上人口",
+    "The worst {} of {} are listed.": "列出最严重的 {} 个，共 {} 个。",
+    "After them come the worst of the cities.": "其后为受影响最重的城市。",
+    "* Partly beyond the map. The figures are of the part on it.": "* 部分位于图幅之外，数值仅为图内部分。",
+    "How it was made": "制作方法",
+    "Earthquake": "地震",
+    "magnitude {}, at {}, {}": "震级 {}，震中 {}，{}",
+    "{} km deep": "深度 {} km",
+    "strike {}°": "走向 {}°",
+    "Model": "模型",
+    "References": "参考文献",
+    "Vs30 (m/s)": "Vs30（m/s）",
+    "Recordings": "台站记录",
+    "{}: {} stations, with a leave-one-out error of {} in ln units ({} for the model alone)": (
+        "{}：{} 个台站，留一法误差为 {}（自然对数；模型本身为 {}）"
+    ),
+    "Left out as outliers": "剔除的异常记录",
+    "Truncation (sigmas)": "截断（标准差倍数）",
+    "Maximum distance (km)": "最大距离（km）",
+    "Input files": "输入文件",
+    "Grid": "网格",
+    "{} by {} nodes": "{} × {} 个节点",
+    "listed sites: {}": "{} 个场点",
+    "The map keeps one in {} each way, and a click gives the nearest of those. The tables use all.": (
+        "地图每 {} 个保留一个，点击显示最近的保留点；表格使用全部数据。"
+    ),
+    "Program": "程序",
+    "Limits": "局限",
+    "These are estimates from a model, and no survey of damage. At any one place the shaking may well be half or "
+    "twice as strong, which is about one degree of intensity.": (
+        "本结果为模型估计，不是震害调查。任一地点的实际地震动可能为估计值的一半或两倍，约相当于一度烈度。"
+    ),
+    "These are mean values. They depend on the source model's rates, whose uncertainty is not shown.": (
+        "本结果为均值，取决于震源模型的发生率，图中未表示其不确定性。"
+    ),
+    "The multi-circle model predicts half of the PGA that Wenchuan recorded. Other models can give areas that differ "
+    "several times over.": "多圆模型给出的峰值加速度约为汶川地震记录的一半。不同模型给出的面积可相差数倍。",
+    "The ground is taken to be the same everywhere, so soft basins will shake more than is shown.": (
+        "各处场地条件按相同处理，软土盆地的实际震动会比图示更强。"
+    ),
+    "The rupture is taken as a point, so the shaking along the fault is too low.": "破裂按点源处理，沿断层的震动偏低。",
+    "The stated range is {}.": "适用范围为 {}。",
+    "{} % of the map is outside it.": "图中 {}% 的区域超出该范围。",
+    "The earthquake's magnitude, depth or setting is outside it, so the values may be far wrong.": (
+        "该地震的震级、深度或构造环境超出适用范围，数值可能有很大偏差。"
+    ),
+    "Landslides, liquefaction and the state of buildings are not considered.": "未考虑滑坡、液化和建筑物状况。",
+}
+
+
+class Words:
+    """Call it with an English phrase, and what goes in its braces."""
+
+    def __init__(self, language: str | None, title: str = "") -> None:
+        """By default, the language is that of the title."""
+        language = language or ("zh" if re.search(r"[\u4e00-\u9fff]", title) else "en")
+        self.language = {"zh-cn": "zh", "zh_cn": "zh"}.get(language.lower(), language.lower())
+        if self.language not in ("en", "zh"):
+            raise unknown("`language`", language, ("en", "zh"))
+        self._table: Mapping[str, str] = _CHINESE if self.language == "zh" else {}
+        self.comma = "，" if self.language == "zh" else ", "
+
+    def __call__(self, phrase: str, *values: object) -> str:
+        own = self._table.get(phrase, phrase)
+        return own.format(*values) if values else own

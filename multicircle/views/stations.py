@@ -1,0 +1,48 @@
+"""The stations that a conditioned cube keeps."""
+
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from ..models import measures
+from ..models.intensity import SCALES
+
+
+class Recordings(NamedTuple):
+    """Of one measure, by station."""
+
+    recorded: np.ndarray
+    predicted: np.ndarray
+    leave_one_out: np.ndarray
+    status: np.ndarray
+
+
+def recorded_measures(cube: xr.Dataset) -> list[str]:
+    periods = cube["station_period"].values.tolist() if "station_sa" in cube else []
+    return [name.upper() for name in ("pga", "pgv") if f"station_{name}" in cube] + list(
+        map(measures.canonical, periods)
+    )
+
+
+def recordings(cube: xr.Dataset, imt: str) -> Recordings | None:
+    """Intensity is from the motions that its scale needs, if they were recorded."""
+    if imt == "intensity":
+        return _intensities(cube)
+    if imt not in recorded_measures(cube):
+        return None
+    period = measures.period(imt)
+    name, chosen = ("station_sa", {"station_period": period}) if period else (f"station_{imt.lower()}", {})
+    return Recordings(
+        *(cube[name + ending].sel(chosen).values for ending in ("", "_predicted", "_leave_one_out", "_status"))
+    )
+
+
+def _intensities(cube: xr.Dataset) -> Recordings | None:
+    for scale in SCALES.values():
+        motions = [own for imt in scale.imts if (own := recordings(cube, imt))]
+        if scale.description == cube["intensity"].attrs["long_name"] and len(motions) == len(scale.imts):
+            recorded, predicted, leave_one_out, statuses = zip(*motions)
+            converted = (scale.convert(*each) for each in (recorded, predicted, leave_one_out))
+            return Recordings._make([*converted, np.max(statuses, axis=0)])
+    return None

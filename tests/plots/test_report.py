@@ -1,0 +1,160 @@
+"""The report's page, in a real browser."""
+
+import json
+import re
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+import xarray as xr
+from playwright.sync_api import sync_playwright
+
+import multicircle as mc
+from multicircle.plots.report import values
+
+NASTY = "</script><b>=1+1 & {{x}}"
+LUDING = mc.Rupture(6.8, 102.08, 29.59, strike=160, name=NASTY)
+GRID = mc.Grid(101, 103.2, 28.7, 30.5, 0.02)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (program := shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")):
+        pytest.skip("Chromium is not installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)
+
+
+@pytest.fixture
+def opened(browser, tmp_path):
+    """Write a report and open it. At the end, it must have asked for nothing and logged nothing."""
+    page, events, path = browser.new_page(viewport={"width": 1200, "height": 900}), [], tmp_path / "page.html"
+    page.on("request", lambda request: events.append(request.url))
+    page.on("console", lambda message: events.append(message.text))
+    page.on("pageerror", lambda error: events.append(str(error)))
+
+    def opened(cube, **options):
+        mc.report(cube, path, **options)
+        page.goto(path.as_uri())
+        page.wait_for_function("() => window.reportMap")
+        return page
+
+    yield opened
+    page.close()
+    assert events == [path.as_uri()]
+
+
+def click(page, lon, lat):
+    """With the mouse. Returns the place that the page names, and its values."""
+    page.locator("#map").scroll_into_view_if_needed()
+    at = page.evaluate("([lat, lon]) => reportMap.latLngToContainerPoint([lat, lon])", [lat, lon])
+    page.click("#map", position={"x": at["x"], "y": at["y"]}, force=True)
+    place = [
+        float(size) * (-1 if side in "WS" else 1)
+        for size, side in re.findall(r"([\d.]+)°(\w)", page.inner_text("#place h3"))
+    ]
+    return place, dict(table(page, "#place"))
+
+
+def table(page, selector):
+    return page.eval_on_selector_all(
+        f"{selector} tbody tr", "rows => rows.map(row => [...row.cells].map(c => c.textContent))"
+    )
+
+
+def assert_click_gives_what_query_gives(page, cube, lon, lat, within, index=None):
+    place, shown = click(page, lon, lat)
+    assert place == pytest.approx([(lon + 180) % 360 - 180, lat], abs=within)
+    answer = mc.query(cube, *place)
+    for row in answer["measures"]:
+        value = row["value"] if index is None else row["values"][index]
+        assert shown[row["measure"]].split()[1] == row["units"]
+        assert float(shown[row["measure"]].split()[0]) == float(f"{value:.3g}")
+    return answer, shown
+
+
+def test_layers_switch_and_a_click_gives_what_query_gives(opened, rough_vs30):
+    cube = mc.scenario(LUDING, GRID, rough_vs30, intensity="gb17742").compute()
+    page = opened(cube)
+    for lon, lat in np.random.default_rng(0).uniform((101.7, 29.2), (102.5, 30), (6, 2)):
+        answer, shown = assert_click_gives_what_query_gives(page, cube, lon, lat, 0.015)
+        numeral = ["V", "VI", "VII", "VIII", "IX", "X"][round(answer["intensity"]) - 5]
+        assert shown["Intensity"] == f"{numeral} ({answer['intensity']:.1f})"
+    assert page.locator("#place polyline").count() == 1
+
+    picture = "() => document.querySelector('canvas.values').toDataURL()"
+    before = page.evaluate(picture)
+    page.select_option("#measure", "SA(1.0)")
+    assert page.evaluate(picture) != before
+    assert page.inner_text("#legend").startswith("SA(1.0) (g)")
+
+
+def test_a_large_cube_is_thinned_to_fit_and_names_the_node_that_it_shows(opened, monkeypatch, tmp_path):
+    monkeypatch.setattr(values, "_BYTES", 20_000)
+    cube = mc.scenario(
+        mc.Rupture(7, 179.9, -40, strike=0), mc.Grid(179, 181, -41, -39, 0.01), intensity="mmi"
+    ).compute()
+    page = opened(cube)
+    packed = re.findall(r'"data":"(.*?)"', (tmp_path / "page.html").read_text("utf-8"))
+    assert 0 < sum(map(len, packed)) < 20_000 * 1.35
+    assert "The map keeps one in" in page.inner_text("dl")
+    assert_click_gives_what_query_gives(page, cube, 180.3, -40.2, 0.06)
+
+
+def test_hazard_page_has_return_periods(opened, benchmark_file):
+    options = {"area_step": 20, "rupture_step": 10, "imts": "PGA,0.2,1"}
+    cube = mc.hazard(benchmark_file, mc.Grid(103, 105, 30, 32, 0.1), **options).compute()
+    page = opened(cube)
+    for index, years in enumerate(("475", "2475")):
+        page.select_option("#years", years)
+        assert_click_gives_what_query_gives(page, cube, 104.2, 31.3, 0.01, index)
+    assert page.locator(".zones th:first-child").all_inner_texts() == ["PGA (g), 475 yr", "PGA (g), 2475 yr"]
+
+
+def test_names_stay_text_and_the_tables_add_up_on_a_phone_in_chinese(opened, write):
+    halves = {
+        NASTY: shapely.box(100, 28, 102.3, 31),
+        "东县": shapely.box(102.3, 28, 104, 31),
+        "小镇": shapely.box(102.101, 29.601, 102.102, 29.602),
+    }
+    features = [
+        {"type": "Feature", "properties": {"名称": name}, "geometry": shape.__geo_interface__}
+        for name, shape in halves.items()
+    ]
+    borders = write(
+        "b.geojson", json.dumps({"type": "FeatureCollection", "features": features}, ensure_ascii=False).encode("gbk")
+    )
+    stations = pd.DataFrame(
+        {"name": [NASTY, "B", "C"], "lon": [102.3, 102, 101.8], "lat": 29.6, "vs30": 500, "PGA": 0.2}
+    )
+    cube = mc.scenario(LUDING, GRID, imts="PGA", intensity="gb17742", stations=stations).compute()
+    people = xr.ones_like(cube.pga).drop_attrs(deep=False).rename("people")
+    page = opened(cube, boundaries=borders, sites=stations[["name", "lon", "lat"]], population=people, language="zh")
+    page.locator("path.leaflet-interactive").first.dispatch_event("mouseover")
+    assert page.inner_text(".leaflet-tooltip") == page.inner_text("h1") == page.title() == NASTY
+    assert page.locator("b").count() == 0
+    assert NASTY in [row[0] for row in table(page, ".sites")]
+
+    districts = {row[0]: row for row in table(page, ".districts")}
+    assert list(districts) == [f"{NASTY} *", "小镇", "东县 *"]
+    assert [int(districts[f"{name} *"][3].replace(",", "")) for name in (NASTY, "东县")] == [65 * 91, 46 * 91]
+    assert sum(int(row[-1].replace(",", "")) for row in table(page, ".zones")) == 111 * 91
+    towns = {row[0]: float(re.search(r"\((.*)\)", row[1])[1]) for row in table(page, ".towns")}
+    assert list(towns.values()) == sorted(towns.values(), reverse=True)
+    assert towns["康定"] == pytest.approx(mc.query(cube, 101.957, 30.002)["intensity"], abs=0.06)
+
+    page.set_viewport_size({"width": 360, "height": 700})
+    assert page.evaluate("() => document.documentElement.scrollWidth") <= 360
+    assert page.evaluate("() => [...document.fonts].map(font => font.status)") == ["loaded"]
+    assert page.pdf().startswith(b"%PDF")
+
+
+def test_listed_sites_get_a_page_but_no_zones(opened, tmp_path):
+    cube = mc.scenario(LUDING, mc.Sites([102, 102.3], [29.5, 29.7], name=[NASTY, "007"]), imts="PGA,1.0").compute()
+    page = opened(cube)
+    assert_click_gives_what_query_gives(page, cube, 102.28, 29.68, 0.03)
+    assert page.inner_text("#place h3").startswith("007")
+    with pytest.raises(mc.InputError, match="need a grid"):
+        mc.report(cube, tmp_path / "zones.csv")
