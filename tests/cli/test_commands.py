@@ -32,6 +32,7 @@ def test_models_lists_every_name_of_the_design(cli):
     )
 
 
+@pytest.mark.verify
 def test_demo_makes_a_million_sites_and_keeps_the_users_edits(cli, write):
     edited = write("demo/wenchuan.toml", "magnitude=7.5\nlon=103\nlat=31\nstrike=45\nlength=300")
     cli("demo", "demo")

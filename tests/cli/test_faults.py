@@ -134,6 +134,7 @@ def test_commands_give_the_same_cubes_on_a_cluster(cli, cluster, wenchuan_file, 
 
 
 @both_formats
+@pytest.mark.verify
 def test_killed_worker_changes_no_value(cluster, wenchuan, raster, tmp_path, name):
     cube = mc.scenario(wenchuan, GRID, raster, imts="PGA,1", tile=25)
     expected = cube.compute()

@@ -113,7 +113,7 @@ def test_fast_method_matches_the_direct_sum(benchmark, rough_vs30, model, west, 
     assert_fast_matches_direct(benchmark, grid, rough_vs30, model, IMTS, **COARSE)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [*range(2), *(pytest.param(each, marks=pytest.mark.verify) for each in range(2, 12))])
 def test_fast_method_matches_the_direct_sum_for_random_sources(tmp_path, rough_vs30, seed):
     random = np.random.default_rng(seed)
     characteristic = {"type": "youngs-coppersmith", "b": 0.9, "min": 6, "characteristic": 7.2, "rate": 0.003}

@@ -42,16 +42,18 @@ def test_result_is_kept_when_the_target_cannot_be_replaced(cube, tmp_path, monke
         xr.testing.assert_identical(stored, cube.compute())
 
 
+# Not inside its test: netCDF4 crashes if a subclass is collected together with its instances.
+class AsOnWindows(netCDF4.Dataset):
+    def __init__(self, path, *given, **options):
+        str(path).encode("ascii")
+        super().__init__(path, *given, **options)
+
+
 def test_chinese_folder_works_where_netcdf_takes_only_ascii_paths(wenchuan, rough_vs30, tmp_path, monkeypatch):
     (folder := tmp_path / "地震").mkdir()
     rough_vs30[300:500, 400:600].to_netcdf(tmp_path / "vs30.nc")
     raster = shutil.copy(tmp_path / "vs30.nc", folder / "场地.nc")
     expected = mc.scenario(wenchuan, GRID, raster, imts="PGA", vs30_fill=760).compute()
-
-    class AsOnWindows(netCDF4.Dataset):
-        def __init__(self, path, *given, **options):
-            str(path).encode("ascii")
-            super().__init__(path, *given, **options)
 
     monkeypatch.setattr(netcdf_library, "_ASCII_PATHS_ONLY", True)
     monkeypatch.setattr(netCDF4, "Dataset", AsOnWindows)

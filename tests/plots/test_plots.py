@@ -94,6 +94,7 @@ def test_hazard_plots(cli, tmp_path, kind, label):
     assert kind == "map" or "B, lon 0.9, lat 0.1, Vs30 760 m/s" in texts("out.svg")
 
 
+@pytest.mark.verify
 def test_no_contour_label_is_cut_by_the_frame(wenchuan):
     labels = 0
     for margin in np.arange(0, 3, 0.25):

@@ -44,6 +44,7 @@ def assert_standard_normal(z):
     assert ((np.abs(z) < 2).mean(axis=0) > 0.903).all()
 
 
+@pytest.mark.verify
 def test_fit_recovers_known_coefficients_within_its_standard_errors_at_the_expected_rate():
     fits = pd.DataFrame([mc.fit(flatfile(seed, imts=("PGA", "SA(1.0)"))).loc["SA(1.0)"] for seed in range(150)])
     truth = pd.Series(reference.TABLE_1["SA(1.0)"] | {"phi": 0.5, "tau": 0.3})
