@@ -20,10 +20,6 @@ if TYPE_CHECKING:
 
 _STATIONS = 80
 _EXAMPLES = Path(__file__).parent.parent / "examples"
-_SMALL_HAZARD = f"""
-import multicircle as mc
-mc.hazard({str(_EXAMPLES / "zones.toml")!r}, mc.Grid(102.5, 102.6, 32.5, 32.6, 0.01), imts="PGA,0.2").compute()
-"""
 
 
 def demo(
@@ -40,12 +36,15 @@ def demo(
         raise mc.InputError(f"cannot write in {folder}: {error.strerror}") from None
     say("The first run also compiles the kernels, which takes some seconds.")
     print(f"{rupture}: the rupture, yours to edit")
-    with _compiling_hazard():
+    with _hazard_meanwhile(folder):
         compute.scenario(folder / "wenchuan.nc", [rupture], spacing="20s", intensity="gb17742")
         view.plot(folder / "wenchuan.nc", folder / "wenchuan.png")
         _conditioned(rupture, folder)
-    print(f"{zones}: a source model with invented rates, yours to edit")
-    compute.hazard(zones, folder / "hazard.nc", spacing="0.04", imt=["PGA,0.2,1.0"])
+
+
+def _hazard(folder: Path) -> None:
+    print(f"{folder / 'zones.toml'}: a source model with invented rates, yours to edit")
+    compute.hazard(folder / "zones.toml", folder / "hazard.nc", spacing="0.04", imt=["PGA,0.2,1.0"], workers=1)
     view.plot(folder / "hazard.nc", folder / "hazard.png")
 
 
@@ -82,11 +81,17 @@ def _invented_stations(rupture: "mc.Rupture") -> "pd.DataFrame":
 
 
 @contextmanager
-def _compiling_hazard() -> Iterator[None]:
-    """Numba compiles on one core. So another process fills its cache with the kernels of hazard in the meantime."""
-    helper = subprocess.Popen([sys.executable, "-c", _SMALL_HAZARD], stderr=subprocess.DEVNULL)
+def _hazard_meanwhile(folder: Path) -> Iterator[None]:
+    """Compiling and drawing each keep to one core, so the hazard map is made in a second process."""
+    script = f"import pathlib, sys; from {__name__} import _hazard; _hazard(pathlib.Path(sys.argv[1]))"
+    command = [sys.executable, "-X", "utf8", "-c", script, str(folder)]
+    helper = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, encoding="utf-8")
     try:
         yield
-        helper.wait()
+        out, err = helper.communicate()
     finally:
         helper.kill()
+    if helper.returncode or "Warning" in err:
+        _hazard(folder)  # again, so that the user's edits get the usual messages
+    else:
+        print(out, end="")
