@@ -1,6 +1,7 @@
 """Every command and every library once. `make lowest` runs this on the lowest versions that we declare."""
 
 import json
+from pathlib import Path
 
 import pytest
 
@@ -26,6 +27,15 @@ def test_hazard_is_written(cli, benchmark_file):
     cli("hazard", benchmark_file, *GRID, "--imt", "PGA", "--area-step", 30, "-o", "out.nc")
     with mc.open_cube("out.nc") as cube:
         assert (cube.pga[1] > cube.pga[0]).all()
+
+
+def test_conditioned_map_is_reported(cli, write):
+    write("stations.csv", "lon,lat,vs30,PGA\n104,31,400,0.3\n104.2,31,400,0.2\n104,31.4,400,0.1\n")
+    write("faults.gmt", "> one\n103.9 30.7\n104.1 31.3\n")
+    quake = ("--ms", 6.8, "--epicentre", "104,31", "--faults", "faults.gmt", "--stations", "stations.csv")
+    cli("scenario", *quake, *GRID, "--imt", "PGA", "--intensity", "gb17742", "-o", "out.nc")
+    cli("report", "out.nc", "--language", "zh", "-o", "out.html")
+    assert "成都" in Path("out.html").read_text("utf-8")
 
 
 def test_missing_option_is_named_without_a_traceback(refused, wenchuan_file):

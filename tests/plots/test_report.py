@@ -158,3 +158,14 @@ def test_listed_sites_get_a_page_but_no_zones(opened, tmp_path):
     assert page.inner_text("#place h3").startswith("007")
     with pytest.raises(mc.InputError, match="need a grid"):
         mc.report(cube, tmp_path / "zones.csv")
+
+
+def test_cubes_of_the_first_release_get_a_page_and_their_tables(data, tmp_path):
+    cubes = sorted(each for each in (data / "released").iterdir() if each.suffix in (".nc", ".zarr"))
+    assert len(cubes) > 2
+    for path in cubes:
+        mc.report(path, tmp_path / "page.html")
+        assert "How it was made" in (tmp_path / "page.html").read_text("utf-8")
+        with mc.open_cube(path) as cube:
+            if "magnitude" in cube.dims:
+                assert {"disaggregation", "earthquakes"} < set(mc.export(cube, tmp_path / "all.xlsx"))
