@@ -1,12 +1,15 @@
 """A bounded store of what tiles share, such as ruptures and tables."""
 
+import contextlib
+import ctypes
+import sys
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple, TypeVar
 
-CACHE_BYTES = 320e6
-"""A third of the 1 GB that a run may take. With less, a tile's ruptures would be built again for the next."""
+CACHE_BYTES = 270e6
+"""A quarter of the 1 GB that a run may take. With less, a tile's ruptures would be built again for the next."""
 _OVERHEAD = 64  # bytes of any Python object
 _Value = TypeVar("_Value")
 
@@ -43,6 +46,13 @@ class Cache:
                 _, oldest = self._entries.popitem(last=False)
                 self._bytes -= oldest.size
         return value
+
+
+def hand_back_memory() -> None:
+    """glibc keeps the holes that large arrays leave between cached ones, and they add up over a long run."""
+    if sys.platform == "linux":
+        with contextlib.suppress(AttributeError):  # another C library
+            ctypes.CDLL(None).malloc_trim(0)
 
 
 def _size(value: object) -> int:

@@ -29,7 +29,7 @@ from .tiles import Circles, Job
 
 _MAX_OUTLINE_POINTS = 20_000
 # The cells of a lattice that straddle two tiles are computed twice, so its tiles are as large as these allow.
-_LATTICE_TILE, _TILE_BYTES, _FEWEST_TILES = 512, 32e6, 4
+_LATTICE_TILE, _TILE_BYTES, _FEWEST_TILES = 512, 28e6, 4
 
 
 def hazard_cube(

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..grids.cache import hand_back_memory
 from ..grids.sites import KM_PER_DEGREE
 from ..kernels import lattice as kernels
 from ..kernels.lattice import SIDE, WIDTH
@@ -27,7 +28,7 @@ _FADE = 0.05  # the last share of a tolerance, over which a cell loses its trust
 _OVERSHOOT = 0.05  # in ln: how far a map may pass its nodes' values in a cell that is trusted
 _SURPRISE = 0.3  # and how far those of the next lattice usually do. A cell that goes further is computed again
 _FIRST_SURPRISE = 1.2  # the same, from one cell to a whole tile
-_BATCH_BYTES = 32e6  # of curves at nodes: more share their borders and their tables
+_BATCH_BYTES = 28e6  # of curves at nodes: more share their borders and their tables
 _BATCH_CELLS = 200  # with more, the histograms fall out of the processor's cache
 _SITE_BYTES = 1e6  # of curves at sites, which stay in the processor's cache until their maps are read
 _ROW = 2**32  # a node's or a cell's key is its row times this, plus its column
@@ -94,6 +95,7 @@ class Lattice:
             if needed and not self.curves:
                 window = needed.widened(_SURPRISE, self.settings.columns)
             sites = sites.take(np.flatnonzero(out.wanting[sites.indices]))
+            hand_back_memory()
 
     def _first_window(self, sites: _Sites, parameters: dict[str, float]) -> Window:
         """From the cell of one site, on the softest and the hardest ground."""
@@ -123,6 +125,7 @@ class Lattice:
             )
             self._serve(cells, places, sites.indices[own], out)
             needs.append(self._needs(cells).union())
+            del cells  # or it would be held while the next batch is computed
         return Window(*np.swapaxes(needs, 0, 1)).union()
 
     def _batches(
@@ -139,6 +142,7 @@ class Lattice:
             if fits.any():
                 yield cells._replace(nodes=cells.nodes[fits]), some[fits]
             surprises.append(some[~fits])
+            del cells
         if (again := np.concatenate(surprises)).size:
             for cells, some in self._batches(step, keys[again], vs30, parameters, self._whole):
                 yield cells, again[some]

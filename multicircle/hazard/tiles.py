@@ -19,7 +19,7 @@ from .readings import Readings, Window
 from .settings import Settings
 
 _BATCH = 4096  # sites at a time: more share each table, and fewer keep their histograms and curves small
-_BATCH_BYTES = 40e6
+_BATCH_BYTES = 16e6
 
 
 class Circles(NamedTuple):
@@ -98,7 +98,7 @@ class Job:
         starts, maps = self.settings.columns.starts, np.moveaxis(readings.maps, 0, -1)
         found = {"off_curve": readings.off_curve.T.copy()}
         for name, rows in cube.motion_rows(self.settings.imts).items():
-            found[name] = np.ascontiguousarray(maps[:, rows])
+            found[name] = maps[:, rows]
             if readings.curves is not None:
                 own_columns = starts[:-1][rows, None] + np.arange(np.diff(starts)[rows].max())
                 found[f"{name}_rate"] = readings.curves.T[own_columns]
