@@ -75,6 +75,7 @@ def national_map(bench: Bench) -> Iterator[Result]:
     start_up = run(old, 0)[0] * bench.sites(0)
     now, then = run(bench, 1e6), run(old, 1e5)[0] - start_up / bench.sites(1e5)
     yield Result("national map, a million sites, whole command", "us/site", [now[0]])
+    yield Result("national map, a million sites, peak", "MB", [now[1]], at_most=1000)
     yield Result(f"national map, {RELEASE}, without start-up", "us/site", [then])
     yield Result(f"national map, {RELEASE} / now", "ratio", [then / now[0]], at_least=5, aim=20)
     if bench.large:

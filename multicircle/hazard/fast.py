@@ -102,7 +102,7 @@ class _Tables(NamedTuple):
         """The table of one Vs30 `among` so many."""
         branch, ground, count = self.branch, self.parameters | {"vs30": vs30}, self.branch.settings.columns.count
         # Tables that cannot all stay in the cache would only push each other out, and the ruptures with them.
-        if self.rivals * among * 4 * count * tables.width_of(branch, self.kinds) > 0.8 * CACHE_BYTES:
+        if self.rivals * among * 4 * count * tables.width_of(branch, self.kinds) > 0.5 * CACHE_BYTES:
             return tables.table(branch, self.kinds, ground, self.columns)
         make = partial(tables.table, branch, self.kinds, ground, np.arange(count))
         whole = branch.cache.get((branch.name, self.kinds, str(ground)), make)
