@@ -1,10 +1,13 @@
 """Chunks compressed on the workers, exactly as HDF5's shuffle and zlib filters would store them."""
 
+import io
 import itertools
 from collections.abc import Iterable, Mapping
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+import h5py
 import numpy as np
 from isal import isal_zlib
 
@@ -50,10 +53,19 @@ def _shuffled(values: np.ndarray) -> np.ndarray:
     return planes.ravel()
 
 
+@cache
+def can_store() -> bool:
+    """It cannot where the wheels of h5py and netCDF4 bring HDF5 libraries of one name, as 3.11 and 1.7.2 do."""
+    try:
+        with h5py.File(io.BytesIO(), "w") as file:
+            file.create_dataset("trial", (1,), "u1", chunks=(1,)).id.write_direct_chunk((0,), b"0")
+    except (OSError, RuntimeError):
+        return False
+    return True
+
+
 def store(path: Path, tiles: Iterable[list[Chunk]]) -> None:
     """Put chunks into variables that are defined already. The NetCDF library has no call for that, but h5py has."""
-    import h5py
-
     # Through a Python file, a full disk is an ordinary error, and any name will do.
     with open(path, "r+b") as handle, h5py.File(handle, "r+") as file:
         variables = {name: each.id for name, each in file.items()}

@@ -30,13 +30,14 @@ def write(
     with replacing(path, inputs_of(cube)) as temporary, dask.config.set(one_at_a_time):
         plan = Plan(cube, path, compress, digits)
         compression = _ZLIB if compress else {}
+        on_workers = compress and _workers_can_compress()
         try:
             _write_what_is_in_memory(plan, temporary, compression)
             with _opened(temporary, "a") as file:
                 _define_tiled_variables(plan, file, compression)
-                if not compress:
+                if not on_workers:
                     _write_tiles(plan, file, progress)
-            if compress and plan.lazy:
+            if on_workers and plan.lazy:
                 _write_compressed_tiles(plan, temporary, progress)
             with _opened(temporary, "a") as file, netcdf_library.LOCK:
                 file.format_version = np.int32(FORMAT_VERSION)
@@ -94,6 +95,13 @@ def _write_tiles(plan: Plan, file: netCDF4.Dataset, progress: Progress | None) -
         with netcdf_library.LOCK:
             for name, block in values.items():
                 file[name][index_of(plan.cube[name].dims, region)] = block
+
+
+def _workers_can_compress() -> bool:
+    """Otherwise the NetCDF library does, more slowly."""
+    from . import deflate
+
+    return deflate.can_store()
 
 
 def _write_compressed_tiles(plan: Plan, path: Path, progress: Progress | None) -> None:
