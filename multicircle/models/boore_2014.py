@@ -39,9 +39,10 @@ def _evaluate(
             extra_depth[i] = basin_depth(z1[i], usual) - usual
         for k in range(len(out.values)):
             t, y = terms[k + 1], row(out, k, start)
+            on_rock = exp(t.f5 * f32(400))
             for i in range(rjb.size):
                 linear = t.c * (smaller(ln_v[i], t.ln_vc) - _LN_760)
-                f2 = t.f4 * (exp(t.f5 * (smaller(v[i], f32(760)) - f32(360))) - exp(t.f5 * f32(400)))
+                f2 = t.f4 * (exp(t.f5 * (smaller(v[i], f32(760)) - f32(360))) - on_rock)
                 basin = smaller(t.f6 * extra_depth[i], t.f7)
                 y[i] = stored(out, _ln_rock(t, rjb[i]) + linear + f2 * strength[i] + basin)
             if len(out.scatter):
