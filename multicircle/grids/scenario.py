@@ -21,7 +21,7 @@ from .ground import Ground
 from .shaking import RUN, Computed, Shaking
 from .sites import Grid, Sites, Tile
 
-TILE, TILE_WITH_SCATTER = 400, 200
+TILE, TILE_WITH_SCATTER, CONDITIONED_TILE = 400, 340, 200
 """Sites on a tile's side: 16 MB with 22 measures. Smaller tiles cost more Python, and larger ones more memory."""
 _SCATTER = {"sigma": "total", "tau": "between-event", "phi": "within-event"}
 
@@ -107,7 +107,7 @@ def scenario_cube(
         **ground.attributes,
     }
     if tile is None:
-        tile = TILE_WITH_SCATTER if varying else TILE
+        tile = CONDITIONED_TILE if condition else TILE_WITH_SCATTER if varying else TILE
     layout = cube.Layout(
         fields, cube.period_axis(imts), attrs, (*rupture.inputs, *model.inputs, *ground.inputs, *inputs)
     )
