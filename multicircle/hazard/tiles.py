@@ -96,7 +96,7 @@ class Job:
 
     def _motions(self, readings: Readings) -> dict[str, np.ndarray]:
         starts, maps = self.settings.columns.starts, np.moveaxis(readings.maps, 0, -1)
-        found = {"off_curve": readings.off_curve.T.copy()}
+        found: dict[str, np.ndarray] = {"off_curve": readings.off_curve.T.copy()}
         for name, rows in cube.motion_rows(self.settings.imts).items():
             found[name] = maps[:, rows]
             if readings.curves is not None:
