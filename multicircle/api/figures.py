@@ -14,7 +14,7 @@ from ..io.cubes.plan import inputs_of
 from ..io.output import check_output, replacing
 from ..io.stations import is_station_list, read_stations
 from ..io.tables.sites import read_sites
-from ..io.vectors import Features, lines_of, read_features
+from ..io.vectors import Features, read_features
 from ..models.measures import Measures
 from ..plots import canvas, maps
 from ..plots import site as site_plots
@@ -74,7 +74,7 @@ def plot(
                 if kind not in _KINDS:
                     raise unknown("kind of plot", kind, _KINDS)
                 if kind in ("map", "sigma"):
-                    lines = [line for each in borders.rows for line in lines_of(each.shape)] if borders else []
+                    lines = borders.lines if borders else []
                     options = maps.Options(title, marked, lines, _extent(cube, region), language)
                     maps.draw_maps(figure, cube, _map_layers(cube, kind, names, years), options)
                 elif kind == "residuals":

@@ -24,7 +24,7 @@ class Places(NamedTuple):
     ground: Ground
 
 
-def vs30_source(vs30: Vs30) -> Vs30Source:
+def opened_vs30(vs30: Vs30) -> Vs30Source:
     return open_raster(vs30) if isinstance(vs30, str | os.PathLike) else vs30
 
 
@@ -40,7 +40,7 @@ def places(
     """`extent` gives (lon, lat) points round the source."""
     if sites is not None and (region is not None or spacing is not None):
         raise InputError("give either `sites`, or `region` and `spacing`")
-    source = vs30_source(vs30)
+    source = opened_vs30(vs30)
     if sites is None:
         if region is not None and len(region) != 4:
             raise InputError("`region` must be west, east, south and north")

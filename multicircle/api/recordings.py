@@ -15,7 +15,7 @@ from ..recordings.inference import InferredRupture, infer
 from ..recordings.stations import prepared
 from ..sources.rupture import Rupture
 from .models import Models, each_model, one_model
-from .places import Vs30, vs30_source
+from .places import Vs30, opened_vs30
 from .scenarios import as_rupture
 
 
@@ -90,7 +90,7 @@ def infer_rupture(
     quake, model = as_rupture(rupture), one_model("multi-circle")
     if not quake.is_point and strike is None:
         warn("the rupture's own geometry is not used: only its magnitude, hypocentre and mechanism are")
-    ground = Ground(vs30_source(vs30), vs30_fill, Sites(quake.lon, quake.lat))
+    ground = Ground(opened_vs30(vs30), vs30_fill, Sites(quake.lon, quake.lat))
     found = infer(quake, model, prepared(read_stations(stations), quake, model, ground), strike)
     if not found.settled:
         warn(found.notes[-1])

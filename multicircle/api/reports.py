@@ -17,7 +17,7 @@ from ..io.cubes.plan import inputs_of
 from ..io.exports.spreadsheets import write_table
 from ..io.output import replacing
 from ..io.rasters import open_raster
-from ..io.vectors import Features, lines_of
+from ..io.vectors import Features
 from ..plots import legends
 from ..plots.report import page, text
 from ..plots.report.map_data import map_data
@@ -131,7 +131,7 @@ def _content(
     extra = [f"{imts[0]}_sigma"] if imts and "station" in cube.dims else []
     shown = layers.layers(cube, ["intensity"] * ("intensity" in cube) + imts + extra + ["vs30"] * ("vs30" in cube))
     values = packed(shown)
-    lines = [line for each in borders.rows for line in lines_of(each.shape)] if borders else []
+    lines = borders.lines if borders else []
     data = map_data(cube, shown, values, towns, lines, marked, words)
     kinds = {kind for kind, _ in data["sources"]} | {kind for kind in ("stations", "sites") if data[kind]}
     key = {

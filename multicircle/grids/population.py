@@ -8,18 +8,13 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import InputError
-from .raster import Axis, Raster
+from .raster import Axis, Raster, cell_edges
 
 _WINDOW = 1024  # cells of the raster on a side, at a time
 _POINTS = 1_000_000  # of a projected raster, at a time
 _MOST_PIECES = 64  # along a side of one of its cells
 _DENSITY = r"densit|密度|(per|/)\s*(sq|km|ha|m)|km-2|km\^-2"
 _NOT_PEOPLE = r"elev|altitude|topo|\bdem\b|vs ?30|velocity|m/s|m s-1"
-
-
-def cell_edges(centres: np.ndarray) -> np.ndarray:
-    steps = np.diff(centres)
-    return np.append(centres - np.append(steps[0], steps) / 2, centres[-1] + steps[-1] / 2)
 
 
 class Population:

@@ -17,6 +17,11 @@ _WINDOW = 2048  # cells on a side: the most that is held at once
 _NUDGE = 1e-6  # of a cell: a site on the line between two cells takes the eastern or northern one
 
 
+def cell_edges(centres: np.ndarray) -> np.ndarray:
+    steps = np.diff(centres)
+    return np.append(centres - np.append(steps[0], steps) / 2, centres[-1] + steps[-1] / 2)
+
+
 class Axis:
     """The centres of a raster's cells along one direction, rising or falling."""
 
@@ -32,7 +37,7 @@ class Axis:
         self.centres = centres if even is None else even
         self.step = None if even is None else float(even[-1] - even[0]) / (even.size - 1)
         steps = np.diff(self.centres)
-        self._edges = np.append(self.centres - np.append(steps[0], steps) / 2, self.centres[-1] + steps[-1] / 2)
+        self._edges = cell_edges(self.centres)
         self._edges[:-1] -= _NUDGE * steps.min()
         self._edges[-1] += _NUDGE * steps.min()
 

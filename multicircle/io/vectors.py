@@ -37,6 +37,10 @@ class Features(NamedTuple):
     fields: list[str]
     inputs: tuple[Input, ...]
 
+    @property
+    def lines(self) -> list[np.ndarray]:
+        return [line for each in self.rows for line in lines_of(each.shape)]
+
 
 def read_features(path: FilePath, layer: str | None = None) -> Features:
     file = Path(path)

@@ -17,9 +17,16 @@ _DOUBTFUL = 5.0  # m/s2 taken for g is twice this
 _OTHER_UNITS = {"g": {"%g": 100, "cm/s2": GRAVITY, "m/s2": GRAVITY / 100}, "cm/s": {"m/s": 0.01, "mm/s": 10}}
 
 
+def _likely_unit(ratio: float, own: str) -> str | None:
+    """The unit, if any, that would explain values that are `ratio` times too large when read as `own`."""
+    gaps = {name: abs(np.log(ratio / factor)) for name, factor in _OTHER_UNITS[own].items()}
+    nearest = min(gaps, key=gaps.__getitem__)
+    return nearest if gaps[nearest] < np.log(_TOO_FAR_OFF) / 2 else None
+
+
 def check_units(records: Records, model: Model, imts: tuple[str, ...], ln_medians: np.ndarray) -> None:
     """Refuse amplitudes of no stated unit that are typically far off a model's medians."""
-    for own, others in _OTHER_UNITS.items():
+    for own in _OTHER_UNITS:
         rows = [row for row, imt in enumerate(imts) if imt in records.unstated and unit(imt) == own]
         residuals = np.log([records.column(imts[row]) for row in rows]) - ln_medians[rows] if rows else np.empty(0)
         if not np.isfinite(residuals).any():
@@ -27,10 +34,9 @@ def check_units(records: Records, model: Model, imts: tuple[str, ...], ln_median
         ratio = np.exp(np.nanmedian(residuals))
         if max(ratio, 1 / ratio) >= _TOO_FAR_OFF:
             name = imts[rows[0]]
-            likely = min(others, key=lambda each: abs(np.log(ratio / others[each])))
-            explains = abs(np.log(ratio / others[likely])) < np.log(_TOO_FAR_OFF) / 2
+            likely = _likely_unit(ratio, own)
             advice = (
-                f"is it in {likely}? If so, head it '{name} ({likely})'; if not," if explains else "if that is right,"
+                f"is it in {likely}? If so, head it '{name} ({likely})'; if not," if likely else "if that is right,"
             )
             raise InputError(
                 f"read as {own}, {name} is typically {ratio:.3g} times the median of {model.name}: "
@@ -54,10 +60,9 @@ def check_stations(imts: tuple[str, ...], residuals: np.ndarray, model: Model) -
     for imt, own in zip(imts, residuals):
         if not np.isfinite(own).any():
             continue
-        ratio, others = np.exp(np.nanmedian(own)), _OTHER_UNITS[unit(imt)]
-        likely = min(others, key=lambda each: abs(np.log(ratio / others[each])))
-        explains = abs(np.log(ratio / others[likely])) < np.log(_TOO_FAR_OFF) / 2
-        doubt = f"is it in {likely}? If so, head it '{imt} ({likely})'. Or " if explains else ""
+        ratio = np.exp(np.nanmedian(own))
+        likely = _likely_unit(ratio, unit(imt))
+        doubt = f"is it in {likely}? If so, head it '{imt} ({likely})'. Or " if likely else ""
         message = (
             f"the stations' {imt} is typically {ratio:.3g} times the median of {model.name}: "
             f"{doubt}are they from another earthquake?"

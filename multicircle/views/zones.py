@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 import xarray as xr
 
-from ..grids.population import cell_edges
+from ..grids.raster import cell_edges
 from ..kernels.sphere import EARTH_RADIUS
 from ..sources.frame import Frame
 
