@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from .coverage import covered
 from .frame import bounding_circle, heading, local_axes, unit_vectors
 from .magnitudes import Bins
 from .model import AreaSource, Layer, NodalPlane, PointSource, Seismicity
@@ -100,6 +101,8 @@ def _per_place(seismicity: Seismicity, magnitudes: np.ndarray) -> int:
 
 
 class _Distributed(Part):
+    is_distributed = True
+
     def __init__(self, seismicity: Seismicity, magnitudes: np.ndarray, outline: np.ndarray) -> None:
         self.seismicity, self.magnitudes = seismicity, magnitudes
         rakes = [nodal.rake for nodal in seismicity.planes]
@@ -171,39 +174,17 @@ class _Patch(_Distributed):
         whole_area = self.source.flat.area
         local_rates = self.rates[None] * min(1, _ONE_PLACE / whole_area)
 
-        surroundings = shapely.box(*(self.corner - self.step), *(self.corner + (self.cells + 2) * self.step))
-        polygon = self.source.flat & surroundings
-        shapely.prepare(polygon)
+        ring = (shapely.get_coordinates(self.source.flat) - self.corner) / self.step
         sets = []
         for index, shift in enumerate(_SHIFTS):
             chosen = order[index :: len(_SHIFTS)]
-            places, areas = self._cells(polygon, shift)
+            places, areas = covered(ring - shift, self.cells)  # a cell that is cut keeps its true area and centroid
             if areas.size:
-                frames = local_axes(*self.source.geographic(places).T)
-                rates = np.outer(areas / whole_area, self.rates[shapes.bins[chosen]] * shares[chosen] / copies)
+                frames = local_axes(*self.source.geographic(self.corner + (places + shift) * self.step).T)
+                of_whole = areas * self.step**2 / whole_area
+                rates = np.outer(of_whole, self.rates[shapes.bins[chosen]] * shares[chosen] / copies)
                 sets.append(RuptureSet(frames, shapes.take(chosen), rates, local_rates, np.zeros(areas.size, int)))
         return sets
-
-    def _cells(self, polygon: shapely.Geometry, shift: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The middles and areas of one lattice's cells. One that the polygon cuts keeps its true area and centroid."""
-        indices = np.indices((self.cells, self.cells)).reshape(2, -1).T
-        low = self.corner + (indices + shift) * self.step
-        overlaps = (low < polygon.bounds[2:]) & (low + self.step > polygon.bounds[:2])
-        low = low[overlaps.all(axis=1)]
-        high = low + self.step
-        places, areas = low + self.step / 2, np.full(len(low), self.step**2, float)
-        if not len(low) or polygon.contains(shapely.box(*low.min(axis=0), *high.max(axis=0))):
-            return places, areas
-
-        boxes = shapely.box(*low.T, *high.T)
-        touched = shapely.intersects(polygon, boxes)
-        areas[~touched] = 0
-        cut = np.flatnonzero(touched & ~shapely.contains(polygon, boxes))
-        remains = shapely.intersection(boxes[cut], polygon)
-        areas[cut] = shapely.area(remains)
-        has_area = areas[cut] > 0
-        places[cut[has_area]] = shapely.get_coordinates(shapely.centroid(remains[has_area]))
-        return places[areas > 0], areas[areas > 0]
 
 
 def _area_step(source: AreaSource, steps: Steps) -> float:

@@ -57,8 +57,12 @@ def lon_lat(vectors: np.ndarray) -> np.ndarray:
 
 def local_axes(lon: ArrayLike, lat: ArrayLike) -> np.ndarray:
     """The east, north and up vectors at each place, shape (..., 3, 3)."""
-    lon, lat = np.broadcast_arrays(lon, lat)
-    return np.stack([unit_vectors(lon + 90, 0), unit_vectors(lon, lat + 90), unit_vectors(lon, lat)], axis=-2)
+    lam, phi = np.broadcast_arrays(np.radians(lon), np.radians(lat))
+    sin_lon, cos_lon, sin_lat, cos_lat = np.sin(lam), np.cos(lam), np.sin(phi), np.cos(phi)
+    east = -sin_lon, cos_lon, np.zeros_like(lam)
+    north = -sin_lat * cos_lon, -sin_lat * sin_lon, cos_lat
+    up = cos_lat * cos_lon, cos_lat * sin_lon, sin_lat
+    return np.stack([*east, *north, *up], axis=-1).reshape(*lam.shape, 3, 3)
 
 
 def arc(a: np.ndarray, b: np.ndarray) -> np.ndarray:

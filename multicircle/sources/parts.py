@@ -110,6 +110,8 @@ class Part(ABC):
     """The (magnitude, rake) of its own ruptures."""
     depths: tuple[float, float]
     """The least and greatest depth of its hypocentres."""
+    is_distributed = False
+    """Whether it is of points or an area."""
 
     @abstractmethod
     def ruptures(self, view: View) -> list[RuptureSet]: ...
