@@ -1,6 +1,8 @@
 """Compact groups of sites, each with a lattice of probes from which far ruptures are interpolated."""
 
 import itertools
+import math
+from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +16,7 @@ _LAGRANGE = np.linalg.inv(np.vander(_CHEBYSHEV))  # from the powers of a positio
 _LATTICE = np.resize(list(itertools.product(_CHEBYSHEV, _CHEBYSHEV)), (spread.LANES, 2)).T
 _OUTLINE = np.array(list(itertools.product((0, 0.5, 1), repeat=2)))  # of a square, whose sides bow on a flat map
 _OFF_THE_NODES = 0.137  # of a step: no usual grid has nodes there, so rounding cannot move one to the next block
+_PLAIN_BLOCK = 96  # sites: a larger block reaches many ruptures that most of its sites do not
 _LEAST_COSINE = 0.98  # of the angle from a block's middle; a wider block is not flat enough for probes
 
 
@@ -36,10 +39,17 @@ def nearby_blocks(lon: np.ndarray, lat: np.ndarray) -> "Blocks":
     return Blocks(site_vectors(lon, lat), compact_groups(lon, lat, spread.BLOCK))
 
 
-def anchored_blocks(lon: np.ndarray, lat: np.ndarray, spacing: tuple[float, float], side: int = 16) -> "Blocks":
-    """For some nodes of a grid. A block is a square of `side` by `side` nodes that is fixed to the globe, so its
-    probes, and with them a site's values, do not depend on which of its sites are there."""
-    steps = np.array(spacing)
+def plain_blocks(lon: np.ndarray, lat: np.ndarray) -> "Blocks":
+    """Without probes, so that a site's values do not depend on the others."""
+    blocks = Blocks(site_vectors(lon, lat), compact_groups(lon, lat, _PLAIN_BLOCK))
+    blocks.probed[:] = False
+    return blocks
+
+
+def anchored_blocks(lon: np.ndarray, lat: np.ndarray, spacing: tuple[float, float]) -> "Blocks":
+    """For some nodes of a grid. A block is a square of nodes that is fixed to the globe, so its probes, and with them a
+    site's values, do not depend on which of its sites are there."""
+    steps, side = np.array(spacing), math.isqrt(spread.BLOCK)
     turned = np.column_stack([(lon + 180) % 360, lat + 90]) / steps + _OFF_THE_NODES
     squares, square_of_site = np.unique(turned // side, axis=0, return_inverse=True)
     order = np.argsort(square_of_site.ravel(), kind="stable")
@@ -71,7 +81,11 @@ class Blocks:
 
         probes = axes[:, :2].swapaxes(1, 2) @ (middle + half * _LATTICE) + axes[:, 2, :, None]
         self.probes = probes / np.linalg.norm(probes, axis=1, keepdims=True)
-        self.weights = _probe_weights((_gnomonic(axes, self.sites) - middle) / half)
+        self._axes, self._middle, self._half = axes, middle, half
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        return _probe_weights((_gnomonic(self._axes, self.sites) - self._middle) / self._half)
 
 
 def _gnomonic(axes: np.ndarray, vectors: np.ndarray) -> np.ndarray:

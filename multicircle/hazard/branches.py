@@ -1,5 +1,6 @@
 """A region's ruptures as its ground-motion models see them."""
 
+import copy
 import itertools
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
@@ -18,6 +19,7 @@ from ..models.spectrum import Spectrum
 from ..sources.catalogue import Catalogue
 from ..sources.parts import Occurrences, Part, RuptureSet, Shapes, View
 from ..sources.pieces import SEGMENT_DISTANCES
+from .portions import Portion
 from .settings import Region, Settings, Weighted
 
 _FEW_RUPTURES = 300  # so few cost nothing to sum directly
@@ -66,7 +68,7 @@ class Branch:
         self, region: Region, catalogue: Catalogue, settings: Settings, cache: Cache, weighted: list[Weighted]
     ) -> None:
         self.catalogue, self.settings, self.cache = catalogue, settings, cache
-        self.max_distance = region.max_distance
+        self.max_distance, self.portion = region.max_distance, Portion()
         self.name = region.name, *(each.model.name for each in weighted), id(self)
         self.models = [each.model for each in weighted]
         self.levels = [settings.levels(each) for each in weighted]
@@ -102,13 +104,24 @@ class Branch:
             farthest += max(part.span for part in catalogue.parts)
         refinement = max(model.distance_refinement for model in self.models)
         self.last_distance = min(model.last_distance for model in self.models)
+        limits = self.max_distance.at(np.array([quake.magnitude for quake in self.earthquakes]))
+        self.nearest_cut = float(limits.min(initial=min(farthest, self.last_distance)))
         self.nodes = Nodes(np.float32(min(farthest, self.last_distance)), np.float32(refinement / settings.node_step))
+
+    def narrowed(self, portion: Portion) -> "Branch | None":
+        """A copy that gives one portion of the rates, if any rupture can be in it."""
+        if portion.start >= self.nodes.last or not any(map(portion.holds, self.catalogue.parts)):
+            return None
+        branch = copy.copy(self)
+        branch.portion, branch.nodes = portion, self.nodes._replace(last=np.float32(min(self.nodes.last, portion.end)))
+        return branch
 
     def _quake(self, magnitude: float, rake: float) -> Quake:
         return Quake(float(magnitude), self._view.mechanism(rake))
 
     def parts_near(self, sites: np.ndarray) -> list[int]:
-        return self.catalogue.within(self.max_distance.greatest, sites)
+        near = self.catalogue.within(min(self.max_distance.greatest, self.portion.end), sites)
+        return [index for index in near if self.portion.holds(self.catalogue.parts[index])]
 
     def ruptures(self, parts: list[int]) -> Iterator[Ruptures]:
         for index in parts:

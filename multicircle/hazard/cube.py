@@ -22,7 +22,6 @@ from ..sources.catalogue import Catalogue
 from ..sources.model import AreaSource, PointSource, SourceModel
 from .branches import Branch, branches_of
 from .disaggregation import Disaggregation
-from .landmarks import landmarks
 from .lattice import Lattice, steps_for
 from .settings import Region, Settings
 from .tiles import Circles, Job
@@ -70,8 +69,8 @@ def hazard_cube(
     spacing = sites.steps if isinstance(sites, Grid) and not (settings.exact or settings.per_site) else None
     lattice = None
     if spacing and not read & ground.varying_parameters and (steps := steps_for(spacing, branches)):
-        marks = landmarks(source for region in regions for source in region.sources)
-        lattice = Lattice(branches, steps, marks, ground.uniform_vs30, curves=curves)
+        used = [source for region in regions for source in region.sources]
+        lattice = Lattice(branches, used, steps, ground.uniform_vs30, curves=curves)
     is_fast = lattice or any(branch.has_tables for branch in branches)
     attrs |= {"ruptures": round(ruptures), "method": "fast" if is_fast else "direct sum"}
     attrs |= {"interpolation": "adaptive lattice" if lattice else None}

@@ -62,6 +62,8 @@ def _measure(branch: Branch, ruptures: Ruptures, quake: Quake, which: np.ndarray
     """The rows of `which` are (frame, shape)."""
     cut = _distances(ruptures, branch.cut_on, which, sites)[branch.cut_on]
     in_reach = cut <= ruptures.limits[which[0, 1]]
+    if branch.cut_on == branch.distance:
+        in_reach &= cut < branch.portion.end
     near = in_reach.any(axis=1)
     if not near.any():
         return None
@@ -69,7 +71,8 @@ def _measure(branch: Branch, ruptures: Ruptures, quake: Quake, which: np.ndarray
     for name in ruptures.shapes.pieces.keys() - {branch.cut_on}:
         tables |= _distances(ruptures, name, which, sites)
 
-    within = np.flatnonzero(in_reach[near] & (tables[branch.distance] <= branch.last_distance))
+    own, portion = tables[branch.distance].clip(branch.settings.min_distance), branch.portion
+    within = np.flatnonzero(in_reach[near] & (portion.start < own) & (own <= min(branch.last_distance, portion.end)))
     row, site = np.divmod(within, sites.shape[1])
     frames, shapes = which[:, 0], which[:, 1]
     geometry = {name: table.ravel()[within] for name, table in tables.items()}
@@ -109,19 +112,19 @@ class Sum:
     def add(self, some: Pairs, ruptures: Ruptures) -> None:
         if self._totals is None:
             self._totals = np.zeros((len(self.grounds), self.columns.size, self.grounds[0]["vs30"].size))
+        shares = self.branch.portion.shares(some.geometry[self.branch.distance])
+        rates = some.rates * shares
         for ground, total in zip(self.grounds, self._totals):
             for motions in each_motions(self.branch, some, ground):
                 levels = motions.levels.take(self.columns)
                 if ruptures.occurrences is None:
-                    exceedance.add_exceedances(
-                        motions.ln_medians, motions.sigmas, levels, some.rates, some.sites, total
-                    )
+                    exceedance.add_exceedances(motions.ln_medians, motions.sigmas, levels, rates, some.sites, total)
                     continue
                 chances = np.zeros((self.columns.size, some.sites.size), np.float32)
                 sigmas = motions.sigmas * np.ones_like(motions.ln_medians)
                 unweighted = levels._replace(weights=np.ones_like(levels.weights))
-                exceedance.add_to_table(motions.ln_medians, sigmas, unweighted, 0, chances)
-                total[:, some.sites] += levels.weights[:, None] * ruptures.occurrences.rate(chances)
+                exceedance.add_to_table(motions.ln_medians, sigmas, unweighted, chances)
+                total[:, some.sites] += levels.weights[:, None] * shares * ruptures.occurrences.rate(chances)
 
     def add_to(self, out: np.ndarray) -> None:
         """out[ground, site, column] += the sum."""

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..grids.cache import CACHE_BYTES
 from ..kernels import exceedance, products
+from ..kernels.rows import aligned, padded
 from . import direct, tables
+from . import vs30 as vs30_axis
 from .blocks import Blocks
 from .branches import Branch, Ruptures
 from .direct import Ground
@@ -21,19 +22,22 @@ _WORKING_BYTES = 48e6
 """The most for one table, or for the histograms. Beyond it magnitudes are taken in turns, which repeats work."""
 
 
-def add_curves(
-    branch: Branch,
-    blocks: Blocks,
-    grounds: Sequence[Ground],
-    columns: np.ndarray,
-    out: np.ndarray,
-    *,
-    on_nodes: bool = False,
-) -> None:
-    """Add the weighted annual rates in some columns to out[ground, site, column], by the quickest sound means.
+def curves(
+    branches: list[Branch], blocks: Blocks, grounds: Sequence[Ground], columns: np.ndarray, *, on_nodes: bool = False
+) -> np.ndarray:
+    """The mean annual rates in some columns, by the quickest sound means: (grounds, sites, columns).
 
     `on_nodes` interpolates between the fixed nodes of Vs30 even if all these sites have the same.
     """
+    out = aligned(len(grounds), blocks.vectors.shape[1], columns.size)
+    for branch in branches:
+        _add_curves(branch, blocks, grounds, columns, on_nodes, out)
+    return out
+
+
+def _add_curves(
+    branch: Branch, blocks: Blocks, grounds: Sequence[Ground], columns: np.ndarray, on_nodes: bool, out: np.ndarray
+) -> None:
     summed, sets = direct.Sum(branch, grounds, columns), []
     for index in branch.parts_near(blocks.vectors):
         for place, ruptures in enumerate(branch.ruptures([index])):
@@ -49,13 +53,14 @@ def add_curves(
         gathered = Histograms(branch, kinds, blocks, np.argsort(order))
         for ruptures, each in sets:
             gathered.add(ruptures, each, summed)
-        histograms = gathered.finished()
-        for ground, curves in zip(grounds, out):
-            runs = list(_alike(branch, ground, order))
-            for alike, rows in runs:
+        histograms, places = _in_use(branch, kinds, gathered.finished())
+        if not places.size:
+            continue
+        for ground, on_ground in zip(grounds, out):
+            for alike, rows in _alike(branch, ground, order):
                 nodes = _vs30_nodes(branch, ground["vs30"][order[rows]], on_nodes)
-                tables_of = _Tables(branch, kinds, alike, columns, len(grounds) * len(runs))
-                _apply_tables(tables_of, nodes, ground["vs30"], histograms[rows], order[rows], curves)
+                tables_of = _Tables(branch, kinds, alike, places, columns)
+                _apply_tables(tables_of, nodes, ground["vs30"], histograms[rows], order[rows], on_ground)
     summed.add_to(out)
 
 
@@ -79,6 +84,16 @@ def _turns(branch: Branch, sets: list[tuple[Ruptures, Tabled]], rows: int) -> It
         yield tuple(turn)
 
 
+def _in_use(branch: Branch, kinds: tuple[Kind, ...], histograms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The branch's portion of some histograms, at those places where any has a rate, padded to whole vectors."""
+    shares = np.tile(branch.portion.shares(branch.nodes.distances()), len(kinds))
+    places = np.flatnonzero(histograms[:, : shares.size].any(axis=0) & (shares > 0))
+    with_padding = padded(places)
+    used = np.take(histograms, with_padding, axis=1, out=aligned(len(histograms), with_padding.size), mode="clip")
+    used *= np.pad(shares[places], (0, with_padding.size - places.size))
+    return used, with_padding
+
+
 def _alike(branch: Branch, ground: Ground, order: np.ndarray) -> Iterator[tuple[dict[str, float], slice]]:
     """The runs of sites in `order` that differ only in Vs30, with their other parameters."""
     parameters = np.column_stack([np.zeros(order.size), *(ground[name][order] for name in branch.site_parameters)])
@@ -94,19 +109,15 @@ class _Tables(NamedTuple):
     branch: Branch
     kinds: tuple[Kind, ...]
     parameters: dict[str, float]
+    places: np.ndarray
     columns: np.ndarray
-    rivals: int
-    """How many such sets want a place in the cache."""
 
-    def at(self, vs30: float, among: int) -> np.ndarray:
-        """The table of one Vs30 `among` so many."""
-        branch, ground, count = self.branch, self.parameters | {"vs30": vs30}, self.branch.settings.columns.count
-        # Tables that cannot all stay in the cache would only push each other out, and the ruptures with them.
-        if self.rivals * among * 4 * count * tables.width_of(branch, self.kinds) > 0.5 * CACHE_BYTES:
-            return tables.table(branch, self.kinds, ground, self.columns)
-        make = partial(tables.table, branch, self.kinds, ground, np.arange(count))
-        whole = branch.cache.get((branch.name, self.kinds, str(ground)), make)
-        return whole if self.columns.size == count else whole[self.columns]
+    def at(self, vs30: float) -> np.ndarray:
+        """Only the motions are cached: they are small, and a table is quickly made from them."""
+        branch, ground = self.branch, self.parameters | {"vs30": vs30}
+        key = branch.name, branch.nodes, self.kinds, str(ground)
+        motions = branch.cache.get(key, partial(tables.motions, branch, self.kinds, ground))
+        return tables.table(motions, self.places, self.columns)
 
 
 def _apply_tables(
@@ -121,10 +132,10 @@ def _apply_tables(
     from_below = np.empty((0, out.shape[1]), np.float32)
     for node in used:
         first, middle, last = edges[node : node + 3]
-        curves = np.empty((last - first, out.shape[1]), np.float32)
-        products.times_transposed(histograms[first:last], tables_of.at(float(nodes[node]), used.size), curves)
-        exceedance.blend_curves(from_below, curves, shares[first:middle], sites[first:middle], out)
-        from_below = curves[middle - first :]
+        rates = np.empty((last - first, out.shape[1]), np.float32)
+        products.times_transposed(histograms[first:last], tables_of.at(float(nodes[node])), rates)
+        exceedance.blend_curves(from_below, rates, shares[first:middle], sites[first:middle], out)
+        from_below = rates[middle - first :]
     on_last_node = slice(edges[-2], None)
     exceedance.blend_curves(from_below, from_below, shares[on_last_node], sites[on_last_node], out)
 
@@ -135,4 +146,4 @@ def _vs30_nodes(branch: Branch, vs30: np.ndarray, always: bool) -> np.ndarray:
         return np.array([760], np.float32)
     if vs30.min() == vs30.max() and not always:
         return vs30[:1]
-    return branch.cache.get((branch.name, "vs30"), partial(tables.vs30_nodes, [branch], branch.settings.node_step))
+    return branch.cache.get((branch.name, "vs30"), partial(vs30_axis.nodes, [branch], branch.settings.node_step))

@@ -123,7 +123,7 @@ class Histograms:
             cut_first=cut.first[:0] if cut is own else cut.first,
             limits=np.where(shares.any(axis=1), ruptures.limits, np.float32(-np.inf)),
             circles=ruptures.shapes.circles,
-            reach=float(np.max(np.hypot(east, north) + radius + ruptures.limits)),
+            reach=float(np.max(np.hypot(east, north) + radius + ruptures.limits.clip(max=branch.portion.end))),
             bases=bases,
             shares=shares,
         )

@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..grids.sites import VS30_LIMITS
 from ..kernels import exceedance, spread
+from ..kernels.rows import aligned
 from ..models.base import Key
 from ..models.spectrum import Spectrum
 from .branches import Branch, Quake, Ruptures
+from .direct import Motions
 
 _FAINT_WALL = 0.04
 """The H, in ln units, of the second table of a rupture with a hanging wall. Rates are shared linearly between that and
@@ -74,11 +75,12 @@ def width_of(branch: Branch, kinds: tuple[Kind, ...]) -> int:
     return -(-len(kinds) * branch.nodes.distances().size // spread.LANES) * spread.LANES
 
 
-def table(branch: Branch, kinds: tuple[Kind, ...], ground: Mapping[str, float], columns: np.ndarray) -> np.ndarray:
-    """The weighted sum of the models' probabilities on one ground, shape (columns, kinds x distance nodes)."""
+def motions(branch: Branch, kinds: tuple[Kind, ...], ground: Mapping[str, float]) -> list[Motions]:
+    """Each model's on one ground, at kinds x distance nodes."""
     distances = branch.nodes.distances().clip(branch.settings.min_distance, branch.last_distance)
-    out, start = np.zeros((columns.size, width_of(branch, kinds)), np.float32), 0
-    levels = [each.take(columns) for each in branch.levels]
+    shape = len(branch.settings.imts), len(kinds) * distances.size
+    found = [Motions(levels, np.empty(shape, np.float32), np.empty(shape, np.float32)) for levels in branch.levels]
+    start = 0
     for quake, group in itertools.groupby(kinds, lambda kind: kind.quake):
         own = list(group)
         size = len(own) * distances.size
@@ -88,24 +90,22 @@ def table(branch: Branch, kinds: tuple[Kind, ...], ground: Mapping[str, float], 
         inputs[branch.distance] = np.tile(distances, len(own))
         for name in dict(own[0].keys):
             inputs[name] = np.repeat(np.array([dict(kind.keys)[name] for kind in own], np.float32), distances.size)
-        for spectrum, own_levels in zip(branch.spectra[quake], levels):
+        for spectrum, out in zip(branch.spectra[quake], found):
             if branch.wall_model:
                 inputs["wall_term"] = np.outer(faint_wall(spectrum), np.repeat([k.walled for k in own], distances.size))
-            found = spectrum.distribution(inputs)
-            sigmas = found.scatter["sigma"] * np.ones_like(found.ln_medians)
-            exceedance.add_to_table(found.ln_medians, sigmas, own_levels, start, out)
+            distribution = spectrum.distribution(inputs)
+            out.ln_medians[:, start : start + size] = distribution.ln_medians
+            out.sigmas[:, start : start + size] = distribution.scatter["sigma"]
         start += size
+    return found
+
+
+def table(every: list[Motions], places: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """The weighted sum of the models' probabilities at some `places` among their motions: (columns, places)."""
+    out = aligned(columns.size, places.size)
+    for levels, ln_medians, sigmas in every:
+        exceedance.add_to_table(ln_medians.take(places, 1), sigmas.take(places, 1), levels.take(columns), out)
     return out
 
 
 _UNUSED = {"dip": 90.0}  # a parameter that is no key at some magnitude still needs a value there
-
-
-def vs30_nodes(branches: list[Branch], step: float) -> np.ndarray:
-    """Even in ln Vs30 between the kinks of the site terms, with a node on both sides of each jump."""
-    spectra = [spectrum for branch in branches for spectrum in next(iter(branch.spectra.values()))]
-    kinks = [np.ravel(spectrum.model.vs30_kinks(spectrum.rows)) for spectrum in spectra]
-    jumps = np.array([value for spectrum in spectra for value in spectrum.model.vs30_steps], np.float32)
-    ends = np.unique(np.concatenate([VS30_LIMITS, jumps, *kinks]).clip(*VS30_LIMITS))
-    spans = [np.geomspace(a, b, int(np.ceil(np.log(b / a) / step)) + 1) for a, b in itertools.pairwise(ends)]
-    return np.unique(np.concatenate([*spans, np.nextafter(jumps, np.float32(np.inf))]).astype(np.float32))

@@ -11,12 +11,14 @@ from ..grids.ground import Ground
 from ..grids.sites import Tile, site_vectors
 from ..kernels import spectra, spread
 from . import direct, fast
-from .blocks import anchored_blocks, compact_groups, nearby_blocks
+from .blocks import anchored_blocks, compact_groups, nearby_blocks, plain_blocks
 from .branches import Branch
+from .descent import Descent
 from .disaggregation import Disaggregation
 from .lattice import Lattice
-from .readings import Readings, Window
+from .readings import Readings
 from .settings import Settings
+from .windows import Window
 
 _BATCH = 4096  # sites at a time: more share each table, and fewer keep their histograms and curves small
 _BATCH_BYTES = 16e6
@@ -56,14 +58,14 @@ class Job:
         readings = Readings(self.settings, lon.size, curves=self.curves)
         readings.leave_out(unknown)
         if self.lattice and not unknown.all():
-            self.lattice.fill(lon, lat, ground, readings)
+            Descent(self.lattice, lon, lat, ground, readings).run()
 
-        left = np.flatnonzero(readings.wanting)
+        left, window = np.flatnonzero(readings.wanting), Window(self.settings)
         most = int(np.clip(_BATCH_BYTES / 4 / self.settings.columns.count, spread.BLOCK, _BATCH))
         for batch in compact_groups(lon[left], lat[left], most) if left.size else ():
             own = left[batch]
-            curves = self._curves(lon[own], lat[own], {name: each[own] for name, each in ground.items()})
-            readings.add(own, curves, Window.whole(self.settings.columns))
+            curves = self._curves(lon[own], lat[own], {name: each[own] for name, each in ground.items()}, window)
+            readings.add(own, curves, window)
 
         found = self._motions(readings) | ground | {"extrapolated": self._flags(lon, lat, ground)}
         if self.disaggregation:
@@ -84,15 +86,14 @@ class Job:
             flags[self.misfits.hold(site_vectors(lon, lat))] |= spectra.SETTING
         return flags
 
-    def _curves(self, lon: np.ndarray, lat: np.ndarray, ground: direct.Ground) -> np.ndarray:
+    def _curves(self, lon: np.ndarray, lat: np.ndarray, ground: direct.Ground, window: Window) -> np.ndarray:
         """Site by site."""
-        columns = np.arange(self.settings.columns.count)
-        curves = np.zeros((1, lon.size, columns.size), np.float32)
-        blocks = anchored_blocks(lon, lat, self.spacing) if self.spacing else nearby_blocks(lon, lat)
+        if self.lattice:  # it leaves few sites, and scattered ones
+            blocks = plain_blocks(lon, lat)
+        else:
+            blocks = anchored_blocks(lon, lat, self.spacing) if self.spacing else nearby_blocks(lon, lat)
         on_nodes = self.spacing is not None and self.ground.uniform_vs30 is None
-        for branch in self.branches:
-            fast.add_curves(branch, blocks, [ground], columns, curves, on_nodes=on_nodes)
-        return curves[0]
+        return fast.curves(self.branches, blocks, [ground], window.columns, on_nodes=on_nodes)[0]
 
     def _motions(self, readings: Readings) -> dict[str, np.ndarray]:
         starts, maps = self.settings.columns.starts, np.moveaxis(readings.maps, 0, -1)

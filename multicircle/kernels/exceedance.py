@@ -4,13 +4,12 @@ A site's curves are one row of *columns*: each measure's levels in turn, and las
 that of all earthquakes in reach.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from .jit import RUN, inline, kernel
-from .vecmath import ONE, TWO, ZERO, Real, clip, f32, larger, normal_tail, smaller
+from .jit import RUN, inline, kernel, row_kernel
+from .vecmath import ONE, TWO, ZERO, Real, clip, exp, f32, larger, ln, normal_tail, smaller
 
 BELOW, ABOVE = 1, 2
 """The bits of the `off_curve` flags."""
@@ -45,12 +44,12 @@ class Levels(NamedTuple):
         return Levels(self.measures[columns], self.ln_levels[columns], self.weights[columns], self.truncation)
 
 
-@kernel
-def add_to_table(ln_medians: np.ndarray, sigmas: np.ndarray, levels: Levels, start: int, out: np.ndarray) -> None:
-    """out[column, start + i] += weight x P, from medians and sigmas of shape (measures, i)."""
+@row_kernel
+def add_to_table(ln_medians: np.ndarray, sigmas: np.ndarray, levels: Levels, out: np.ndarray) -> None:
+    """out[column, i] += weight x P, from medians and sigmas of shape (measures, i)."""
     for column in range(levels.measures.size):
         measure, level, weight = levels.measures[column], levels.ln_levels[column], levels.weights[column]
-        mean, sigma, row = ln_medians[measure], sigmas[measure], out[column, start:]
+        mean, sigma, row = ln_medians[measure], sigmas[measure], out[column]
         for i in range(mean.size):
             chance = exceedance((level - mean[i]) / sigma[i], levels.truncation)
             row[i] += weight * (chance if chance > _NEGLIGIBLE else ZERO)
@@ -85,7 +84,7 @@ def add_exceedances(
                     row[site[i]] += weighted[i]
 
 
-@kernel
+@row_kernel
 def blend_curves(low: np.ndarray, high: np.ndarray, shares: np.ndarray, rows: np.ndarray, out: np.ndarray) -> None:
     """out[rows] += the curves that lie `shares` of the way from `low` to `high`.
 
@@ -93,10 +92,24 @@ def blend_curves(low: np.ndarray, high: np.ndarray, shares: np.ndarray, rows: np
     """
     for k in range(rows.size):
         a, b, share, target = low[k], high[k], shares[k], out[rows[k]]
+        if share == 0:
+            for i in range(target.size):
+                target[i] += larger(ZERO, a[i])
+            continue
         for i in range(target.size):
             root_a, root_b = np.sqrt(np.sqrt(larger(ZERO, a[i]))), np.sqrt(np.sqrt(larger(ZERO, b[i])))
             root = root_a + share * (root_b - root_a)
             target[i] += (root * root) * (root * root)
+
+
+@kernel
+def level_off(curves: np.ndarray, starts: np.ndarray) -> None:
+    """Take out any rise along each measure's curve, which can only be rounding or interpolation error."""
+    for curve in curves:
+        for measure in range(starts.size - 1):
+            lowest = curve[starts[measure]]
+            for column in range(starts[measure] + 1, starts[measure + 1]):
+                curve[column] = lowest = smaller(curve[column], lowest)
 
 
 class Axis(NamedTuple):
@@ -107,38 +120,31 @@ class Axis(NamedTuple):
 
 
 @kernel
-def add_maps(
-    curves: np.ndarray,
-    axis: Axis,
-    targets: np.ndarray,
-    sites: np.ndarray,
-    weights: np.ndarray,
-    out: np.ndarray,
-    off: np.ndarray,
-) -> None:
-    """out[site, target, measure] += weight x the level at each of some falling rates, by log-log interpolation.
-
-    It also takes out any rise along a curve, which can only be rounding or interpolation error.
-    """
+def read_maps(curves: np.ndarray, axis: Axis, targets: np.ndarray, maps: np.ndarray, off: np.ndarray) -> None:
+    """`maps`, flat by site, target and measure: the level at each of some falling rates, by log-log interpolation."""
     starts, ln_levels = axis.starts, axis.ln_levels
-    for row, site in enumerate(sites):
-        curve = curves[row]
+    # First the points on both sides of each rate, as shares of it, so that the logarithms have a vector loop.
+    above, below, low, high = np.empty_like(maps), np.empty_like(maps), np.empty_like(maps), np.empty_like(maps)
+    for site, curve in enumerate(curves):
         for measure in range(starts.size - 1):
             first, end = starts[measure], starts[measure + 1]
-            lowest = curve[first]
-            for column in range(first + 1, end):
-                curve[column] = lowest = smaller(curve[column], lowest)
             k = first
             for t, target in enumerate(targets):
-                while k < end and curve[k] >= target:
+                while k < end and curve[np.uint32(k)] >= target:
                     k += 1
-                if k == first and curve[-1] < target:
-                    continue  # earthquakes are rarer than that, so the level is 0
+                i = np.uint32((site * targets.size + t) * (starts.size - 1) + measure)
                 if first < k < end:
-                    a, b = curve[k - 1], curve[k]
-                    share = math.log(a / target) / math.log(a / b) if b > 0 else ONE - target / a  # linear down to 0
-                    level = math.exp(ln_levels[k - 1] + share * (ln_levels[k] - ln_levels[k - 1]))
-                    out[site, t, measure] += weights[row] * level
+                    j = np.uint32(k - 1)
+                    above[i], below[i] = curve[j] / target, curve[j + 1] / target
+                    low[i], high[i], maps[i] = ln_levels[j], ln_levels[j + 1], ONE
+                    continue
+                above[i], below[i], low[i], high[i] = ONE, ZERO, ZERO, ZERO
+                if k == first and curve[-1] < target:
+                    maps[i] = ZERO  # earthquakes are rarer than that
                 else:
-                    out[site, t, measure] = np.nan
+                    maps[i] = np.nan
                     off[site, t] |= BELOW if k == first else ABOVE
+    for m in range(maps.size):
+        rise, fall = ln(above[m]), -ln(larger(_NEGLIGIBLE, below[m]))
+        share = rise / (rise + fall + _NEGLIGIBLE) if below[m] > 0 else ONE - ONE / above[m]  # linear down to 0
+        maps[m] *= exp(low[m] + share * (high[m] - low[m]))

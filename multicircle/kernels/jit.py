@@ -48,6 +48,11 @@ def light_kernel(function: Callable[..., Any]) -> Compiled:
     return kernel(function, interleave=2, **_known(_nrt=False))
 
 
+def row_kernel(function: Callable[..., Any]) -> Compiled:
+    """A kernel of plain loops over short rows, which take one vector at a time. It allocates nothing."""
+    return kernel(function, interleave=1, **_known(_nrt=False))
+
+
 def summing_kernel(function: Callable[..., Any]) -> Compiled:
     """A kernel whose inner loop fills the registers with running sums, which may be added up in any order."""
     return kernel(function, interleave=1, fastmath={"contract", "reassoc"}, **_known(_nrt=False))

@@ -2,32 +2,57 @@
 
 A cell is WIDTH steps wide. Its SIDE by SIDE nodes, listed row by row, reach one step beyond it all round. What is
 interpolated is the fourth root of a rate, which bends little in the tails of a curve, and unlike a logarithm allows 0.
-`roots` has the shape (grounds, nodes, columns).
+Rates and their roots have the shape (cells, grounds, nodes, columns).
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from .jit import inline, kernel
-from .vecmath import ONE, ZERO, Real, f32, larger
+from .jit import inline, row_kernel
+from .rows import aligned
+from .vecmath import ONE, ZERO, Real, f32, larger, smaller
 
 SIDE, WIDTH = 5, 2
+INNER = (6, 7, 8, 11, 12, 13, 16, 17, 18)
+"""The nodes in a cell and on its edge."""
 _CREASE = f32(0.6)
 _RIM = f32(0.1)  # the nodes beyond a cell weigh less than this in it
-_HOPELESS = f32(1e6)
+_TINY = f32(1e-9)
 
 
-class Crossings(NamedTuple):
-    """Where the nodes' curves pass the rates of the maps."""
+@row_kernel
+def add_nodes(rates: np.ndarray, nodes: np.ndarray, cells: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
+    """out[cells] += weights x rates[ground, node, column], at each of those cells' `nodes`."""
+    for k in range(cells.size):
+        weight = weights[k]
+        for ground in range(len(rates)):
+            for node in range(SIDE * SIDE):
+                source, target = rates[ground, nodes[k, node]], out[cells[k], ground, node]
+                for i in range(target.size):
+                    target[i] += weight * larger(ZERO, source[i])
 
-    targets: np.ndarray
-    """The fourth roots of those rates."""
-    counts: np.ndarray
-    """(targets, grounds, nodes, measures): how many of a measure's levels are exceeded at least that often."""
-    starts: np.ndarray
-    """Each measure's first column."""
-    ln_levels: np.ndarray
+
+@row_kernel
+def fourth_roots(rates: np.ndarray) -> None:
+    """Of a flat array, in place."""
+    for i in range(rates.size):
+        rates[i] = np.sqrt(np.sqrt(rates[i]))
+
+
+@row_kernel
+def steepness(roots: np.ndarray, targets: np.ndarray, ln_steps: np.ndarray, out: np.ndarray) -> None:
+    """out[cell, ground, column]: the most that ln of a map moves with the root, where it is read between that column
+    and the next, `ln_steps` higher. `targets` are the roots of the maps' rates, and `out` starts at 0."""
+    for cell in range(len(roots)):
+        for ground in range(roots.shape[1]):
+            most = out[cell, ground]
+            for node in INNER:
+                here, after = roots[cell, ground, node], roots[cell, ground, node, 1:]
+                for target in targets:
+                    for i in range(after.size):
+                        crosses = (here[i] >= target) & (after[i] < target)
+                        most[i] = larger(most[i], ln_steps[i] / (here[i] - after[i]) if crosses else ZERO)
 
 
 @inline
@@ -40,88 +65,36 @@ def _bend(a: Real, b: Real, c: Real, d: Real, e: Real) -> Real:
     return larger(abs(second - first), _CREASE * abs(first + second))
 
 
-@inline
-def _roughness(roots: np.ndarray, n: np.ndarray, column: int) -> Real:
-    """The greatest bend along any row or column of a cell, whose nodes are `n`."""
-    worst = ZERO
-    for line in range(2 * SIDE):
-        k, step = (line * SIDE, 1) if line < SIDE else (line - SIDE, SIDE)
-        a, b, c = roots[n[k], column], roots[n[k + step], column], roots[n[k + 2 * step], column]
-        bend = _bend(a, b, c, roots[n[k + 3 * step], column], roots[n[k + 4 * step], column])
-        worst = larger(worst, _RIM * bend if line % SIDE in (0, SIDE - 1) else bend)
-    return worst
-
-
-@inline
-def _may_cross(roots: np.ndarray, nodes: np.ndarray, column: int, target: Real) -> bool:
-    """Whether a column may be above the target in one part of a cell and below it in another."""
-    low = high = roots[nodes[0], column]
-    for node in nodes:
-        low, high = min(low, roots[node, column]), max(high, roots[node, column])
-    margin = _roughness(roots, nodes, column)
-    return low - margin < target <= high + margin
-
-
-@inline
-def _map_error(
-    roots: np.ndarray, nodes: np.ndarray, counts: np.ndarray, first: int, end: int, ln_levels: np.ndarray, target: Real
-) -> Real:
-    """In ln of one map: the roughness of the columns that it is read from, over the least slope of a curve there."""
-    low, high = end, first
-    for node in nodes:
-        low, high = min(low, first + counts[node]), max(high, first + counts[node])
-    if low == first or high == end:  # off the curve, which is sure only if the whole cell is, and for the same reason
-        nearest = first if low == first else end - 1
-        unsure = _may_cross(roots, nodes, nearest, target) or _may_cross(roots, nodes, roots.shape[1] - 1, target)
-        return _HOPELESS if unsure else ZERO
-    slope = _HOPELESS
-    for node in nodes:
-        k = first + counts[node]
-        slope = min(slope, (roots[node, k - 1] - roots[node, k]) / (ln_levels[k] - ln_levels[k - 1]))
-    roughness = ZERO
-    for column in range(low - 1, high + 1):
-        roughness = larger(roughness, _roughness(roots, nodes, column))
-    return roughness / slope if slope > 0 else _HOPELESS
-
-
-@kernel
-def map_errors(roots: np.ndarray, cells: np.ndarray, crossings: Crossings, out: np.ndarray) -> None:
-    """out[cell, ground]: the largest estimate among all maps."""
-    starts, ln_levels = crossings.starts, crossings.ln_levels
-    for cell in range(len(cells)):
-        for ground in range(len(roots)):
-            worst = ZERO
-            for t, target in enumerate(crossings.targets):
-                for m in range(starts.size - 1):
-                    counts = crossings.counts[t, ground, :, m]
-                    error = _map_error(roots[ground], cells[cell], counts, starts[m], starts[m + 1], ln_levels, target)
-                    worst = larger(worst, error)
-            out[cell, ground] = worst
-
-
-@kernel
-def rate_errors(roots: np.ndarray, cells: np.ndarray, least_root: Real, out: np.ndarray) -> None:
-    """out[cell, ground]: the largest estimate, in ln, among the rates that are not too small to matter."""
-    for cell in range(len(cells)):
-        for ground in range(len(roots)):
-            own, nodes, worst = roots[ground], cells[cell], ZERO
-            for column in range(own.shape[1]):
-                low = high = own[nodes[0], column]
-                for node in nodes:
-                    low, high = min(low, own[node, column]), max(high, own[node, column])
-                if high > least_root:
-                    worst = larger(worst, f32(4) * _roughness(own, nodes, column) / larger(low, least_root))
-            out[cell, ground] = worst
+@row_kernel
+def roughness(roots: np.ndarray, whole: np.ndarray, share: np.ndarray, out: np.ndarray) -> None:
+    """out[cell, ground, column]: the greatest bend of a portion's `roots` along any line of nodes, as it would show in
+    the roots of the `whole`. `out` starts at 0, and `share` is a spare row."""
+    for cell in range(len(roots)):
+        for ground in range(roots.shape[1]):
+            own, worst = roots[cell, ground], out[cell, ground]
+            for line in range(2 * SIDE):
+                k, step = (line * SIDE, 1) if line < SIDE else (line - SIDE, SIDE)
+                a, b, c, d, e = own[k], own[k + step], own[k + 2 * step], own[k + 3 * step], own[k + 4 * step]
+                weight = _RIM if line % SIDE in (0, SIDE - 1) else ONE
+                for i in range(worst.size):
+                    worst[i] = larger(worst[i], weight * _bend(a[i], b[i], c[i], d[i], e[i]))
+            share[:] = 0
+            for node in INNER:
+                part, total = own[node], whole[cell, ground, node]
+                for i in range(worst.size):
+                    share[i] = larger(share[i], smaller(ONE, part[i] / (total[i] + _TINY)))
+            for i in range(worst.size):
+                worst[i] *= share[i] * share[i] * share[i]
 
 
 class Places(NamedTuple):
-    """Sites among the nodes."""
+    """Points among the nodes."""
 
     cells: np.ndarray
     east: np.ndarray  # in steps of the lattice from the cell's first node
     north: np.ndarray
-    grounds: np.ndarray  # the one below each site's Vs30
-    shares: np.ndarray  # of the one above
+    grounds: np.ndarray  # the first of the three round each one's Vs30
+    weights: np.ndarray  # of those three
 
 
 @inline
@@ -137,23 +110,41 @@ def _weights(t: Real) -> tuple[Real, ...]:
     )
 
 
-@kernel
-def interpolate(roots: np.ndarray, cells: np.ndarray, places: Places, out: np.ndarray) -> None:
-    """out[site, column]: annual rates. They are quartic each way across a cell, and linear in ln Vs30."""
-    for site in range(len(out)):
-        nodes, curve, share = cells[places.cells[site]], out[site], places.shares[site]
-        wa, wb, wc, wd, we = _weights(places.east[site])
-        northward = _weights(places.north[site])
-        for i in range(curve.size):
-            curve[i] = ZERO
-        for upper in range(2 if share > 0 else 1):
-            own = roots[places.grounds[site] + upper]
-            for row in range(SIDE):
-                weight, k = northward[row] * (share if upper else ONE - share), row * SIDE
-                a, b, c = own[nodes[k]], own[nodes[k + 1]], own[nodes[k + 2]]
-                d, e = own[nodes[k + 3]], own[nodes[k + 4]]
-                for i in range(curve.size):
-                    curve[i] += weight * (wa * a[i] + wb * b[i] + wc * c[i] + wd * d[i] + we * e[i])
+@inline
+def _add_between(rows: np.ndarray, first: int, step: int, t: Real, weight: Real, out: np.ndarray) -> None:
+    """out += weight x the quartic through five of `rows`, at t."""
+    wa, wb, wc, wd, we = _weights(t)
+    a, b, c = rows[first], rows[first + step], rows[first + 2 * step]
+    d, e = rows[first + 3 * step], rows[first + 4 * step]
+    for i in range(out.size):
+        out[i] += weight * (wa * a[i] + wb * b[i] + wc * c[i] + wd * d[i] + we * e[i])
+
+
+def interpolate(roots: np.ndarray, places: Places) -> np.ndarray:
+    """Annual rates, (places, columns). They are quartic each way across a cell."""
+    _, grounds, _, columns = roots.shape
+    out = aligned(places.cells.size, columns)
+    _interpolate(roots, places, aligned(grounds, SIDE, columns), np.zeros(grounds, bool), out)
+    return out
+
+
+@row_kernel
+def _interpolate(roots: np.ndarray, places: Places, lines: np.ndarray, known: np.ndarray, out: np.ndarray) -> None:
+    """Places that follow each other along a parallel share the `lines` at which it cuts the columns of nodes."""
+    for p in range(len(out)):
+        cell, north, curve = places.cells[p], places.north[p], out[p]
+        if p > 0 and (cell != places.cells[p - 1] or north != places.north[p - 1]):
+            known[:] = False
+        for k in range(3):
+            ground, weight = places.grounds[p] + k, places.weights[p, k]
+            if weight == 0:
+                continue
+            if not known[ground]:
+                known[ground] = True
+                for node in range(SIDE):
+                    lines[ground, node][:] = 0
+                    _add_between(roots[cell, ground], node, SIDE, north, ONE, lines[ground, node])
+            _add_between(lines[ground], 0, 1, places.east[p], weight, curve)
         for i in range(curve.size):
             root = larger(ZERO, curve[i])
             curve[i] = (root * root) * (root * root)

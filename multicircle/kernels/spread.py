@@ -11,6 +11,7 @@ import numpy as np
 
 from .jit import inline, kernel, light_kernel
 from .planar import FAR, squared_distance
+from .rows import aligned
 from .sphere import EARTH_RADIUS, dot, flatten, triple
 from .vecmath import ONE, ZERO, Real, add_cubic, f32, i32, larger, smaller
 
@@ -28,6 +29,7 @@ _FIRST = f32(_OFFSET**0.25)
 # "Far", in block radii: the least at which the probes keep the rates well within 1 %. The distance to a rupture of
 # several pieces has creases, which interpolate less well.
 _FAR_FROM_ONE_PIECE, _FAR_FROM_SEVERAL = 4.5, 14.0
+_FEW_PIECES = 8
 LEAST_REACH = 8.0
 """In block radii. With a shorter maximum distance, too few ruptures are far to pay for the probes."""
 
@@ -155,7 +157,7 @@ def _spread_block(
             rate, limit = ruptures.rates[f, s], ruptures.limits[s]
             east, north, size = triple(ruptures.circles[s], 0)
             gap = np.sqrt((probe_x[_MIDDLE] - east) ** 2 + (probe_y[_MIDDLE] - north) ** 2) - size
-            if rate == 0 or gap - radius > limit:
+            if rate == 0 or gap - radius > smaller(limit, nodes.last):
                 continue
 
             # Where the maximum distance is not in the tables' own distance, it may have to be tested site by site.
@@ -170,6 +172,10 @@ def _spread_block(
 
             start, end = ruptures.first[s], ruptures.first[s + 1]
             is_far = False
+            if not probed and end - start > _FEW_PIECES:  # its circle says too little
+                squared_distance(ruptures.pieces, start, end, probe_x[_MIDDLE:], probe_y[_MIDDLE:], probe_squares[:1])
+                if np.sqrt(probe_squares[0]) - radius > own_limit:
+                    continue
             if probed and not cut_through:
                 squared_distance(ruptures.pieces, start, end, probe_x, probe_y, probe_squares)
                 distance = np.sqrt(probe_squares[_MIDDLE])
@@ -199,8 +205,8 @@ def _spread_block(
 
 def spread(ruptures: Ruptures, blocks: Blocks, nodes: Nodes) -> None:
     """Add a set of ruptures to the histograms of the sites and of the probes."""
-    rows = np.empty((8, BLOCK), f32)
-    place = np.empty(BLOCK, np.uint32)
+    rows = aligned(9, BLOCK)
+    place = rows[8].view(np.uint32)
     _spread(
         ruptures, blocks, nodes, _Scratch(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], place, rows[6], rows[7])
     )

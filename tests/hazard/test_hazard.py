@@ -7,7 +7,6 @@ from scipy.ndimage import gaussian_filter
 from scipy.stats import norm
 
 import multicircle as mc
-from multicircle.hazard import fast
 from multicircle.sources import distributed
 from tests import reference
 from tests.helpers import AREA, FAULT, GR, POINT, listed, source_model
@@ -248,10 +247,3 @@ def test_finished_tiles_leave_no_arrays_for_the_cycle_collector(benchmark):
     finally:
         gc.set_debug(0)
         gc.garbage.clear()
-
-
-def test_tables_too_large_for_the_cache_give_the_same_maps(benchmark, monkeypatch):
-    sites = mc.Sites(np.linspace(102, 105, 30), np.full(30, 31), np.geomspace(200, 900, 30))
-    kept = mc.hazard(benchmark, sites, imts="PGA", **COARSE).pga.values
-    monkeypatch.setattr(fast, "CACHE_BYTES", 0)
-    assert np.array_equal(mc.hazard(benchmark, sites, imts="PGA", **COARSE).pga.values, kept)

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import multicircle as mc
-from multicircle.hazard import lattice, tiles
+from multicircle.hazard import fast, lattice, windows
 from tests.helpers import AREA, FAULT, GR, POINT, listed, source_model
 
 BA08 = "boore-atkinson-2008"
@@ -61,6 +61,44 @@ def test_maps_match_the_direct_sum_round_a_fault_and_a_zones_edge(benchmark_file
     assert_matches_direct(run, grid, 400, ground(grid))
 
 
+def test_the_steps_where_a_faults_ruptures_pass_out_of_reach_are_all_seen(benchmark_file):
+    """They are 2 km apart, which is about the distance between nodes of 1/32 degree in this direction."""
+
+    def run(**options):
+        grid, levels = mc.Grid(101.5, 101.9, 29.6, 29.9, 0.004), np.geomspace(0.005, 3, 20)
+        return mc.hazard(benchmark_file, grid, 320, BA08, "PGA,2.0", levels=levels, **COARSE, **options).compute()
+
+    assert errors(run(), run(per_site=True)).max() < 0.014
+
+
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        pytest.param("abrahamson-2014", {}, marks=pytest.mark.verify),  # it has no tables
+        (BA08, {"min_distance": 12}),
+        (BA08, {"max_distance": [(5, 20), (7, 150)]}),
+        ("akkar-2014:rhypo", {"max_distance_on": "rrup", "max_distance": 80}),
+    ],
+)
+def test_the_portions_add_up_whatever_the_rules_of_distance(tmp_path, model, options):
+    def run(sites, vs30, **more):
+        return mc.hazard(sources, sites, vs30, model, "PGA,1.0", **(COARSE | options), **more)
+
+    sources = source_model(tmp_path, AREA, FAULT | {"magnitudes": GR | {"a": 3.5, "min": 6}})
+    assert_matches_direct(run, mc.Grid(-0.2, 0.5, 0.7, 1.2, 0.0075), 200)
+
+
+@pytest.mark.parametrize(("least", "most"), [(90, 140), (1400, 3000)])
+def test_ground_far_from_that_on_which_cells_are_judged(benchmark_file, least, most):
+    def run(sites, vs30, **options):
+        return mc.hazard(benchmark_file, sites, vs30, BA08, "PGA,2.0", **COARSE, **options)
+
+    grid = mc.Grid(104.7, 105.4, 32.4, 33.1, 0.0075)
+    assert_matches_direct(
+        run, grid, 200, ground(grid).copy(data=np.random.default_rng(0).uniform(least, most, grid.shape))
+    )
+
+
 @pytest.mark.verify
 def test_western_canada_matches_the_direct_sum(data):
     def run(sites, _, **options):
@@ -95,12 +133,12 @@ def test_no_small_source_is_missed_in_a_quiet_zone(tmp_path, model, seed):
 def test_cut_off_and_the_ends_of_the_curves_keep_their_places(tmp_path):
     options = {"imts": "PGA,1.0", "max_distance": 60, "levels": np.geomspace(0.03, 0.4, 12)}
     sources, grid = source_model(tmp_path, POINT), mc.Grid(-0.1, 0.7, -0.1, 0.7, 0.005)
-    fast, direct = (mc.hazard(sources, grid, **options, exact=exact).compute() for exact in (False, True))
+    cube, direct = (mc.hazard(sources, grid, **options, exact=exact).compute() for exact in (False, True))
     assert (direct.pga == 0).any()
     assert direct.off_curve.any()
-    assert np.array_equal(fast.pga == 0, direct.pga == 0)
-    assert (fast.off_curve != direct.off_curve).mean() < 0.001
-    assert np.nanmax(np.abs(fast.pga / direct.pga - 1)) < 0.01
+    assert np.array_equal(cube.pga == 0, direct.pga == 0)
+    assert (cube.off_curve != direct.off_curve).mean() < 0.001
+    assert np.nanmax(np.abs(cube.pga / direct.pga - 1)) < 0.01
 
 
 @pytest.mark.parametrize("spacing", [0.01, 0.07])
@@ -114,22 +152,35 @@ def test_values_do_not_depend_on_tiles_or_edges(benchmark_file, rough_vs30, monk
 
     whole = run(0).isel(lat=slice(7, None), lon=slice(7, None))
     monkeypatch.setattr(importlib.import_module("multicircle.hazard.cube"), "_tile_side", lambda *_: 17)
-    monkeypatch.setattr(lattice, "_FIRST_SURPRISE", 0)  # so that cells are computed again, with more levels
-    monkeypatch.setattr(lattice, "_SURPRISE", 0)
+    monkeypatch.setattr(lattice, "_SAMPLES", 0)  # so that some are computed again, with more levels
+    monkeypatch.setattr(windows, "_SURPRISE", -0.2)
     assert errors(run(7), whole).max() < 2e-5
 
 
-def test_a_smooth_field_is_computed_at_few_places(benchmark_file, monkeypatch):
-    counted, add_curves = [], tiles.fast.add_curves
+@pytest.fixture
+def computed(monkeypatch):
+    """At how many places the far ruptures of areas were met, and at how many the near ones of any source."""
+    counts, curves = {"far": 0, "near": 0}, fast.curves
 
-    def counting(branch, blocks, *more, **options):
-        counted.append(blocks.vectors.shape[1])
-        add_curves(branch, blocks, *more, **options)
+    def counting(branches, blocks, *more, **options):
+        portion = branches[0].portion
+        counts["far"] += blocks.vectors.shape[1] * (not portion.outer and portion.distributed is not False)
+        counts["near"] += blocks.vectors.shape[1] * (not portion.inner)
+        return curves(branches, blocks, *more, **options)
 
-    monkeypatch.setattr(tiles.fast, "add_curves", counting)
+    monkeypatch.setattr(fast, "curves", counting)
+    return counts
+
+
+def test_a_smooth_field_is_computed_at_few_places(benchmark_file, computed):
     cube = mc.hazard(benchmark_file, mc.Grid(102.5, 103, 32, 32.5, "15s"), imts="PGA").compute()
     assert np.isfinite(cube.pga).all()
-    assert sum(counted) < cube.vs30.size / 20
+    assert max(computed.values()) < cube.vs30.size / 20
+
+
+def test_along_a_fault_only_the_near_ruptures_are_met_again(benchmark_file, computed):
+    mc.hazard(benchmark_file, mc.Grid(103.75, 104.24, 31.25, 31.74, "15s"), None, BA08, "PGA").compute()
+    assert computed["far"] < computed["near"] / 10
 
 
 def test_sites_without_vs30_stay_missing_on_a_lattice(benchmark_file):

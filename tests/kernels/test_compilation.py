@@ -85,7 +85,7 @@ for way in ({{}}, {{"per_site": True}}, {{"exact": True}}):
 names = "multi_circle boore_atkinson_2008 pga_relation wenchuan_2012 gb18306_2015".split()
 more = "boore_2014 abrahamson_2014 campbell_bozorgnia_2014 chiou_youngs_2014".split()
 kernels = [getattr(models, name)._medians for name in names] + [getattr(models, name)._evaluate for name in more] + [
-    lattice.interpolate,
+    lattice._interpolate, lattice.roughness, exceedance.read_maps,
     products.times_transposed, products.add_product,
     sphere.site_vectors, sphere.grid_vectors, sphere.nearest_point, sphere.project, planar.nearest_piece,
     planar.trace_distance, spectra.store, exceedance.add_to_table, exceedance.add_exceedances, spread._spread,
@@ -98,7 +98,7 @@ for kernel in kernels:
 print(json.dumps(found))
 """
     found = json.loads(python("-c", script, NUMBA_CACHE_DIR=tmp_path).out)
-    assert len(found) == 22
+    assert len(found) == 24
     assert {name: counts for name, counts in found.items() if counts[0] < 8 or counts[1]} == {}
 
 

@@ -1,0 +1,87 @@
+"""Where the cells of a lattice lie. It is fixed to the globe, and a cell's key is that of its south-west node."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels import lattice as kernels
+from ..kernels.lattice import SIDE, WIDTH
+
+_ROW = 2**32  # a node's key is its row times this, plus its column
+_NORTH, _EAST = np.indices((SIDE, SIDE)).reshape(2, -1)
+
+
+class Located(NamedTuple):
+    keys: np.ndarray
+    """Of the cells that hold some places, rising."""
+    cells: np.ndarray  # of each place, among those
+    east: np.ndarray  # steps from its cell's first node
+    north: np.ndarray
+
+    def within(self, batch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The places in a batch of the cells, cell by cell, and where the cell of each is in that batch."""
+        number = np.full(self.keys.size, -1, np.int16)  # so that the sort is by radix
+        number[batch] = np.arange(batch.size)
+        cells = number[self.cells]
+        places = np.flatnonzero(cells >= 0)
+        places = places[np.argsort(cells[places], kind="stable")]
+        return places, cells[places].astype(np.int64)
+
+
+def locate(lon: np.ndarray, lat: np.ndarray, step: float) -> Located:
+    east, north = (lon + 180) % 360 / step, (lat + 90) / step
+    column, row = (each.astype(np.int64) // WIDTH * WIDTH for each in (east, north))
+    keys = row * _ROW + column
+    firsts = np.flatnonzero(np.diff(keys, prepend=-1))  # they come in runs, so this is quicker than sorting all
+    distinct, of_run = np.unique(keys[firsts], return_inverse=True)
+    cells = np.repeat(of_run, np.diff(firsts, append=keys.size))
+    return Located(distinct, cells, (east - column + 1).astype(np.float32), (north - row + 1).astype(np.float32))
+
+
+def positions(keys: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
+    """Of nodes."""
+    row, column = np.divmod(keys, _ROW)
+    return (column - 1) * step - 180, (row - 1) * step - 90
+
+
+def nodes_of(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The keys of the nodes of some cells, and where each cell's are among them."""
+    distinct, nodes = np.unique(keys[:, None] + _NORTH * _ROW + _EAST, return_inverse=True)
+    return distinct, nodes.reshape(-1, SIDE * SIDE)
+
+
+class Cells(NamedTuple):
+    """Some cells, with the portions of their hazard that are settled: smooth enough to interpolate from here on."""
+
+    keys: np.ndarray  # rising
+    roots: np.ndarray  # (cells, grounds, nodes, columns): fourth roots of the settled rates
+    unsettled: np.ndarray  # (cells, portions): from 0 to 1
+
+    def take(self, chosen: np.ndarray) -> "Cells":
+        return Cells(*(each[chosen] for each in self))
+
+    def handed_down(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The settled rates at the nodes of some of their quarters, and the unsettled portions of those."""
+        row, column = np.divmod(keys, _ROW)
+        (row, upper), (column, right) = np.divmod(row // WIDTH, 2), np.divmod(column // WIDTH, 2)
+        parents = np.searchsorted(self.keys, (row * _ROW + column) * WIDTH)
+        shape = keys.size, *self.roots.shape[1:3]
+
+        def at_each_node(values: np.ndarray, kind: type) -> np.ndarray:
+            return np.broadcast_to(values.astype(kind), shape).flatten()
+
+        places = kernels.Places(
+            cells=at_each_node(parents[:, None, None], np.int64),
+            east=at_each_node(right[:, None, None] + (_EAST + 1) / 2, np.float32),
+            north=at_each_node(upper[:, None, None] + (_NORTH + 1) / 2, np.float32),
+            grounds=at_each_node(np.arange(shape[1])[:, None], np.int32),
+            weights=np.tile(np.array([1, 0, 0], np.float32), (math.prod(shape), 1)),
+        )
+        return kernels.interpolate(self.roots, places).reshape(*shape, -1), self.unsettled[parents]
+
+
+def fourth_roots(rates: np.ndarray) -> np.ndarray:
+    """In their place."""
+    kernels.fourth_roots(rates.ravel())
+    return rates
