@@ -1,4 +1,4 @@
-"""A bounded store of what tiles share, such as ruptures and tables."""
+"""A bounded store of what tiles share, such as ruptures."""
 
 import contextlib
 import ctypes
@@ -8,8 +8,8 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple, TypeVar
 
-CACHE_BYTES = 270e6
-"""A quarter of the 1 GB that a run may take. With less, a tile's ruptures would be built again for the next."""
+CACHE_BYTES = 150e6
+"""Of the 1 GB that a run may take. With less, a tile's ruptures would be built again for the next."""
 _OVERHEAD = 64  # bytes of any Python object
 _Value = TypeVar("_Value")
 
@@ -37,7 +37,7 @@ class Cache:
                 self._entries.move_to_end(key)
                 return self._entries[key].value
         value = make()  # outside the lock: two threads may both make it, and neither waits
-        entry = _Entry(value, _size(value))
+        entry = _Entry(value, _size(value, set()))
         with self._lock:
             if key not in self._entries:
                 self._entries[key] = entry
@@ -55,9 +55,12 @@ def hand_back_memory() -> None:
             ctypes.CDLL(None).malloc_trim(0)
 
 
-def _size(value: object) -> int:
-    if isinstance(value, dict):
-        value = list(value.values())
-    if isinstance(value, list | tuple):
-        return _OVERHEAD + sum(map(_size, value))
+def _size(value: object, counted: set[int]) -> int:
+    """What occurs twice counts once."""
+    if id(value) in counted:
+        return 0
+    counted.add(id(value))
+    if isinstance(value, dict | list | tuple):
+        parts = value.values() if isinstance(value, dict) else value
+        return _OVERHEAD + sum(_size(each, counted) for each in parts)
     return _OVERHEAD + getattr(value, "nbytes", 0)

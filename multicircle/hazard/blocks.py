@@ -20,18 +20,20 @@ _PLAIN_BLOCK = 96  # sites: a larger block reaches many ruptures that most of it
 _LEAST_COSINE = 0.98  # of the angle from a block's middle; a wider block is not flat enough for probes
 
 
-def compact_groups(lon: np.ndarray, lat: np.ndarray, most: int) -> list[np.ndarray]:
-    """Indices of sites, halved across their longer side until no group has more than `most`."""
+def compact_groups(lon: np.ndarray, lat: np.ndarray, most: int, unit: int = 1) -> list[np.ndarray]:
+    """Indices of sites, cut across their longer side until no group has more than `most`, in whole `unit`s."""
     east = unwrap(lon, lon[0]) * np.cos(np.radians(lat.mean()))
-    return _halves(np.arange(lon.size), east, lat, most)
+    return _halves(np.arange(lon.size), east, lat, most, unit)
 
 
-def _halves(group: np.ndarray, east: np.ndarray, north: np.ndarray, most: int) -> list[np.ndarray]:
+def _halves(group: np.ndarray, east: np.ndarray, north: np.ndarray, most: int, unit: int) -> list[np.ndarray]:
     if group.size <= most:
         return [group]
-    longer_side = max(east[group], north[group], key=np.ptp)
-    first, second = np.split(group[np.argsort(longer_side, kind="stable")], [group.size // 2])
-    return _halves(first, east, north, most) + _halves(second, east, north, most)
+    longer_side = max(east[group], north[group], key=lambda each: each.max() - each.min())
+    in_order = group[longer_side.argsort(kind="stable")]
+    groups = math.ceil(group.size / most)
+    half = round(group.size * (groups // 2) / groups / unit) * unit
+    return _halves(in_order[:half], east, north, most, unit) + _halves(in_order[half:], east, north, most, unit)
 
 
 def nearby_blocks(lon: np.ndarray, lat: np.ndarray) -> "Blocks":
@@ -41,7 +43,7 @@ def nearby_blocks(lon: np.ndarray, lat: np.ndarray) -> "Blocks":
 
 def plain_blocks(lon: np.ndarray, lat: np.ndarray) -> "Blocks":
     """Without probes, so that a site's values do not depend on the others."""
-    blocks = Blocks(site_vectors(lon, lat), compact_groups(lon, lat, _PLAIN_BLOCK))
+    blocks = Blocks(site_vectors(lon, lat), compact_groups(lon, lat, _PLAIN_BLOCK, spread.LANES))
     blocks.probed[:] = False
     return blocks
 
@@ -67,7 +69,10 @@ class Blocks:
         self.vectors = sites
         self.counts = np.array([group.size for group in groups])
         self.probed = (self.counts > spread.LANES) | (outlines is not None)  # for fewer, they cost more than they save
-        self.members = np.array([np.resize(group, spread.BLOCK) for group in groups])  # padded with repeats
+        lanes = np.arange(math.ceil(self.counts.max() / spread.LANES) * spread.LANES) % self.counts[:, None]
+        self.members = np.concatenate(groups)[
+            (self.counts.cumsum() - self.counts)[:, None] + lanes
+        ]  # padded with repeats
         self.sites = np.ascontiguousarray(sites[:, self.members].swapaxes(0, 1))
 
         outlines = self.sites if outlines is None else outlines

@@ -1,7 +1,6 @@
 """A region's ruptures as its ground-motion models see them."""
 
 import copy
-import itertools
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
 from functools import partial
@@ -125,27 +124,30 @@ class Branch:
 
     def ruptures(self, parts: list[int]) -> Iterator[Ruptures]:
         for index in parts:
-            yield from self.cache.get((self.name, index), partial(self._build, self.catalogue.parts[index]))
+            yield from self.cache.get((self.name, index), partial(self.build, index))
 
-    def _build(self, part: Part) -> list[Ruptures]:
+    def build(self, index: int) -> list[Ruptures]:
         """A part's ruptures, in sets that each take one method."""
-        found = []
+        part, found = self.catalogue.parts[index], []
         for whole in part.ruptures(self._view):
             magnitudes = part.magnitudes[whole.shapes.bins]
             limits = self.max_distance.at(magnitudes)
             for method, takes in self._methods(part, whole).items():
-                rates = whole.rates * (takes & (limits >= 0))
+                if not takes.any():
+                    continue
+                rates = np.multiply(whole.rates, takes & (limits >= 0), order="F")  # the quicker order for what follows
                 frames, chosen = np.flatnonzero(rates.any(axis=1)), np.flatnonzero(rates.any(axis=0))
                 if not frames.size:
                     continue
-                pairs = np.column_stack([magnitudes, whole.shapes.rakes])[chosen]
-                distinct, quake_of_shape = np.unique(pairs, axis=0, return_inverse=True)
+                distinct, quake_of_shape = np.unique(
+                    (magnitudes + 1j * whole.shapes.rakes)[chosen], return_inverse=True
+                )
                 ruptures = Ruptures(
-                    frames=whole.frames[frames],
+                    frames=whole.frames.take(frames, axis=0),
                     shapes=whole.shapes.take(chosen),
-                    rates=np.ascontiguousarray(rates[np.ix_(frames, chosen)], np.float32),
+                    rates=np.ascontiguousarray(rates.T[chosen].take(frames, axis=1).T, np.float32),
                     limits=limits[chosen],
-                    quakes=list(itertools.starmap(self._quake, distinct)),
+                    quakes=[self._quake(each.real, each.imag) for each in distinct],
                     quake_of_shape=quake_of_shape.ravel(),
                     source_ids=np.array(part.source_ids, object)[whole.sources[frames]],
                     occurrences=whole.occurrences,

@@ -55,7 +55,7 @@ class Cells(NamedTuple):
     """Some cells, with the portions of their hazard that are settled: smooth enough to interpolate from here on."""
 
     keys: np.ndarray  # rising
-    roots: np.ndarray  # (cells, grounds, nodes, columns): fourth roots of the settled rates
+    roots: np.ndarray  # (cells, nodes, grounds, columns): fourth roots of the settled rates
     unsettled: np.ndarray  # (cells, portions): from 0 to 1
 
     def take(self, chosen: np.ndarray) -> "Cells":
@@ -66,19 +66,21 @@ class Cells(NamedTuple):
         row, column = np.divmod(keys, _ROW)
         (row, upper), (column, right) = np.divmod(row // WIDTH, 2), np.divmod(column // WIDTH, 2)
         parents = np.searchsorted(self.keys, (row * _ROW + column) * WIDTH)
-        shape = keys.size, *self.roots.shape[1:3]
-
-        def at_each_node(values: np.ndarray, kind: type) -> np.ndarray:
-            return np.broadcast_to(values.astype(kind), shape).flatten()
-
+        count = keys.size * SIDE * SIDE
         places = kernels.Places(
-            cells=at_each_node(parents[:, None, None], np.int64),
-            east=at_each_node(right[:, None, None] + (_EAST + 1) / 2, np.float32),
-            north=at_each_node(upper[:, None, None] + (_NORTH + 1) / 2, np.float32),
-            grounds=at_each_node(np.arange(shape[1])[:, None], np.int32),
-            weights=np.tile(np.array([1, 0, 0], np.float32), (math.prod(shape), 1)),
+            cells=parents.repeat(SIDE * SIDE),
+            east=(right[:, None] + (_EAST + 1) / 2).astype(np.float32).ravel(),
+            north=(upper[:, None] + (_NORTH + 1) / 2).astype(np.float32).ravel(),
+            grounds=np.zeros(count, np.int32),
+            weights=np.tile(np.array([1, 0, 0], np.float32), (count, 1)),
         )
-        return kernels.interpolate(self.roots, places).reshape(*shape, -1), self.unsettled[parents]
+        rates = kernels.interpolate(as_columns(self.roots)[:, :, None], places)
+        return rates.reshape(keys.size, *self.roots.shape[1:]), self.unsettled[parents]
+
+
+def as_columns(values: np.ndarray) -> np.ndarray:
+    """With all grounds in one row."""
+    return values.reshape(*values.shape[:-2], math.prod(values.shape[-2:]))
 
 
 def fourth_roots(rates: np.ndarray) -> np.ndarray:

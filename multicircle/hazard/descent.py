@@ -18,7 +18,7 @@ from .settling import Computed, judge
 from .windows import Window
 
 _JUDGED_VS30 = (180, 760)  # a cell is judged on soft soil and on rock, whatever its sites stand on
-_BATCH_BYTES = 40e6  # of curves in cells: more share their nodes and their tables
+_BATCH_BYTES = 46e6  # of curves in cells: more share their nodes and their tables
 _BATCH_CELLS = 600  # with more, the histograms fall out of the processor's cache
 _SITE_BYTES = 1e6  # of curves at sites, which stay in the processor's cache until their maps are read
 _UNSETTLED_BYTES = 8e6  # the same for sites that still meet ruptures: more share their tables
@@ -48,13 +48,13 @@ class Descent:
             sites, self.window = np.flatnonzero(self._is_beyond_window), whole
         if sites.size:
             self._descend(self.lattice.steps, sites, None)
-        hand_back_memory()
 
     def _descend(self, steps: list[float], sites: np.ndarray, parents: Cells | None) -> None:
         step, *finer = steps
         located = locate(self.lon[sites], self.lat[sites], step)
         bytes_per_cell = 4 * self.vs30.size * kernels.SIDE**2 * self.window.columns.size
-        most = int(np.clip(_BATCH_BYTES / bytes_per_cell, 1, _BATCH_CELLS))
+        room = _BATCH_BYTES / (2 if parents else 1)  # the parents take the other half
+        most = int(np.clip(room / bytes_per_cell, 1, _BATCH_CELLS))
         for batch in map(np.sort, compact_groups(*positions(located.keys, step), most)):
             cells, fits = self._settled(step, located.keys[batch], parents)
             own, cell = located.within(batch)
@@ -74,20 +74,22 @@ class Descent:
                 cells = cells.take(is_open)
                 self._descend(finer, sites[own[is_open[cell]]], cells)
             del cells  # or they would be held while the next batch is computed
+            if not parents:
+                hand_back_memory()
 
     def _settled(self, step: float, keys: np.ndarray, parents: Cells | None) -> tuple[Cells, np.ndarray]:
         """Some cells, with all settled that can be, and whether each fits the window."""
         if parents:
             rates, unsettled = parents.handed_down(keys)
         else:
-            rates = aligned(keys.size, self.vs30.size, kernels.SIDE**2, self.window.columns.size)
+            rates = aligned(keys.size, kernels.SIDE**2, self.vs30.size, self.window.columns.size)
             unsettled = np.ones((keys.size, len(self.lattice.layers)), np.float32)
         computed, tolerances = list(self._computed(step, keys, unsettled)), np.zeros_like(unsettled)
-        judged = [each._replace(rates=each.rates[self.judged]) for each in computed]
+        judged = [each._replace(rates=each.rates.take(self.judged, axis=1)) for each in computed]
         for each in judged:
-            layer, is_felt = self.lattice.layers[each.portion], each.rates[0, each.nodes, -1].any(axis=1)
+            layer, is_felt = self.lattice.layers[each.portion], each.rates[each.nodes, 0, -1].any(axis=1)
             tolerances[each.cells, each.portion] = layer.tolerances(step, keys[each.cells], is_felt)
-        settled = rates.take(self.judged, axis=1)
+        settled = rates.take(self.judged, axis=2)
         trust, fits = judge(settled, judged, unsettled, tolerances, self.window, curves=self.lattice.curves)
         for each in computed:
             each.add_to(rates, (unsettled * trust)[:, each.portion])
@@ -127,7 +129,5 @@ class Descent:
                 own = sites[some]
                 ground = {name: each[own] for name, each in self.ground.items()}
                 blocks = plain_blocks(self.lon[own], self.lat[own])
-                (rates,) = fast.curves(
-                    layer.branches, blocks, [ground], self.window.columns, on_nodes=self.vs30.size > 1
-                )
-                curves[some] += shares[some, None] * rates
+                rates = fast.curves(layer.branches, blocks, [ground], self.window.columns, on_nodes=self.vs30.size > 1)
+                curves[some] += shares[some, None] * rates[:, 0]

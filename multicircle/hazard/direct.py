@@ -127,6 +127,6 @@ class Sum:
                 total[:, some.sites] += levels.weights[:, None] * shares * ruptures.occurrences.rate(chances)
 
     def add_to(self, out: np.ndarray) -> None:
-        """out[ground, site, column] += the sum."""
+        """out[site, ground, column] += the sum."""
         if self._totals is not None:
-            out += self._totals.swapaxes(1, 2)
+            out += self._totals.transpose(2, 0, 1)

@@ -25,11 +25,11 @@ _WORKING_BYTES = 48e6
 def curves(
     branches: list[Branch], blocks: Blocks, grounds: Sequence[Ground], columns: np.ndarray, *, on_nodes: bool = False
 ) -> np.ndarray:
-    """The mean annual rates in some columns, by the quickest sound means: (grounds, sites, columns).
+    """The mean annual rates in some columns, by the quickest sound means: (sites, grounds, columns).
 
     `on_nodes` interpolates between the fixed nodes of Vs30 even if all these sites have the same.
     """
-    out = aligned(len(grounds), blocks.vectors.shape[1], columns.size)
+    out = aligned(blocks.vectors.shape[1], len(grounds), columns.size)
     for branch in branches:
         _add_curves(branch, blocks, grounds, columns, on_nodes, out)
     return out
@@ -40,14 +40,13 @@ def _add_curves(
 ) -> None:
     summed, sets = direct.Sum(branch, grounds, columns), []
     for index in branch.parts_near(blocks.vectors):
-        for place, ruptures in enumerate(branch.ruptures([index])):
-            if ruptures.method == "direct":
+        for ruptures, tabled in branch.cache.get((branch.name, index, "fast"), partial(_prepared, branch, index)):
+            if tabled:
+                sets.append((ruptures, tabled))
+            else:
                 for some in direct.each_pairs(branch, ruptures, blocks.vectors):
                     summed.add(some, ruptures)
-            else:
-                make = partial(Tabled.of, branch, ruptures)
-                sets.append((ruptures, branch.cache.get((branch.name, index, place), make)))
-    for kinds in _turns(branch, sets, max(columns.size, out.shape[1])):
+    for kinds in _turns(branch, sets, max(columns.size, len(out))):
         # Histograms are stored in the order of their ground, so that each table meets a slice of them.
         order = np.lexsort([grounds[0][name] for name in ("vs30", *branch.site_parameters)])
         gathered = Histograms(branch, kinds, blocks, np.argsort(order))
@@ -56,12 +55,16 @@ def _add_curves(
         histograms, places = _in_use(branch, kinds, gathered.finished())
         if not places.size:
             continue
-        for ground, on_ground in zip(grounds, out):
+        for index, ground in enumerate(grounds):
             for alike, rows in _alike(branch, ground, order):
-                nodes = _vs30_nodes(branch, ground["vs30"][order[rows]], on_nodes)
-                tables_of = _Tables(branch, kinds, alike, places, columns)
-                _apply_tables(tables_of, nodes, ground["vs30"], histograms[rows], order[rows], on_ground)
+                tables_of, vs30 = _Tables(branch, kinds, alike, places, columns), ground["vs30"][order[rows]]
+                for run, *between in _products(tables_of, _vs30_nodes(branch, vs30, on_nodes), vs30, histograms[rows]):
+                    exceedance.blend_curves(*between, order[rows][run], index, out)
     summed.add_to(out)
+
+
+def _prepared(branch: Branch, part: int) -> list[tuple[Ruptures, Tabled | None]]:
+    return [(each, None if each.method == "direct" else Tabled.of(branch, each)) for each in branch.build(part)]
 
 
 def _turns(branch: Branch, sets: list[tuple[Ruptures, Tabled]], rows: int) -> Iterator[tuple[Kind, ...]]:
@@ -96,8 +99,10 @@ def _in_use(branch: Branch, kinds: tuple[Kind, ...], histograms: np.ndarray) -> 
 
 def _alike(branch: Branch, ground: Ground, order: np.ndarray) -> Iterator[tuple[dict[str, float], slice]]:
     """The runs of sites in `order` that differ only in Vs30, with their other parameters."""
-    parameters = np.column_stack([np.zeros(order.size), *(ground[name][order] for name in branch.site_parameters)])
-    parameters = np.nan_to_num(parameters, nan=-1)
+    if not branch.site_parameters:
+        yield {}, slice(None)
+        return
+    parameters = np.nan_to_num(np.column_stack([ground[name][order] for name in branch.site_parameters]), nan=-1)
     changes = np.flatnonzero((parameters[1:] != parameters[:-1]).any(axis=1)) + 1
     for start, end in itertools.pairwise([0, *changes, order.size]):
         yield {name: float(ground[name][order[start]]) for name in branch.site_parameters}, slice(start, end)
@@ -112,32 +117,35 @@ class _Tables(NamedTuple):
     places: np.ndarray
     columns: np.ndarray
 
-    def at(self, vs30: float) -> np.ndarray:
-        """Only the motions are cached: they are small, and a table is quickly made from them."""
-        branch, ground = self.branch, self.parameters | {"vs30": vs30}
+    def times(self, histograms: np.ndarray, vs30: float) -> np.ndarray:
+        """Their curves. Only the motions are cached: they are small, and a table is quickly made from them."""
+        branch, ground = self.branch, self.parameters | {"vs30": float(vs30)}
         key = branch.name, branch.nodes, self.kinds, str(ground)
         motions = branch.cache.get(key, partial(tables.motions, branch, self.kinds, ground))
-        return tables.table(motions, self.places, self.columns)
+        rates = np.empty((len(histograms), self.columns.size), np.float32)
+        products.times_transposed(histograms, tables.table(motions, self.places, self.columns), rates)
+        return rates
 
 
-def _apply_tables(
-    tables_of: _Tables, nodes: np.ndarray, vs30: np.ndarray, histograms: np.ndarray, sites: np.ndarray, out: np.ndarray
-) -> None:
-    """out[sites] += histograms x tables, for sites in the order of their Vs30, which share the tables at its nodes."""
-    place = np.interp(np.log(vs30[sites].astype(float)), np.log(nodes.astype(float)), np.arange(nodes.size))
+def _products(
+    tables_of: _Tables, nodes: np.ndarray, vs30: np.ndarray, histograms: np.ndarray
+) -> Iterator[tuple[slice, np.ndarray, np.ndarray, np.ndarray]]:
+    """For sites in the order of their Vs30: each run between two nodes, its curves at both, and the upper's shares."""
+    if nodes.size == 1:
+        rates = tables_of.times(histograms, nodes[0])
+        yield slice(None), rates, rates, np.zeros(vs30.size, np.float32)
+        return
+    place = np.interp(np.log(vs30.astype(float)), np.log(nodes.astype(float)), np.arange(nodes.size))
     below, shares = place.astype(int), (place % 1).astype(np.float32)
     # Node k serves the sites just below it, from edges[k], and those just above it, up to edges[k + 2].
     edges = np.searchsorted(below, np.arange(-1, nodes.size + 1))
-    used = np.flatnonzero(edges[:-2] < edges[2:])
-    from_below = np.empty((0, out.shape[1]), np.float32)
-    for node in used:
+    from_below = np.empty((0, tables_of.columns.size), np.float32)
+    for node in np.flatnonzero(edges[:-2] < edges[2:]):
         first, middle, last = edges[node : node + 3]
-        rates = np.empty((last - first, out.shape[1]), np.float32)
-        products.times_transposed(histograms[first:last], tables_of.at(float(nodes[node])), rates)
-        exceedance.blend_curves(from_below, rates, shares[first:middle], sites[first:middle], out)
+        rates = tables_of.times(histograms[first:last], nodes[node])
+        yield slice(first, middle), from_below, rates, shares[first:middle]
         from_below = rates[middle - first :]
-    on_last_node = slice(edges[-2], None)
-    exceedance.blend_curves(from_below, from_below, shares[on_last_node], sites[on_last_node], out)
+    yield slice(edges[-2], None), from_below, from_below, shares[edges[-2] :]
 
 
 def _vs30_nodes(branch: Branch, vs30: np.ndarray, always: bool) -> np.ndarray:

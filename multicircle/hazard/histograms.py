@@ -1,12 +1,13 @@
 """Gathering rupture rates into a histogram over (kind, distance node) for each site."""
 
+import math
 from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..kernels import pairs, products, spread
-from ..sources.parts import Shapes
+from ..kernels.rows import VECTOR, aligned
 from . import direct, tables
 from .blocks import Blocks
 from .branches import Branch, Ruptures
@@ -16,17 +17,11 @@ _WALL_MISFIT = 0.001  # in ln Y: a pair whose H a table misses by more is summed
 _MANY_FRAMES = 32  # with fewer, measuring twins once saves less than sharing out their histogram costs
 
 
-class _Measured(NamedTuple):
-    shapes: Shapes
-    rates: np.ndarray  # (frames, shapes)
-    limits: np.ndarray
-
-
 class Twins(NamedTuple):
     """Shapes that have the same distances, and rates in one proportion everywhere, such as an area's small ruptures."""
 
-    merged: _Measured
-    """With one shape for each family of twins."""
+    firsts: np.ndarray  # one shape of each family of twins
+    rates: np.ndarray  # (frames, families)
     families: np.ndarray  # by shape
     shares: np.ndarray  # of its family's rate
 
@@ -36,10 +31,28 @@ class Tabled(NamedTuple):
 
     sharing: Sharing
     twins: Twins | None
+    measured: spread.Ruptures
+    """With one shape for each family, if there are twins."""
 
     @classmethod
     def of(cls, branch: Branch, ruptures: Ruptures) -> "Tabled":
-        return cls(tables.sharing(branch, ruptures), _twins(ruptures))
+        shapes, rates, limits = ruptures.shapes, ruptures.rates, ruptures.limits
+        if twins := _twins(ruptures):
+            shapes, rates, limits = shapes.take(twins.firsts), twins.rates, limits[twins.firsts]
+        own, cut = shapes.pieces[branch.distance], shapes.pieces[branch.cut_on]
+        east, north, radius = shapes.circles.T
+        measured = spread.Ruptures(
+            frames=ruptures.frames,
+            rates=rates,
+            pieces=own.rows,
+            first=own.first,
+            cut_pieces=cut.rows,
+            cut_first=cut.first[:0] if cut is own else cut.first,
+            limits=limits,
+            circles=shapes.circles,
+            extent=float(np.max(np.hypot(east, north) + radius)),
+        )
+        return cls(tables.sharing(branch, ruptures), twins, measured)
 
 
 def _twins(ruptures: Ruptures) -> Twins | None:
@@ -56,10 +69,8 @@ def _twins(ruptures: Ruptures) -> Twins | None:
     shares = (totals / np.bincount(families, totals)[families]).astype(np.float32)
     _, firsts = np.unique(families, return_index=True)
     rates = np.ascontiguousarray(ruptures.rates[:, firsts] / shares[firsts])
-    if not np.allclose(rates[:, families] * shares, ruptures.rates, rtol=1e-5, atol=0):
-        return None
-    merged = _Measured(ruptures.shapes.take(firsts), rates, ruptures.limits[firsts])
-    return Twins(merged, families, shares)
+    in_proportion = (np.abs(rates[:, families] * shares - ruptures.rates) <= 1e-5 * ruptures.rates).all()
+    return Twins(firsts, rates, families, shares) if in_proportion else None
 
 
 class Histograms:
@@ -71,31 +82,36 @@ class Histograms:
         self._starts = {kind: index * self._nodes for index, kind in enumerate(kinds)}
         self._probed = blocks.probed & (blocks.radii * spread.LEAST_REACH < branch.nodes.last)
         lanes = np.arange(spread.LANES) % spread.PROBES
-        self._probe_rows = rows.size + (np.cumsum(self._probed)[:, None] - 1) * spread.PROBES + lanes
-        self._site_rows = rows[blocks.members]
-        self._values = self._blank(tables.width_of(branch, kinds))
+        self._probe_rows = (rows.size + (np.cumsum(self._probed)[:, None] - 1) * spread.PROBES + lanes).astype(
+            np.uint32
+        )
+        self._site_rows = rows[blocks.members].astype(np.uint32)
+        self._values = self._blank(len(kinds) * self._nodes)
+        self._by_family: dict[int, np.ndarray] = {}
+        self._scratch = spread.Scratch.new()
 
     def _blank(self, width: int) -> np.ndarray:
-        return np.zeros((self.rows.size + self._probed.sum() * spread.PROBES, width), np.float32)
+        """A row is an odd number of the cache's lines, or all rows would compete for the same few places in it."""
+        return aligned(self.rows.size + self._probed.sum() * spread.PROBES, (math.ceil(width / VECTOR) | 1) * VECTOR)
 
     def add(self, ruptures: Ruptures, each: Tabled, summed: direct.Sum) -> None:
         """Those of its ruptures that are of these kinds. The pairs that no table can serve go to `summed`."""
         if self._starts.keys().isdisjoint(each.sharing.kinds):
             return
+        if ruptures.method == "wall":
+            return self._add_walled(ruptures, each, summed)
         bases = self._bases(each.sharing)
         shares = each.sharing.shares * (bases >= 0)
-        if ruptures.method == "wall":
-            self._add_walled(ruptures, each, summed)
-        elif each.twins:
-            merged, families = each.twins.merged, each.twins.families
-            own_bases = np.arange(merged.limits.size)[:, None] * self._nodes
-            wanted = np.bincount(families, shares.sum(axis=1))[:, None] > 0
-            by_family = self._blank(own_bases.size * self._nodes)
-            self._spread(ruptures._replace(**merged._asdict()), own_bases, wanted.astype(np.float32), by_family)
-            shares *= each.twins.shares[:, None]
-            products.share_out(by_family, own_bases[families, 0], self._nodes, bases, shares, self._values)
-        else:
-            self._spread(ruptures, bases, shares, self._values)
+        if not each.twins:
+            return self._spread(each.measured, spread.Tables(bases, shares), self._values)
+        families, count = each.twins.families, each.twins.firsts.size
+        if count not in self._by_family:
+            self._by_family[count] = self._blank(count * self._nodes)
+        own_bases, wanted = np.arange(count)[:, None] * self._nodes, np.zeros((count, 1), np.float32)
+        wanted[families[shares.any(axis=1)]] = 1
+        self._spread(each.measured, spread.Tables(own_bases, wanted), self._by_family[count])
+        shares *= each.twins.shares[:, None]
+        products.share_out(self._by_family[count], families * self._nodes, self._nodes, bases, shares, self._values)
 
     def finished(self) -> np.ndarray:
         """Shape (sites, kinds x distance nodes)."""
@@ -110,31 +126,14 @@ class Histograms:
         starts = [self._starts.get(Kind(kind.quake, kind.keys, walled), -1) for kind in sharing.kinds]
         return np.array(starts)[sharing.indices]
 
-    def _spread(self, ruptures: Ruptures, bases: np.ndarray, shares: np.ndarray, out: np.ndarray) -> None:
-        branch, blocks, width = self.branch, self.blocks, out.shape[1]
-        own, cut = ruptures.shapes.pieces[branch.distance], ruptures.shapes.pieces[branch.cut_on]
-        east, north, radius = ruptures.shapes.circles.T
-        for_kernel = spread.Ruptures(
-            frames=ruptures.frames,
-            rates=ruptures.rates,
-            pieces=own.rows,
-            first=own.first,
-            cut_pieces=cut.rows,
-            cut_first=cut.first[:0] if cut is own else cut.first,
-            limits=np.where(shares.any(axis=1), ruptures.limits, np.float32(-np.inf)),
-            circles=ruptures.shapes.circles,
-            reach=float(np.max(np.hypot(east, north) + radius + ruptures.limits.clip(max=branch.portion.end))),
-            bases=bases,
-            shares=shares,
+    def _spread(self, ruptures: spread.Ruptures, to: spread.Tables, out: np.ndarray) -> None:
+        blocks = self.blocks
+        sites, probes = (
+            spread.Points(blocks.sites, self._site_rows, out),
+            spread.Points(blocks.probes, self._probe_rows, out),
         )
-        points = spread.Blocks(
-            sites=spread.Points(blocks.sites, (self._site_rows * width).astype(np.uint32), out.ravel()),
-            probes=spread.Points(blocks.probes, (self._probe_rows * width).astype(np.uint32), out.ravel()),
-            counts=blocks.counts,
-            radii=blocks.radii,
-            probed=self._probed,
-        )
-        spread.spread(for_kernel, points, branch.nodes)
+        points = spread.Blocks(sites, probes, blocks.counts, blocks.radii, self._probed)
+        spread.spread(ruptures, to, points, self.branch.nodes, self._scratch)
 
     def _add_walled(self, ruptures: Ruptures, each: Tabled, summed: direct.Sum) -> None:
         """Measure every pair. Where H is faint, share its rate between the tables with no H and with a faint one."""

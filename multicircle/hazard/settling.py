@@ -7,7 +7,7 @@ import numpy as np
 from ..kernels import lattice as kernels
 from ..kernels.rows import aligned
 from .branches import LEAST_RATE
-from .cells import fourth_roots
+from .cells import as_columns, fourth_roots
 from .windows import Window
 
 _RATE_TOLERANCE = 0.5  # as a share of the maps'
@@ -20,12 +20,13 @@ class Computed(NamedTuple):
     portion: int
     cells: np.ndarray
     nodes: np.ndarray  # (cells, nodes)
-    rates: np.ndarray  # (grounds, nodes, columns)
+    rates: np.ndarray  # (nodes, grounds, columns)
 
     def add_to(self, out: np.ndarray, shares: np.ndarray) -> None:
         """`out` and `shares` have a row for each of all the cells."""
         some = np.flatnonzero(shares[self.cells])
-        kernels.add_nodes(self.rates, self.nodes[some], self.cells[some], shares[self.cells[some]], out)
+        cells = self.cells[some]
+        kernels.add_nodes(as_columns(self.rates), self.nodes[some], cells, shares[cells], as_columns(out))
 
 
 class Verdict(NamedTuple):
@@ -46,13 +47,13 @@ def judge(
 ) -> Verdict:
     """If a cell's whole hazard is smooth, it settles. If not, each portion in turn is tried with those settled so far.
 
-    `settled` is (cells, grounds, nodes, columns), and is added to. `unsettled` and `tolerances` are (cells, portions).
+    `settled` is (cells, nodes, grounds, columns), and is added to. `unsettled` and `tolerances` are (cells, portions).
     """
     whole = settled.copy()
     for each in computed:
         each.add_to(whole, unsettled[:, each.portion])
-    inner = whole[:, :, kernels.INNER]
-    least, most = inner.min(axis=2), inner.max(axis=2)
+    inner = whole.take(kernels.INNER, axis=1)
+    least, most = inner.min(axis=1), inner.max(axis=1)
     fits = window.holds(least.min(axis=1)) & window.holds(most.max(axis=1))
     effects = _effects(fourth_roots(whole), fourth_roots(least), fourth_roots(most), window, curves)
 
@@ -62,7 +63,7 @@ def judge(
         own = unsettled[:, each.portion]
         doubtful = (own > 0) & (trust[:, each.portion] < 1) & (tolerances[:, each.portion] > 0)
         some, trial = np.flatnonzero(doubtful), settled[doubtful]
-        kernels.add_nodes(each.rates, each.nodes[doubtful[each.cells]], np.arange(some.size), own[some], trial)
+        each._replace(cells=np.arange(some.size), nodes=each.nodes[doubtful[each.cells]]).add_to(trial, own[some])
         alone = np.zeros_like(own)
         alone[some] = _trust(fourth_roots(trial), whole[some], effects[some], tolerances[some, each.portion])
         each.add_to(settled, own * alone)
@@ -73,10 +74,10 @@ def judge(
 def _effects(roots: np.ndarray, least: np.ndarray, most: np.ndarray, window: Window, curves: bool) -> np.ndarray:
     """(cells, grounds, columns): the most that an error in a root can do to ln of a map."""
     targets = window.targets**0.25
-    ln_steps = np.diff(window.axis.ln_levels)
-    ln_steps[window.lasts] = 0
+    ln_steps = np.diff(window.axis.ln_levels, append=np.float32(0))
+    ln_steps[window.lasts] = ln_steps[window.axis.starts[-1] :] = 0
     towards_next = np.zeros_like(least)
-    kernels.steepness(roots, targets, ln_steps, towards_next)
+    kernels.steepness(as_columns(roots), targets, np.tile(ln_steps, least.shape[1]), as_columns(towards_next))
     effects = np.maximum(towards_next, np.roll(towards_next, 1, axis=2))
 
     # Off an end of its curve a map has no slope, but on other ground it may be on the curve. There the end's own error
@@ -92,7 +93,8 @@ def _effects(roots: np.ndarray, least: np.ndarray, most: np.ndarray, window: Win
 
 def _trust(roots: np.ndarray, whole: np.ndarray, effects: np.ndarray, tolerances: np.ndarray) -> np.ndarray:
     """From 0 to 1, by cell."""
+    effects = as_columns(effects)
     bends = aligned(*effects.shape)
-    kernels.roughness(roots, whole, aligned(effects.shape[2]), bends)
-    errors = (bends * effects).max(axis=(1, 2))
+    kernels.roughness(as_columns(roots), as_columns(whole), aligned(effects.shape[1]), bends)
+    errors = (bends * effects).max(axis=1)
     return ((tolerances - errors) / (_FADE * tolerances + 1e-9)).clip(0, 1)

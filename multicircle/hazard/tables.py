@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels import exceedance, spread
+from ..kernels import exceedance
 from ..kernels.rows import aligned
 from ..models.base import Key
 from ..models.spectrum import Spectrum
@@ -36,6 +36,9 @@ class Sharing(NamedTuple):
 
 def sharing(branch: Branch, ruptures: Ruptures) -> Sharing:
     keys = [branch.models[0].keys(quake.magnitude) for quake in ruptures.quakes]
+    if not any(keys):
+        whole = np.ones((ruptures.limits.size, 1), np.float32)
+        return Sharing([Kind(quake, ()) for quake in ruptures.quakes], ruptures.quake_of_shape[:, None].copy(), whole)
     shape = (ruptures.limits.size, 2 ** max(map(len, keys)))
     indices, shares = np.zeros(shape, int), np.zeros(shape, np.float32)
     kinds: dict[Kind, int] = {}
@@ -68,11 +71,6 @@ def faint_wall(spectrum: Spectrum) -> np.ndarray:
     """The H of a walled table, by row of the model's terms."""
     profile = spectrum.terms["wall"]
     return profile * np.float32(_FAINT_WALL / max(profile.max(), 1e-9))
-
-
-def width_of(branch: Branch, kinds: tuple[Kind, ...]) -> int:
-    """Of a histogram or a table: kinds times distance nodes, padded to whole vectors."""
-    return -(-len(kinds) * branch.nodes.distances().size // spread.LANES) * spread.LANES
 
 
 def motions(branch: Branch, kinds: tuple[Kind, ...], ground: Mapping[str, float]) -> list[Motions]:

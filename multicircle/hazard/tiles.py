@@ -93,7 +93,7 @@ class Job:
         else:
             blocks = anchored_blocks(lon, lat, self.spacing) if self.spacing else nearby_blocks(lon, lat)
         on_nodes = self.spacing is not None and self.ground.uniform_vs30 is None
-        return fast.curves(self.branches, blocks, [ground], window.columns, on_nodes=on_nodes)[0]
+        return fast.curves(self.branches, blocks, [ground], window.columns, on_nodes=on_nodes)[:, 0]
 
     def _motions(self, readings: Readings) -> dict[str, np.ndarray]:
         starts, maps = self.settings.columns.starts, np.moveaxis(readings.maps, 0, -1)

@@ -85,13 +85,15 @@ def add_exceedances(
 
 
 @row_kernel
-def blend_curves(low: np.ndarray, high: np.ndarray, shares: np.ndarray, rows: np.ndarray, out: np.ndarray) -> None:
-    """out[rows] += the curves that lie `shares` of the way from `low` to `high`.
+def blend_curves(
+    low: np.ndarray, high: np.ndarray, shares: np.ndarray, rows: np.ndarray, ground: int, out: np.ndarray
+) -> None:
+    """out[rows, ground] += the curves that lie `shares` of the way from `low` to `high`.
 
     The fourth root of a rate is close to linear in ln Vs30, in the tails too, and unlike a logarithm it allows 0.
     """
     for k in range(rows.size):
-        a, b, share, target = low[k], high[k], shares[k], out[rows[k]]
+        a, b, share, target = low[k], high[k], shares[k], out[rows[k], ground]
         if share == 0:
             for i in range(target.size):
                 target[i] += larger(ZERO, a[i])

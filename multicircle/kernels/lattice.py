@@ -2,7 +2,7 @@
 
 A cell is WIDTH steps wide. Its SIDE by SIDE nodes, listed row by row, reach one step beyond it all round. What is
 interpolated is the fourth root of a rate, which bends little in the tails of a curve, and unlike a logarithm allows 0.
-Rates and their roots have the shape (cells, grounds, nodes, columns).
+Rates and their roots have the shape (cells, nodes, grounds, columns). Where grounds are alike, they count as columns.
 """
 
 from typing import NamedTuple
@@ -23,14 +23,13 @@ _TINY = f32(1e-9)
 
 @row_kernel
 def add_nodes(rates: np.ndarray, nodes: np.ndarray, cells: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
-    """out[cells] += weights x rates[ground, node, column], at each of those cells' `nodes`."""
+    """out[cells] += weights x rates[node, column], at each of those cells' `nodes`."""
     for k in range(cells.size):
         weight = weights[k]
-        for ground in range(len(rates)):
-            for node in range(SIDE * SIDE):
-                source, target = rates[ground, nodes[k, node]], out[cells[k], ground, node]
-                for i in range(target.size):
-                    target[i] += weight * larger(ZERO, source[i])
+        for node in range(SIDE * SIDE):
+            source, target = rates[nodes[k, node]], out[cells[k], node]
+            for i in range(target.size):
+                target[i] += weight * source[i]
 
 
 @row_kernel
@@ -42,17 +41,16 @@ def fourth_roots(rates: np.ndarray) -> None:
 
 @row_kernel
 def steepness(roots: np.ndarray, targets: np.ndarray, ln_steps: np.ndarray, out: np.ndarray) -> None:
-    """out[cell, ground, column]: the most that ln of a map moves with the root, where it is read between that column
-    and the next, `ln_steps` higher. `targets` are the roots of the maps' rates, and `out` starts at 0."""
+    """out[cell, column]: the most that ln of a map moves with the root, where it is read between that column and the
+    next, which is `ln_steps` higher. `targets` are the roots of the maps' rates, and `out` starts at 0."""
     for cell in range(len(roots)):
-        for ground in range(roots.shape[1]):
-            most = out[cell, ground]
-            for node in INNER:
-                here, after = roots[cell, ground, node], roots[cell, ground, node, 1:]
-                for target in targets:
-                    for i in range(after.size):
-                        crosses = (here[i] >= target) & (after[i] < target)
-                        most[i] = larger(most[i], ln_steps[i] / (here[i] - after[i]) if crosses else ZERO)
+        most = out[cell]
+        for node in INNER:
+            here, after = roots[cell, node], roots[cell, node, 1:]
+            for target in targets:
+                for i in range(after.size):
+                    crosses = (here[i] >= target) & (after[i] < target)
+                    most[i] = larger(most[i], ln_steps[i] / (here[i] - after[i]) if crosses else ZERO)
 
 
 @inline
@@ -67,24 +65,23 @@ def _bend(a: Real, b: Real, c: Real, d: Real, e: Real) -> Real:
 
 @row_kernel
 def roughness(roots: np.ndarray, whole: np.ndarray, share: np.ndarray, out: np.ndarray) -> None:
-    """out[cell, ground, column]: the greatest bend of a portion's `roots` along any line of nodes, as it would show in
-    the roots of the `whole`. `out` starts at 0, and `share` is a spare row."""
+    """out[cell, column]: the greatest bend of a portion's `roots` along any line of nodes, as it would show in the
+    roots of the `whole`. `out` starts at 0, and `share` is a spare row."""
     for cell in range(len(roots)):
-        for ground in range(roots.shape[1]):
-            own, worst = roots[cell, ground], out[cell, ground]
-            for line in range(2 * SIDE):
-                k, step = (line * SIDE, 1) if line < SIDE else (line - SIDE, SIDE)
-                a, b, c, d, e = own[k], own[k + step], own[k + 2 * step], own[k + 3 * step], own[k + 4 * step]
-                weight = _RIM if line % SIDE in (0, SIDE - 1) else ONE
-                for i in range(worst.size):
-                    worst[i] = larger(worst[i], weight * _bend(a[i], b[i], c[i], d[i], e[i]))
-            share[:] = 0
-            for node in INNER:
-                part, total = own[node], whole[cell, ground, node]
-                for i in range(worst.size):
-                    share[i] = larger(share[i], smaller(ONE, part[i] / (total[i] + _TINY)))
+        own, worst = roots[cell], out[cell]
+        for line in range(2 * SIDE):
+            k, step = (line * SIDE, 1) if line < SIDE else (line - SIDE, SIDE)
+            a, b, c, d, e = own[k], own[k + step], own[k + 2 * step], own[k + 3 * step], own[k + 4 * step]
+            weight = _RIM if line % SIDE in (0, SIDE - 1) else ONE
             for i in range(worst.size):
-                worst[i] *= share[i] * share[i] * share[i]
+                worst[i] = larger(worst[i], weight * _bend(a[i], b[i], c[i], d[i], e[i]))
+        share[:] = 0
+        for node in INNER:
+            part, total = own[node], whole[cell, node]
+            for i in range(worst.size):
+                share[i] = larger(share[i], smaller(ONE, part[i] / (total[i] + _TINY)))
+        for i in range(worst.size):
+            worst[i] *= share[i] * share[i] * share[i]
 
 
 class Places(NamedTuple):
@@ -110,19 +107,9 @@ def _weights(t: Real) -> tuple[Real, ...]:
     )
 
 
-@inline
-def _add_between(rows: np.ndarray, first: int, step: int, t: Real, weight: Real, out: np.ndarray) -> None:
-    """out += weight x the quartic through five of `rows`, at t."""
-    wa, wb, wc, wd, we = _weights(t)
-    a, b, c = rows[first], rows[first + step], rows[first + 2 * step]
-    d, e = rows[first + 3 * step], rows[first + 4 * step]
-    for i in range(out.size):
-        out[i] += weight * (wa * a[i] + wb * b[i] + wc * c[i] + wd * d[i] + we * e[i])
-
-
 def interpolate(roots: np.ndarray, places: Places) -> np.ndarray:
     """Annual rates, (places, columns). They are quartic each way across a cell."""
-    _, grounds, _, columns = roots.shape
+    grounds, columns = roots.shape[2:]
     out = aligned(places.cells.size, columns)
     _interpolate(roots, places, aligned(grounds, SIDE, columns), np.zeros(grounds, bool), out)
     return out
@@ -130,7 +117,7 @@ def interpolate(roots: np.ndarray, places: Places) -> np.ndarray:
 
 @row_kernel
 def _interpolate(roots: np.ndarray, places: Places, lines: np.ndarray, known: np.ndarray, out: np.ndarray) -> None:
-    """Places that follow each other along a parallel share the `lines` at which it cuts the columns of nodes."""
+    """Places that follow each other along a parallel share the `lines`: the curves where it cuts the meridians."""
     for p in range(len(out)):
         cell, north, curve = places.cells[p], places.north[p], out[p]
         if p > 0 and (cell != places.cells[p - 1] or north != places.north[p - 1]):
@@ -139,12 +126,19 @@ def _interpolate(roots: np.ndarray, places: Places, lines: np.ndarray, known: np
             ground, weight = places.grounds[p] + k, places.weights[p, k]
             if weight == 0:
                 continue
+            own, line = roots[cell], lines[ground]
             if not known[ground]:
                 known[ground] = True
-                for node in range(SIDE):
-                    lines[ground, node][:] = 0
-                    _add_between(roots[cell, ground], node, SIDE, north, ONE, lines[ground, node])
-            _add_between(lines[ground], 0, 1, places.east[p], weight, curve)
+                wa, wb, wc, wd, we = _weights(north)
+                for n in range(SIDE):
+                    a, b, c = own[n, ground], own[n + SIDE, ground], own[n + 2 * SIDE, ground]
+                    d, e, cut = own[n + 3 * SIDE, ground], own[n + 4 * SIDE, ground], line[n]
+                    for i in range(curve.size):
+                        cut[i] = wa * a[i] + wb * b[i] + wc * c[i] + wd * d[i] + we * e[i]
+            wa, wb, wc, wd, we = _weights(places.east[p])
+            a, b, c, d, e = line[0], line[1], line[2], line[3], line[4]
+            for i in range(curve.size):
+                curve[i] += weight * (wa * a[i] + wb * b[i] + wc * c[i] + wd * d[i] + we * e[i])
         for i in range(curve.size):
             root = larger(ZERO, curve[i])
             curve[i] = (root * root) * (root * root)

@@ -5,7 +5,8 @@ A *piece* is a point, a rectangle or a convex quadrilateral, stored as a row of 
     0        its kind
     1 to 9   three triples (per km east, per km north, constant) that give a site's coordinates a and b in the piece's
              plane and its distance n from that plane. A point has only its east, north and depth, in 1 to 3.
-    10 on    a rectangle's half-sizes about a = b = 0, or a quadrilateral's corners (a, b), anticlockwise
+    10 to 17 a rectangle's half-sizes about a = b = 0, or a quadrilateral's corners (a, b), anticlockwise
+    18       the radius of a circle about a = b = 0 that holds it
 
 Rjb is the distance to pieces flattened onto the surface, and Rrup to the same pieces at depth.
 """
@@ -17,8 +18,10 @@ from .sphere import dot, triple
 from .vecmath import ONE, ZERO, Real, clip, f32, larger, least, smaller
 
 POINT, RECTANGLE, QUADRILATERAL = 0, 1, 2
-PIECE_SIZE = 18
+PIECE_SIZE = 19
 FAR = f32(1e30)
+FEW_PIECES = 6
+"""So few are measured more quickly than they could be sifted."""
 
 
 @inline
@@ -38,35 +41,71 @@ def _to_edge(edge: tuple[Real, ...], x: Real, y: Real, low: Real = ZERO, high: R
 
 
 @inline
+def _lessen(p: np.ndarray, x: np.ndarray, y: np.ndarray, out: np.ndarray) -> None:
+    """Lower `out` to the squared distance to one piece."""
+    to_a, to_b, to_n = triple(p, 1), triple(p, 4), triple(p, 7)
+    if p[0] == POINT:
+        east, north, depth = to_a
+        for i in range(out.size):
+            a, b = x[i] - east, y[i] - north
+            out[i] = least(out[i], depth * depth + a * a + b * b)
+    elif p[0] == RECTANGLE:
+        half_a, half_b = p[10], p[11]
+        for i in range(out.size):
+            a = larger(ZERO, abs(dot(to_a, x[i], y[i], ONE)) - half_a)
+            b = larger(ZERO, abs(dot(to_b, x[i], y[i], ONE)) - half_b)
+            n = dot(to_n, x[i], y[i], ONE)
+            out[i] = least(out[i], a * a + b * b + n * n)
+    else:
+        e0, e1 = _edge(p[10], p[11], p[12], p[13]), _edge(p[12], p[13], p[14], p[15])
+        e2, e3 = _edge(p[14], p[15], p[16], p[17]), _edge(p[16], p[17], p[10], p[11])
+        for i in range(out.size):
+            a, b, n = dot(to_a, x[i], y[i], ONE), dot(to_b, x[i], y[i], ONE), dot(to_n, x[i], y[i], ONE)
+            (d0, s0, _), (d1, s1, _) = _to_edge(e0, a, b), _to_edge(e1, a, b)
+            (d2, s2, _), (d3, s3, _) = _to_edge(e2, a, b), _to_edge(e3, a, b)
+            inside = smaller(smaller(s0, s1), smaller(s2, s3)) > 0
+            in_plane = ZERO if inside else smaller(smaller(d0, d1), smaller(d2, d3))
+            out[i] = least(out[i], in_plane + n * n)
+
+
+@inline
 def squared_distance(pieces: np.ndarray, first: int, last: int, x: np.ndarray, y: np.ndarray, out: np.ndarray) -> None:
     """Squared distance to the nearest of pieces[first:last]."""
     for i in range(out.size):
         out[i] = FAR
     for k in range(first, last):
-        p = pieces[k]
-        to_a, to_b, to_n = triple(p, 1), triple(p, 4), triple(p, 7)
-        if p[0] == POINT:
-            east, north, depth = to_a
-            for i in range(out.size):
-                a, b = x[i] - east, y[i] - north
-                out[i] = least(out[i], depth * depth + a * a + b * b)
-        elif p[0] == RECTANGLE:
-            half_a, half_b = p[10], p[11]
-            for i in range(out.size):
-                a = larger(ZERO, abs(dot(to_a, x[i], y[i], ONE)) - half_a)
-                b = larger(ZERO, abs(dot(to_b, x[i], y[i], ONE)) - half_b)
-                n = dot(to_n, x[i], y[i], ONE)
-                out[i] = least(out[i], a * a + b * b + n * n)
-        else:
-            e0, e1 = _edge(p[10], p[11], p[12], p[13]), _edge(p[12], p[13], p[14], p[15])
-            e2, e3 = _edge(p[14], p[15], p[16], p[17]), _edge(p[16], p[17], p[10], p[11])
-            for i in range(out.size):
-                a, b, n = dot(to_a, x[i], y[i], ONE), dot(to_b, x[i], y[i], ONE), dot(to_n, x[i], y[i], ONE)
-                (d0, s0, _), (d1, s1, _) = _to_edge(e0, a, b), _to_edge(e1, a, b)
-                (d2, s2, _), (d3, s3, _) = _to_edge(e2, a, b), _to_edge(e3, a, b)
-                inside = smaller(smaller(s0, s1), smaller(s2, s3)) > 0
-                in_plane = ZERO if inside else smaller(smaller(d0, d1), smaller(d2, d3))
-                out[i] = least(out[i], in_plane + n * n)
+        _lessen(pieces[k], x, y, out)
+
+
+@inline
+def _to_middle(p: np.ndarray, x: Real, y: Real) -> Real:
+    """Squared distance to the middle of a rectangle or quadrilateral."""
+    a, b, n = dot(triple(p, 1), x, y, ONE), dot(triple(p, 4), x, y, ONE), dot(triple(p, 7), x, y, ONE)
+    return a * a + b * b + n * n
+
+
+@inline
+def squared_distance_within(
+    circle: tuple[Real, Real, Real],
+    pieces: np.ndarray,
+    first: int,
+    last: int,
+    x: np.ndarray,
+    y: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """The same from places in a circle (east, north, radius). Pieces that are the nearest to none are passed over."""
+    east, north, radius = circle
+    sifted, nearest = last - first > FEW_PIECES and pieces[first, 0] != POINT, FAR
+    if sifted:
+        for k in range(first, last):
+            nearest = smaller(nearest, _to_middle(pieces[k], east, north))
+        nearest = np.sqrt(nearest) + f32(2.1) * radius  # flat maps stretch a little
+    for i in range(out.size):
+        out[i] = FAR
+    for k in range(first, last):
+        if not sifted or _to_middle(pieces[k], east, north) <= (nearest + pieces[k, 18] + ONE) ** 2:
+            _lessen(pieces[k], x, y, out)
 
 
 @kernel

@@ -59,7 +59,10 @@ def add_product(weights: np.ndarray, values: np.ndarray, rows: np.ndarray, out: 
 def share_out(
     values: np.ndarray, starts: np.ndarray, size: int, bases: np.ndarray, shares: np.ndarray, out: np.ndarray
 ) -> None:
-    """In each row, add shares[s, k] of the `size` values from starts[s] to those of `out` from bases[s, k]."""
+    """In each row, add shares[s, k] of the `size` values from starts[s] to those of `out` from bases[s, k].
+
+    It leaves `values` at 0.
+    """
     for row in range(len(values)):
         total = ZERO
         for i in range(values.shape[1]):
@@ -73,3 +76,5 @@ def share_out(
                 if share > 0:
                     for i in range(size):
                         target[i] += share * source[i]
+        for i in range(values.shape[1]):
+            values[row, i] = ZERO

@@ -3,10 +3,11 @@
 import numpy as np
 
 from .jit import RUN, inline, kernel
-from .vecmath import Real, chord_to_arc, f32, larger, least, sincos, sincos_90
+from .vecmath import Real, angle_over_sine, chord_to_arc, f32, larger, least, sincos, sincos_90
 
 EARTH_RADIUS = 6371.0
 _RADIUS = f32(EARTH_RADIUS)
+_FAR_EAST = f32(1e5)
 
 
 @kernel
@@ -84,6 +85,22 @@ def flatten(
         e, n = dot(to_east, *chord) + f32(1e-15), dot(to_north, *chord)  # the origin and antipode need a direction
         scale = _RADIUS * chord_to_arc(dot(chord, *chord)) / np.sqrt(larger(f32(1e-36), e * e + n * n))
         east[i], north[i] = e * scale, n * scale
+
+
+@inline
+def flatten_near(
+    frame: np.ndarray, x: np.ndarray, y: np.ndarray, z: np.ndarray, east: np.ndarray, north: np.ndarray
+) -> None:
+    """The same with no roots: up to 60 degrees, which no rupture reaches. A place beyond is put far to the east."""
+    origin = triple(frame[2], 0)
+    to_east = _from((0.0, 0.0, 0.0), frame[0, 0], frame[0, 1], frame[0, 2])
+    to_north = _from((0.0, 0.0, 0.0), frame[1, 0], frame[1, 1], frame[1, 2])
+    for i in range(east.size):
+        chord = _from(origin, x[i], y[i], z[i])
+        square = dot(chord, *chord)
+        scale = _RADIUS * angle_over_sine(square)
+        east[i] = dot(to_east, *chord) * scale if square < 1 else _FAR_EAST
+        north[i] = dot(to_north, *chord) * scale
 
 
 @kernel

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import inline, kernel, light_kernel
-from .planar import FAR, squared_distance
+from .planar import FAR, FEW_PIECES, POINT, squared_distance_within
 from .rows import aligned
-from .sphere import EARTH_RADIUS, dot, flatten, triple
+from .sphere import EARTH_RADIUS, dot, flatten_near, triple
 from .vecmath import ONE, ZERO, Real, add_cubic, f32, i32, larger, smaller
 
 PROBES_PER_SIDE = 5
@@ -29,7 +29,6 @@ _FIRST = f32(_OFFSET**0.25)
 # "Far", in block radii: the least at which the probes keep the rates well within 1 %. The distance to a rupture of
 # several pieces has creases, which interpolate less well.
 _FAR_FROM_ONE_PIECE, _FAR_FROM_SEVERAL = 4.5, 14.0
-_FEW_PIECES = 8
 LEAST_REACH = 8.0
 """In block radii. With a shorter maximum distance, too few ruptures are far to pay for the probes."""
 
@@ -59,17 +58,22 @@ class Ruptures(NamedTuple):
     cut_first: np.ndarray
     limits: np.ndarray  # each shape's maximum distance
     circles: np.ndarray  # (east, north, radius) that hold each shape
-    reach: float  # km from a frame's origin that hold all the shapes, and their maximum distances too
-    bases: np.ndarray  # (shapes, tables): where in a histogram the nodes of each of a shape's tables start
-    shares: np.ndarray  # (shapes, tables): their shares of its rate
+    extent: float  # km from a frame's origin that hold all the shapes
+
+
+class Tables(NamedTuple):
+    """Those that serve each shape: (shapes, tables)."""
+
+    bases: np.ndarray  # where in a histogram the nodes of each start
+    shares: np.ndarray  # of the shape's rate
 
 
 class Points(NamedTuple):
     """The sites or the probes of all blocks, or of one, and their histograms."""
 
     vectors: np.ndarray  # (blocks, 3, points)
-    starts: np.ndarray  # (blocks, points): where each one's histogram starts
-    histograms: np.ndarray  # flat
+    rows: np.ndarray  # (blocks, points): of each one's histogram
+    histograms: np.ndarray
 
 
 class Blocks(NamedTuple):
@@ -80,16 +84,37 @@ class Blocks(NamedTuple):
     probed: np.ndarray  # whether each block uses its probes
 
 
-class _Scratch(NamedTuple):
+class _Block(NamedTuple):
+    sites: Points
+    probes: Points
+    size: int
+    radius: float
+    probed: bool
+
+
+class Scratch(NamedTuple):
     x: np.ndarray
     y: np.ndarray
     probe_x: np.ndarray
     probe_y: np.ndarray
     squares: np.ndarray
     cut_squares: np.ndarray
-    place: np.ndarray
     fraction: np.ndarray
     amount: np.ndarray
+    place: np.ndarray
+    chosen: np.ndarray
+
+    @classmethod
+    def new(cls) -> "Scratch":
+        return cls(*aligned(8, BLOCK), *aligned(2, BLOCK).view(np.uint32))
+
+
+@inline
+def _is_unwanted(shares: np.ndarray) -> bool:
+    total = ZERO
+    for share in shares:
+        total += share
+    return total == 0
 
 
 @inline
@@ -102,122 +127,113 @@ def _node(distance: Real, nodes: Nodes) -> tuple[Real, Real]:
 
 @inline
 def _deposit(
-    squares: np.ndarray, count: int, rate: Real, limit: Real, nodes: Nodes, base: int, to: Points, scratch: _Scratch
+    squares: np.ndarray, count: int, rate: Real, limit: Real, nodes: Nodes, base: int, to: Points, scratch: Scratch
 ) -> None:
     """Add `rate` at each of the first `count` squared distances, to the nodes from `base` on in its histogram."""
-    place, fraction, amount, starts = scratch.place, scratch.fraction, scratch.amount, to.starts
+    place, fraction, amount, chosen = scratch.place, scratch.fraction, scratch.amount, scratch.chosen
+    rows, width, in_reach = to.rows, i32(to.histograms.shape[1]), i32(0)
     for i in range(squares.size):
         distance = np.sqrt(squares[i])
         node, fraction[i] = _node(distance, nodes)
-        place[i] = starts[i] + i32(base) + node
+        place[i] = i32(rows[i] * width) + i32(base) + node
         amount[i] = rate if distance <= limit else ZERO
-    # Apart, because this loop cannot be vectorised and the one above can. Two at a time is 7 % quicker.
-    for pair in range(count // 2):
-        i, j = 2 * pair, 2 * pair + 1
-        first, second = (place[i], fraction[i], amount[i]), (place[j], fraction[j], amount[j])
-        add_cubic(to.histograms, first[0], first[1], first[2])
-        add_cubic(to.histograms, second[0], second[1], second[2])
-    if count % 2:
-        add_cubic(to.histograms, place[count - 1], fraction[count - 1], amount[count - 1])
+        in_reach = i32(in_reach + i32(distance <= limit))
+    # Apart, because these loops cannot be vectorised and the one above can.
+    if 3 * in_reach > 2 * squares.size:
+        for i in range(count):
+            add_cubic(to.histograms, place[i], fraction[i], amount[i])
+    elif in_reach:
+        kept = np.uint32(0)
+        for i in range(count):
+            chosen[kept] = i
+            kept = np.uint32(kept + (amount[i] != 0))
+        for k in range(kept):
+            add_cubic(to.histograms, place[chosen[k]], fraction[chosen[k]], amount[chosen[k]])
 
 
 @inline
 def _spread_block(
-    ruptures: Ruptures,
-    sites: Points,
-    probes: Points,
-    count: int,
-    radius: float,
-    probed: bool,
-    nodes: Nodes,
-    scratch: _Scratch,
+    ruptures: Ruptures, tables: Tables, block: _Block, least_cosine: float, nodes: Nodes, scratch: Scratch
 ) -> None:
+    """`least_cosine` is of the angle from the block's middle to any frame in reach."""
+    sites, probes, count, radius, probed = block
     lanes = (count + LANES - 1) // LANES * LANES
     x, y, site_squares = scratch.x[:lanes], scratch.y[:lanes], scratch.squares[:lanes]
     probe_x, probe_y, probe_squares = scratch.probe_x[:LANES], scratch.probe_y[:LANES], scratch.squares[:LANES]
     middle = probes.vectors[0, _MIDDLE], probes.vectors[1, _MIDDLE], probes.vectors[2, _MIDDLE]
-    least_cosine = np.cos(min(np.pi, (ruptures.reach + radius) / EARTH_RADIUS))
-    cut_apart = ruptures.cut_first.size > 0
+    cut_apart, one_square = ruptures.cut_first.size > 0, scratch.cut_squares[:1]
 
     for f in range(len(ruptures.frames)):
         frame = ruptures.frames[f]
         if dot(triple(frame[2], 0), *middle) < least_cosine:
             continue
         used = slice(0, LANES) if probed else slice(_MIDDLE, _MIDDLE + 1)
-        flatten(
-            frame,
-            probes.vectors[0, used],
-            probes.vectors[1, used],
-            probes.vectors[2, used],
-            probe_x[used],
-            probe_y[used],
-        )
+        vectors = probes.vectors
+        flatten_near(frame, vectors[0, used], vectors[1, used], vectors[2, used], probe_x[used], probe_y[used])
+        middle_x, middle_y = probe_x[_MIDDLE : _MIDDLE + 1], probe_y[_MIDDLE : _MIDDLE + 1]
+        point, circle = (middle_x[0], middle_y[0], ZERO), (middle_x[0], middle_y[0], f32(radius))
         sites_are_flat = False
         for s in range(ruptures.limits.size):
             rate, limit = ruptures.rates[f, s], ruptures.limits[s]
             east, north, size = triple(ruptures.circles[s], 0)
-            gap = np.sqrt((probe_x[_MIDDLE] - east) ** 2 + (probe_y[_MIDDLE] - north) ** 2) - size
-            if rate == 0 or gap - radius > smaller(limit, nodes.last):
+            gap = np.sqrt((middle_x[0] - east) ** 2 + (middle_y[0] - north) ** 2) - size
+            if rate == 0 or gap - radius > smaller(limit, nodes.last) or _is_unwanted(tables.shares[s]):
                 continue
 
             # Where the maximum distance is not in the tables' own distance, it may have to be tested site by site.
             own_limit, cut_through = smaller(limit, nodes.last), False
             if cut_apart:
                 start, end = ruptures.cut_first[s], ruptures.cut_first[s + 1]
-                cut = scratch.cut_squares[:1]
-                squared_distance(ruptures.cut_pieces, start, end, probe_x[_MIDDLE:], probe_y[_MIDDLE:], cut)
-                if np.sqrt(cut[0]) - radius > limit:
+                squared_distance_within(point, ruptures.cut_pieces, start, end, middle_x, middle_y, one_square)
+                if np.sqrt(one_square[0]) - radius > limit:
                     continue
-                own_limit, cut_through = nodes.last, np.sqrt(cut[0]) + radius > limit
+                own_limit, cut_through = nodes.last, np.sqrt(one_square[0]) + radius > limit
 
             start, end = ruptures.first[s], ruptures.first[s + 1]
             is_far = False
-            if not probed and end - start > _FEW_PIECES:  # its circle says too little
-                squared_distance(ruptures.pieces, start, end, probe_x[_MIDDLE:], probe_y[_MIDDLE:], probe_squares[:1])
-                if np.sqrt(probe_squares[0]) - radius > own_limit:
-                    continue
             if probed and not cut_through:
-                squared_distance(ruptures.pieces, start, end, probe_x, probe_y, probe_squares)
+                squared_distance_within(circle, ruptures.pieces, start, end, probe_x, probe_y, probe_squares)
                 distance = np.sqrt(probe_squares[_MIDDLE])
                 if distance - radius > own_limit:
                     continue
                 radii = _FAR_FROM_ONE_PIECE if end - start == 1 else _FAR_FROM_SEVERAL
                 is_far = radii * radius < distance < own_limit - radius
+            elif end - start > FEW_PIECES and ruptures.pieces[start, 0] != POINT:  # its circle says too little
+                squared_distance_within(point, ruptures.pieces, start, end, middle_x, middle_y, one_square)
+                if np.sqrt(one_square[0]) - radius > own_limit:
+                    continue
 
             if not is_far:
                 if not sites_are_flat:
-                    flatten(frame, sites.vectors[0], sites.vectors[1], sites.vectors[2], x, y)
+                    flatten_near(frame, sites.vectors[0], sites.vectors[1], sites.vectors[2], x, y)
                     sites_are_flat = True
-                squared_distance(ruptures.pieces, start, end, x, y, site_squares)
+                squared_distance_within(circle, ruptures.pieces, start, end, x, y, site_squares)
             if cut_through:
-                cut = scratch.cut_squares[:lanes]
-                squared_distance(ruptures.cut_pieces, ruptures.cut_first[s], ruptures.cut_first[s + 1], x, y, cut)
+                start, end, cut = ruptures.cut_first[s], ruptures.cut_first[s + 1], scratch.cut_squares[:lanes]
+                squared_distance_within(circle, ruptures.cut_pieces, start, end, x, y, cut)
                 for i in range(lanes):
                     site_squares[i] += FAR if cut[i] > limit * limit else ZERO
 
-            for table in range(ruptures.shares.shape[1]):
-                share, base = rate * ruptures.shares[s, table], ruptures.bases[s, table]
+            for table in range(tables.shares.shape[1]):
+                share, base = rate * tables.shares[s, table], tables.bases[s, table]
                 if share > 0 and is_far:
                     _deposit(probe_squares, PROBES, share, own_limit, nodes, base, probes, scratch)
                 elif share > 0:
                     _deposit(site_squares, count, share, own_limit, nodes, base, sites, scratch)
 
 
-def spread(ruptures: Ruptures, blocks: Blocks, nodes: Nodes) -> None:
-    """Add a set of ruptures to the histograms of the sites and of the probes."""
-    rows = aligned(9, BLOCK)
-    place = rows[8].view(np.uint32)
-    _spread(
-        ruptures, blocks, nodes, _Scratch(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], place, rows[6], rows[7])
-    )
-
-
 @light_kernel
-def _spread(ruptures: Ruptures, blocks: Blocks, nodes: Nodes, scratch: _Scratch) -> None:
+def spread(ruptures: Ruptures, tables: Tables, blocks: Blocks, nodes: Nodes, scratch: Scratch) -> None:
+    """Add a set of ruptures to the histograms of the sites and of the probes."""
+    farthest = ZERO
+    for limit in ruptures.limits:
+        farthest = larger(farthest, smaller(limit, nodes.last))
     for b in range(blocks.counts.size):
-        sites = Points(blocks.sites.vectors[b], blocks.sites.starts[b], blocks.sites.histograms)
-        probes = Points(blocks.probes.vectors[b], blocks.probes.starts[b], blocks.probes.histograms)
-        _spread_block(ruptures, sites, probes, blocks.counts[b], blocks.radii[b], blocks.probed[b], nodes, scratch)
+        sites = Points(blocks.sites.vectors[b], blocks.sites.rows[b], blocks.sites.histograms)
+        probes = Points(blocks.probes.vectors[b], blocks.probes.rows[b], blocks.probes.histograms)
+        reach = ruptures.extent + farthest + blocks.radii[b]
+        block = _Block(sites, probes, blocks.counts[b], blocks.radii[b], blocks.probed[b])
+        _spread_block(ruptures, tables, block, np.cos(min(np.pi, reach / EARTH_RADIUS)), nodes, scratch)
 
 
 @kernel

@@ -52,6 +52,7 @@ _COS = (
 )
 
 _SIN_32 = constants(*_SIN)
+_ANGLE_OVER_SINE = constants(*(math.factorial(k) ** 2 / math.factorial(2 * k + 1) for k in range(10)))  # its series
 
 _LN2, _LOG2E = f32(math.log(2)), f32(1 / math.log(2))
 _SQRT_HALF_BITS = 0x3F3504F3
@@ -140,6 +141,12 @@ def chord_to_arc(square: Real) -> Real:
 
 
 @inline
+def angle_over_sine(square: Real) -> Real:
+    """Of the angle under a chord of the unit sphere, from its square: within 1e-6 up to 60 degrees."""
+    return _polynomial(square, _ANGLE_OVER_SINE)
+
+
+@inline
 def sincos_90(degrees: Real) -> tuple[Real, Real]:
     """Sine and cosine in float64 from -90 to 90 degrees, within 2e-11: a tenth of a millimetre on the Earth."""
     x = degrees * (math.pi / 180)
@@ -177,7 +184,7 @@ _CUBIC = ((1, 0, 0, 0), (-11 / 6, 3, -1.5, 1 / 3), (1, -2.5, 2, -0.5), (-1 / 6, 
 def _add_cubic(_typing: Any, array: Any, index: Any, t: Any, amount: Any) -> Any:
     """Share `amount` among array[index : index + 4] by the weights of cubic interpolation at index + t.
 
-    It is one four-lane operation, which Numba would not find by itself. `array` is flat, contiguous float32.
+    It is one four-lane operation, which Numba would not find by itself. `array` is contiguous float32, indexed flat.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -161,7 +161,8 @@ def _surface_pieces(corners: np.ndarray) -> np.ndarray:
     pieces = np.zeros((len(corners), PIECE_SIZE), np.float32)
     pieces[:, 0] = np.where(rectangular, RECTANGLE, QUADRILATERAL)
     pieces[:, 1:10] = np.dstack([axes[..., :2], -np.einsum("nax,nx->na", axes, centre)]).reshape(-1, 9)
-    pieces[:, 10:] = in_plane.reshape(-1, 8)
+    pieces[:, 10:18] = in_plane.reshape(-1, 8)
+    pieces[:, 18] = _length(in_plane).max(axis=1)
     pieces[rectangular, 10:12] = half_sizes[rectangular]
     return pieces
 

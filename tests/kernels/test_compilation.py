@@ -88,7 +88,7 @@ kernels = [getattr(models, name)._medians for name in names] + [getattr(models, 
     lattice._interpolate, lattice.roughness, exceedance.read_maps,
     products.times_transposed, products.add_product,
     sphere.site_vectors, sphere.grid_vectors, sphere.nearest_point, sphere.project, planar.nearest_piece,
-    planar.trace_distance, spectra.store, exceedance.add_to_table, exceedance.add_exceedances, spread._spread,
+    planar.trace_distance, spectra.store, exceedance.add_to_table, exceedance.add_exceedances, spread.spread,
 ]
 found = {{}}
 for kernel in kernels:
