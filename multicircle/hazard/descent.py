@@ -10,124 +10,117 @@ from ..kernels.rows import aligned
 from . import fast
 from .blocks import compact_groups, plain_blocks
 from .branches import Branch
-from .cells import Cells, fourth_roots, locate, nodes_of, positions
+from .cells import Cells, Located, fourth_roots, locate, nodes_of, positions
 from .direct import Ground
+from .finishing import Finisher
 from .lattice import Lattice
 from .readings import Readings
-from .settling import Computed, judge
+from .settling import Computed, settle
 from .windows import Window
 
 _JUDGED_VS30 = (180, 760)  # a cell is judged on soft soil and on rock, whatever its sites stand on
 _BATCH_BYTES = 46e6  # of curves in cells: more share their nodes and their tables
 _BATCH_CELLS = 600  # with more, the histograms fall out of the processor's cache
 _SITE_BYTES = 1e6  # of curves at sites, which stay in the processor's cache until their maps are read
-_UNSETTLED_BYTES = 8e6  # the same for sites that still meet ruptures: more share their tables
 
 
-class Descent:
-    def __init__(self, lattice: Lattice, lon: np.ndarray, lat: np.ndarray, ground: Ground, out: Readings) -> None:
-        """The sites may differ in Vs30, but not in their other parameters."""
-        self.lattice, self.lon, self.lat, self.ground, self.out = lattice, lon, lat, ground, out
+def interpolate_tile(lattice: Lattice, lon: np.ndarray, lat: np.ndarray, ground: Ground, out: Readings) -> None:
+    """Give `out` all that it wants, except where a map is too near an end of its curve.
+
+    The sites may differ in Vs30, but not in their other parameters.
+    """
+    descent, sites, whole = _Descent(lattice, lon, lat, ground), np.flatnonzero(out.wanting), Window(lattice.settings)
+    if not lattice.curves:
+        sites = descent.run(sites, descent.likely_window(sites, whole), out)
+    if sites.size:
+        descent.run(sites, whole, out)
+
+
+class _Descent:
+    def __init__(self, lattice: Lattice, lon: np.ndarray, lat: np.ndarray, ground: Ground) -> None:
+        self.lattice, self.lon, self.lat, self.ground = lattice, lon, lat, ground
         panels, vs30 = lattice.panels, ground["vs30"]
         judged = np.unique([np.abs(np.log(panels.nodes / each)).argmin() for each in _JUDGED_VS30])
         used = np.union1d(panels.serving(np.nanmin(vs30), np.nanmax(vs30)), judged)
         self.vs30, self.judged = panels.nodes[used], np.searchsorted(used, judged)
         firsts, self.weights = panels.weights(vs30)
         self.firsts = np.searchsorted(used, np.arange(panels.nodes.size)).astype(np.int32)[firsts]
-        self.window = Window(lattice.settings)
-        self._is_beyond_window = np.zeros(lon.size, bool)
 
-    def run(self) -> None:
-        """Give `out` all that it wants, except where a map is too near an end of its curve."""
-        sites, whole = np.flatnonzero(self.out.wanting), self.window
-        if not self.lattice.curves:
-            lon, lat = self.lattice.samples(self.lon[sites], self.lat[sites]).T
-            samples = self.on_nodes(self.lattice.branches, lon, lat, np.unique(self.vs30[[0, -1]]))
-            self.window = Window.about(np.concatenate(samples), self.lattice.settings)
-            self._descend(self.lattice.steps, sites, None)
-            sites, self.window = np.flatnonzero(self._is_beyond_window), whole
-        if sites.size:
-            self._descend(self.lattice.steps, sites, None)
+    def likely_window(self, sites: np.ndarray, whole: Window) -> Window:
+        lon, lat = self.lattice.samples(self.lon[sites], self.lat[sites]).T
+        softest_and_hardest = np.unique(self.vs30[[0, -1]])
+        samples = self._rates(self.lattice.branches, lon, lat, softest_and_hardest, whole)
+        return Window.about(np.concatenate(samples), self.lattice.settings)
 
-    def _descend(self, steps: list[float], sites: np.ndarray, parents: Cells | None) -> None:
+    def run(self, sites: np.ndarray, window: Window, out: Readings) -> np.ndarray:
+        """Returns the sites whose maps need levels beyond the window."""
+        finisher = Finisher(self.lattice, self.lon, self.lat, self.ground, window, out)
+        self._descend(self.lattice.steps, sites, None, finisher)
+        finisher.flush()
+        return sites[~finisher.finished[sites]]
+
+    def _descend(self, steps: list[float], sites: np.ndarray, parents: Cells | None, finisher: Finisher) -> None:
         step, *finer = steps
         located = locate(self.lon[sites], self.lat[sites], step)
-        bytes_per_cell = 4 * self.vs30.size * kernels.SIDE**2 * self.window.columns.size
+        bytes_per_cell = 4 * kernels.SIDE**2 * self.vs30.size * finisher.window.columns.size
         room = _BATCH_BYTES / (2 if parents else 1)  # the parents take the other half
         most = int(np.clip(room / bytes_per_cell, 1, _BATCH_CELLS))
         for batch in map(np.sort, compact_groups(*positions(located.keys, step), most)):
-            cells, fits = self._settled(step, located.keys[batch], parents)
+            cells, fits = self._settled(step, located.keys[batch], parents, finisher.window)
+            goes_on = fits & cells.unsettled.any(axis=1) & bool(finer)
             own, cell = located.within(batch)
-            places = kernels.Places(
-                cell,
-                located.east[own],
-                located.north[own],
-                self.firsts[sites[own]],
-                self.weights.take(sites[own], axis=0),
-            )
-            is_open = fits & cells.unsettled.any(axis=1)
-            self._is_beyond_window[sites[own[~fits[cell]]]] = True
-            self._serve(cells, places, sites[own], (fits & ~is_open)[cell], _SITE_BYTES)
-            if not finer:
-                self._serve(cells, places, sites[own], is_open[cell], _UNSETTLED_BYTES)
-            elif is_open.any():
-                cells = cells.take(is_open)
-                self._descend(finer, sites[own[is_open[cell]]], cells)
+            ends_here = (fits & ~goes_on)[cell]
+            self._serve(cells, sites, located, own[ends_here], cell[ends_here], finisher)
+            cells = cells.take(goes_on)
+            if cells.keys.size:
+                self._descend(finer, sites[own[goes_on[cell]]], cells, finisher)
             del cells  # or they would be held while the next batch is computed
             if not parents:
                 hand_back_memory()
 
-    def _settled(self, step: float, keys: np.ndarray, parents: Cells | None) -> tuple[Cells, np.ndarray]:
+    def _settled(
+        self, step: float, keys: np.ndarray, parents: Cells | None, window: Window
+    ) -> tuple[Cells, np.ndarray]:
         """Some cells, with all settled that can be, and whether each fits the window."""
         if parents:
             rates, unsettled = parents.handed_down(keys)
         else:
-            rates = aligned(keys.size, kernels.SIDE**2, self.vs30.size, self.window.columns.size)
+            rates = aligned(keys.size, kernels.SIDE**2, self.vs30.size, window.columns.size)
             unsettled = np.ones((keys.size, len(self.lattice.layers)), np.float32)
-        computed, tolerances = list(self._computed(step, keys, unsettled)), np.zeros_like(unsettled)
-        judged = [each._replace(rates=each.rates.take(self.judged, axis=1)) for each in computed]
-        for each in judged:
-            layer, is_felt = self.lattice.layers[each.portion], each.rates[each.nodes, 0, -1].any(axis=1)
-            tolerances[each.cells, each.portion] = layer.tolerances(step, keys[each.cells], is_felt)
-        settled = rates.take(self.judged, axis=2)
-        trust, fits = judge(settled, judged, unsettled, tolerances, self.window, curves=self.lattice.curves)
-        for each in computed:
-            each.add_to(rates, (unsettled * trust)[:, each.portion])
-        return Cells(keys, fourth_roots(rates), unsettled * (1 - trust)), fits
+        computed = list(self._computed(step, keys, unsettled, window))
+        fits = settle(rates, unsettled, computed, self.judged, window, self.lattice.curves)
+        return Cells(keys, fourth_roots(rates), unsettled), fits
 
-    def _computed(self, step: float, keys: np.ndarray, unsettled: np.ndarray) -> Iterator[Computed]:
+    def _computed(self, step: float, keys: np.ndarray, unsettled: np.ndarray, window: Window) -> Iterator[Computed]:
         for index, layer in enumerate(self.lattice.layers):
             if (cells := np.flatnonzero(unsettled[:, index])).size:
                 distinct, nodes = nodes_of(keys[cells])
-                yield Computed(
-                    index, cells, nodes, self.on_nodes(layer.branches, *positions(distinct, step), self.vs30)
-                )
+                rates = self._rates(layer.branches, *positions(distinct, step), self.vs30, window)
+                tolerances = layer.tolerances(step, keys[cells], is_felt=rates[nodes, 0, -1].any(axis=1))
+                yield Computed(index, cells, tolerances, nodes, rates)
 
-    def on_nodes(self, branches: list[Branch], lon: np.ndarray, lat: np.ndarray, vs30: np.ndarray) -> np.ndarray:
-        """Annual rates at some places, on each of some values of Vs30."""
+    def _rates(
+        self, branches: list[Branch], lon: np.ndarray, lat: np.ndarray, vs30: np.ndarray, window: Window
+    ) -> np.ndarray:
+        """At some places, on each of some values of Vs30."""
         others = {name: np.full(lon.size, values[0]) for name, values in self.ground.items()}
         grounds = [others | {"vs30": np.full(lon.size, each)} for each in vs30]
-        return fast.curves(branches, plain_blocks(lon, lat), grounds, self.window.columns)
+        return fast.curves(branches, plain_blocks(lon, lat), grounds, window.columns)
 
-    def _serve(self, cells: Cells, places: kernels.Places, sites: np.ndarray, chosen: np.ndarray, room: float) -> None:
-        """Read the maps of the `chosen` among some sites, with `room` bytes of curves at a time."""
-        every, size = np.flatnonzero(chosen), max(1, int(room / 4 / self.window.columns.size))
-        for start in range(0, every.size, size):
-            some = every[start : start + size]
+    def _serve(
+        self,
+        cells: Cells,
+        sites: np.ndarray,
+        located: Located,
+        chosen: np.ndarray,
+        cell: np.ndarray,
+        finisher: Finisher,
+    ) -> None:
+        """Interpolate the `chosen` among some located sites, each in its `cell`."""
+        size = max(1, int(_SITE_BYTES / 4 / finisher.window.columns.size))
+        for start in range(0, chosen.size, size):
+            some, own_cell = chosen[start : start + size], cell[start : start + size]
             own = sites[some]
-            curves = kernels.interpolate(cells.roots, kernels.Places(*(each.take(some, axis=0) for each in places)))
-            self._add_unsettled(own, cells.unsettled.take(places.cells[some], axis=0), curves)
-            fits = self.window.holds(curves)
-            self._is_beyond_window[own[~fits]] = True
-            trust = fits * self.window.clear_of_ends(curves)
-            kept = slice(None) if trust.all() else trust > 0
-            self.out.add(own[kept], curves[kept], self.window, trust[kept])
-
-    def _add_unsettled(self, sites: np.ndarray, unsettled: np.ndarray, curves: np.ndarray) -> None:
-        for layer, shares in zip(self.lattice.layers, unsettled.T):
-            if (some := np.flatnonzero(shares)).size:
-                own = sites[some]
-                ground = {name: each[own] for name, each in self.ground.items()}
-                blocks = plain_blocks(self.lon[own], self.lat[own])
-                rates = fast.curves(layer.branches, blocks, [ground], self.window.columns, on_nodes=self.vs30.size > 1)
-                curves[some] += shares[some, None] * rates[:, 0]
+            grounds = self.firsts[own], self.weights.take(own, axis=0)
+            places = kernels.Places(own_cell, located.east[some], located.north[some], *grounds)
+            finisher.add(own, kernels.interpolate(cells.roots, places), cells.unsettled.take(own_cell, axis=0))

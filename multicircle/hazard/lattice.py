@@ -29,6 +29,7 @@ _SAMPLES = 30  # of a tile's sites, and of its landmarks
 # the step of a cut-off. A fault's floating ruptures leave a flight of even steps there, and nodes that fall in time
 # with those see only a part of them.
 _AT_BENDS, _AT_STEPS, _AT_FLIGHTS = 0.035, 0.022, 0.01
+_OF_RATES = 0.018  # the most where curves are kept, since their bound holds everywhere
 _RIPPLING_STEP = 7.0  # km: the points of a coarser area leave ripples, with which nodes can fall in time too
 
 
@@ -79,10 +80,14 @@ class Lattice:
         self.settings = settings = branches[0].settings
         narrowed = {portion: [own for branch in branches if (own := branch.narrowed(portion))] for portion in PORTIONS}
         self.layers = [Layer.of(portion, own, sources, steps) for portion, own in narrowed.items() if own]
-        if vs30 is not None or not any(model.vs30_range for branch in branches for model in branch.models):
+        if curves:
+            self.layers = [layer._replace(tolerance=min(layer.tolerance, _OF_RATES)) for layer in self.layers]
+        models = [model for branch in branches for model in branch.models if model.vs30_range]
+        if vs30 is not None or not models:
             self.panels = Panels.single(vs30 or 760)
-        else:  # a map is read where its curve is gentle, so it needs fewer nodes than the tail does
-            self.panels = Panels.of(branches, settings.node_step * (5.25 if curves else 10.5))
+        else:  # a map is read where its curve is gentle; a tail needs more nodes, and so do sharper corners
+            width = min(model.vs30_panel for model in models) / (2 if curves else 1) / settings.sharpness
+            self.panels = Panels.of(branches, width)
 
     def samples(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
         """A few (lon, lat) that likely span the hazard in the cells of some sites: corners, sites and landmarks."""

@@ -135,12 +135,14 @@ class Settings:
         return np.float32(min(self.truncation, _NO_TRUNCATION))
 
     @property
-    def node_step(self) -> float:
-        """Between the fast method's nodes, in distance and in ln Vs30: the widest that keeps its rates within 1 %.
+    def sharpness(self) -> int:
+        """How many times the usual number of nodes the curves need. A narrow truncation has sharper corners."""
+        return 1 if self.truncation >= 2.75 else 2
 
-        A narrow truncation has sharper corners.
-        """
-        return 0.05 if self.truncation >= 2.75 else 0.025
+    @property
+    def node_step(self) -> float:
+        """Between the fast method's nodes, in distance and in ln Vs30: the widest that keeps its rates within 1 %."""
+        return 0.05 / self.sharpness
 
     def levels(self, weighted: Weighted) -> Levels:
         weights = np.array([weighted.weight_of(imt) for imt in self.imts], np.float32)

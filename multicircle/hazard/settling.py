@@ -1,5 +1,6 @@
 """Which portions of the hazard in a cell of the lattice are smooth enough to interpolate."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,69 +11,83 @@ from .branches import LEAST_RATE
 from .cells import as_columns, fourth_roots
 from .windows import Window
 
-_RATE_TOLERANCE = 0.5  # as a share of the maps'
 _FADE = 0.05  # the last share of a tolerance, over which a cell loses its trust, so that rounding cannot cause a jump
+_JUDGED_BYTES = 3e6  # of curves at a time, of which judging makes several copies
 
 
 class Computed(NamedTuple):
-    """One portion's rates at the nodes of some cells."""
+    """One portion's rates at the nodes of some cells of a batch."""
 
     portion: int
     cells: np.ndarray
+    tolerances: np.ndarray  # by cell
     nodes: np.ndarray  # (cells, nodes)
     rates: np.ndarray  # (nodes, grounds, columns)
 
+    def among(self, chosen: np.ndarray) -> "Computed":
+        """In the batch that a mask leaves."""
+        kept, numbers = chosen[self.cells], chosen.cumsum() - 1
+        return Computed(self.portion, numbers[self.cells[kept]], self.tolerances[kept], self.nodes[kept], self.rates)
+
     def add_to(self, out: np.ndarray, shares: np.ndarray) -> None:
-        """`out` and `shares` have a row for each of all the cells."""
+        """`out` and `shares` have a row for each cell of the batch."""
         some = np.flatnonzero(shares[self.cells])
         cells = self.cells[some]
         kernels.add_nodes(as_columns(self.rates), self.nodes[some], cells, shares[cells], as_columns(out))
 
 
-class Verdict(NamedTuple):
-    trust: np.ndarray
-    """(cells, portions): the share of what was unsettled that can be settled now."""
-    fits: np.ndarray
-    """Whether the window has the levels of each cell's maps. If not, its trust means nothing."""
+def settle(
+    rates: np.ndarray, unsettled: np.ndarray, computed: list[Computed], judged: np.ndarray, window: Window, curves: bool
+) -> np.ndarray:
+    """Move what is smooth on the `judged` grounds from `unsettled` (cells, portions) into the cells' `rates`.
 
-
-def judge(
-    settled: np.ndarray,
-    computed: list[Computed],
-    unsettled: np.ndarray,
-    tolerances: np.ndarray,
-    window: Window,
-    *,
-    curves: bool,
-) -> Verdict:
-    """If a cell's whole hazard is smooth, it settles. If not, each portion in turn is tried with those settled so far.
-
-    `settled` is (cells, nodes, grounds, columns), and is added to. `unsettled` and `tolerances` are (cells, portions).
+    Returns whether the window has the levels of each cell's maps. If not, the cell is of no use.
     """
-    whole = settled.copy()
+    trust, fits = np.empty_like(unsettled), np.empty(len(rates), bool)
+    on_judged = [each._replace(rates=each.rates.take(judged, axis=1)) for each in computed]
+    turns = np.arange(len(rates)) // math.ceil(_JUDGED_BYTES / rates[0][:, judged].nbytes)
+    for turn in range(turns[-1] + 1):
+        chosen = turns == turn
+        run = slice(*np.searchsorted(turns, [turn, turn + 1]))
+        settled, own = rates[run].take(judged, axis=2), [each.among(chosen) for each in on_judged]
+        trust[run], fits[run] = _judge(settled, unsettled[run], own, window, curves)
+    for each in computed:
+        each.add_to(rates, unsettled[:, each.portion] * trust[:, each.portion])
+    unsettled *= 1 - trust
+    return fits
+
+
+def _judge(
+    settled: np.ndarray, unsettled: np.ndarray, computed: list[Computed], window: Window, curves: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The trust in each portion of each cell, and which cells fit the window.
+
+    If a cell's whole hazard is smooth, all are trusted. If not, each in turn is tried with those settled so far.
+    """
+    whole, tolerances = settled.copy(), np.ones_like(unsettled)
     for each in computed:
         each.add_to(whole, unsettled[:, each.portion])
+        tolerances[each.cells, each.portion] = each.tolerances
     inner = whole.take(kernels.INNER, axis=1)
     least, most = inner.min(axis=1), inner.max(axis=1)
     fits = window.holds(least.min(axis=1)) & window.holds(most.max(axis=1))
     effects = _effects(fourth_roots(whole), fourth_roots(least), fourth_roots(most), window, curves)
 
-    strictest = tolerances.min(axis=1, where=unsettled > 0, initial=1)
-    trust = np.tile(_trust(whole, whole, effects, strictest)[:, None], unsettled.shape[1])
+    trust = np.tile(_trust(whole, whole, effects, tolerances.min(axis=1))[:, None], unsettled.shape[1])
     for each in computed:
-        own = unsettled[:, each.portion]
-        doubtful = (own > 0) & (trust[:, each.portion] < 1) & (tolerances[:, each.portion] > 0)
-        some, trial = np.flatnonzero(doubtful), settled[doubtful]
-        each._replace(cells=np.arange(some.size), nodes=each.nodes[doubtful[each.cells]]).add_to(trial, own[some])
-        alone = np.zeros_like(own)
-        alone[some] = _trust(fourth_roots(trial), whole[some], effects[some], tolerances[some, each.portion])
-        each.add_to(settled, own * alone)
-        trust[:, each.portion] = np.maximum(trust[:, each.portion], alone)
-    return Verdict(trust, fits)
+        shares, own = unsettled[:, each.portion], tolerances[:, each.portion]
+        doubtful = (shares > 0) & (own > 0) & (trust[:, each.portion] < 1)
+        if doubtful.any():
+            trial, alone = settled[doubtful], np.zeros_like(shares)
+            each.among(doubtful).add_to(trial, shares[doubtful])
+            alone[doubtful] = _trust(fourth_roots(trial), whole[doubtful], effects[doubtful], own[doubtful])
+            each.add_to(settled, shares * alone)
+            trust[:, each.portion] = np.maximum(trust[:, each.portion], alone)
+    return trust, fits
 
 
 def _effects(roots: np.ndarray, least: np.ndarray, most: np.ndarray, window: Window, curves: bool) -> np.ndarray:
-    """(cells, grounds, columns): the most that an error in a root can do to ln of a map."""
+    """(cells, grounds, columns): the most that an error in a root can do to ln of a map, or of a rate that is kept."""
     targets = window.targets**0.25
     ln_steps = np.diff(window.axis.ln_levels, append=np.float32(0))
     ln_steps[window.lasts] = ln_steps[window.axis.starts[-1] :] = 0
@@ -87,7 +102,7 @@ def _effects(roots: np.ndarray, least: np.ndarray, most: np.ndarray, window: Win
         effects[..., ends] = np.maximum(effects[..., ends], at_ends * is_off[..., ends])
     if curves:
         floor = (LEAST_RATE / 2) ** 0.25
-        effects = np.maximum(effects, (most > floor) / least.clip(floor) * (4 / _RATE_TOLERANCE))
+        effects = np.maximum(effects, 4 / least.clip(floor) * (most > floor))
     return effects
 
 

@@ -13,7 +13,7 @@ from ..kernels import spectra, spread
 from . import direct, fast
 from .blocks import anchored_blocks, compact_groups, nearby_blocks, plain_blocks
 from .branches import Branch
-from .descent import Descent
+from .descent import interpolate_tile
 from .disaggregation import Disaggregation
 from .lattice import Lattice
 from .readings import Readings
@@ -58,7 +58,7 @@ class Job:
         readings = Readings(self.settings, lon.size, curves=self.curves)
         readings.leave_out(unknown)
         if self.lattice and not unknown.all():
-            Descent(self.lattice, lon, lat, ground, readings).run()
+            interpolate_tile(self.lattice, lon, lat, ground, readings)
 
         left, window = np.flatnonzero(readings.wanting), Window(self.settings)
         most = int(np.clip(_BATCH_BYTES / 4 / self.settings.columns.count, spread.BLOCK, _BATCH))

@@ -77,6 +77,8 @@ class Model(ABC):
     """The Vs30 just above which the site term jumps."""
     distance_refinement = 1
     """How many times the usual number of distance nodes it needs, for the kinks in its decay."""
+    vs30_panel = 0.35
+    """The widest range of ln Vs30 across which a parabola keeps a hazard map within 0.3 %."""
     last_distance = np.inf
     """Km beyond which it gives no motion."""
 

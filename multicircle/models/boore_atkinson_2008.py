@@ -42,6 +42,7 @@ class BooreAtkinson2008(Model):
     name = "boore-atkinson-2008"
     reference = "Boore and Atkinson (2008)"
     metric = RJB
+    vs30_panel = 0.52
     magnitude_range, max_distance = (5.0, 8.0), 200.0
     vs30_range = VS30_RANGE
     setting = ACTIVE_CRUST

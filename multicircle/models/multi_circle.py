@@ -57,6 +57,7 @@ class MultiCircle(Model):
 
     reference = "Liu and Luo (2017)"
     metric = RM
+    vs30_panel = 0.52
     vs30_range = VS30_RANGE
     setting = ACTIVE_CRUST
 

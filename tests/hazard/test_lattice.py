@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 
 import multicircle as mc
+from multicircle import models
 from multicircle.hazard import fast, lattice, windows
 from tests.helpers import AREA, FAULT, GR, POINT, listed, source_model
 
@@ -97,6 +98,26 @@ def test_ground_far_from_that_on_which_cells_are_judged(benchmark_file, least, m
     assert_matches_direct(
         run, grid, 200, ground(grid).copy(data=np.random.default_rng(0).uniform(least, most, grid.shape))
     )
+
+
+ON_SOIL = [name for name in models.MODELS if (model := models.named_model(name)).has_sigma and model.vs30_range]
+
+
+@pytest.mark.parametrize(
+    "model",
+    [each if each in ("multi-circle", BA08) else pytest.param(each, marks=pytest.mark.verify) for each in ON_SOIL],
+)
+def test_few_values_of_vs30_serve_even_where_the_soil_yields(tmp_path, model):
+    """Beside a very active fault. The grid is so small that only the interpolation in Vs30 errs."""
+    sources = source_model(tmp_path, FAULT | {"magnitudes": GR | {"min": 6, "max": 7.6, "a": 4.3}})
+    grid = mc.Grid(0.03125, 0.03134, 0.5, 0.50009, 1e-5)
+    vs30 = ground(grid).copy(data=np.geomspace(120, 2500, 100).reshape(grid.shape))
+    cube, direct = (
+        mc.hazard(sources, grid, vs30, model, "PGA,0.2,1.0", rupture_step=8, exact=exact).compute()
+        for exact in (False, True)
+    )
+    assert cube.attrs["interpolation"] == "adaptive lattice"
+    assert errors(cube, direct).max() < 0.004
 
 
 @pytest.mark.verify

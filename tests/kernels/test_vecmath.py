@@ -36,6 +36,12 @@ def test_chord_to_arc_is_within_its_bounds():
     assert error.max() < 5e-4
 
 
+def test_angle_over_sine_is_within_its_bound():
+    angle = np.linspace(1e-9, np.pi / 3, 10_000)
+    found = apply(vecmath.angle_over_sine, ((2 * np.sin(angle / 2)) ** 2).astype("f4"))
+    np.testing.assert_allclose(found, angle / np.sin(angle), rtol=1e-6)
+
+
 @pytest.mark.parametrize(("function", "most", "bound"), [(vecmath.sincos_90, 90, 2e-11), (vecmath.sincos, 720, 6e-11)])
 def test_sine_and_cosine_are_within_their_bounds(function, most, bound):
     x = np.linspace(-most, most, 100_001)
