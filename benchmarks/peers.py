@@ -140,11 +140,14 @@ def hazard(bench: Bench) -> Iterator[Result]:
     theirs, sites, answer = _per_added_site(bench, "hazard", (103.2, 31.8), 0.004, 50, **work)
     settings: dict[str, Any] = {"levels": HAZARD_LEVELS, "area_step": 10, "rupture_step": 2, "max_distance": 200}
     yield _difference("hazard", mc.hazard(SOURCES, sites, None, BA08, HAZARD_IMTS, curves=True, **settings), answer)
-    _, fixed, whole = (bench.hazard(count, "--model", BA08, "--workers", 1)[0] for count in (0, 0, 1e6))
-    own = (whole - fixed) * 1e6 / bench.side(1e6) ** 2
+    commands = {str(count): partial(bench.hazard, count, "--model", BA08, "--workers", 1) for count in (0, 1e6)}
+    runs = in_turn(commands, bench.rounds).values()
+    own = [(whole - fixed) * 1e6 / bench.side(1e6) ** 2 for (fixed, _), (whole, _) in zip(*runs)]
     yield Result("hazard, OpenQuake, per added site", "us/site", [theirs])
-    yield Result("hazard, multicircle, 1 million sites, per added site", "us/site", [own])
-    yield Result("hazard, OpenQuake / multicircle", "ratio", [theirs / own], at_least=10_000, aim=50_000)
+    yield Result("hazard, multicircle, 1 million sites, per added site", "us/site", own)
+    yield Result(
+        "hazard, OpenQuake / multicircle", "ratio", [theirs / each for each in own], at_least=10_000, aim=50_000
+    )
 
 
 def canada(bench: Bench) -> Iterator[Result]:

@@ -70,9 +70,8 @@ class Blocks:
         self.counts = np.array([group.size for group in groups])
         self.probed = (self.counts > spread.LANES) | (outlines is not None)  # for fewer, they cost more than they save
         lanes = np.arange(math.ceil(self.counts.max() / spread.LANES) * spread.LANES) % self.counts[:, None]
-        self.members = np.concatenate(groups)[
-            (self.counts.cumsum() - self.counts)[:, None] + lanes
-        ]  # padded with repeats
+        firsts = self.counts.cumsum() - self.counts
+        self.members = np.concatenate(groups)[firsts[:, None] + lanes]  # padded with repeats
         self.sites = np.ascontiguousarray(sites[:, self.members].swapaxes(0, 1))
 
         outlines = self.sites if outlines is None else outlines

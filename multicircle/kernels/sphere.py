@@ -3,11 +3,11 @@
 import numpy as np
 
 from .jit import RUN, inline, kernel
-from .vecmath import Real, angle_over_sine, chord_to_arc, f32, larger, least, sincos, sincos_90
+from .vecmath import ONE, ZERO, Real, angle_over_sine, chord_to_arc, f32, larger, least, sincos, sincos_90
 
 EARTH_RADIUS = 6371.0
 _RADIUS = f32(EARTH_RADIUS)
-_FAR_EAST = f32(1e5)
+_QUARTER_TURN = f32(EARTH_RADIUS * np.pi / 2)
 
 
 @kernel
@@ -73,13 +73,18 @@ def dot(vector: tuple[Real, Real, Real], x: Real, y: Real, z: Real) -> Real:
 
 
 @inline
+def _axes(frame: np.ndarray) -> tuple[tuple[Real, Real, Real], ...]:
+    """East and north in float32, and the origin in float64."""
+    east, north = triple(frame[0], 0), triple(frame[1], 0)
+    return _from((0.0, 0.0, 0.0), *east), _from((0.0, 0.0, 0.0), *north), triple(frame[2], 0)
+
+
+@inline
 def flatten(
     frame: np.ndarray, x: np.ndarray, y: np.ndarray, z: np.ndarray, east: np.ndarray, north: np.ndarray
 ) -> None:
     """Azimuthal equidistant km about a frame's origin. The rows of `frame` are its east, north and up vectors."""
-    origin = triple(frame[2], 0)
-    to_east = _from((0.0, 0.0, 0.0), frame[0, 0], frame[0, 1], frame[0, 2])
-    to_north = _from((0.0, 0.0, 0.0), frame[1, 0], frame[1, 1], frame[1, 2])
+    to_east, to_north, origin = _axes(frame)
     for i in range(east.size):
         chord = _from(origin, x[i], y[i], z[i])
         e, n = dot(to_east, *chord) + f32(1e-15), dot(to_north, *chord)  # the origin and antipode need a direction
@@ -91,16 +96,14 @@ def flatten(
 def flatten_near(
     frame: np.ndarray, x: np.ndarray, y: np.ndarray, z: np.ndarray, east: np.ndarray, north: np.ndarray
 ) -> None:
-    """The same with no roots: up to 60 degrees, which no rupture reaches. A place beyond is put far to the east."""
-    origin = triple(frame[2], 0)
-    to_east = _from((0.0, 0.0, 0.0), frame[0, 0], frame[0, 1], frame[0, 2])
-    to_north = _from((0.0, 0.0, 0.0), frame[1, 0], frame[1, 1], frame[1, 2])
+    """The same with no roots, up to 60 degrees, which no rupture reaches. A place beyond is put 90 degrees east."""
+    to_east, to_north, origin = _axes(frame)
     for i in range(east.size):
         chord = _from(origin, x[i], y[i], z[i])
         square = dot(chord, *chord)
         scale = _RADIUS * angle_over_sine(square)
-        east[i] = dot(to_east, *chord) * scale if square < 1 else _FAR_EAST
-        north[i] = dot(to_north, *chord) * scale
+        east[i] = dot(to_east, *chord) * scale if square < ONE else _QUARTER_TURN
+        north[i] = dot(to_north, *chord) * scale if square < ONE else ZERO
 
 
 @kernel

@@ -247,3 +247,11 @@ def test_finished_tiles_leave_no_arrays_for_the_cycle_collector(benchmark):
     finally:
         gc.set_debug(0)
         gc.garbage.clear()
+
+
+def test_a_site_keeps_its_hazard_in_a_list_that_is_mostly_across_the_globe(benchmark):
+    lon, lat = np.append(103.5, np.linspace(-100, -60, 40)), np.append(31, np.linspace(-40, 0, 40))
+    found = mc.hazard(benchmark, mc.Sites(lon, lat), imts="PGA", **COARSE).pga.values
+    alone = mc.hazard(benchmark, mc.Sites(lon[:1], lat[:1]), imts="PGA", exact=True, **COARSE).pga.values
+    np.testing.assert_allclose(found[:, :1], alone, rtol=0.005)
+    assert not found[:, 1:].any()
