@@ -8,7 +8,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple, TypeVar
 
-CACHE_BYTES = 130e6
+CACHE_BYTES = 150e6
 """Of the 1 GB that a run may take. With less, a tile's ruptures would be built again for the next."""
 _OVERHEAD = 64  # bytes of any Python object
 _Value = TypeVar("_Value")

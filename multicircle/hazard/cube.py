@@ -28,7 +28,7 @@ from .tiles import Circles, Job
 
 _MAX_OUTLINE_POINTS = 20_000
 # The cells of a lattice that straddle two tiles are computed twice, so its tiles are as large as these allow.
-_LATTICE_TILE, _MAPS_BYTES, _CURVES_BYTES, _FEWEST_TILES = 512, 16e6, 28e6, 4
+_LATTICE_TILE, _TILE_BYTES, _FEWEST_TILES = 512, 28e6, 4
 
 
 def hazard_cube(
@@ -85,7 +85,7 @@ def _tile_side(job: Job, sites: Grid | Sites) -> int:
     """As large as memory allows, but small where sites are slow, so that all cores work and progress shows."""
     if job.lattice:
         values = job.settings.columns.count if job.curves else job.settings.return_periods.size * len(job.settings.imts)
-        most = min(_LATTICE_TILE, math.sqrt((_CURVES_BYTES if job.curves else _MAPS_BYTES) / 4 / values))
+        most = min(_LATTICE_TILE, math.sqrt(_TILE_BYTES / 4 / values))
         return max(16, int(min(most, max(128, math.sqrt(math.prod(sites.shape) / _FEWEST_TILES)))))
     is_direct = not any(branch.has_tables for branch in job.branches)
     if job.disaggregation or (is_direct and isinstance(sites, Sites)):

@@ -85,7 +85,7 @@ def _define_tiled_variables(plan: Plan, file: netCDF4.Dataset, compression: dict
             if coordinates := sorted(str(each) for each in values.coords if each not in values.dims):
                 variable.coordinates = " ".join(coordinates)
                 unclaimed -= set(coordinates)
-            variable.set_var_chunk_cache(0, 1, 1.0)  # whole chunks go straight to the file
+            variable.set_var_chunk_cache(1, 1, 1.0)  # chunks go straight to the file; 0 would mean 64 MB each
         if not unclaimed and "coordinates" in file.ncattrs():
             file.delncattr("coordinates")
 
