@@ -29,6 +29,7 @@ from .tiles import Circles, Job
 _MAX_OUTLINE_POINTS = 20_000
 # The cells of a lattice that straddle two tiles are computed twice, so its tiles are as large as these allow.
 _LATTICE_TILE, _TILE_BYTES, _FEWEST_TILES = 512, 28e6, 4
+_WIDEST_CURVES = 500  # levels in all: longer curves, at every node of Vs30, cost a lattice more than it saves
 
 
 def hazard_cube(
@@ -68,7 +69,8 @@ def hazard_cube(
     attrs = _attributes(sources, regions, models, settings) | ground.attributes
     spacing = sites.steps if isinstance(sites, Grid) and not (settings.exact or settings.per_site) else None
     lattice = None
-    if spacing and not read & ground.varying_parameters and (steps := steps_for(spacing, branches)):
+    is_too_wide = curves and ground.uniform_vs30 is None and settings.columns.count > _WIDEST_CURVES
+    if spacing and not is_too_wide and not read & ground.varying_parameters and (steps := steps_for(spacing, branches)):
         used = [source for region in regions for source in region.sources]
         lattice = Lattice(branches, used, steps, ground.uniform_vs30, curves=curves)
     is_fast = lattice or any(branch.has_tables for branch in branches)

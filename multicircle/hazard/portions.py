@@ -41,7 +41,8 @@ class Portion(NamedTuple):
     def shares(self, distances: np.ndarray) -> np.ndarray:
         """Of the rates of ruptures at those distances."""
         beyond_inner = _passed(self.inner, distances) if self.inner else np.ones_like(distances)
-        return beyond_inner - _passed(self.outer, distances) if self.outer else beyond_inner
+        beyond_outer = _passed(self.outer, distances) if self.outer else 0
+        return (beyond_inner - beyond_outer).clip(0)  # rounding must not leave a rate that has no root
 
 
 def _passed(fade: Fade, distances: np.ndarray) -> np.ndarray:

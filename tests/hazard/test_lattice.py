@@ -8,7 +8,7 @@ import xarray as xr
 
 import multicircle as mc
 from multicircle import models
-from multicircle.hazard import fast, lattice, windows
+from multicircle.hazard import fast, lattice, portions, windows
 from tests.helpers import AREA, FAULT, GR, POINT, listed, source_model
 
 BA08 = "boore-atkinson-2008"
@@ -193,6 +193,13 @@ def computed(monkeypatch):
     return counts
 
 
+def test_portions_share_out_every_rate_and_none_is_negative():
+    distances = np.linspace(0, 100, 1_000_001, dtype="f4")
+    shares = np.array([each.shares(distances) for each in portions.PORTIONS if each.distributed])
+    assert shares.min() == 0
+    np.testing.assert_allclose(shares.sum(axis=0), 1, rtol=1e-5)
+
+
 def test_a_smooth_field_is_computed_at_few_places(benchmark_file, computed):
     cube = mc.hazard(benchmark_file, mc.Grid(102.5, 103, 32, 32.5, "15s"), imts="PGA").compute()
     assert np.isfinite(cube.pga).all()
@@ -210,3 +217,9 @@ def test_sites_without_vs30_stay_missing_on_a_lattice(benchmark_file):
     cube = mc.hazard(benchmark_file, grid, vs30, imts="PGA", curves=True, **COARSE).compute()
     assert (cube.pga.isnull() == vs30.isnull().values).all()
     assert (cube.pga_rate.isnull() == vs30.isnull().values).all()
+
+
+def test_long_curves_on_varying_ground_do_without_the_lattice(benchmark_file):
+    grid = mc.Grid(102.5, 102.8, 32, 32.3, 0.01)
+    assert "interpolation" in mc.hazard(benchmark_file, grid, 760, curves=True).attrs
+    assert "interpolation" not in mc.hazard(benchmark_file, grid, ground(grid), curves=True).attrs
