@@ -139,16 +139,15 @@ class Branch:
                 frames, chosen = np.flatnonzero(rates.any(axis=1)), np.flatnonzero(rates.any(axis=0))
                 if not frames.size:
                     continue
-                distinct, quake_of_shape = np.unique(
-                    (magnitudes + 1j * whole.shapes.rakes)[chosen], return_inverse=True
-                )
+                pairs = magnitudes + 1j * whole.shapes.rakes  # as complex numbers, which sort far faster than rows
+                distinct, quake_of_shape = np.unique(pairs[chosen], return_inverse=True)
                 ruptures = Ruptures(
                     frames=whole.frames.take(frames, axis=0),
                     shapes=whole.shapes.take(chosen),
                     rates=np.ascontiguousarray(rates.T[chosen].take(frames, axis=1).T, np.float32),
                     limits=limits[chosen],
                     quakes=[self._quake(each.real, each.imag) for each in distinct],
-                    quake_of_shape=quake_of_shape.ravel(),
+                    quake_of_shape=quake_of_shape,
                     source_ids=np.array(part.source_ids, object)[whole.sources[frames]],
                     occurrences=whole.occurrences,
                     method=method,

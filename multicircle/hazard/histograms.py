@@ -82,9 +82,8 @@ class Histograms:
         self._starts = {kind: index * self._nodes for index, kind in enumerate(kinds)}
         self._probed = blocks.probed & (blocks.radii * spread.LEAST_REACH < branch.nodes.last)
         lanes = np.arange(spread.LANES) % spread.PROBES
-        self._probe_rows = (rows.size + (np.cumsum(self._probed)[:, None] - 1) * spread.PROBES + lanes).astype(
-            np.uint32
-        )
+        first_probes = rows.size + (np.cumsum(self._probed) - 1) * spread.PROBES
+        self._probe_rows = (first_probes[:, None] + lanes).astype(np.uint32)
         self._site_rows = rows[blocks.members].astype(np.uint32)
         self._values = self._blank(len(kinds) * self._nodes)
         self._by_family: dict[int, np.ndarray] = {}
@@ -128,10 +127,8 @@ class Histograms:
 
     def _spread(self, ruptures: spread.Ruptures, to: spread.Tables, out: np.ndarray) -> None:
         blocks = self.blocks
-        sites, probes = (
-            spread.Points(blocks.sites, self._site_rows, out),
-            spread.Points(blocks.probes, self._probe_rows, out),
-        )
+        sites = spread.Points(blocks.sites, self._site_rows, out)
+        probes = spread.Points(blocks.probes, self._probe_rows, out)
         points = spread.Blocks(sites, probes, blocks.counts, blocks.radii, self._probed)
         spread.spread(ruptures, to, points, self.branch.nodes, self._scratch)
 
