@@ -5,11 +5,19 @@ from pathlib import Path
 
 import pytest
 
-from tests.promises.programs import PROGRAMS, result_of
+from tests.promises import programs, programs_c311281
 
-RELEASED = json.loads(Path(__file__).with_name("7783ac9.json").read_text("utf-8"))
-# Hazard on a grid is an approximation with a stated bound. The fits end in a search.
-TOLERANCES = {"hazards/grid": 5e-3, "hazard_commands/grid": 5e-3, "hazard_commands/csv": 5e-3, "fits": 1e-3}
+RELEASES = {"7783ac9": programs, "c311281": programs_c311281}
+# The fast method of hazard is an approximation with a stated bound. The fits end in a search.
+TOLERANCES = {
+    "7783ac9/hazards/grid": 5e-3,
+    "7783ac9/hazard_commands/grid": 5e-3,
+    "7783ac9/hazard_commands/csv": 5e-3,
+    "7783ac9/fits": 1e-3,
+    "c311281/hazards/lattice": 5e-3,
+    "c311281/hazards/per site": 5e-3,
+    "c311281/hazard_commands/grid": 5e-3,
+}
 
 
 def assert_holds(found, released, place):
@@ -29,7 +37,10 @@ def assert_holds(found, released, place):
         assert found == released, place
 
 
-@pytest.mark.parametrize("name", PROGRAMS)
-def test_program_gives_what_it_gave_in_7783ac9(name, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("release", "name"), [(release, name) for release, module in RELEASES.items() for name in module.PROGRAMS]
+)
+def test_program_gives_what_it_gave_in_its_release(release, name, tmp_path, monkeypatch):
+    released = json.loads(Path(__file__).with_name(f"{release}.json").read_text("utf-8"))
     monkeypatch.chdir(tmp_path)
-    assert_holds(result_of(name), RELEASED[name], name)
+    assert_holds(RELEASES[release].result_of(name), released[name], f"{release}/{name}")
