@@ -52,7 +52,7 @@ def located(place: object) -> Iterator[None]:
 
 def number(name: str, value: object, low: float = -math.inf, high: float = math.inf, *, above: bool = False) -> float:
     """`value` as a finite float from `low` to `high`. With `above`, `low` itself is refused."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+    if isinstance(value, bool) or not isinstance(value, (float, int, numbers.Real)) or not math.isfinite(value):
         raise InputError(f"{name} must be a number, not {value!r:.60}")
     result = float(value)
     if not low <= result <= high or (above and result == low):
@@ -77,6 +77,12 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     near = difflib.get_close_matches(str(name).lower(), by_lower, n=1)
     hint = f"did you mean {by_lower[near[0]]!r}?" if near else f"choose from {', '.join(by_lower.values())}"
     return InputError(f"unknown {kind} {name!r:.60}; {hint}")
+
+
+def listed(names: Iterable[str], most: int = 5) -> str:
+    """Some names for a message: the first few, and a count of the rest."""
+    every = list(names)
+    return ", ".join(every[:most]) + (f" and {len(every) - most} more" if every[most:] else "")
 
 
 def check_keys(given: Collection[str], known: Collection[str], required: Iterable[str]) -> None:

@@ -17,7 +17,8 @@ Attributes = Mapping[str, object]
 
 # These datums are within a few metres of WGS 84, so their degrees need no transformation, and no pyproj.
 _LIKE_WGS84 = (
-    r"WGS[ _]?(19)?84|World Geodetic System 1984|China[ _]2000|CGCS2000|NAD83|ETRS89|GDA(94|2020)|[JN]Z?GD2000"
+    r"WGS[ _]?(19)?84|World Geodetic System 1984|NAD83|ETRS89|GDA(94|2020)|[JN]Z?GD2000|JGD2011"
+    r"|CGCS[ _]?2000|China[ _](Geodetic[ _]Coordinate[ _]System[ _])?2000"
 )
 _AXES = {
     "x": ("lon|longitude|long|x", "longitude|projection_x_coordinate|grid_longitude", "degrees?_?e(ast)?"),

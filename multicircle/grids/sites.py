@@ -139,6 +139,8 @@ class Sites:
     """The file that they were read from."""
     columns: Mapping[str, np.ndarray] = MappingProxyType({})
     """Its other columns, as text, which travel through to an export."""
+    unusable: Mapping[str, str] = MappingProxyType({})
+    """Why the file's column of a site parameter cannot be used. That is an error only if a model reads it."""
 
     def __init__(
         self,

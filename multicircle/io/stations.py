@@ -5,12 +5,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..errors import InputError, located, warn
+from ..errors import InputError, listed, located, warn
 from ..models.base import SITE_PARAMETERS
 from ..models.measures import Measures, period
 from ..provenance import FilePath, Input
 from ..recordings.records import Records, per_station
-from ..recordings.stations import SIGMA, listed
+from ..recordings.stations import SIGMA
 from ..sources.rupture import Rupture
 from .shakemap import folder
 from .shakemap import stations as shakemap
@@ -29,10 +29,9 @@ def read_stations(source: FilePath | pd.DataFrame) -> pd.DataFrame:
     """
     given, label, files = _as_table(source)
     with located(label):
-        table, imts = records.read_rows(given, ("lon", "lat"))
-        table.require("lon", "lat")
+        table, imts = records.read_station_rows(given)
         records.check_one_event(table)
-        records.name_components(table)
+        records.name_components(table, imts)
         rows = table.rows[table.rows["component"] == "horizontal"]
         if rows.empty:
             raise InputError("there are no horizontal recordings")

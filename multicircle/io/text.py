@@ -26,11 +26,15 @@ _MARKS = {
 }
 
 
+def check_size(size: int, limit: float) -> None:
+    if size > limit:
+        raise InputError(f"the file has {decimal(size)}; the limit for its kind is {decimal(int(limit))}")
+
+
 def read_bytes(path: FilePath, limit: float = float("inf"), *, first: int = -1) -> bytes:
     try:
         with open(path, "rb") as file:
-            if (size := os.fstat(file.fileno()).st_size) > limit:
-                raise InputError(f"the file has {decimal(size)}; the limit for its kind is {decimal(int(limit))}")
+            check_size(os.fstat(file.fileno()).st_size, limit)
             return file.read(first)
     except OSError as error:
         raise InputError(f"cannot read it: {(error.strerror or str(error)).lower()}") from None
@@ -57,7 +61,7 @@ def _legacy(data: bytes) -> str:
     if chinese is not None:
         words = re.findall(r"([A-Za-z]?)([^\x00-\x7f]+)([A-Za-z]?)", chinese[:1_000_000])
         # Western letters read as GBK give rare characters, one at a time, inside Latin words.
-        common = sum(len(word.encode("gb2312", "ignore")) // 2 for a, word, z in words if len(word) > 1 or not a + z)
+        common = sum(_common_characters(word) for a, word, z in words if len(word) > 1 or not a + z)
         if common >= 0.7 * sum(len(word) for _, word, _ in words):
             if not re.search(_USUAL_CHINESE, chinese):  # Korean or Russian code pages can pass for it
                 warn(
@@ -71,6 +75,12 @@ def _legacy(data: bytes) -> str:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
     raise InputError(f"line {line}: cannot tell the encoding of this text; save the file as UTF-8")
+
+
+def _common_characters(word: str) -> int:
+    """How many of a word's are everyday Chinese. One rare character is let pass among two or more, as in 硚口区."""
+    count = len(word.encode("gb2312", "ignore")) // 2
+    return min(len(word), count + (count >= 2))
 
 
 def _attempt(data: bytes, encoding: str) -> str | None:

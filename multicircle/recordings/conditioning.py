@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import xarray as xr
 
-from ..errors import InputError, warn
+from ..errors import InputError, listed, warn
 from ..grids import cube
 from ..grids.shaking import RUN, Computed, Shaking
 from ..grids.sites import Grid, Sites, Tile, site_vectors
@@ -17,7 +17,7 @@ from ..sources.rupture import Rupture
 from .boxes import Group, Tree, deepest_for
 from .correlation import Correlation
 from .kriging import OUTLIER_FACTOR, OUTLIER_SIGMAS, Chosen, Misfit, screen
-from .stations import OUTLIER, STATUSES, USED, Stations, listed
+from .stations import OUTLIER, STATUSES, USED, Stations
 from .units import check_stations
 
 _FEW = 3  # recordings, too few to tell the earthquake's level from their own sites'

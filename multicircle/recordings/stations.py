@@ -1,6 +1,5 @@
 """One earthquake's stations, made ready to condition a model on: one per place, each with its ground."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,7 +9,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from ..errors import InputError, warn
+from ..errors import InputError, listed, warn
 from ..grids.ground import ROCK, Ground
 from ..grids.sites import Tile, site_vectors
 from ..kernels.sphere import EARTH_RADIUS
@@ -50,11 +49,6 @@ class Stations:
         return site_vectors(self.lon, self.lat)
 
 
-def listed(names: Iterable[str], most: int = 5) -> str:
-    every = list(names)
-    return ", ".join(every[:most]) + (f" and {len(every) - most} more" if every[most:] else "")
-
-
 def prepared(table: pd.DataFrame, rupture: Rupture, model: Model, ground: Ground) -> Stations:
     """From the result of `read_stations`."""
     recorded = in_cube_order(name for name in table if name in ("PGA", "PGV") or name.endswith(")"))
@@ -72,6 +66,8 @@ def prepared(table: pd.DataFrame, rupture: Rupture, model: Model, ground: Ground
     ln_values = np.log(table[list(imts)]).groupby(places)
     if (clash := ((ln_values.max() - ln_values.min()) > np.log(_DISAGREEMENT)).any(axis=1)).any():
         warn(f"instruments at one place differ over {_DISAGREEMENT:g} times, and are averaged: {listed(names[clash])}")
+    if merged := [name for name in names if " + " in name]:
+        warn(f"instruments within {1000 * _ONE_PLACE:g} m are one station, with their geometric mean: {listed(merged)}")
     ln_recorded = ln_values.mean().to_numpy().T
     variances = (table.reindex(columns=[imt + SIGMA for imt in imts]).fillna(0) ** 2).groupby(places).mean()
     first = table.groupby(places).first()

@@ -3,6 +3,7 @@ import openpyxl
 import pytest
 
 import multicircle as mc
+from tests.helpers import POINT
 
 CLEAN = "name,lon,lat,vs30\n007,104.07,30.67,300.5\nNA,-103.171,31.034,1100\nX,106,33.2,200\n"
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
@@ -146,3 +147,18 @@ def test_ambiguous_or_wrong_table_names_the_line_and_the_cause(write, text, caus
 def test_swap_between_two_valid_latitudes_is_caught_by_the_source(cli, write):
     rupture, sites = write("izmit.toml", "magnitude=5.5\nlon=29.9\nlat=40.7"), write("sites.csv", "lon,lat\n41,29")
     assert "swapped" in cli("scenario", rupture, "--sites", sites, "-o", "out.nc").err
+
+
+def test_a_faulty_site_parameter_is_refused_only_by_a_model_that_reads_it(write, wenchuan):
+    path = write("sites.csv", "lon,lat,z1pt0,backarc\n104,31,100,0\n104,31.5,deep,maybe")
+    assert np.isfinite(mc.scenario(wenchuan, path, imts="PGA").pga).all()
+    with pytest.raises(mc.InputError, match=r"sites\.csv: line 3: z1pt0 'deep' is not a number"):
+        mc.scenario(wenchuan, path, model="chiou-youngs-2014")
+    with pytest.raises(mc.InputError, match="line 3: backarc is 'maybe'"):
+        mc.hazard([POINT], path, model="bc-hydro-2016-slab")
+
+
+@pytest.mark.parametrize("cell", ["#N/A", "#VALUE!", "#REF!"])
+def test_a_spreadsheets_error_in_the_first_column_is_no_comment(write, cell):
+    with pytest.raises(mc.InputError, match="line 3"):
+        mc.read_sites(write("a.csv", f"lon,lat,name\n103,31,A\n{cell},32,B\n104,33,C\n"))

@@ -7,24 +7,26 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element
 
-import numpy as np
 import pandas as pd
 
 from ... import units
-from ...errors import InputError, located, unknown, warn
+from ...errors import InputError, unknown, warn
 from ...models import measures
 from ...sources.frame import position
+from .. import channels
 from ..tables.amplitudes import HIGHEST
+from ..tables.records import leave_out
 from ..text import to_number
 
 _FELT = ("dyfi", "ciim", "mmi", "intensity", "macroseismic")
-_COMPONENTS = dict.fromkeys("EN12", "horizontal") | {"Z": "vertical"}
-_LARGER = ("UNK", "DERIVED")
-# ln of the larger horizontal component over the geometric mean: Boore and Kishida (2017), BSSA 107, 334-343.
-_LARGER_PEAKS = {"PGA": 0.126, "PGV": 0.147}
-_LARGER_BY_PERIOD = {0.01: 0.126, 0.3: 0.159, 1.0: 0.173, 3.0: 0.182}
-_HARMLESS_FLAG = r"0|[to]+|outlier|null"  # an outlier was judged against another model
+_HARMLESS_FLAG = r"0|[to]+|outlier|unknownorientation|null|none"  # an outlier was judged against another model
 _DERIVED = ("mmi", "intensity")
+
+
+class _Channel(NamedTuple):
+    name: str
+    orientation: str
+    amplitudes: list[dict[str, Any]]
 
 
 class _Station(NamedTuple):
@@ -33,7 +35,7 @@ class _Station(NamedTuple):
     lon: object
     lat: object
     vs30: object
-    channels: list[tuple[str, list[dict[str, Any]]]]  # each with its amplitudes
+    channels: list[_Channel]
 
 
 def from_xml(root: Element) -> Iterator[_Station]:
@@ -41,12 +43,16 @@ def from_xml(root: Element) -> Iterator[_Station]:
         raise InputError(f"this is no ShakeMap station list: it starts with <{root.tag}>")
     for station in root.iter("station"):
         own = station.attrib
-        channels = [
-            (channel.get("name", ""), [each.attrib | {"name": each.tag} for each in channel])
+        own_channels = [
+            _Channel(
+                channel.get("name", ""),
+                channel.get("orientation", ""),
+                [each.attrib | {"name": each.tag} for each in channel],
+            )
             for channel in station.iter("comp")
         ]
         name = own.get("code") or own.get("name", "")
-        yield _Station(name, (own.get("netid"),), own.get("lon"), own.get("lat"), own.get("vs30"), channels)
+        yield _Station(name, (own.get("netid"),), own.get("lon"), own.get("lat"), own.get("vs30"), own_channels)
 
 
 def stated_earthquake(root: Element) -> dict[str, float] | None:
@@ -60,11 +66,12 @@ def from_json(document: Any) -> Iterator[_Station]:
     try:
         for feature in document["features"]:
             own, (lon, lat, *_) = feature["properties"], feature["geometry"]["coordinates"]
-            channels = [
-                (str(each["name"]), [dict(one) for one in each["amplitudes"]]) for each in own.get("channels", ())
+            own_channels = [
+                _Channel(str(each["name"]), str(each.get("orientation")), list(map(dict, each.get("amplitudes") or ())))
+                for each in own.get("channels") or ()
             ]
             name = str(feature.get("id") or own.get("code") or own.get("name", ""))
-            yield _Station(name, (own.get("station_type"), own.get("network")), lon, lat, own.get("vs30"), channels)
+            yield _Station(name, (own.get("station_type"), own.get("network")), lon, lat, own.get("vs30"), own_channels)
     except (KeyError, TypeError, ValueError, AttributeError):
         raise InputError(
             "this is no ShakeMap station list: it needs GeoJSON points with channels of amplitudes"
@@ -73,15 +80,19 @@ def from_json(document: Any) -> Iterator[_Station]:
 
 def rows_of(stations: Iterator[_Station], notes: Counter[str]) -> list[dict[str, object]]:
     """In g and cm/s. `notes` counts what is not used."""
-    rows = []
+    rows, faults, instruments = [], {}, set()
     for station in stations:
         if any(str(kind).lower() in _FELT for kind in station.kinds):
             notes["felt reports"] += 1
             continue
-        with located(f"station {station.name!r}"):
+        instruments.add(station.name)
+        try:
             lon, lat = position(_number("lon", station.lon), _number("lat", station.lat))
-            place = {"name": station.name, "lon": lon, "lat": lat, "vs30": _number("vs30", station.vs30) or math.nan}
+            place = {"name": station.name, "lon": lon, "lat": lat, "vs30": _number("vs30", station.vs30)}
             rows += [place | channel for channel in _channels(station, notes)]
+        except InputError as error:
+            faults[station.name] = str(error)
+    leave_out(faults, len(instruments))
     return rows
 
 
@@ -99,35 +110,38 @@ def table_of(rows: list[dict[str, object]], notes: Counter[str]) -> pd.DataFrame
 
 
 def _channels(station: _Station, notes: Counter[str]) -> Iterator[dict[str, object]]:
-    names = [name.strip().upper() for name, _ in station.channels]
-    has_horizontal = any(_COMPONENTS.get(name[-1:]) == "horizontal" for name in names)
-    for name, (_, amplitudes) in zip(names, station.channels):
-        is_larger = name.endswith(_LARGER) and not has_horizontal
-        component = "horizontal" if is_larger else _COMPONENTS.get(name[-1:])
-        if component is None:
+    names, orientations = [each.name for each in station.channels], [each.orientation for each in station.channels]
+    for channel, direction in zip(station.channels, channels.directions(names, orientations)):
+        if direction == channels.UNKNOWN:
             notes["channels of unknown direction"] += 1
             continue
-        row: dict[str, object] = {"component": component}
+        row: dict[str, object] = {"component": direction}
         flagged = []
-        for amplitude in (each for each in amplitudes if str(each.get("name")).lower() not in _DERIVED):
-            imt = _measure(str(amplitude.get("name")))
+        for amplitude in (each for each in channel.amplitudes if str(each.get("name")).lower() not in _DERIVED):
+            if not (imt := _measure(str(amplitude.get("name")))):
+                notes[f"amplitudes of {amplitude.get('name')!s:.30}"] += 1
+                continue
             flags = re.findall(r"\w+", str(amplitude.get("flag") or "").lower())
             if not all(re.fullmatch(_HARMLESS_FLAG, flag) for flag in flags):
                 notes["flagged amplitudes"] += 1
                 flagged.append(imt)
                 row[imt] = math.nan
                 continue
-            row[imt] = _value(imt, amplitude) / (math.exp(_ln_larger(imt)) if is_larger else 1)
+            row[imt] = _value(imt, amplitude)
             if sigma := _number("ln_sigma", amplitude.get("ln_sigma", amplitude.get("ln_stddev"))):
                 row[f"{imt}_ln_sigma"] = sigma
         yield row | {"flagged": " ".join(flagged)}
 
 
-def _measure(name: str) -> str:
+def _measure(name: str) -> str | None:
+    """None for one that no model gives, such as a duration. Both psa03 and psa0p3 are SA(0.3)."""
     name = {"acc": "pga", "vel": "pgv"}.get(name.lower(), name.lower())
     if tenths := re.fullmatch(r"psa(\d+)", name):
-        return measures.canonical(int(tenths[1]) / 10)
-    return measures.canonical(name)
+        name = f"sa({int(tenths[1]) / 10})"
+    try:
+        return measures.canonical(re.sub(r"(?<=\d)p(?=\d)", ".", name)) if name.startswith(("p", "s")) else None
+    except InputError:
+        return None
 
 
 def _number(name: str, value: object) -> float:
@@ -146,9 +160,3 @@ def _value(imt: str, amplitude: Mapping[str, Any]) -> float:
     if value * factor > HIGHEST[own]:
         raise InputError(f"{imt} is {value:g} {stated}, more than has ever been recorded; is that its unit?")
     return value * factor if value > 0 else math.nan
-
-
-def _ln_larger(imt: str) -> float:
-    if not (period := measures.period(imt)):
-        return _LARGER_PEAKS[imt]
-    return float(np.interp(np.log(period), np.log(list(_LARGER_BY_PERIOD)), list(_LARGER_BY_PERIOD.values())))

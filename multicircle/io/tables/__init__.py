@@ -1,8 +1,9 @@
 """The one reader of users' tables (sites, stations, flatfiles, coefficients)."""
 
 import re
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from ... import units
 from ...errors import InputError, warn
 from ...provenance import FilePath
 from ..text import TABLE_BYTES, decode, read_bytes
+from .geodata import with_lon_and_lat
 from .header import Recogniser, find_layout, header_key, layout_without_header, stated_unit
 from .rows import read_rows
 from .workbook import sheets_as_text
@@ -29,21 +31,33 @@ class Table:
     others: Sequence[tuple[str, pd.Series]] = ()
     """The columns that are not recognised, as text, with their headers."""
 
+    unreadable: Mapping[str, pd.Series] = field(default_factory=dict)
+    """By column and line, the cells that should be numbers and are words. They are NaN in `rows`."""
+    faults: dict[int, str] | None = None
+    """If there is one, the rows that are refused are noted in it by their line, and no error is raised."""
+
     def refuse(self, bad: np.ndarray | pd.Series, problem: Callable[[pd.Series], str]) -> None:
-        """Raise for the first row that is `bad`, if any."""
-        if np.any(bad):
-            row = self.rows.iloc[int(np.argmax(bad))]
-            raise InputError(f"line {row.name}: {problem(row)}")
+        """Raise for the first row that is `bad`, if any; or note them all in `faults`."""
+        for index in np.flatnonzero(bad):
+            row = self.rows.iloc[index]
+            if self.faults is None:
+                raise InputError(f"line {row.name}: {problem(row)}")
+            self.faults.setdefault(self.rows.index[index], problem(row))
+
+    def require_numbers(self, *names: str) -> None:
+        """No cell of these columns may hold a word."""
+        for name in (name for name in names if name in self.unreadable):
+            cells, header = self.unreadable[name], self.headers[name].strip()
+            self.refuse(self.rows.index.isin(cells.index), partial(_no_number, header, cells))
 
     def require(self, *names: str) -> None:
         """Every row must have a value in these columns."""
         for name in names:
             if name not in self.rows:
                 raise InputError(f"the column {name!r} is missing")
+            self.require_numbers(name)
             column = self.rows[name]
-            blank = column == "" if column.dtype == object else column.isna()
-            if blank.any():
-                raise InputError(f"line {blank.idxmax()}: {name} is blank")
+            self.refuse(column == "" if column.dtype == object else column.isna(), lambda _: f"{name} is blank")  # noqa: B023
 
     def convert(self, name: str, unit: str) -> None:
         """Bring a column, if there is one, from any unit that its header states to `unit`."""
@@ -62,6 +76,10 @@ class Table:
             )
 
 
+def _no_number(header: str, cells: pd.Series, row: pd.Series) -> str:
+    return f"{header} {cells[row.name]!r:.40} is not a number"
+
+
 def read_table(
     source: FilePath | pd.DataFrame,
     recognise: Recogniser,
@@ -74,6 +92,7 @@ def read_table(
     A file of numbers with no header has the columns `unheaded`, if that is given.
     """
     if isinstance(source, pd.DataFrame):
+        source = with_lon_and_lat(source)
         named = (
             source.reset_index() if any(source.index.names) and not set(source.index.names) & set(source) else source
         )
@@ -104,7 +123,7 @@ def _parse_table(
     if len(found) > 1:
         raise InputError(f"several sheets have such a table ({', '.join(found)}); keep one")
     ((sheet, layout),) = found.items()
-    rows, others = read_rows(sheets[sheet][layout.offset :].encode(), layout, text)
+    rows, others, unreadable = read_rows(sheets[sheet][layout.offset :].encode(), layout, text)
     if rows.empty:
         raise InputError("there are no rows under the header")
     if any(header_key(rows[name].iloc[-1]) in _TOTALS for name in text if name in rows):
@@ -119,4 +138,5 @@ def _parse_table(
         {name: layout.headers[index] for name, index in layout.columns.items()},
         frozenset(map(header_key, layout.headers)),
         [(layout.headers[place].strip('" '), others[place]) for place in others],
+        unreadable,
     )

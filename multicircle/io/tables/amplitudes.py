@@ -2,22 +2,28 @@
 
 import re
 import unicodedata
+from collections import defaultdict
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from ... import units
 from ...errors import InputError, unknown
 from ...models import measures
 from ...recordings.stations import SIGMA
+from .. import channels
 from . import Table
 
 _OURS = re.compile(
-    r"(?P<measure>pg[av]|p?sa[\s_]*\(?\s*[\d.,]+\s*s?\s*\)?)[\s_]*"
-    r"(?:(?P<sigma>ln_sigma)|value|geomean|rotd50)?[\s_]*(?:[(\[](?P<unit>.*)[)\]]|(?P<bare>%?g|gal|[cm]?m/s\S*))?"
+    r"(?:(?P<before>[a-z0-9]+)[\s_-]+)?(?P<measure>pg[av]|p?sa[\s_]*\(?\s*[\d.,]+\s*s?\s*\)?)[\s_-]*"
+    r"(?:(?P<sigma>ln[\s_-]*(?:sigma|stddev))|value|geomean|rotd50|(?P<after>\w+?))??"
+    r"[\s_]*(?:[(\[](?P<unit>.*)[)\]]|(?P<bare>%?g|gal|[cm]?m/s\S*))?"
 )
 _BY_FREQUENCY = re.compile(r"f(?P<hertz>\d+\.\d+)sa_(geomean|rotd50)")
+_ESM = re.compile(r"(?P<channel>u|v|rotd50)_(?:(?P<peak>pg[av])|t(?P<seconds>\d+_\d+))")  # its w is vertical
 HIGHEST = {"g": 25, "cm/s": 2000}  # several times anything recorded
+_OF_CHANNEL = " of "  # joins a measure and a horizontal channel, in the name of a column
 
 
 class Header(NamedTuple):
@@ -26,44 +32,81 @@ class Header(NamedTuple):
 
 
 def parse_header(header: str) -> Header | None:
-    """Such as PGA, SA(0.3), PGA (cm/s2), OpenQuake's PGA_VALUE and PGA_LN_SIGMA, or GeoNet's f1.0000SA_GeoMean."""
+    """Such as PGA, SA(0.3), PGA (cm/s2) and PGA_NS; OpenQuake's PGA_VALUE and PGA_LN_SIGMA; GeoNet's and ESM's."""
     text = unicodedata.normalize("NFKC", header).strip('" ').lower()
     if (match := _BY_FREQUENCY.fullmatch(text)) and float(match["hertz"]):
         return Header(measures.canonical(float(f"{1 / float(match['hertz']):.3g}")), "")
-    if not (match := _OURS.fullmatch(text)):
-        return None
     try:
-        measure = measures.canonical(match["measure"].replace(",", "."))
+        if match := _ESM.fullmatch(text):
+            measure = measures.canonical(match["peak"] or match["seconds"].replace("_", "."))
+            return Header(measure if match["channel"] == "rotd50" else measure + _OF_CHANNEL + match["channel"], "")
+        if not (match := _OURS.fullmatch(text)):
+            return None
+        column = measures.canonical(match["measure"].replace(",", "."))
     except InputError:
         return None
-    return Header(measure + (SIGMA if match["sigma"] else ""), match["unit"] or match["bare"] or "")
+    if channel := match["before"] or match["after"]:
+        is_azimuth = channel.isdecimal()  # or it may be a return period, or a count
+        if match["sigma"] or is_azimuth or channel == "w" or channels.named_direction(channel) != channels.HORIZONTAL:
+            return None
+        column += _OF_CHANNEL + channel
+    return Header(column + (SIGMA if match["sigma"] else ""), match["unit"] or match["bare"] or "")
 
 
-def unit_of(table: Table, imt: str) -> str:
+def convert_amplitudes(table: Table) -> tuple[str, ...]:
+    """Bring each measure to one column in g or cm/s, with NaN for zero, and return the measures.
+
+    Where a measure has only a column for each horizontal channel, it gets their geometric mean.
+    """
+    rows, by_measure = table.rows, defaultdict(list)
+    for name in rows:
+        if re.fullmatch(r"PG[AV]|SA\(.*\)", imt := name.partition(_OF_CHANNEL)[0]):
+            by_measure[imt].append(name)
+    for imt, names in list(by_measure.items()):
+        if imt in names:
+            rows[imt] = _amplitudes(table, imt, imt)
+        elif not _is_esm(table) and {name[-2:] for name in names} & {" u", " v"}:
+            del by_measure[imt]  # elsewhere, U and V are up and vertical
+        else:
+            rows[imt] = np.exp(
+                np.log(pd.concat([_amplitudes(table, name, imt) for name in names], axis=1)).mean(axis=1)
+            )
+            table.headers[imt] = table.headers[names[0]]
+    return measures.in_cube_order(by_measure)
+
+
+def _is_esm(table: Table) -> bool:
+    return {"stlatitude", "stlongitude"} <= table.all_headers or {"upga", "vpga", "wpga"} <= table.all_headers
+
+
+def unit_of(table: Table, column: str) -> str:
     """What the header says, or else what the publisher of such a table does. Empty if neither is known."""
-    header = parse_header(table.headers[imt])
+    header, imt = parse_header(table.headers[column]), column.partition(_OF_CHANNEL)[0]
     if header and header.unit:
         return header.unit
     if {"earthquakeid", "earthquaketime", "stationid"} <= table.all_headers:  # gmprocess
         return "cm/s" if imt == "PGV" else "%g"
     if {"cuspid", "origintime", "tectclass"} <= table.all_headers:  # GeoNet
         return "m/s" if imt == "PGV" else "g"
+    if _is_esm(table):
+        return "cm/s" if imt == "PGV" else "cm/s2"
     return ""
 
 
-def amplitudes(table: Table, imt: str) -> pd.Series:
-    """In g or cm/s, with NaN for zero."""
+def _amplitudes(table: Table, column: str, imt: str) -> pd.Series:
     own = measures.unit(imt)
-    stated = unit_of(table, imt) or own
+    stated = unit_of(table, column) or own
     factor = units.factor(stated, own)
     if factor is None:
         raise unknown(
             f"unit of {imt}", stated, ("cm/s", "m/s", "mm/s") if imt == "PGV" else ("g", "%g", "cm/s2", "m/s2")
         )
-    values = table.rows[imt] * factor
-    table.refuse(values < 0, lambda row: f"{imt} is {row[imt]:g}; give amplitudes without a sign, and -999 for none")
+    values = table.rows[column] * factor
+    if column != imt:
+        values = values.abs()  # one channel's peak has a sign
+    table.refuse(values < 0, lambda row: f"{imt} is {row[column]:g}; give amplitudes without a sign, and -999 for none")
     table.refuse(
         values > HIGHEST[own],
-        lambda row: f"{imt} is {row[imt]:g} {stated}; put its true unit in the header, as in 'PGA (cm/s2)'",
+        lambda row: f"{imt} is {row[column]:g} {stated}; put its true unit in the header, as in 'PGA (cm/s2)'",
     )
-    return values.mask(values == 0)
+    return values.mask(values <= 0)

@@ -58,6 +58,7 @@ def _read(path: Path) -> pd.DataFrame:
     names = ("imt", *multi_circle.COLUMNS, *_WENCHUAN, *_OPTIONAL)
     table = read_table(path, recogniser(names), required=("imt", "b1", "b2"), text=("imt", "component", "side"))
     rows = table.rows
+    table.require_numbers(*rows)
     table.require("imt", *(_WENCHUAN if "b0" in rows or "side" in rows else multi_circle.COLUMNS))
     table.require(*(name for name in _OPTIONAL if name in rows))
     for name, header in table.headers.items():

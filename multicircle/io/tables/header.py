@@ -9,9 +9,20 @@ from dataclasses import dataclass
 from ...errors import InputError
 
 ALIASES = {
-    "lon": ("longitude", "long", "lng", "x", "sitelon", "stationlongitude", "stationlon", "经度", "东经"),
-    "lat": ("latitude", "y", "sitelat", "stationlatitude", "stationlat", "纬度", "北纬"),
-    "vs30": ("vs30ms", "vs30mps", "剪切波速"),
+    "lon": (
+        "longitude",
+        "long",
+        "lng",
+        "x",
+        "sitelon",
+        "stlongitude",
+        "stationlongitude",
+        "stationlon",
+        "经度",
+        "东经",
+    ),
+    "lat": ("latitude", "y", "sitelat", "stlatitude", "stationlatitude", "stationlat", "纬度", "北纬"),
+    "vs30": ("vs30ms", "vs30mps", "vs30msec", "剪切波速"),
     "z1pt0": ("z1p0", "z1.0", "z1"),
     "z2pt5": ("z2.5",),
     "vs30measured": ("vs30type",),

@@ -1,21 +1,33 @@
 """Flatfiles of many earthquakes, and the station tables of one."""
 
 import re
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, located, unknown, warn
+from ...errors import InputError, listed, located, unknown, warn
 from ...models import measures
 from ...models.base import MECHANISM_RAKES, Earthquake, fault_type
 from ...provenance import FilePath, Input
 from ...recordings.records import Records
 from ...recordings.stations import SIGMA
 from ...sources.rupture import Rupture, checked_rake
+from .. import channels
 from . import Table, read_table
-from .amplitudes import amplitudes, parse_header, unit_of
+from .amplitudes import convert_amplitudes, parse_header, unit_of
 from .header import ALIASES, header_key, recogniser, stated_unit
-from .sites import GROUND_NUMBERS, GROUND_SWITCHES, MISSING_MARKS, check_ground, check_positions, warn_if_swapped
+from .sites import (
+    GROUND_NUMBERS,
+    GROUND_SWITCHES,
+    MISSING_MARKS,
+    check_positions,
+    check_site_parameters,
+    check_vs30,
+    warn_if_swapped,
+)
 
 _GEOMETRY = ("epicentre_lon", "epicentre_lat", "zhyp", "strike", "dip", "length_ahead", "length_behind", "length")
 _OF_EVENT = ("magnitude", "ms", "rake", *_GEOMETRY)
@@ -31,6 +43,7 @@ _TEXT = (
     "name",
     "mechanism",
     "component",
+    "orientation",
     "station_type",
     "region",
     "flagged",
@@ -45,29 +58,40 @@ _named = recogniser(
         "event": ("earthquake", "eventid", "eqid", "earthquakeid", "cuspid", "earthquakename", "地震"),
         "magnitude": ("mag", "mw", "earthquakemagnitude", "震级"),
         "magnitude_type": ("earthquakemagnitudetype",),
-        "mechanism": ("mech",),
+        "mechanism": ("mech", "fmtypecode"),
         "region": ("tectclass", "tectonicregion"),
-        "epicentre_lon": ("epicenterlon", "earthquakelongitude", "hyplon"),
-        "epicentre_lat": ("epicenterlat", "earthquakelatitude", "hyplat"),
-        "zhyp": ("hypocentredepth", "hypocenterdepth", "hypodepth", "hypdepth", "earthquakedepth", "震源深度"),
-        "repi": ("epicentraldistance",),
+        "epicentre_lon": ("evlongitude", "epicenterlon", "earthquakelongitude", "hyplon"),
+        "epicentre_lat": ("evlatitude", "epicenterlat", "earthquakelatitude", "hyplat"),
+        "zhyp": (
+            "evdepthkm",
+            "hypocentredepth",
+            "hypocenterdepth",
+            "hypodepth",
+            "hypdepth",
+            "earthquakedepth",
+            "震源深度",
+        ),
+        "repi": ("epicentraldistance", "epidist"),
         "rhypo": ("rhyp", "hypocentraldistance"),
-        "rjb": ("joynerbooredistance",),
-        "rrup": ("rupturedistance",),
-        "rx": ("gc2rx",),
-        "ry0": ("gc2ry0",),
+        "rjb": ("joynerbooredistance", "jbdist"),
+        "rrup": ("rupturedistance", "rupdist"),
+        "rx": ("gc2rx", "rxdist"),
+        "ry0": ("gc2ry0", "ry0dist"),
         "lowest_frequency": ("fmin", "lowestusablefrequency"),
-        "component": ("channel", "分量"),
+        "component": ("channel", "comp", "chan", "cha", "channelcode", "分量", "通道"),
     },
 )
 _USABLE_PER_CORNER = 1.25  # NGA's lowest usable frequency over the corner of the high-pass filter
-_MECHANISMS = dict.fromkeys(("strikeslip", "ss", "s"), "strike-slip") | dict.fromkeys(("normal", "nm", "n"), "normal")
-_MECHANISMS |= dict.fromkeys(("reverse", "thrust", "rs", "r"), "reverse")
+_MECHANISMS = dict.fromkeys(("strikeslip", "ss", "s"), "strike-slip") | dict.fromkeys(
+    ("normal", "nm", "nf", "n"), "normal"
+)
+_MECHANISMS |= dict.fromkeys(("reverse", "thrust", "rs", "tf", "r"), "reverse")
 _MECHANISMS |= dict.fromkeys(("", "unknown", "na", "999", "u", "o"), "")
-_COMPONENTS = {
-    "horizontal": r"([a-z]{2})?[en12]|ew|ns|we|sn|h[12]?|horizontal|east|north|rotd50|geomean|东西|南北|水平",
-    "vertical": r"([a-z]{2})?z|u|ud|up|v|vertical|竖向|垂直",
+_OF_STATIONS = {
+    *("lon", "lat", "name", "event", "record", "component", "orientation", "station_type", "flagged", "hanging_wall"),
+    *("lowest_frequency", "highpass", *GROUND_NUMBERS, *GROUND_SWITCHES, *_OTHER_VS30),
 }
+"""The columns that matter, beside the measures, where the earthquake is known."""
 
 
 def _recognise(header: str) -> tuple[str, int] | None:
@@ -77,30 +101,63 @@ def _recognise(header: str) -> tuple[str, int] | None:
     return _named(header) or next(((name, 0) for name in other_vs30), None)
 
 
-def read_rows(source: FilePath | pd.DataFrame, required: tuple[str, ...]) -> tuple[Table, tuple[str, ...]]:
-    """A table of recordings in our units, and its measures."""
+def _recognise_of_stations(header: str) -> tuple[str, int] | None:
+    found = _recognise(header)
+    return found if found and (found[0] in _OF_STATIONS or parse_header(header)) else None
+
+
+def read_station_rows(
+    source: FilePath | pd.DataFrame, *, with_distances: bool = False
+) -> tuple[Table, tuple[str, ...]]:
+    """One earthquake's recordings in our units, and their measures. A faulty station is left out, by name."""
+    table = read_table(source, _recognise if with_distances else _recognise_of_stations, ("lon", "lat"), _TEXT)
+    faults: dict[int, str] = {}
+    table = replace(_without_felt_reports(table), faults=faults)
+    rows = table.rows
+    if "vs30" in rows:
+        rows["vs30"] = rows["vs30"].mask(rows["vs30"] <= 0)  # as networks mark one that is not known
+    table.require("lon", "lat")
+    found = _convert(table, None)
+    lines = pd.Series([f"line {line}" for line in rows.index], rows.index)
+    names = rows["name"].mask(rows["name"] == "", lines) if "name" in rows else lines
+    causes = {names[line]: f"line {line}: {faults[line]}" for line in sorted(faults, reverse=True)}
+    leave_out(dict(reversed(causes.items())), names.nunique(), named=False)
+    return replace(table, rows=rows[~names.isin(causes)].copy(), faults=None), found
+
+
+def leave_out(causes: Mapping[str, str], count: int, *, named: bool = True) -> None:
+    """Warn that some of `count` stations are left out. If most are, the file itself is wrong, and is refused.
+
+    `causes` are by station. With `named`, the refusal starts with the name of the first.
+    """
+    if 2 * len(causes) > count:
+        name, cause = next(iter(causes.items()))
+        raise InputError(f"station {name!r}: {cause}" if named else cause)
+    if causes:
+        warn(f"stations left out: {listed((f'{name} ({cause})' for name, cause in causes.items()), 10)}")
+
+
+def _read_flatfile(source: FilePath | pd.DataFrame, imts: measures.Measures) -> tuple[Table, tuple[str, ...]]:
     try:
-        table = read_table(source, _recognise, required, _TEXT)
+        table = _without_felt_reports(read_table(source, _recognise, ("event", "magnitude"), _TEXT))
     except InputError as error:
         hint = "; for the stations of one earthquake, give `rupture`" if "'event', 'magnitude' is" in str(error) else ""
         raise InputError(f"{error}{hint}") from None
-    table = _without_felt_reports(table)
-    found = _convert_amplitudes(table)
-    _convert_others(table)
-    return table, found
+    table.require_numbers("magnitude")
+    return table, _convert(table, None if imts is None else measures.parse(imts, ()))
 
 
 def as_records(
     source: FilePath | pd.DataFrame, rupture: Rupture | None, imts: measures.Measures, inputs: tuple[Input, ...]
 ) -> Records:
-    table, found = read_rows(source, ("lon", "lat") if rupture else ("event", "magnitude"))
+    table, found = read_station_rows(source, with_distances=True) if rupture else _read_flatfile(source, imts)
     wanted = measures.in_cube_order(measures.parse(imts, found))
     for imt in set(wanted) - set(found):
         raise InputError(f"the column {imt!r} is missing")
     if rupture:
         warn_if_swapped("the stations", table, rupture.extent)
     quakes, ruptures = _one_event(table, rupture) if rupture else _events(table)
-    name_components(table)
+    name_components(table, wanted)
     unstated = tuple(imt for imt in wanted if not unit_of(table, imt))
     return Records(table.rows, wanted, quakes, ruptures, rupture is None, unstated, inputs)
 
@@ -111,21 +168,29 @@ def _without_felt_reports(table: Table) -> Table:
     if felt.all():
         raise InputError("it has only felt reports, which are not used")
     warn(f"{felt.sum():,} felt reports are not used")
-    return Table(table.rows[~felt].copy(), table.headers, table.all_headers)
+    return replace(table, rows=table.rows[~felt].copy())
 
 
-def _convert_amplitudes(table: Table) -> tuple[str, ...]:
-    """Returns the measures."""
+def _convert(table: Table, wanted: tuple[str, ...] | None) -> tuple[str, ...]:
+    """Bring a table to our units, and return its measures: all, or those among the `wanted`."""
     rows = table.rows
+    of_measures = [name for name in rows if re.match(r"PG[AV]|SA\(", name)]
+    unwanted = [
+        name for name in of_measures if wanted and not name.startswith(("PGA", *wanted))
+    ]  # it drives site terms
+    for name in unwanted:
+        del rows[name]
+    table.require_numbers(*(name for name in of_measures if name not in unwanted))
     for name in rows.columns.difference(_TEXT):
         rows[name] = rows[name].mask(rows[name].isin(MISSING_MARKS))
-    found = measures.in_cube_order(name for name in rows if re.fullmatch(r"PG[AV]|SA\(.*\)", name))
-    if not found:
+    found = convert_amplitudes(table)
+    if not found and not unwanted:
         raise InputError("no column holds a measure: PGA, PGV or SA(period)")
-    for imt in found:
-        rows[imt] = amplitudes(table, imt)
-        if imt + SIGMA in rows:
-            table.refuse(rows[imt + SIGMA] < 0, lambda _: "a standard deviation cannot be negative")
+    for name in rows.columns.intersection([imt + SIGMA for imt in found]):
+        table.refuse(rows[name] < 0, lambda _: "a standard deviation cannot be negative")
+    if doubts := [header for header, _ in table.others if re.match(r"(?i)(pg[av]|p?sa\W).*(sigma|std)", header)]:
+        warn(f"the columns {listed(doubts)} are not used; a recording's own uncertainty is headed like PGA_ln_sigma")
+    _convert_others(table)
     return found
 
 
@@ -143,26 +208,63 @@ def _convert_others(table: Table) -> None:
         rows["lowest_frequency"] = _USABLE_PER_CORNER * rows["highpass"]
     check_positions(table)
     check_positions(table, "epicentre_lon", "epicentre_lat")
-    check_ground(table)
+    check_vs30(table)
+    causes = check_site_parameters(table)
+    for name in table.unreadable.keys() & {*_NUMBERS, *_OTHER_VS30} - {"vs30", *causes}:
+        line, cell = next(table.unreadable[name].items())
+        if line not in (table.faults or ()):
+            causes[name] = f"line {line}: {table.headers[name].strip()} {cell!r:.40} is not a number"
+    for name in sorted(causes):
+        warn(f"{causes[name]}. Such cells are taken as blank")
     types = {stated_unit(table.headers.get("magnitude", "")), *rows.get("magnitude_type", ())}
     if others := sorted(name for name in types if name.lower() not in ("", "m") and not name.lower().startswith("mw")):
         warn(f"magnitudes of the type {', '.join(others)} are taken as moment magnitudes")
 
 
-def name_components(table: Table) -> None:
-    """Call each component horizontal or vertical, and number the stations that they belong to."""
+def name_components(table: Table, imts: tuple[str, ...]) -> None:
+    """Say what each row's channel records, and number the stations that the rows belong to."""
     rows = table.rows
-    if "component" not in rows:
-        rows["component"] = "horizontal"
-        return
-    keys = rows["component"].map(header_key)
-    kinds = np.select([keys.str.fullmatch(pattern) for pattern in _COMPONENTS.values()], list(_COMPONENTS), "")
-    table.refuse(kinds == "", lambda row: f"unknown component {row['component']!r}; use E, N or Z")
     identity = [rows[name] for name in ("event", "lon", "lat", *_DISTANCES) if name in rows]
-    if "name" in rows:
-        identity.append(rows["name"].str.casefold())
-    rows["station_key"] = rows.groupby(identity, dropna=False, sort=False).ngroup()
-    rows["component"] = kinds
+    identity += [rows["name"].str.casefold()] if "name" in rows else []
+    stations = rows.groupby(identity, dropna=False, sort=False).ngroup()
+    if "component" not in rows and "orientation" not in rows:
+        if "lon" in rows:
+            _check_repeats(table, stations.duplicated(keep=False) & rows["lon"].notna())
+        rows["component"] = channels.HORIZONTAL
+        return
+
+    names = rows.get("component", rows.get("orientation")).to_numpy()
+    orientations = rows["orientation"].to_numpy() if "orientation" in rows else np.full(len(rows), "")
+    found, directions_of = np.empty(len(rows), object), cache(channels.directions)
+    for own in stations.groupby(stations).indices.values():
+        found[own] = directions_of(tuple(names[own]), tuple(orientations[own]))
+    rows["station_key"], rows["component"] = stations, names
+    is_unknown = (found == channels.UNKNOWN) | ((found == channels.LARGER) & (names == ""))
+    table.refuse(is_unknown, lambda row: f"unknown component {row['component']!r}; use E, N or Z")
+    if in_boreholes := np.sum(found == channels.BOREHOLE):
+        warn(f"{in_boreholes:,} channels down boreholes are not used")
+    is_larger = found == channels.LARGER
+    for imt in imts:
+        rows.loc[is_larger, imt] /= np.exp(channels.ln_larger_over_mean(imt))
+    rows["component"] = np.where(is_larger, channels.HORIZONTAL, found)
+
+
+def _check_repeats(table: Table, repeated: pd.Series) -> None:
+    """Rows that repeat a station, in a table that names no component, may be its channels: a vertical among them."""
+    if not repeated.any():
+        return
+    for header, cells in table.others:
+        kinds = {channels.named_direction(str(cell)) for cell in cells[repeated.index[repeated]].unique()}
+        if kinds == {channels.HORIZONTAL, channels.VERTICAL}:
+            raise InputError(
+                f"rows repeat a station, and the column {header!r} seems to name channels; head it component"
+            )
+    rows = table.rows[repeated]
+    names = rows["name"].unique() if "name" in rows else [f"line {line}" for line in rows.index]
+    warn(
+        f"rows repeat a station, and each is taken as a horizontal recording: {listed(names)}. "
+        "If they are channels, name them in a column headed component"
+    )
 
 
 def check_one_event(table: Table) -> None:

@@ -2,7 +2,8 @@
 
 import io
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,20 +12,31 @@ from ...errors import InputError
 from .header import Layout
 
 _MISSING = ("", "NA", "N/A", "n/a", "na", "NaN", "nan", "NAN", "null", "NULL", "None", "#N/A", "-")
+_SPREADSHEET_ERROR = r"#(N/A|VALUE!|REF!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!)\s*"  # a cell, though it starts like a comment
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
 
 
-def read_rows(body: bytes, layout: Layout, text: Collection[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The recognised columns by name, and the others by their place.
+class Rows(NamedTuple):
+    recognised: pd.DataFrame
+    others: pd.DataFrame
+    """By their place."""
+    unreadable: dict[str, pd.Series]
+    """By column and line, the cells that should be numbers and are words. They are NaN in `recognised`."""
+
+
+def read_rows(body: bytes, layout: Layout, text: Collection[str]) -> Rows:
+    """The cells of a table's body.
 
     Clean numbers are parsed by pandas in one pass. Anything else is read as text, and looked at cell by cell.
     """
     numeric = [index for name, index in layout.columns.items() if name not in text]
-    rows = _clean_rows(body, layout, numeric)
+    rows, words_by_place = _clean_rows(body, layout, numeric), dict[Hashable, pd.Series]()
     if rows is None:
         rows = _without_asides(_parse(body, layout, [], "."), layout, numeric)
-        rows[numeric] = _numbers(rows[numeric], layout)
+        rows[numeric], words_by_place = _numbers(rows[numeric], layout)
     blank = rows[numeric].isna().all(axis=1)
+    for cells in words_by_place.values():
+        blank[cells.index] = False
     if blank.any():
         words = rows[blank].drop(columns=numeric).astype(object).fillna("").astype(str).agg("".join, axis=1).str.strip()
         rows = rows.drop(words.index[(words == "") | words.str.startswith("#")])
@@ -36,7 +48,8 @@ def read_rows(body: bytes, layout: Layout, text: Collection[str]) -> tuple[pd.Da
         raise InputError(f"line {short.idxmax()}: fewer values than the header's {width}; write NaN for a blank")
     padded = text if _may_be_padded(body, layout) else ()
     columns = {name: _trimmed(rows[index]) if name in padded else rows[index] for name, index in layout.columns.items()}
-    return pd.DataFrame(columns, copy=False), rows.drop(columns=[*layout.columns.values(), width])
+    unreadable = {name: words_by_place[index] for name, index in layout.columns.items() if index in words_by_place}
+    return Rows(pd.DataFrame(columns, copy=False), rows.drop(columns=[*layout.columns.values(), width]), unreadable)
 
 
 def _clean_rows(body: bytes, layout: Layout, numeric: list[int]) -> pd.DataFrame | None:
@@ -95,11 +108,15 @@ def _without_asides(rows: pd.DataFrame, layout: Layout, numeric: list[int]) -> p
     """Drop comment lines, and repeats of the header where files were joined."""
     repeated = (rows[numeric] == [layout.headers[index] for index in numeric]).all(axis=1)
     numberless = ~rows[numeric].apply(lambda column: column.str.fullmatch(r"[-+.,\d\s]*\d\s*")).any(axis=1)
-    return rows[~(repeated | (rows[0].str.startswith("#") & (numberless | (0 in numeric))))].copy()
+    is_marked = rows[0].str.startswith("#") & ~rows[0].str.fullmatch(_SPREADSHEET_ERROR)
+    return rows[~(repeated | (is_marked & (numberless | (0 in numeric))))].copy()
 
 
-def _numbers(cells: pd.DataFrame, layout: Layout) -> pd.DataFrame:
-    """Numbers from text. The decimal mark is the one that the file uses where it cannot be a thousands mark."""
+def _numbers(cells: pd.DataFrame, layout: Layout) -> tuple[pd.DataFrame, dict[Hashable, pd.Series]]:
+    """Numbers from text, and the cells that are no numbers at all.
+
+    The decimal mark is the one that the file uses where it cannot be a thousands mark.
+    """
     cells = cells.apply(lambda column: column.str.normalize("NFKC").str.strip(" °'").str.replace("\u2212", "-"))
     # In 1,200.5, 1.200,5 and 1 200 the thousands marks are plain to see.
     cells = cells.replace(r"^([-+]?\d{1,3})(?:,(?=\d{3}\.\d)|\.(?=\d{3},\d)| (?=\d{3}\b))", r"\1", regex=True)
@@ -109,17 +126,19 @@ def _numbers(cells: pd.DataFrame, layout: Layout) -> pd.DataFrame:
         mark: certain.apply(lambda c, m=mark: c.str.contains(m, regex=False, na=False)).sum().sum() for mark in ",."
     }
     decimal, other = (",", ".") if uses[","] > uses["."] else (".", ",")
-    numbers = {}
+    numbers, words = {}, {}
     for index, column in cells.items():
         values = pd.to_numeric(column.str.replace(decimal, "."), errors="coerce").astype(float)
         bad = (~np.isfinite(values) & ~column.isin(_MISSING)) | column.str.contains(other, regex=False)
-        if bad.any():
-            line, cell = bad.idxmax(), column[bad.idxmax()]
-            cause = "is not a number"
+        for line, cell in column[bad].items():
             if _GROUPED.fullmatch(cell):
                 cause = f"is ambiguous: write {cell.replace(other, '')} or {cell.replace(other, decimal)}"
             elif other in cell and re.fullmatch(r"[-+]?\d*[.,]\d+", cell):
                 cause = f"has another decimal mark than the rest of the file, which uses {decimal!r}"
+            else:
+                continue
             raise InputError(f"line {line}: {layout.headers[int(str(index))].strip()} {cell!r:.40} {cause}")
-        numbers[index] = values
-    return pd.DataFrame(numbers, index=cells.index)
+        numbers[index] = values.mask(bad)
+        if bad.any():
+            words[index] = column[bad]
+    return pd.DataFrame(numbers, index=cells.index), words

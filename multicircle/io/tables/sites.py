@@ -1,6 +1,7 @@
 """Site lists: lon, lat, and optionally a name, Vs30 and other site parameters."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,13 +13,14 @@ from ...provenance import FilePath, Input
 from ...sources.frame import arc, bounding_circle, unit_vectors
 from ..openquake.site_model import is_site_model, site_model_rows
 from . import Table, read_table
-from .header import recogniser, stated_unit
+from .header import header_key, recogniser, stated_unit
 
 MISSING_MARKS = (-888, -999, -9999, -99999, -999999)
 GROUND_NUMBERS = {"vs30": "m/s", "z1pt0": "m", "z2pt5": "km", "z2p5": "m"}
 """With the unit that each has unless its header says otherwise."""
 GROUND_SWITCHES = ("vs30measured", "backarc")
 _SWITCH_WORDS = {"1": 1, "true": 1, "yes": 1, "measured": 1, "0": 0, "false": 0, "no": 0, "inferred": 0, "": np.nan}
+_VS30_TYPES = {r".*(infer|estimat|proxy|slope|not.measured|unmeasured).*": "inferred", r"measured.*": "measured"}
 _DEGREES = r"(°|deg(rees?)?|dd|decimaldegrees?|度)?_?(e|n|east|north)?|wgs_?(19)?84|cgcs2000|epsg:?4326"
 _FAR = 300.0  # km from the source
 
@@ -28,6 +30,15 @@ def read_sites(path: FilePath | pd.DataFrame, *, near: np.ndarray | None = None)
 
     `near` holds (lon, lat) points of the source. It catches swapped columns where both would be valid latitudes.
     """
+    return _read(path, near, of_job=False)
+
+
+def job_sites(path: FilePath) -> Sites:
+    """A job's list or site model. OpenQuake computes at the depths that it gives, so those are refused."""
+    return _read(path, None, of_job=True)
+
+
+def _read(path: FilePath | pd.DataFrame, near: np.ndarray | None, *, of_job: bool) -> Sites:
     is_file = not isinstance(path, pd.DataFrame)
     place = path if is_file else "the sites"
     with located(place):
@@ -38,12 +49,13 @@ def read_sites(path: FilePath | pd.DataFrame, *, near: np.ndarray | None = None)
         )
         table.require("lon", "lat")
         check_positions(table)
-        check_ground(table)
-        _check_depths(table)
+        check_vs30(table)
+        unusable = check_site_parameters(table)
+        _check_depths(table, of_job=of_job)
         if near is not None:
             warn_if_swapped(place, table, near)
         sites = Sites(**{name: each.to_numpy() for name, each in table.rows.items() if name not in ("depth", "z2p5")})
-    sites.columns = _carried(table)
+    sites.columns, sites.unusable = _carried(table), {name: f"{place}: {cause}" for name, cause in unusable.items()}
     if is_file:
         sites.inputs = (Input.of(path),)
     return sites
@@ -60,7 +72,7 @@ def _carried(table: Table) -> dict[str, np.ndarray]:
     return columns
 
 
-def _check_depths(table: Table) -> None:
+def _check_depths(table: Table, *, of_job: bool) -> None:
     """OpenQuake reads a third number, or a column `depth`, as the depth of a site. Ours are all at the surface."""
     if "depth" not in table.rows or table.rows["depth"].str.fullmatch(r"[-+0.,]*").all():
         return
@@ -69,6 +81,8 @@ def _check_depths(table: Table) -> None:
             "a third column is a site's depth to OpenQuake, and sites below the surface are not supported; "
             "if it is Vs30, put the header lon,lat,vs30 above it"
         )
+    if of_job:
+        raise InputError("site depths are not supported")
     warn(f"the column {table.headers['depth'].strip()!r} is not used: every site is taken to be at the surface")
 
 
@@ -106,20 +120,48 @@ def check_positions(table: Table, lon: str = "lon", lat: str = "lat") -> None:
             warn(f"{unit!r} in the header {header!r} is not understood; degrees on WGS 84 are assumed")
 
 
-def check_ground(table: Table) -> None:
-    """Bring Vs30 and the site parameters to the units of `Sites`, and refuse what cannot be. -999 is missing."""
-    rows = table.rows
-    for name in rows.columns.intersection(list(GROUND_NUMBERS)):
-        rows[name] = rows[name].mask(rows[name].isin(MISSING_MARKS))
-        table.convert(name, GROUND_NUMBERS[name])
+def check_vs30(table: Table) -> None:
+    """Bring Vs30 to m/s, and refuse what cannot be. -999 is missing."""
+    if "vs30" in table.rows:
+        _check_number(table, "vs30")
+
+
+def check_site_parameters(table: Table) -> dict[str, str]:
+    """The same for the others, which few models read. So a wrong value only becomes NaN, and its cause is returned."""
+    rows, causes = table.rows, {}
+    for name in rows.columns.intersection(["z1pt0", "z2pt5", "z2p5", *GROUND_SWITCHES]):
+        faults: dict[int, str] = {}
+        try:
+            (_check_switch if name in GROUND_SWITCHES else _check_number)(replace(table, faults=faults), name)
+        except InputError as error:  # of its unit
+            rows[name], causes[name] = np.nan, str(error)
+        if faults:
+            rows.loc[list(faults), name], causes[name] = np.nan, f"line {min(faults)}: {faults[min(faults)]}"
     if "z2p5" in rows and "z2pt5" not in rows:
         rows["z2pt5"] = rows["z2p5"] / 1000
-    for name in rows.columns.intersection(GROUND_SWITCHES):
-        words = rows[name].str.lower().str.replace(r"[.,]0*$|^(nan?|-999)$", "", regex=True)
-        table.refuse(~words.isin(_SWITCH_WORDS), lambda row, name=name: f"{name} is {row[name]!r}; write 1 or 0")  # type: ignore[misc]
-        rows[name] = words.map(_SWITCH_WORDS).astype(float)
-    for name in rows.columns.intersection(["vs30", "z1pt0", "z2pt5"]):
-        table.refuse(impossible(name, rows[name]), lambda row, name=name: ground_problem(name, row[name]))  # type: ignore[misc]
+        causes |= {"z2pt5": causes.pop("z2p5")} if "z2p5" in causes else {}
     if "z1pt0" in rows and not stated_unit(table.headers["z1pt0"]) and 0 < rows["z1pt0"].max() < 3:
         header = table.headers["z1pt0"].strip()
         warn(f"{header} is read as metres, and is under 3 everywhere; if it is km, head it z1pt0 (km)")
+    return causes
+
+
+def _check_number(table: Table, name: str) -> None:
+    rows = table.rows
+    table.require_numbers(name)
+    rows[name] = rows[name].mask(rows[name].isin(MISSING_MARKS))
+    table.convert(name, GROUND_NUMBERS[name])
+    parameter, scale = ("z2pt5", 1000) if name == "z2p5" else (name, 1)
+    table.refuse(impossible(parameter, rows[name] / scale), lambda row: ground_problem(parameter, row[name] / scale))
+
+
+def _check_switch(table: Table, name: str) -> None:
+    """A column of Vs30's type is free text. Where it names something else, such as a site class, it says nothing."""
+    rows = table.rows
+    words = rows[name].str.lower().str.replace(r"[.,]0*$|^(nan?|-999)$", "", regex=True)
+    if header_key(table.headers[name]) == "vs30type":
+        for pattern, word in _VS30_TYPES.items():
+            words = words.mask(words.str.fullmatch(pattern), word)
+    else:
+        table.refuse(~words.isin(_SWITCH_WORDS), lambda row: f"{name} is {row[name]!r}; write 1 or 0")
+    rows[name] = words.map(_SWITCH_WORDS).astype(float)
