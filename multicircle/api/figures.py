@@ -14,7 +14,7 @@ from ..io.cubes.plan import inputs_of
 from ..io.output import check_output, replacing
 from ..io.stations import is_station_list, read_stations
 from ..io.tables.sites import read_sites
-from ..io.vectors import Features, read_features
+from ..io.vectors import Features, Shapes, read_features
 from ..models.measures import Measures
 from ..plots import canvas, maps
 from ..plots import site as site_plots
@@ -43,7 +43,7 @@ def plot(
     site: str | int | None = None,
     sites: Sites | pd.DataFrame | FilePath | None = None,
     title: str | None = None,
-    boundaries: FilePath | None = None,
+    boundaries: "Shapes | None" = None,
     region: Sequence[float] | None = None,
     language: str | None = None,
 ) -> Figure:
@@ -101,8 +101,10 @@ def marked_sites(sites: Sites | pd.DataFrame | FilePath | None) -> Sites | None:
     return marked
 
 
-def read_boundaries(path: FilePath | None) -> Features | None:
-    return None if path is None else read_features(path)
+def read_boundaries(given: "Shapes | None", name_field: str | None = None) -> Features | None:
+    if given is None and name_field is not None:
+        raise InputError("`name_field` goes with `boundaries`")
+    return None if given is None else read_features(given, name_field=name_field)
 
 
 def _extent(cube: xr.Dataset, region: Sequence[float] | None) -> Extent | None:

@@ -17,7 +17,7 @@ from ..io.cubes.plan import inputs_of
 from ..io.exports.spreadsheets import write_table
 from ..io.output import replacing
 from ..io.rasters import open_raster
-from ..io.vectors import Features
+from ..io.vectors import Features, Shapes
 from ..plots import legends
 from ..plots.report import page, text
 from ..plots.report.map_data import map_data
@@ -41,10 +41,12 @@ def report(
     path: FilePath,
     *,
     population: FilePath | xr.DataArray | None = None,
-    boundaries: FilePath | None = None,
+    boundaries: "Shapes | None" = None,
     sites: Sites | pd.DataFrame | FilePath | None = None,
     language: str | None = None,
     title: str | None = None,
+    population_unit: str | None = None,
+    name_field: str | None = None,
 ) -> pd.DataFrame:
     """Write one HTML page that needs no network, or the table of zones alone as .csv or .xlsx. Returns that table.
 
@@ -54,7 +56,8 @@ def report(
     suffix = Path(path).suffix.lower()
     if suffix not in _PAGES + _TABLES:
         raise InputError(f"cannot tell the format of {path}; end it in .html, or in .csv or .xlsx for the zones alone")
-    people, borders, marked = _population(population), read_boundaries(boundaries), marked_sites(sites)
+    people, marked = _population(population, population_unit), marked_sites(sites)
+    borders = read_boundaries(boundaries, name_field)
     inputs = [each.path for own in (borders, marked) if own for each in own.inputs]
     inputs += [os.fspath(population)] if isinstance(population, str | os.PathLike) else []
     with opened(cube) as data, replacing(path, [*inputs_of(data), *inputs]) as temporary:
@@ -74,10 +77,12 @@ def report(
     return zones
 
 
-def _population(given: FilePath | xr.DataArray | None) -> Population | None:
+def _population(given: FilePath | xr.DataArray | None, unit: str | None) -> Population | None:
+    if given is None and unit is not None:
+        raise InputError("`population_unit` goes with `population`")
     if given is None:
         return None
-    return Population(ArrayRaster(given) if isinstance(given, xr.DataArray) else open_raster(given, "population"))
+    return Population(ArrayRaster(given) if isinstance(given, xr.DataArray) else open_raster(given, "population"), unit)
 
 
 def _ascending(cube: xr.Dataset) -> xr.Dataset:

@@ -75,9 +75,23 @@ def report(
     sites: Annotated[Path | None, option("FILE", "Places of your own, to mark and to list.")] = None,
     language: o.Language = None,
     title: o.Title = None,
+    population_unit: Annotated[
+        str | None, option("cell|km2|hectare", "What the raster counts people per. Default: cell.")
+    ] = None,
+    name_field: Annotated[str | None, option("FIELD", "The attribute of --boundaries that names a district.")] = None,
 ) -> None:
     """Write one web page that needs no network: a map to zoom and click, with areas, people and towns."""
-    mc.report(cube, output, population=population, boundaries=boundaries, sites=sites, language=language, title=title)
+    mc.report(
+        cube,
+        output,
+        population=population,
+        boundaries=boundaries,
+        sites=sites,
+        language=language,
+        title=title,
+        population_unit=population_unit,
+        name_field=name_field,
+    )
     print(f"{output}: report, {size_on_disk(output)}")
 
 

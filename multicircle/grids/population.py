@@ -1,4 +1,4 @@
-"""People per cell of a grid, from a raster of counts on any other grid. Nobody is lost or counted twice."""
+"""People per cell of a grid, from a raster of counts or densities on any other grid. Nobody is counted twice."""
 
 import itertools
 import math
@@ -7,27 +7,39 @@ import re
 import numpy as np
 from scipy import sparse
 
-from ..errors import InputError
+from ..errors import InputError, unknown
+from ..kernels.sphere import EARTH_RADIUS
+from ..sources.frame import unit_vectors
 from .raster import Axis, Raster, cell_edges
 
 _WINDOW = 1024  # cells of the raster on a side, at a time
 _POINTS = 1_000_000  # of a projected raster, at a time
 _MOST_PIECES = 64  # along a side of one of its cells
 _DENSITY = r"densit|密度|(per|/)\s*(sq|km|ha|m)|km-2|km\^-2"
+_DENSITY_IN_A_NAME = r"densit|密度|_pd_\d{4}|(?<![a-z])(dens|pph|ppkm2?|per.?(sq)?.?(km2?|ha|hectare))(?![a-z])"
 _NOT_PEOPLE = r"elev|altitude|topo|\bdem\b|vs ?30|velocity|m/s|m s-1"
+_KM2_PER_UNIT = {"cell": None, "km2": 1.0, "hectare": 0.01}
+_MOST_IN_A_CELL = 2e8  # several times the people of any square degree
+_FILLS = (32767, 65535, 99999, 999999)  # smaller marks for no data that files use without saying so
 
 
 class Population:
-    def __init__(self, raster: Raster) -> None:
+    def __init__(self, raster: Raster, unit: str | None = None) -> None:
+        """`unit` is what the raster counts people per, where the user says so."""
         said = " ".join(str(raster.about.get(key) or "") for key in ("name", "units", "long_name", "standard_name"))
+        if unit is not None and unit.lower() not in _KM2_PER_UNIT:
+            raise unknown("`population_unit`", unit, _KM2_PER_UNIT)
         # WorldPop's and GPW's densities say so only in their names.
-        if re.search(_DENSITY, said.lower()) or re.search(r"population.density|_pd_\d{4}", raster.name.lower()):
-            raise InputError(f"{raster.name} holds a density; `population` needs counts of people per cell")
+        if unit is None and (re.search(_DENSITY, said.lower()) or re.search(_DENSITY_IN_A_NAME, raster.name.lower())):
+            raise InputError(
+                f"{raster.name} holds a density, and not counts of people per cell; "
+                "give `population_unit`: km2 or hectare, or cell if it does hold counts"
+            )
         if re.search(_NOT_PEOPLE, said.lower().replace("_", " ")):
             raise InputError(f"{raster.name} holds {said.strip()!r}; `population` needs counts of people per cell")
-        self.raster = raster
-        self.negative_cells = 0
-        """How many of those read so far were taken for no data."""
+        self.raster, self._km2_per_unit = raster, _KM2_PER_UNIT[(unit or "cell").lower()]
+        self.marks: set[str] = set()
+        """The kinds of value, among those read so far, that were taken for no data."""
 
     def within(self, lon_edges: np.ndarray, lat_edges: np.ndarray) -> np.ndarray:
         """Shape (lat, lon). A raster cell's people are spread evenly over it."""
@@ -39,8 +51,23 @@ class Population:
 
     def _read(self, rows: slice, columns: slice) -> np.ndarray:
         values = self.raster.read(rows, columns)
-        self.negative_cells += int(np.sum(values < 0))
-        return np.where(values > 0, values, 0).astype(float)
+        is_fill = (values > _MOST_IN_A_CELL) | np.isin(values, _FILLS)
+        self.marks |= {"negative values"} if (values < 0).any() else set()
+        self.marks |= {f"values of {values[is_fill].max():.10g}"} if is_fill.any() else set()
+        people = np.where((values > 0) & ~is_fill, values, 0).astype(float)
+        return people * self._areas(rows, columns) / self._km2_per_unit if self._km2_per_unit else people
+
+    def _areas(self, rows: slice, columns: slice) -> np.ndarray:
+        """Of a window's cells in km2: the parallelogram between the middles of each one's sides."""
+        (x, step_x), (y, step_y), crs = _stored(self.raster.x), _stored(self.raster.y), self.raster.crs
+        x, y = np.meshgrid(x[columns] if crs else x[:1], y[rows])  # in degrees, a row's cells are alike
+
+        def vectors(east: float, north: float) -> np.ndarray:
+            return unit_vectors(*(crs.to_wgs84(x + east, y + north) if crs else (x + east, y + north)))
+
+        with np.errstate(invalid="ignore"):  # off the globe
+            sides = vectors(step_x / 2, 0) - vectors(-step_x / 2, 0), vectors(0, step_y / 2) - vectors(0, -step_y / 2)
+            return np.nan_to_num(EARTH_RADIUS**2 * np.linalg.norm(np.cross(*sides), axis=-1))
 
     def _aligned(self, lon_edges: np.ndarray, lat_edges: np.ndarray) -> np.ndarray:
         first, *others = (_overlaps(lon_edges + turn, self.raster.x, 360) for turn in (-720, -360, 0, 360, 720))

@@ -38,10 +38,27 @@ def can_name(path: Path | str) -> bool:
 
 def open_to_read(path: Path | str) -> netCDF4.Dataset:
     """Call it under the lock. Where the library cannot open the file, it is given the file mapped into memory."""
-    if can_name(path):
-        return netCDF4.Dataset(path)
+    return netCDF4.Dataset(path) if can_name(path) else open_mapped(path)
+
+
+def has_strings(path: Path) -> bool:
+    """Whether a file has text of variable length, as the cubes of earlier releases may. We now store characters.
+
+    The library crashes when such a file is opened again while it is open (netcdf4-python issue 1444), because the two
+    share their state. They share none if the file is mapped into memory.
+    """
+    import h5py
+
+    with open(path, "rb") as stream:
+        if stream.read(4) != b"\x89HDF":
+            return False
+        with h5py.File(stream) as file:
+            return any(isinstance(each, h5py.Dataset) and each.dtype.kind == "O" for each in file.values())
+
+
+def open_mapped(path: Path | str, mode: Literal["r"] = "r") -> netCDF4.Dataset:
     with open(path, "rb") as file:
-        return netCDF4.Dataset("mapped.nc", memory=mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+        return netCDF4.Dataset("mapped.nc", mode, memory=mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
 
 
 def open_to_write(path: Path, mode: Mode) -> netCDF4.Dataset:

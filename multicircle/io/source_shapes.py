@@ -1,22 +1,27 @@
 """A source of our TOML format that names a file of shapes, as one ordinary source for each shape."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import shapely
 
-from ..errors import InputError, located, unknown, warn
+from ..errors import InputError, Problems, listed, located, unknown, warn
 from ..provenance import Input
+from ..sources.model import Source
 from .vectors import Feature, read_features
 
 Entry = Mapping[str, Any]
 _SHAPES = {"point": ("lon", 0, "points"), "fault": ("trace", 1, "lines"), "area": ("polygon", 2, "polygons")}
 _TEXT = ("id", "name", "region", "scaling", "magnitude_type", "type")
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-_BEST_OF_THREE = re.compile(rf"\(\s*({_NUMBER})?\s*,[^,]*,[^,]*\)")  # GEM's (most likely, least, greatest)
+_BEST_AND_RANGE = re.compile(r"\(([^,]*),([^,]*),([^,]*)\)")  # GEM's (most likely, least, greatest)
+_MAY_BE_BLANK = (*_TEXT, "dip_direction", "aspect_ratio", "shear_modulus", "floating")
+_NO_DIRECTION = ("vertical", "none", "null", "unknown")
+_ALL_BAD = "bad"
 
 
 class ShapeSources:
@@ -29,7 +34,12 @@ class ShapeSources:
         self._path = folder / str(entry["file"])
         self._file = read_features(self._path, entry.get("layer"))
         self.inputs: tuple[Input, ...] = self._file.inputs
-        self._defaults = {key: value for key, value in entry.items() if key not in ("file", "layer", "attributes")}
+        own_keys = ("file", "layer", "attributes", "leave_out")
+        self._defaults = {key: value for key, value in entry.items() if key not in own_keys}
+        self._leave_out = entry.get("leave_out", [])
+        if self._leave_out != _ALL_BAD and not isinstance(self._leave_out, list):
+            raise InputError(f'leave_out must be a list of names, or "{_ALL_BAD}"')
+        self._from_ranges: Counter[str] = Counter()
         with located("attributes"):
             self._fields = self._matched(entry.get("attributes", {}))
         depths = shapely.get_coordinates([each.shape for each in self._file.rows], include_z=True)[:, 2]
@@ -50,16 +60,38 @@ class ShapeSources:
                 raise unknown("attribute", field, self._file.fields)
         return matched
 
-    def __iter__(self) -> Iterator[tuple[str, Feature]]:
-        """Each feature, with the id of its source."""
-        for feature in self._file.rows:
-            given = feature.attributes.get(self._fields.get("id", ""))
-            prefix = f"{self._defaults['id']}: " if "id" in self._defaults else ""
-            yield prefix + (feature.name if given is None else str(given)), feature
+    def sources(self, make: Callable[[str, Entry], Source], problems: Problems) -> list[Source]:
+        """`make` builds a source from its id and its keys. A bad feature is a problem, unless it is to be left out."""
+        names, found, bad = [self._name_of(feature) for feature in self._file.rows], [], {}
+        unwanted = set() if self._leave_out == _ALL_BAD else set(map(str, self._leave_out))
+        for name in sorted(unwanted - set(names)):
+            raise unknown("name in leave_out", name, names[:1000])
+        prefix = f"{self._defaults['id']}: " if "id" in self._defaults else ""
+        for name, feature in zip(names, self._file.rows):
+            try:
+                found += [] if name in unwanted else [make(prefix + name, each) for each in self._entries(feature)]
+            except InputError as error:
+                bad[prefix + name] = str(error)
+        if bad and found and self._leave_out == _ALL_BAD:
+            causes = listed((f"{name} ({cause})" for name, cause in bad.items()), len(bad))
+            warn(f"{self._path.name}: {len(bad):,} of {len(names):,} features are left out: {causes}")
+        elif bad:
+            for name, cause in bad.items():
+                problems.add(cause, f"{self._path.name}, source {name!r}")
+            if found:
+                problems.add(f'leave_out = ["NAME", ...] or "{_ALL_BAD}" would run without those', self._path.name)
+        for field, count in self._from_ranges.items():
+            warn(
+                f"{self._path.name}: where {field} has a range and no likeliest value ({count:,}), its middle is taken"
+            )
+        return found
 
-    def entries(self, feature: Feature) -> list[Entry]:
+    def _name_of(self, feature: Feature) -> str:
+        return str(feature.attributes.get(self._fields.get("id", ""), feature.name))
+
+    def _entries(self, feature: Feature) -> list[Entry]:
         """Several for a fault that is mapped in separate pieces."""
-        entry = _filled(self._defaults, self._fields, feature)
+        entry = self._filled(self._defaults, self._fields, feature)
         key, dimensions, plural = _SHAPES[self._kind]
         if shapely.get_dimensions(feature.shape) != dimensions:
             raise InputError(f"it is a {feature.shape.geom_type}, and a {self._kind} source needs {plural}")
@@ -72,26 +104,34 @@ class ShapeSources:
         points = [shapely.get_coordinates(part).tolist() for part in parts]
         return [entry | (dict(zip(("lon", "lat"), each[0])) if key == "lon" else {key: each}) for each in points]
 
+    def _filled(self, defaults: object, fields: Entry, feature: Feature) -> dict[str, Any]:
+        """The defaults, replaced by those of a feature's attributes that are not blank."""
+        if not isinstance(defaults, Mapping):
+            raise InputError("attributes can fill in a table with braces, but not a list")
+        entry = dict(defaults)
+        for key, field in fields.items():
+            if isinstance(field, Mapping):
+                entry[key] = self._filled(entry.get(key, {}), field, feature)
+            elif (value := self._value(key, field, feature.attributes.get(field))) is not None:
+                entry[key] = value
+            elif key not in entry and key not in _MAY_BE_BLANK:
+                raise InputError(f"its {field} is blank, and the source gives no {key} as a default")
+        return entry
 
-def _filled(defaults: object, fields: Entry, feature: Feature) -> dict[str, Any]:
-    """The defaults, replaced by those of a feature's attributes that are not blank."""
-    if not isinstance(defaults, Mapping):
-        raise InputError("attributes can fill in a table with braces, but not a list")
-    entry = dict(defaults)
-    for key, field in fields.items():
-        if isinstance(field, Mapping):
-            entry[key] = _filled(entry.get(key, {}), field, feature)
-        elif (value := _value(key, feature.attributes.get(field))) is not None:
-            entry[key] = value
-        elif key not in entry and key not in _TEXT:
-            raise InputError(f"its {field} is blank, and the source gives no {key} as a default")
-    return entry
-
-
-def _value(key: str, value: object) -> object:
-    """Numbers are often stored as text."""
-    if not isinstance(value, str) or key in _TEXT:
-        return value
-    if best := _BEST_OF_THREE.fullmatch(value):
-        return best[1] and float(best[1])
-    return float(value) if re.fullmatch(_NUMBER, value) else value
+    def _value(self, key: str, field: str, value: object) -> object:
+        """Numbers are often stored as text."""
+        if not isinstance(value, str) or key in _TEXT:
+            return value
+        if key == "dip_direction" and value.lower() in _NO_DIRECTION:
+            return None
+        if not (three := _BEST_AND_RANGE.fullmatch(value)):
+            return float(value) if re.fullmatch(_NUMBER, value) else value
+        best, low, high = (each.strip() for each in three.groups())
+        if best or not (low or high):
+            return self._value(key, field, best or None)
+        if not (re.fullmatch(_NUMBER, low) and re.fullmatch(_NUMBER, high)):
+            raise InputError(f"its {field} is {value}, which has neither a likeliest value nor both ends of a range")
+        self._from_ranges[field] += 1
+        middle = (float(low) + float(high)) / 2
+        is_across_the_turn = key in ("rake", "dip_direction") and abs(float(high) - float(low)) > 180
+        return (middle + 180) % 360 if is_across_the_turn else middle

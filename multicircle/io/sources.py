@@ -89,9 +89,7 @@ def source_model(document: Entry, folder: Path) -> SourceModel:
 
             shapes = ShapeSources(defaults | dict(entry), folder)
             inputs += shapes.inputs
-            for own_name, feature in shapes:
-                with problems.noting(f"{entry['file']}, source {own_name!r}"):
-                    sources += [_source(own_name, each) for each in shapes.entries(feature)]
+            sources += shapes.sources(_source, problems)
     problems.raise_any()
     with located("region"):
         settings = tuple(_region(entry, folder) for entry in _tables("region", document.get("region", [])))
@@ -138,7 +136,7 @@ def _source(name: str, entry: Entry) -> Source:
     layer = Layer(entry["top_depth"], entry["bottom_depth"], **size)
     if kind == "fault":
         fault = FaultSource(**common, layer=layer, trace=entry["trace"], dip=entry["dip"], rake=entry["rake"])
-        if "dip_direction" in entry and not dips_to_the_right(fault.line, entry["dip_direction"]):
+        if "dip_direction" in entry and fault.dip < 90 and not dips_to_the_right(fault.line, entry["dip_direction"]):
             fault = replace(fault, trace=fault.trace[::-1])
         return _fault(fault, law, entry)
 

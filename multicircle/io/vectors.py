@@ -1,10 +1,11 @@
 """Shapes and their attributes from GeoJSON, shapefiles, GeoPackage or GMT files, in lon and lat on WGS 84."""
 
 import json
+import os
 import re
 import warnings
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 import shapely
@@ -12,16 +13,23 @@ import shapely
 from ..errors import InputError, located, require, unknown, warn
 from ..grids.crs import stated_crs
 from ..provenance import FilePath, Input
-from .text import SOURCE_BYTES, decode, parse_json, read_bytes, read_text
+from . import shapefiles
+from .text import SOURCE_BYTES, parse_json, read_bytes, read_text
 
-_ENDINGS = (".geojson", ".json", ".shp", ".zip", ".gpkg", ".gmt")
-_SIDECARS = (".dbf", ".shx", ".prj", ".cpg")
+if TYPE_CHECKING:
+    import geopandas
+
+Shapes: TypeAlias = "FilePath | geopandas.GeoDataFrame"
+
+_ENDINGS = (".geojson", ".json", ".shp", ".gpkg", ".gmt")
 # Attributes that may hold a name, best first: the finest level of a table of districts comes before its parents.
 _NAMES = (
     r"(fault|fz|zone)?_?name(_?(en|eng|zh|cn|ch))?|名称|断[层裂]带?名称?|地名",
     *(rf"(nl_)?name_?{level}|adm{level}_?(en|zh|name)" for level in "4321"),
-    r"乡镇?名?称?|区?县名?称?|市名?称?|county|district|.*name.*|.*名称",
+    *(rf"({level})名?称?" for level in ("乡镇?|镇", "区?县|县区|区", "地?级?市|州", "省")),
+    r"county|district|.*name.*|.*名称",
 )
+_NEARLY_AS_MANY = 0.8  # as the most distinct names that any attribute has: counties may share a name
 
 
 class Feature(NamedTuple):
@@ -42,38 +50,90 @@ class Features(NamedTuple):
         return [line for each in self.rows for line in lines_of(each.shape)]
 
 
-def read_features(path: FilePath, layer: str | None = None) -> Features:
-    file = Path(path)
-    with located(path):
-        read_bytes(file, first=1)
-        if file.suffix.lower() not in _ENDINGS:
-            raise InputError(f"cannot tell its format; its name must end in {', '.join(_ENDINGS)}")
-        about, shapes, columns = _read(file, layer)
-        fields = [_text(name, about) for name in about["fields"]]
-        shapes = _in_degrees(shapes, about["crs"])
-        naming = [field for pattern in _NAMES for field in fields if re.fullmatch(pattern, field.lower())]
-        rows = []
-        for index, shape in enumerate(shapes):
-            values = {field: _text(column[index], about) for field, column in zip(fields, columns)}
-            given = {field: value for field, value in values.items() if value == value and value not in (None, "")}
+class _Layer(NamedTuple):
+    shapes: np.ndarray
+    columns: dict[str, list[Any]]
+    crs: str | None
+
+
+def read_features(source: Shapes, layer: str | None = None, name_field: str | None = None) -> Features:
+    """From a file or a GeoDataFrame. `name_field` is the attribute that names each feature."""
+    if isinstance(source, str | os.PathLike):
+        place, file = str(source), Path(source)
+        with located(place):
+            found = _read_file(file, layer)
+        inputs = tuple(map(Input.of, (file, *shapefiles.sidecars(file).values())))
+    elif hasattr(source, "to_crs"):
+        place, frame, inputs = "the shapes", source.drop(columns=source.geometry.name), ()
+        columns = {str(name): column.astype(object).where(column.notna()).tolist() for name, column in frame.items()}
+        found = _Layer(source.geometry.to_numpy(), columns, source.crs and source.crs.to_wkt())
+    else:
+        raise InputError(f"expected a file of shapes or a GeoDataFrame, not {type(source).__name__}")
+
+    with located(place):
+        naming, rows = _naming_fields(found.columns, name_field), []
+        for index, shape in enumerate(_in_degrees(found.shapes, found.crs)):
+            values = {field: _tidied(column[index]) for field, column in found.columns.items()}
+            given = {field: value for field, value in values.items() if value is not None}
             name = next((str(given[field]) for field in naming if field in given), f"no. {index + 1}")
             if shape is None or shape.is_empty:
-                warn(f"{path}: {name} has no shape, and is left out")
+                warn(f"{place}: {name} has no shape, and is left out")
             else:
                 rows.append(Feature(shape, given, name))
         if not rows:
             raise InputError("it has no shapes")
-    beside = [file.with_suffix(ending) for ending in _SIDECARS] if file.suffix.lower() == ".shp" else []
-    return Features(rows, fields, tuple(Input.of(each) for each in (file, *beside) if each.exists()))
+    return Features(rows, list(found.columns), inputs)
 
 
-def _read(file: Path, layer: str | None) -> tuple[dict[str, Any], np.ndarray, list[list[Any]]]:
+def _tidied(value: Any) -> Any:
+    """None for a blank."""
+    if isinstance(value, str):
+        return value.strip() or None
+    return None if isinstance(value, float) and np.isnan(value) else value
+
+
+def _naming_fields(columns: dict[str, list[Any]], chosen: str | None) -> list[str]:
+    """The attributes that may name a feature, best first. One that tells the features apart comes before the rest."""
+    if chosen is not None:
+        if not (matching := [field for field in columns if field.casefold() == chosen.casefold()]):
+            raise unknown("`name_field`", chosen, columns)
+        return matching
+    fields = list(dict.fromkeys(field for each in _NAMES for field in columns if re.fullmatch(each, field.lower())))
+    distinct = {field: len({str(value) for value in map(_tidied, columns[field]) if value}) for field in fields}
+    return sorted(fields, key=lambda field: distinct[field] < _NEARLY_AS_MANY * max(distinct.values()))
+
+
+def _read_file(file: Path, layer: str | None) -> _Layer:
+    read_bytes(file, first=1)
+    ending = file.suffix.lower()
+    if ending == ".zip":
+        with shapefiles.unzipped(file, _ENDINGS, layer) as inner:
+            if inner is None:
+                return _read_layer(file.absolute(), layer)  # it may be of another format that GDAL knows
+            return _read_file(inner, None if layer == inner.stem and inner.suffix != ".gpkg" else layer)
+    if ending in (".geojson", ".json"):
+        return _read_layer(_plain_geojson(read_text(file, SOURCE_BYTES)), layer)
+    if ending == ".gmt":  # without their types, attributes are text, and a blank one is not read as 0
+        text = re.sub(r"(?m)^(#.*?)@T[a-z|]+", r"\1", read_text(file, SOURCE_BYTES))
+        return _read_layer(f"# @VGMT1.0\n{text}".encode(), layer)
+    if ending not in _ENDINGS:
+        raise InputError(f"cannot tell its format; its name must end in {', '.join(_ENDINGS)} or .zip")
+    if ending != ".shp" or ".cpg" in shapefiles.sidecars(file):
+        return _read_layer(file.absolute(), layer)
+
+    raw = _read_layer(file.absolute(), layer, "ISO-8859-1")
+    cells = (cell for field, column in raw.columns.items() for cell in (field, *column))
+    texts = dict.fromkeys(cell for cell in cells if isinstance(cell, str) and not cell.isascii())
+    if shapefiles.has_code_page(file) and not shapefiles.is_utf8(texts):
+        return _read_layer(file.absolute(), layer)
+    true = shapefiles.decoded(texts)
+    return raw._replace(
+        columns={true.get(field, field): [true.get(cell, cell) for cell in own] for field, own in raw.columns.items()}
+    )
+
+
+def _read_layer(source: Path | bytes, layer: str | None, encoding: str | None = None) -> _Layer:
     library = require("pyogrio", "geo", "a file of shapes")
-    source: Path | bytes = file.absolute()
-    if file.suffix.lower() in (".geojson", ".json"):
-        source = _plain_geojson(read_text(file, SOURCE_BYTES))
-    elif file.suffix.lower() == ".gmt":  # without their types, attributes are text, and a blank one is not read as 0
-        source = ("# @VGMT1.0\n" + re.sub(r"(?m)^(#.*?)@T[a-z|]+", r"\1", read_text(file, SOURCE_BYTES))).encode()
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # GDAL's remarks on a file that it can read
@@ -84,15 +144,12 @@ def _read(file: Path, layer: str | None) -> tuple[dict[str, Any], np.ndarray, li
                 raise InputError(
                     f"it has several layers ({', '.join(layers)}); keep one, or in a source say layer = ..."
                 )
-            is_marked = file.suffix.lower() != ".shp" or file.with_suffix(".cpg").exists()
-            about, _, shapes, columns = library.raw.read(
-                source,
-                layer=layers[layer] if layer else min(layers.values(), default=0),
-                encoding=None if is_marked else "ISO-8859-1",
-            )
+            index = layers[layer] if layer else min(layers.values(), default=0)
+            about, _, shapes, columns = library.raw.read(source, layer=index, encoding=encoding)
         if shapes is None:
             raise InputError("it has no shapes")
-        return about | {"guess": not is_marked}, shapely.from_wkb(shapes), [each.tolist() for each in columns]
+        by_field = {field: column.tolist() for field, column in zip(about["fields"], columns)}
+        return _Layer(shapely.from_wkb(shapes), by_field, about["crs"])
     except (RuntimeError, UnicodeError, shapely.errors.ShapelyError) as error:
         cause = re.sub(r"'?/vsimem/[^ ']*'?", "it", str(error).partition(";")[0])
         raise InputError(f"cannot read its shapes: {cause}") from None
@@ -112,17 +169,6 @@ def _plain_geojson(text: str) -> bytes:
         except (ValueError, TypeError, KeyError, AttributeError, shapely.errors.ShapelyError) as error:
             raise InputError(f"the geometry of feature {number} is broken: {error}") from None
     return json.dumps(document).encode()
-
-
-def _text(value: Any, about: dict[str, Any]) -> Any:
-    """Where a file does not say its encoding, its bytes are judged as those of any other text."""
-    if not isinstance(value, str):
-        return value
-    if about["guess"] and not value.isascii():
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # or there would be one for each name
-            value = decode(value.encode("latin-1", "replace"))
-    return value.strip()
 
 
 def _in_degrees(shapes: np.ndarray, named: str | None) -> np.ndarray:

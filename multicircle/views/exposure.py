@@ -63,8 +63,8 @@ def exposure(
         warn(
             f"{lost:,.0f} people live where the cube has no values, and are in no zone; `vs30_fill` may give them some"
         )
-    if population and population.negative_cells:
-        warn(f"{population.raster.name} has negative values, which are taken for no data")
+    if population and population.marks:
+        warn(f"{population.raster.name} has {' and '.join(sorted(population.marks))}, which are taken for no data")
     tables, by_district = [each.table() for each in zones], sums.table(at_points[len(places) :, 0])
     if not population:
         for table in (*tables, by_district):

@@ -10,6 +10,7 @@ import rasterio
 import xarray as xr
 
 import multicircle as mc
+from multicircle.io import netcdf_library
 from tests.helpers import POINT, source_model
 from tests.recordings.test_conditioning import network
 
@@ -124,3 +125,34 @@ def test_compressed_chunks_are_plain_zlib_and_read_back_the_same(tmp_path, place
         assert {name for name, used in file["sa"].filters().items() if used} == {"zlib", "shuffle", "complevel"}
         for name in ("pga", "sa", "extrapolated", "double"):
             assert np.array_equal(file[name][:], cube[name].values)
+
+
+OPEN_AGAIN = """
+import gc, random, sys
+import multicircle as mc
+for seed in range(60):
+    draw, held = random.Random(seed), []
+    for _ in range(10):
+        step, index = draw.choice("oolcnd"), draw.randrange(len(held)) if held else 0
+        if step == "o" or not held:
+            held.append(mc.open_cube(sys.argv[1]))
+        elif step in "ln":
+            assert held[index].compute().name.values.tolist() == ["成都", ""]
+        elif step == "c":
+            held.pop(index).close()
+        else:
+            del held[index]
+            gc.collect(1)
+"""
+
+
+@pytest.mark.parametrize("as_released", [False, True])
+def test_a_cube_with_text_can_be_opened_again_while_it_is_open(wenchuan, python, tmp_path, as_released):
+    """Text of variable length, as earlier releases wrote it, crashed the NetCDF library."""
+    cube = mc.scenario(wenchuan, mc.Sites([104, 105], [31, 31], name=["成都", ""]), imts="PGA")
+    if as_released:
+        cube.to_netcdf(tmp_path / "a.nc")
+    else:
+        mc.write_netcdf(cube, tmp_path / "a.nc")
+    assert netcdf_library.has_strings(tmp_path / "a.nc") == as_released
+    python("-c", OPEN_AGAIN, "a.nc")

@@ -1,7 +1,9 @@
 """Faults and zones from files of shapes."""
 
 import json
+import zipfile
 
+import geopandas
 import numpy as np
 import pyogrio.raw
 import pyproj
@@ -9,6 +11,7 @@ import pytest
 import shapely
 
 import multicircle as mc
+from multicircle.io.vectors import read_features
 from tests import reference
 from tests.helpers import AREA, FAULT, LAYER, source_model
 
@@ -112,3 +115,123 @@ def test_no_feature_of_a_geojson_file_is_lost_in_silence(write):
     features[1]["geometry"]["coordinates"] = [[103, "n/a"], [104, 31]]
     with pytest.raises(mc.InputError, match="the geometry of feature 2 is broken"):
         mc.read_rupture(**place, faults=write("f.json", json.dumps(document)))
+
+
+def fault_entry(file, **keys):
+    return {"type": "fault", "file": file, "dip": 60, "rake": 90, "slip_rate": 0.1, "magnitudes": LAW, **LAYER} | keys
+
+
+def test_a_range_gives_its_middle_and_a_blank_direction_none(tmp_path):
+    columns = {"name": ["F", "G"], "rate": ["(,5,10)", "(,,)"], "dip_dir": ["", "VERTICAL"]}
+    write_shapes(tmp_path / "f.gpkg", [shapely.LineString(each) for each in TRACES], columns)
+    with pytest.warns(mc.MulticircleWarning, match="rate has a range and no likeliest value"):
+        read = source_model(
+            tmp_path, fault_entry("f.gpkg", attributes={"slip_rate": "rate", "dip_direction": "dip_dir"})
+        )
+    typed = (FAULT | {"trace": trace, "slip_rate": rate, "magnitudes": LAW} for trace, rate in zip(TRACES, (7.5, 0.1)))
+    for a, b in zip(read, source_model(tmp_path, *typed), strict=True):
+        np.testing.assert_allclose(a.trace, b.trace)
+        assert a.magnitudes.a == pytest.approx(b.magnitudes.a)
+
+
+def test_bad_features_are_refused_unless_left_out_by_name(tmp_path):
+    write_shapes(
+        tmp_path / "f.gpkg", [shapely.LineString(each) for each in TRACES], {"name": ["F", "G"], "dip": [50, 0]}
+    )
+    entry = fault_entry("f.gpkg", attributes={"dip": "dip"})
+    with pytest.raises(mc.InputError, match=r"(?s)source 'G': dip is 0.*leave_out"):
+        source_model(tmp_path, entry)
+    assert [each.id for each in source_model(tmp_path, entry | {"leave_out": ["G"]})] == ["F"]
+    with pytest.warns(mc.MulticircleWarning, match=r"1 of 2 features are left out: G \(dip is 0"):
+        assert [each.id for each in source_model(tmp_path, entry | {"leave_out": "bad"})] == ["F"]
+    with pytest.raises(mc.InputError, match="unknown name in leave_out 'H'"):
+        source_model(tmp_path, entry | {"leave_out": ["H"]})
+
+
+BOXES = [shapely.box(102, 29, 103, 30), shapely.box(103, 29, 104, 30)]
+
+
+def names_in(path, **options):
+    return [each.name for each in read_features(path, **options).rows]
+
+
+def zipped(folder, inside=""):
+    with zipfile.ZipFile(folder / "all.zip", "w") as archive:
+        for each in folder.glob("b.*"):
+            archive.write(each, inside + each.name)
+            archive.writestr(f"__MACOSX/._{each.name}", "")
+    return folder / "all.zip"
+
+
+@pytest.mark.parametrize(
+    ("file", "encoding", "marked_by", "names"),
+    [
+        ("b.shp", "GBK", None, ["泸定县", "硚口区"]),
+        ("b.shp", "UTF-8", None, ["泸定县", "Elazığ"]),
+        ("b.shp", "CP1254", b"\xca", ["Kahramanmaraş", "Elazığ"]),
+        ("b.shp", "CP1251", "b.CPG", ["Сочи", "Омск"]),
+        ("b.geojson", "UTF-8", None, ["泸定县", "West"]),
+    ],
+)
+def test_names_keep_their_letters_and_a_zip_reads_as_its_content(tmp_path, file, encoding, marked_by, names):
+    path = write_shapes(tmp_path / file, BOXES, {"name": names}, encoding=encoding)
+    if isinstance(marked_by, str):
+        (tmp_path / "b.cpg").rename(tmp_path / marked_by)
+    elif file == "b.shp":
+        (tmp_path / "b.cpg").unlink()
+        table = (tmp_path / "b.dbf").read_bytes()
+        (tmp_path / "b.dbf").write_bytes(table[:29] + (marked_by or b"\0") + table[30:])
+    assert names_in(path) == names_in(zipped(tmp_path)) == names_in(zipped(tmp_path, "counties/")) == names
+
+
+def test_a_zip_is_held_to_the_limit_of_its_content(tmp_path, monkeypatch):
+    monkeypatch.setattr("multicircle.io.shapefiles.SOURCE_BYTES", 100)
+    write_shapes(tmp_path / "b.geojson", BOXES, {"name": ["West", "East"]})
+    with pytest.raises(mc.InputError, match="the limit for its kind is 100 bytes"):
+        read_features(zipped(tmp_path))
+
+
+def test_features_are_named_by_the_field_that_tells_them_apart(tmp_path, cli):
+    columns = {"name": ["四川省"] * 2, "市": ["雅安市"] * 2, "县": ["芦山县", "石棉县"], "code": ["X826", "X824"]}
+    assert names_in(write_shapes(tmp_path / "b.gpkg", BOXES, columns)) == ["芦山县", "石棉县"]
+    cli("scenario", "--ms", 7, "--epicentre", "103,29.5", "--spacing", 0.1, "--intensity", "mmi", "-o", "a.nc")
+    cli("report", "a.nc", "-o", "a.html", "--boundaries", "b.gpkg", "--name-field", "CODE")
+    assert "X826" in (tmp_path / "a.html").read_text("utf-8")
+
+
+@pytest.mark.filterwarnings("error::multicircle.MulticircleWarning")
+@pytest.mark.parametrize("epsg", [4490, 4544])
+def test_chinas_datum_needs_no_shift(tmp_path, epsg):
+    path = write_shapes(tmp_path / "b.shp", BOXES, {"name": ["West", "East"]}, epsg)
+    assert read_features(path).rows[0].shape.bounds == pytest.approx((102, 29, 103, 30))
+
+
+def test_a_geodataframe_serves_as_sites_and_as_boundaries(tmp_path, wenchuan):
+    points = geopandas.GeoDataFrame({"name": ["成都"], "x": [1]}, geometry=[shapely.Point(104.07, 30.67)], crs=4326)
+    cube = mc.scenario(wenchuan, points.to_crs(32648), imts="PGA")
+    assert (cube.lon.item(), cube.lat.item(), cube.name.item()) == (pytest.approx(104.07), pytest.approx(30.67), "成都")
+    districts = geopandas.GeoDataFrame({"name": ["West", "Eastshire"]}, geometry=BOXES, crs=4326).to_crs(3857)
+    cube = mc.scenario(wenchuan, spacing=0.1, imts="PGA", intensity="mmi")
+    mc.report(cube, tmp_path / "a.html", boundaries=districts)
+    assert "Eastshire" in (tmp_path / "a.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("file", "names"),
+    [
+        ("named_after_parent/b.geojson", ["芦山县", "石棉县"]),
+        ("zipped_shapefile_encoding/b.zip", ["泸定县", "石棉县"]),
+        ("zip_of_a_folder/b.zip", ["West", "East"]),
+        ("stated_code_page_ignored/b.shp", ["Kahramanmaraş", "Elazığ"]),
+        ("gbk_rare_character/b.shp", ["泸定县", "硚口区"]),
+    ],
+)
+def test_reported_files_of_districts(faults, file, names):
+    assert names_in(faults / "shapes" / file) == names
+
+
+def test_reported_files_of_faults(faults, tmp_path):
+    (ranged,) = mc.read_sources(faults / "shapes" / "range_without_best_value" / "s.toml")
+    west, right = mc.read_sources(faults / "shapes" / "optional_attribute_blank" / "s.toml")
+    assert 10 ** (ranged.magnitudes.a - west.magnitudes.a) == pytest.approx(7.5 / 0.1)
+    assert (west.trace[0][1], right.trace[0][1]) == (29.8, 29.2)

@@ -5,7 +5,9 @@ xarray writes the structure, coordinates and attributes. The tiles are then fill
 """
 
 import warnings
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
@@ -43,8 +45,8 @@ def open_cube(path: FilePath) -> xr.Dataset:
 def _open(path: Path) -> xr.Dataset:
     source: Path | xr.backends.NetCDF4DataStore = path
     engine = "zarr" if path.is_dir() else "netcdf4"
-    if engine == "netcdf4" and not netcdf_library.can_name(path.absolute()):
-        with netcdf_library.LOCK:
-            file = netcdf_library.open_to_read(path.absolute())
+    if engine == "netcdf4" and (not netcdf_library.can_name(path.absolute()) or netcdf_library.has_strings(path)):
+        opener: Callable[..., Any] = netcdf_library.open_mapped
+        file = xr.backends.CachingFileManager(opener, path.absolute(), mode="r")
         source, engine = xr.backends.NetCDF4DataStore(file), "store"
     return xr.open_dataset(source, engine=engine, cache=False, decode_times=False, decode_timedelta=False)

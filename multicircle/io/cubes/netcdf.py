@@ -63,6 +63,8 @@ def _opened(path: Path, mode: netcdf_library.Mode) -> Iterator[netCDF4.Dataset]:
 def _write_what_is_in_memory(plan: Plan, path: Path, compression: dict[str, object]) -> None:
     rest = plan.cube.drop_vars(plan.lazy)
     encoding = {name: each for name, each in plan.encoding("chunksizes", compression).items() if name not in plan.lazy}
+    for name in (name for name, each in rest.variables.items() if each.dtype.kind in "OUT"):
+        encoding[name] = encoding.get(name, {}) | {"dtype": "S1"}  # see netcdf_library.has_strings
     if netcdf_library.can_name(path):
         rest.to_netcdf(path, engine="netcdf4", encoding=encoding)
         return
