@@ -10,8 +10,10 @@ import xarray as xr
 
 import multicircle as mc
 from multicircle.cli import run
+from tests.jobs import JOB, branch_set, point, tree
 
 ROOT = Path(__file__).parent.parent
+OPENQUAKE = ROOT / ".venv-openquake" / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 
 
 @pytest.hookimpl(wrapper=True)
@@ -29,6 +31,20 @@ def data():
     if not folder.is_dir():
         pytest.skip("the reference data is not in ../shared/data")
     return folder
+
+
+@pytest.fixture(scope="session")
+def faults(data):
+    """Small inputs that release c311281 got wrong."""
+    return data.parent / "faults" / "c311281"
+
+
+@pytest.fixture(scope="session")
+def openquake():
+    """The Python that has OpenQuake."""
+    if not OPENQUAKE.exists():
+        pytest.skip("OpenQuake is not installed; `python tasks.py openquake` installs it")
+    return OPENQUAKE
 
 
 @pytest.fixture(scope="session")
@@ -114,3 +130,16 @@ def python(tmp_path):
         return Outcome(done.returncode, done.stdout, done.stderr)
 
     return python
+
+
+@pytest.fixture
+def job(write):
+    def job(*sets, sources=None, models=(), **keys):
+        write("sources/a.xml", f'<nrml><sourceModel investigation_time="50">{sources or point()}</sourceModel></nrml>')
+        first = [] if sets and "sourceModel" in sets[0] else [branch_set("sourceModel", {"A": ("a.xml", 1)})]
+        write("sources/tree.xml", tree(*first, *sets))
+        if models:
+            keys |= {"gsim": "", "gsim_logic_tree_file": write("models.xml", tree(*models)).name}
+        return write("job.ini", "[general]\n" + "".join(f"{key} = {value}\n" for key, value in (JOB | keys).items()))
+
+    return job

@@ -9,8 +9,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, Problems, number, unknown
+from ..errors import InputError, Problems, number, unknown, warn
+from ..grids.site_model import SiteModel
 from ..grids.sites import Sites
+from ..hazard.branches import LEAST_RATE
 from ..hazard.cube import hazard_cube
 from ..hazard.settings import Columns, Region, Settings, checked_list, in_years
 from ..io.sources import read_sources, source_model
@@ -24,7 +26,8 @@ from .places import Vs30, Where, places
 from .regions import Distance, regions_of
 
 _SHORT_LIST = 20
-"""Lists of up to this many sites get the direct sum by default, but not in a job, whose ruptures are too many."""
+"""Lists of up to this many sites get the direct sum by default, but in a job, whose ruptures are many, only for
+return periods beyond the fast method's bounds."""
 
 
 def hazard(
@@ -56,6 +59,7 @@ def hazard(
     region: Sequence[float] | None = None,
     spacing: float | str | None = None,
     site_parameters: Mapping[str, float] | None = None,
+    site_model: SiteModel | None = None,
 ) -> xr.Dataset:
     """Hazard maps per return period (years) as a lazy Dataset. Sites, Vs30 and measures are as in `scenario`.
 
@@ -73,28 +77,34 @@ def hazard(
     zones = _as_source_model(sources)
     regions = regions_of(zones, model, max_distance)
     wanted = _measures(regions, imts)
-    where = places(lambda: zones.extent, sites, region, spacing, vs30, vs30_fill, site_parameters)
+    where = places(lambda: zones.extent, sites, region, spacing, vs30, vs30_fill, site_parameters, site_model)
     sigmas = np.inf if truncation in (None, np.inf) else number("`truncation`", truncation, 0)
+    years = checked_list("a return period", in_years(return_periods))
+    is_rare = years[-1] > round(1 / LEAST_RATE)
     if exact is None:
-        exact = isinstance(where.sites, Sites) and len(where.sites) <= _SHORT_LIST and not zones.from_job
+        exact = isinstance(where.sites, Sites) and len(where.sites) <= _SHORT_LIST and (is_rare or not zones.from_job)
+    if is_rare and not exact and sigmas:
+        warn(
+            f"the fast method's bounds hold up to {1 / LEAST_RATE:,.0f} years, and at {years[-1]:,.0f} its maps may be "
+            "off by several per cent; `exact` takes the direct sum"
+        )
     if max_distance_on not in (None, "rrup"):
         raise unknown("`max_distance_on`", max_distance_on, ["rrup"])
     settings = Settings(
         imts=wanted,
         columns=Columns(wanted, levels, pgv_levels),
-        return_periods=checked_list("a return period", in_years(return_periods)),
+        return_periods=years,
         truncation=sigmas,
         steps=Steps(area_step, rupture_step, magnitude_step, mesh_step, of_job=zones.from_job),
         exact=exact or sigmas == 0,  # with no scatter, there is nothing smooth to interpolate
         cut_on=max_distance_on,
         min_distance=number("`min_distance`", min_distance, 0, 1000),
         per_site=per_site,
+        curves=curves,
     )
     bins = {"magnitude": magnitude_bins, "distance": distance_bins, "epsilon": epsilon_bins}
     disaggregate = disaggregate or any(each is not None for each in bins.values())
-    return hazard_cube(
-        zones, regions, where.sites, where.ground, settings, curves=curves, bins=bins if disaggregate else None
-    )
+    return hazard_cube(zones, regions, where.sites, where.ground, settings, bins=bins if disaggregate else None)
 
 
 def _as_source_model(given: SourceModel | Sequence[Mapping[str, Any]] | FilePath) -> SourceModel:

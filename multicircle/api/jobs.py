@@ -8,6 +8,7 @@ from typing import Any
 
 from ..errors import InputError, Problems, located
 from ..grids.sites import Sites
+from ..hazard.settings import DEFAULT_LEVELS, PGV_PER_G
 from ..io.openquake.job_file import job_values
 from ..io.openquake.job_sites import site_keywords
 from ..io.openquake.job_sources import job_sources
@@ -46,11 +47,14 @@ def read_job(path: FilePath, **overrides: Any) -> dict[str, Any]:
         if key not in job and keyword not in given:
             problems.add(f"{key} is missing", path)
 
-    keywords = {keyword: job[key] for key, keyword in _AS_THEY_ARE.items() if key in job} | _steps(job) | _levels(job)
+    keywords = {keyword: job[key] for key, keyword in _AS_THEY_ARE.items() if key in job} | _steps(job)
+    with problems.noting():
+        keywords |= _levels(job, given)
     with problems.noting(path):
         keywords |= _return_periods(job)
     with problems.noting(path):
         keywords |= site_keywords(job, given)
+    given.pop("site_parameters", None)  # they are among those keywords, beside the job's others
     regions: set[str] = set()
     sources = job_sources(path, job, regions, problems)
     with problems.noting():
@@ -79,12 +83,17 @@ def _steps(job: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def _levels(job: Mapping[str, Any]) -> dict[str, Any]:
+def _levels(job: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
     """A cube has one axis of levels for all its accelerations, so each measure gets those of the others too."""
     if not (by_measure := job.get("intensity_measure_types_and_levels")):
         return {}
     levels = sorted({level for imt, own in by_measure.items() if imt != "PGV" for level in own})
-    return {"imts": list(by_measure), "levels": levels or None, "pgv_levels": by_measure.get("PGV")}
+    found = {"imts": list(by_measure), "levels": levels or None, "pgv_levels": by_measure.get("PGV")}
+    if "levels" in given and measures.parse(given.get("imts"), by_measure) == ("PGV",):
+        return found | {"pgv_levels": None}  # the user's are then in cm/s
+    if "levels" not in given and "PGV" not in by_measure and "PGV" in measures.parse(given.get("imts"), ()):
+        return found | {"pgv_levels": DEFAULT_LEVELS * PGV_PER_G}
+    return found
 
 
 def _return_periods(job: Mapping[str, Any]) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -14,7 +15,7 @@ from ..io.tables.coefficients import is_model, load_model
 from ..models import MODELS, measures, named_model
 from ..models.base import Model
 from ..models.mean import Mean, Member
-from ..provenance import FilePath
+from ..provenance import FilePath, Input
 
 Models: TypeAlias = FilePath | Model | pd.DataFrame | Mapping[Any, Any] | Sequence[Any]
 """A name, a table's file or the result of `fit`; a list of those; a mapping to their weights; or the flag's text."""
@@ -49,6 +50,7 @@ def one_model(given: Models) -> Model:
     each = weighted(given)
     if any(member.by_measure for member in each):
         raise InputError("weights by measure serve hazard only")
+    tell_apart([member.model for member in each])
     return each[0].model if len(each) == 1 else Mean([Member(member.model, member.weight) for member in each])
 
 
@@ -57,7 +59,22 @@ def each_model(given: Models) -> list[Model]:
     entries = _entries(given)
     if any(weight is not None for _, weight in entries):
         raise InputError("models are compared one by one, so they take no weights")
-    return list({model.name: model for model in (load_model(name) for name, _ in entries)}.values())
+    models = [load_model(name) for name, _ in entries]
+    tell_apart(models)
+    return list({model.name: model for model in models}.values())
+
+
+def tell_apart(models: Sequence[Model]) -> None:
+    """Rename any of the user's tables that have one name and differ, such as low/t.hdf5 and high/t.hdf5."""
+    by_name: dict[str, dict[tuple[tuple[Input, ...], str | None], list[Model]]] = defaultdict(lambda: defaultdict(list))
+    for model in models:
+        by_name[model.name][model.inputs, model.coefficients].append(model)
+    for name, versions in by_name.items():
+        folders = [Path(inputs[0].path).parent.name if inputs else "" for inputs, _ in versions]
+        by_folder = all(folders) and len(set(folders)) == len(folders)
+        for count, (folder, alike) in enumerate(zip(folders, versions.values()) if len(versions) > 1 else (), 1):
+            for model in alike:
+                model.name = f"{folder}/{name}" if by_folder else f"{name} ({count})"
 
 
 def weighted(given: Models, folder: Path = Path()) -> list[Weighted]:

@@ -10,6 +10,7 @@ import xarray as xr
 
 from ..errors import InputError
 from ..grids.ground import Ground, Vs30Source, default_grid
+from ..grids.site_model import SiteModel
 from ..grids.sites import Grid, Sites
 from ..io.rasters import open_raster
 from ..io.tables.sites import read_sites
@@ -36,6 +37,7 @@ def places(
     vs30: Vs30,
     vs30_fill: float | None,
     site_parameters: Mapping[str, float] | None,
+    site_model: SiteModel | None = None,
 ) -> Places:
     """`extent` gives (lon, lat) points round the source."""
     if sites is not None and (region is not None or spacing is not None):
@@ -49,4 +51,6 @@ def places(
         sites = read_sites(sites, near=extent())
     elif not isinstance(sites, Grid | Sites):
         raise InputError(f"expected a Grid, Sites, a DataFrame or a file as `sites`, not {type(sites).__name__}")
-    return Places(sites, Ground(source, vs30_fill, sites, site_parameters))
+    if not isinstance(site_model, SiteModel | None):
+        raise InputError("`site_model` comes from read_job; give a site model of your own as `vs30`")
+    return Places(sites, Ground(source, vs30_fill, sites, site_parameters, site_model))

@@ -7,7 +7,7 @@ from pathlib import Path
 from ..errors import InputError, Problems, warn
 from ..hazard.settings import MaxDistance, Region, Weighted
 from ..sources.model import Source, SourceModel
-from .models import DEFAULT, Models, by_region, region_key, weighted
+from .models import DEFAULT, Models, by_region, region_key, tell_apart, weighted
 
 Distance = float | Sequence[Sequence[float]]
 _MODEL, _MAX_DISTANCE = "multi-circle", 300.0
@@ -49,6 +49,7 @@ def regions_of(
             regions.append(Region(own[0].region, own, models, MaxDistance(distance)))
     problems.raise_any()
 
+    tell_apart([each.model for region in regions for each in region.models])
     first = regions[0]
     if any(each.models != first.models or each.max_distance.stated != first.max_distance.stated for each in regions):
         return regions

@@ -98,6 +98,10 @@ def hazard(
     max_distance: Annotated[
         list[str] | None, option("[REGION:]KM", "Ignore ruptures further than this. Default: 300.")
     ] = None,
+    max_distance_on: Annotated[
+        str | None, option("rrup", "Measure that to the rupture itself. Default: each model's own distance.")
+    ] = None,
+    min_distance: Annotated[float | None, option("KM", "Raise every shorter distance to this. Default: 0.")] = None,
     exact: Annotated[
         bool | None,
         Option("--exact/--fast", help="The direct sum or the fast method. Default: exact for up to 20 sites."),
@@ -137,6 +141,8 @@ def hazard(
         "pgv_levels": o.some_numbers("--pgv-levels", pgv_levels, "1,10"),
         "truncation": _sigmas(truncation),
         "max_distance": _by_region(max_distance) if max_distance else None,
+        "max_distance_on": max_distance_on and max_distance_on.lower(),
+        "min_distance": min_distance,
         "exact": exact,
         "per_site": per_site,
         "disaggregate": disaggregate,

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -33,81 +34,115 @@ Vs30Source = float | xr.DataArray | Raster | Sites | None
 
 
 class Ground:
-    """A site list's own values come first, then `source` (a number, a raster or a site model), then `fill` for Vs30 and
-    `parameters` for the rest."""
+    """Settles each site's Vs30 and other parameters. Each by itself takes the first of these that has a value:
+
+    1. the site list's own column;
+    2. the options: `source` (a number, a raster or a site model), and then `parameters`;
+    3. a job's `site_model`;
+    4. `fill`, for Vs30;
+    5. the default. That of Vs30 is rock, but only if nothing above is given: a gap in a list or a raster stays NaN.
+
+    A job's reference values come last of its own. They fill in its site model, or without one they are the options
+    that the user has not given (io/openquake/job_sites.py).
+    """
 
     def __init__(
-        self, source: Vs30Source, fill: float | None, sites: Grid | Sites, parameters: Mapping[str, float] | None = None
+        self,
+        source: Vs30Source,
+        fill: float | None,
+        sites: Grid | Sites,
+        parameters: Mapping[str, float] | None = None,
+        site_model: SiteModel | None = None,
     ) -> None:
         listed = sites.vs30 if isinstance(sites, Sites) else None
         self._listed = listed is not None
-        self.is_given = self._listed or source is not None
         if listed is not None and source is not None and not np.isnan(listed).any():
             warn("every site has its own Vs30, so the other Vs30 given is not used")
-        self._source = vs30_source(source if self.is_given else ROCK)
-        if isinstance(self._source, SiteModel):
-            self._source.check(sites)
-        self._to_m_per_s = _to_m_per_s(self._source) if isinstance(self._source, Raster) else 1.0
         with located("the Vs30 to fill with"):
             self._fill = None if fill is None else checked_vs30(fill)
         with located("`site_parameters`"):
             self._parameters = _checked(parameters or {})
-        self.given_parameters = set(self._parameters) | set(sites.ground if isinstance(sites, Sites) else ())
-        self.given_parameters |= set(self._source.sites.ground if isinstance(self._source, SiteModel) else ())
+        self._source, self._site_model = vs30_source(source), site_model
+        self._to_m_per_s = _to_m_per_s(self._source) if isinstance(self._source, Raster) else 1.0
+
+        self._models = [each for each in (self._source, site_model) if isinstance(each, SiteModel)]
+        for model in self._models:
+            model.check(sites, gives_vs30=model is self._source or source is None)
+        lists = [model.rows for model in self._models] + ([sites] if isinstance(sites, Sites) else [])
+        self._given = {name for each in lists for name in each.ground} | set(self._parameters)
+        self._unusable = {name: cause for each in lists for name, cause in each.unusable.items() if name in each.ground}
+        has_vs30 = "vs30" in self._given or isinstance(self._source, float | Raster)
+        self.is_given = has_vs30 or fill is not None
+        """Whether any Vs30 is."""
+        self._everywhere = self._source if isinstance(self._source, float) else None if has_vs30 else self._fill or ROCK
+
+    def given_among(self, parameters: Collection[str]) -> set[str]:
+        """Those of the site parameters that a run reads which are given. A faulty column of one is refused here."""
+        for name in self._unusable.keys() & parameters:
+            raise InputError(self._unusable[name])
+        return self._given & set(parameters)
 
     @property
     def attributes(self) -> dict[str, object]:
-        names = ["the site list"] if self._listed else []
-        if self._source is not None:
-            names.append(str(getattr(self._source, "name", self._source)))
+        """For a cube: where its Vs30 is from."""
+        maps = [each for each in (self._source, self._site_model) if isinstance(each, Raster | SiteModel)]
+        names = ["the site list"] * self._listed
+        names += [each.name for each in maps] if self._everywhere is None else [str(self._everywhere)]
         return {"vs30_source": ", then ".join(names), "vs30_fill": self._fill}
 
     @property
     def inputs(self) -> tuple[Input, ...]:
-        return getattr(self._source, "inputs", ())
+        return (*getattr(self._source, "inputs", ()), *getattr(self._site_model, "inputs", ()))
 
     @property
     def uniform_vs30(self) -> float | None:
         """That of every site, if one number was given for all."""
-        return self._source if isinstance(self._source, float) and not self._listed else None
+        return None if self._listed else self._everywhere
 
     @property
     def has_map(self) -> bool:
         """Whether Vs30 comes from a raster or a site model."""
-        return isinstance(self._source, Raster | SiteModel)
+        return self._everywhere is None and (self._source is not None or bool(self._models))
 
     @property
     def varying_parameters(self) -> set[str]:
-        """Those that a site model gives."""
-        return set(self._source.sites.ground) - {"vs30"} if isinstance(self._source, SiteModel) else set()
+        """The parameters, other than Vs30, that a site model gives and that differ among its rows."""
+        return {
+            name
+            for model in self._models
+            for name, values in model.rows.ground.items()
+            if name != "vs30" and (model is self._source or name not in self._parameters) and np.unique(values).size > 1
+        }
 
     def on(self, tile: Tile, parameters: Collection[str] = ()) -> dict[str, np.ndarray]:
         """Vs30, with NaN where it is missing, and any site parameters among `parameters`: float32, row by row."""
-        wanted = [name for name in SITE_PARAMETERS if name in parameters]
-        defaults = SITE_PARAMETERS | self._parameters | {"vs30": self._fill or np.nan}
-        from_source, found = self._from_source(tile), {}
-        for name in ("vs30", *wanted):
-            layers = [each[name] for each in (tile.ground, from_source) if name in each]
-            values = layers[0] if layers else np.full(math.prod(tile.shape), defaults[name], np.float32)
-            for fallback in layers[1:]:
-                values = np.where(np.isnan(values), fallback, values)
-            if not np.isnan(defaults[name]):
-                values = np.where(np.isnan(values), np.float32(defaults[name]), values)
-            found[name] = np.require(values, np.float32, ["C", "W"])
-        return found
+        names, size = ["vs30", *(name for name in SITE_PARAMETERS if name in parameters)], math.prod(tile.shape)
+        found: dict[str, np.ndarray] = {}
+        for offered in self._in_order(tile):
+            for name in offered.keys() & names:
+                values = offered[name] if np.ndim(offered[name]) else np.full(size, offered[name], np.float32)
+                found[name] = np.where(np.isnan(found[name]), values, found[name]) if name in found else values
+            if len(found) == len(names) and not any(np.isnan(each).any() for each in found.values()):
+                break
+        return {name: np.require(found[name], np.float32, ["C", "W"]) for name in names}
 
-    def _from_source(self, tile: Tile) -> dict[str, np.ndarray]:
+    def _in_order(self, tile: Tile) -> Iterator[Mapping[str, Any]]:
+        """What each step of the order offers the sites of a tile, as arrays or single numbers."""
+        yield tile.ground
         if isinstance(self._source, SiteModel):
-            return self._source.on(tile)
+            yield self._source.on(tile)
         if isinstance(self._source, Raster):
-            return {"vs30": self._from_raster(self._source, tile)}
-        return {} if self._source is None else {"vs30": np.full(math.prod(tile.shape), self._source, np.float32)}
+            yield {"vs30": self._from_raster(self._source, tile)}
+        yield self._parameters | ({"vs30": self._everywhere} if self._everywhere else {})
+        if self._site_model:
+            yield self._site_model.on(tile)
+        yield SITE_PARAMETERS | {"vs30": self._fill or np.nan}
 
     def _from_raster(self, raster: Raster, tile: Tile) -> np.ndarray:
         values = raster.sample(tile)
         if self._to_m_per_s != 1:
             values = values * np.float32(self._to_m_per_s)
-        if self._fill is not None:
+        if self._fill is not None or self._site_model:
             values[values <= 0] = np.nan  # the usual marks for sea and no data, where the file does not declare them
         for index in np.flatnonzero(implausible(values))[:1]:
             lon, lat = (axis[index] for axis in tile.positions())

@@ -92,7 +92,7 @@ def scenario_cube(
         fields["intensity"] = Field(scale.description, "1")
     fields |= {name: Field(*FIELDS[name]) for name in model.metric.fields}
     fields |= {name: Field(*about) for name, about in model.extra_fields.items()}
-    fields |= cube.ground_fields(ground.given_parameters & set(model.parameters)) | {"extrapolated": cube.EXTRAPOLATED}
+    fields |= cube.ground_fields(ground.given_among(model.parameters)) | {"extrapolated": cube.EXTRAPOLATED}
     attrs = {
         "title": rupture.name
         or f"{'Ms' if MAGNITUDE_FROM in rupture.assumptions else 'M'} {rupture.magnitude:g} scenario",

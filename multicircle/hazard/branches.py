@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
 from ..grids.cache import Cache
 from ..kernels.exceedance import exceedances
 from ..kernels.spread import Nodes
@@ -48,26 +47,33 @@ class Ruptures(NamedTuple):
     method: str  # "table" for the fast method, "wall" for its treatment of a hanging wall, or "direct"
 
 
-def branches_of(region: Region, catalogue: Catalogue, settings: Settings, cache: Cache) -> list["Branch"]:
+def branches_of(
+    region: Region, catalogue: Catalogue, portion: Portion, settings: Settings, cache: Cache
+) -> list["Branch"]:
     """Models that read a rupture alike share a branch, so their tables are added up before any site is met."""
     groups: dict[Hashable, list[Weighted]] = defaultdict(list)
     for weighted in region.models:
         model = weighted.model
-        if not model.has_sigma:
-            raise InputError(f"{model.name} has no sigma, so it cannot be used for hazard")
         if any(map(weighted.weight_of, settings.imts)):
             own_wall = model.name if isinstance(model, HangingWallModel) else None
             keys = tuple(model.keys(magnitude) for magnitude in (4, 9))
-            groups[model.metric.fields, keys, own_wall, round(min(model.last_distance, 1e9), -1)].append(weighted)
-    return [Branch(region, catalogue, settings, cache, models) for models in groups.values()]
+            ends = model.least_distance, round(min(model.last_distance, 1e9), -1)
+            groups[model.metric.fields, keys, own_wall, ends].append(weighted)
+    return [Branch(region, catalogue, portion, settings, cache, models) for models in groups.values()]
 
 
 class Branch:
     def __init__(
-        self, region: Region, catalogue: Catalogue, settings: Settings, cache: Cache, weighted: list[Weighted]
+        self,
+        region: Region,
+        catalogue: Catalogue,
+        portion: Portion,
+        settings: Settings,
+        cache: Cache,
+        weighted: list[Weighted],
     ) -> None:
         self.catalogue, self.settings, self.cache = catalogue, settings, cache
-        self.max_distance, self.portion = region.max_distance, Portion()
+        self.max_distance, self.portion = region.max_distance, portion
         self.name = region.name, *(each.model.name for each in weighted), id(self)
         self.models = [each.model for each in weighted]
         self.levels = [settings.levels(each) for each in weighted]
@@ -101,15 +107,22 @@ class Branch:
         farthest = self.max_distance.greatest
         if self.cut_on != self.distance:  # the hypocentre of a rupture whose edge is in reach may lie beyond it
             farthest += max(part.span for part in catalogue.parts)
-        refinement = max(model.distance_refinement for model in self.models)
+        self.has_steep_tails = settings.curves and any(model.varying_scatter for model in self.models)
+        """Whether curves are kept whose sigma varies. Their tails need more nodes of distance and of Vs30."""
+        refinement = max(model.distance_refinement for model in self.models) + self.has_steep_tails
         self.last_distance = min(model.last_distance for model in self.models)
         limits = self.max_distance.at(np.array([quake.magnitude for quake in self.earthquakes]))
         self.nearest_cut = float(limits.min(initial=min(farthest, self.last_distance)))
-        self.nodes = Nodes(np.float32(min(farthest, self.last_distance)), np.float32(refinement / settings.node_step))
+        first_node = max(settings.min_distance, first.least_distance)
+        last_node = max(first_node, min(farthest, self.last_distance, portion.end))
+        offset = min(model.distance_offset for model in self.models)
+        self.nodes = Nodes(*np.array([first_node, last_node, offset, refinement / settings.node_step], np.float32))
 
     def narrowed(self, portion: Portion) -> "Branch | None":
         """A copy that gives one portion of the rates, if any rupture can be in it."""
-        if portion.start >= self.nodes.last or not any(map(portion.holds, self.catalogue.parts)):
+        is_within = self.portion.start <= portion.start and portion.end <= self.portion.end
+        has_nodes = portion.start < self.nodes.last and portion.end > self.nodes.first
+        if not is_within or not has_nodes or not any(map(portion.holds, self.catalogue.parts)):
             return None
         branch = copy.copy(self)
         branch.portion, branch.nodes = portion, self.nodes._replace(last=np.float32(min(self.nodes.last, portion.end)))

@@ -2,8 +2,10 @@
 
 import json
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import nullcontext
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -20,9 +22,12 @@ from ..kernels.sphere import EARTH_RADIUS
 from ..models.base import Model
 from ..sources.catalogue import Catalogue
 from ..sources.model import AreaSource, PointSource, SourceModel
+from ..sources.parts import Part
 from .branches import Branch, branches_of
 from .disaggregation import Disaggregation
 from .lattice import Lattice, steps_for
+from .near_field import neighbourhood, sources_by_band
+from .portions import Portion
 from .settings import Region, Settings
 from .tiles import Circles, Job
 
@@ -39,23 +44,28 @@ def hazard_cube(
     ground: Ground,
     settings: Settings,
     *,
-    curves: bool,
     bins: Mapping[str, ArrayLike | None] | None,
 ) -> xr.Dataset:
     """`bins` asks for disaggregation."""
     if bins and not isinstance(sites, Sites):
         raise InputError("disaggregation is for listed sites; give `sites`")
+    curves = settings.curves
     cache, branches, ruptures, misfits = Cache(), [], 0.0, []
     for region in regions:
         _check_magnitude_types(region)
-        catalogue = Catalogue(region.sources, settings.steps)
-        ruptures += catalogue.count
-        if catalogue.parts:
-            with located(f"region {region.name!r}") if len(regions) > 1 else nullcontext():
-                own = [branch for branch in branches_of(region, catalogue, settings, cache) if branch.earthquakes]
-            _warn_of_magnitudes(own)
-            misfits += _misfits(region, catalogue)
-            branches += own
+        with located(f"region {region.name!r}") if len(regions) > 1 else nullcontext():
+            catalogues = _catalogues(region, settings, sites)
+            own = [
+                branch
+                for portion, catalogue in catalogues.items()
+                for branch in branches_of(region, catalogue, portion, settings, cache)
+                if branch.earthquakes
+            ]
+        whole = [catalogue for portion, catalogue in catalogues.items() if not portion.outer]  # each source once
+        ruptures += sum(catalogue.count for catalogue in whole)
+        _warn_of_magnitudes(own)
+        misfits += _misfits(region, [part for catalogue in whole for part in catalogue.parts])
+        branches += own
     if not branches:
         raise InputError("every rate in the source model is 0")
     models = list({each.model.name: each.model for region in regions for each in region.models}.values())
@@ -65,11 +75,13 @@ def hazard_cube(
     disaggregation = Disaggregation(branches, bins) if bins else None
     fields, axes = _variables(settings, curves, disaggregation)
     read = {name for branch in branches for name in branch.site_parameters}
-    fields |= cube.ground_fields(ground.given_parameters & read) | {"extrapolated": cube.EXTRAPOLATED}
+    fields |= cube.ground_fields(ground.given_among(read)) | {"extrapolated": cube.EXTRAPOLATED}
     attrs = _attributes(sources, regions, models, settings) | ground.attributes
     spacing = sites.steps if isinstance(sites, Grid) and not (settings.exact or settings.per_site) else None
     lattice = None
-    is_too_wide = curves and ground.uniform_vs30 is None and settings.columns.count > _WIDEST_CURVES
+    # A narrow truncation sends most ruptures to the direct sum, which a lattice would repeat for each node of Vs30.
+    is_costly = settings.columns.count > _WIDEST_CURVES or settings.sharpness > 1
+    is_too_wide = curves and ground.uniform_vs30 is None and is_costly
     if spacing and not is_too_wide and not read & ground.varying_parameters and (steps := steps_for(spacing, branches)):
         used = [source for region in regions for source in region.sources]
         lattice = Lattice(branches, used, steps, ground.uniform_vs30, curves=curves)
@@ -81,6 +93,18 @@ def hazard_cube(
     circles = Circles(np.array([centre for centre, _ in misfits]), np.array([cosine for _, cosine in misfits]))
     job = Job(settings, branches, ground, curves, disaggregation, circles, spacing, lattice)
     return cube.lazy_cube(job, sites, _tile_side(job, sites), layout)
+
+
+def _catalogues(region: Region, settings: Settings, sites: Grid | Sites) -> dict[Portion, Catalogue]:
+    """By the band of distance that they serve. None is empty."""
+    for model in (each.model for each in region.models):
+        if not model.has_sigma:
+            raise InputError(f"{model.name} has no sigma, so it cannot be used for hazard")
+    found = {}
+    for band, sources in sources_by_band(region, settings, sites).items():
+        wanted = partial(neighbourhood(sites).reaches, km=band.end) if band.outer else None
+        found[band] = Catalogue(sources, settings.steps, wanted)
+    return {band: catalogue for band, catalogue in found.items() if catalogue.parts}
 
 
 def _tile_side(job: Job, sites: Grid | Sites) -> int:
@@ -169,12 +193,14 @@ def _check_magnitude_types(region: Region) -> None:
 
 
 def _warn_of_magnitudes(branches: list[Branch]) -> None:
-    beyond: dict[str, list[Model]] = {}
+    outside: dict[Model, list[float]] = defaultdict(list)
     for branch in branches:
         for model in branch.models:
-            if outside := [each.magnitude for each in branch.earthquakes.values() if not model.covers(each)]:
-                ends = " and ".join(dict.fromkeys(f"M {each:g}" for each in _extremes(outside, model)))
-                beyond.setdefault(ends, []).append(model)
+            outside[model] += [each.magnitude for each in branch.earthquakes.values() if not model.covers(each)]
+    beyond = defaultdict(list)
+    for model, magnitudes in outside.items():
+        if magnitudes:
+            beyond[" and ".join(dict.fromkeys(f"M {each:g}" for each in _extremes(magnitudes, model)))].append(model)
     for ends, models in beyond.items():
         warn(f"sources reach {ends}, beyond {', '.join(map(model_range, models))}", ExtrapolationWarning)
 
@@ -186,11 +212,11 @@ def _extremes(magnitudes: list[float], model: Model) -> list[float]:
     return [*sorted(small)[:1], *sorted(large)[-1:]]
 
 
-def _misfits(region: Region, catalogue: Catalogue) -> list[tuple[np.ndarray, float]]:
+def _misfits(region: Region, every_part: list[Part]) -> list[tuple[np.ndarray, float]]:
     """Warn of the parts outside the setting of a model, and give the centre and the cosine of the reach of each."""
     circles = {}
     for model in {each.model.setting: each.model for each in region.models}.values():
-        parts = [part for part in catalogue.parts if not model.setting.holds(part.depths, part.region)]
+        parts = [part for part in every_part if not model.setting.holds(part.depths, part.region)]
         if parts:
             depths = min(part.depths[0] for part in parts), max(part.depths[1] for part in parts)
             kind = f" ({parts[0].region})" if parts[0].region else ""

@@ -40,7 +40,8 @@ class _Descent:
     def __init__(self, lattice: Lattice, lon: np.ndarray, lat: np.ndarray, ground: Ground) -> None:
         self.lattice, self.lon, self.lat, self.ground = lattice, lon, lat, ground
         panels, vs30 = lattice.panels, ground["vs30"]
-        judged = np.unique([np.abs(np.log(panels.nodes / each)).argmin() for each in _JUDGED_VS30])
+        least = max(model.least_vs30 for branch in lattice.branches for model in branch.models)
+        judged = np.unique([np.abs(np.log(panels.nodes / max(each, least))).argmin() for each in _JUDGED_VS30])
         used = np.union1d(panels.serving(np.nanmin(vs30), np.nanmax(vs30)), judged)
         self.vs30, self.judged = panels.nodes[used], np.searchsorted(used, judged)
         firsts, self.weights = panels.weights(vs30)

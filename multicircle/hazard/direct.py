@@ -76,11 +76,24 @@ def _measure(branch: Branch, ruptures: Ruptures, quake: Quake, which: np.ndarray
     row, site = np.divmod(within, sites.shape[1])
     frames, shapes = which[:, 0], which[:, 1]
     geometry = {name: table.ravel()[within] for name, table in tables.items()}
-    if least := branch.settings.min_distance:
-        geometry = {name: values.clip(least) for name, values in geometry.items()}
+    if branch.settings.min_distance:
+        geometry = _at_least(np.float32(branch.settings.min_distance), geometry)
     geometry |= {name: values[shapes][row] for name, values in ruptures.shapes.parameters.items()}
     rates = ruptures.rates[frames, shapes][row]
     return Pairs(quake, geometry, rates, site.astype(np.uint32), frames[row], shapes[row]) if within.size else None
+
+
+def _at_least(least: np.float32, distances: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Some distances, raised to a minimum. As in OpenQuake, so is a negative Rx.
+
+    The coordinates of a site on the ellipse are no distances. It moves straight away from the epicentre instead.
+    """
+    raised = {name: values.clip(least) for name, values in distances.items()}
+    if "across_strike" in distances:
+        across, along = distances["across_strike"], distances["along_strike"].clip(1e-6)  # it is never negative
+        outward = (least / np.hypot(across, along)).clip(1)
+        raised |= {"across_strike": across * outward, "along_strike": along * outward}
+    return raised
 
 
 def _distances(ruptures: Ruptures, name: str, which: np.ndarray, sites: np.ndarray) -> dict[str, np.ndarray]:

@@ -137,6 +137,7 @@ class Disaggregation:
         sums: _Sums,
     ) -> None:
         count, distances = ln_maps.shape[2], some.geometry[branch.cut_on]
+        in_band = branch.portion.shares(some.geometry[branch.distance])
         row, rings = _bins(self.magnitudes, some.quake.magnitude), _bins(self.distances, distances)
         beyond_edges = np.array([-np.inf, *self.epsilons[1:-1], np.inf], np.float32).clip(-99, 99)
         exceedances(beyond_edges, self._cut)
@@ -148,7 +149,9 @@ class Disaggregation:
                 chances = z.copy()
                 exceedances(chances, self._cut)
                 rates = ruptures.occurrences.rate(chances) if ruptures.occurrences else chances * some.rates[own]
-                rates = rates.astype(float) * motions.levels.weights[branch.settings.columns.starts[measure]]
+                rates = (
+                    rates.astype(float) * in_band[own] * motions.levels.weights[branch.settings.columns.starts[measure]]
+                )
                 by_site, per_chance = np.bincount(at, rates, count), rates / chances.clip(1e-30)
                 sums.magnitude[target, measure] += some.quake.magnitude * by_site
                 sums.distance[target, measure] += np.bincount(at, rates * distances[own], count)

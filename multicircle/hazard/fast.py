@@ -154,4 +154,5 @@ def _vs30_nodes(branch: Branch, vs30: np.ndarray, always: bool) -> np.ndarray:
         return np.array([760], np.float32)
     if vs30.min() == vs30.max() and not always:
         return vs30[:1]
-    return branch.cache.get((branch.name, "vs30"), partial(vs30_axis.nodes, [branch], branch.settings.node_step))
+    step = branch.settings.node_step / (2 if branch.has_steep_tails else 1)
+    return branch.cache.get((branch.name, "vs30"), partial(vs30_axis.nodes, [branch], step))

@@ -142,8 +142,8 @@ class Histograms:
             (spectrum,) = branch.spectra[some.quake]
             wall_share, misfit = np.empty_like(some.rates), np.empty_like(some.rates)
             wall_term = branch.wall_model.wall_term(spectrum.terms, some.geometry)
-            pairs.share_of(tables.faint_wall(spectrum), wall_term, wall_share, misfit)
-            strong = misfit > _WALL_MISFIT
+            pairs.share_of(tables.faint_wall(spectrum, branch.settings), wall_term, wall_share, misfit)
+            strong = misfit > _WALL_MISFIT / branch.settings.tail_sharpness
             if strong.any():
                 summed.add(some.take(np.flatnonzero(strong)), ruptures)
             rates = np.where(strong, np.float32(0), some.rates)

@@ -86,7 +86,8 @@ class Lattice:
         if vs30 is not None or not models:
             self.panels = Panels.single(vs30 or 760)
         else:  # a map is read where its curve is gentle; a tail needs more nodes, and so do sharper corners
-            width = min(model.vs30_panel for model in models) / (2 if curves else 1) / settings.sharpness
+            for_tails = curves + any(branch.has_steep_tails for branch in branches)
+            width = min(model.vs30_panel for model in models) / (1 + for_tails) / settings.sharpness
             self.panels = Panels.of(branches, width)
 
     def samples(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:

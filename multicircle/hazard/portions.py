@@ -52,6 +52,6 @@ def _passed(fade: Fade, distances: np.ndarray) -> np.ndarray:
     return t * t * t * (10 + t * (6 * t - 15))
 
 
-_BANDS = list(itertools.pairwise([None, *_FADES, None]))
-PORTIONS = [Portion(inner, outer, distributed) for inner, outer in reversed(_BANDS) for distributed in (True, False)]
+NEAR, MIDDLE, FAR = (Portion(inner, outer) for inner, outer in itertools.pairwise([None, *_FADES, None]))
+PORTIONS = [band._replace(distributed=distributed) for band in (FAR, MIDDLE, NEAR) for distributed in (True, False)]
 """From far to near, which is about the order of their smoothness."""

@@ -128,6 +128,8 @@ class Settings:
     min_distance: float = 0.0
     per_site: bool = False
     """Whether a grid does without the lattice."""
+    curves: bool = False
+    """Whether they are kept."""
 
     @property
     def cut(self) -> np.float32:
@@ -143,6 +145,11 @@ class Settings:
     def node_step(self) -> float:
         """Between the fast method's nodes, in distance and in ln Vs30: the widest that keeps its rates within 1 %."""
         return 0.05 / self.sharpness
+
+    @property
+    def tail_sharpness(self) -> int:
+        """How many times the usual number of tables are blended linearly. A curve is steepest in its tail."""
+        return 2 if self.curves else 1
 
     def levels(self, weighted: Weighted) -> Levels:
         weights = np.array([weighted.weight_of(imt) for imt in self.imts], np.float32)

@@ -12,6 +12,7 @@ from ..models.base import Key
 from ..models.spectrum import Spectrum
 from .branches import Branch, Quake, Ruptures
 from .direct import Motions
+from .settings import Settings
 
 _FAINT_WALL = 0.04
 """The H, in ln units, of the second table of a rupture with a hanging wall. Rates are shared linearly between that and
@@ -35,7 +36,11 @@ class Sharing(NamedTuple):
 
 
 def sharing(branch: Branch, ruptures: Ruptures) -> Sharing:
-    keys = [branch.models[0].keys(quake.magnitude) for quake in ruptures.quakes]
+    finer = branch.settings.tail_sharpness
+    keys = [
+        [key._replace(step=key.step / finer) for key in branch.models[0].keys(quake.magnitude)]
+        for quake in ruptures.quakes
+    ]
     if not any(keys):
         whole = np.ones((ruptures.limits.size, 1), np.float32)
         return Sharing([Kind(quake, ()) for quake in ruptures.quakes], ruptures.quake_of_shape[:, None].copy(), whole)
@@ -67,10 +72,10 @@ def _either_side(key: Key, values: np.ndarray) -> tuple[_Side, _Side]:
     return _Side(key.low + below * key.step, 1 - beyond), _Side(key.low + (below + 1) * key.step, beyond)
 
 
-def faint_wall(spectrum: Spectrum) -> np.ndarray:
+def faint_wall(spectrum: Spectrum, settings: Settings) -> np.ndarray:
     """The H of a walled table, by row of the model's terms."""
     profile = spectrum.terms["wall"]
-    return profile * np.float32(_FAINT_WALL / max(profile.max(), 1e-9))
+    return profile * np.float32(_FAINT_WALL / settings.tail_sharpness / max(profile.max(), 1e-9))
 
 
 def motions(branch: Branch, kinds: tuple[Kind, ...], ground: Mapping[str, float]) -> list[Motions]:
@@ -90,7 +95,9 @@ def motions(branch: Branch, kinds: tuple[Kind, ...], ground: Mapping[str, float]
             inputs[name] = np.repeat(np.array([dict(kind.keys)[name] for kind in own], np.float32), distances.size)
         for spectrum, out in zip(branch.spectra[quake], found):
             if branch.wall_model:
-                inputs["wall_term"] = np.outer(faint_wall(spectrum), np.repeat([k.walled for k in own], distances.size))
+                inputs["wall_term"] = np.outer(
+                    faint_wall(spectrum, branch.settings), np.repeat([k.walled for k in own], distances.size)
+                )
             distribution = spectrum.distribution(inputs)
             out.ln_medians[:, start : start + size] = distribution.ln_medians
             out.sigmas[:, start : start + size] = distribution.scatter["sigma"]

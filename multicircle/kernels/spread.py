@@ -13,7 +13,7 @@ from .jit import inline, kernel, light_kernel
 from .planar import FAR, FEW_PIECES, POINT, squared_distance_within
 from .rows import aligned
 from .sphere import EARTH_RADIUS, dot, flatten_near, triple
-from .vecmath import ONE, ZERO, Real, add_cubic, f32, i32, larger, smaller
+from .vecmath import ONE, ZERO, Real, add_cubic, clip, f32, i32, larger, smaller
 
 PROBES_PER_SIDE = 5
 PROBES = PROBES_PER_SIDE**2
@@ -23,9 +23,6 @@ LANES = 32
 BLOCK = 256
 """The most sites in a block. Larger ones share their probes among more sites, but have fewer far ruptures."""
 
-# Nodes are evenly spaced in (R + 4 km)^(1/4), along which ln Y falls about evenly.
-_OFFSET = f32(4)
-_FIRST = f32(_OFFSET**0.25)
 # "Far", in block radii: the least at which the probes keep the rates well within 1 %. The distance to a rupture of
 # several pieces has creases, which interpolate less well.
 _FAR_FROM_ONE_PIECE, _FAR_FROM_SEVERAL = 4.5, 14.0
@@ -34,17 +31,21 @@ LEAST_REACH = 8.0
 
 
 class Nodes(NamedTuple):
-    """The distances at which tables are made."""
+    """The distances at which tables are made: even in (R + offset)^(1/4), along which ln Y falls about evenly."""
 
+    first: Real
+    """Km within which the motion is constant. The nodes start there, so that no cubic straddles that kink."""
     last: Real
     """Km beyond which nothing counts."""
+    offset: Real
     per_step: Real
     """The inverse of their spacing."""
 
     def distances(self) -> np.ndarray:
-        steps = ((self.last + _OFFSET) ** 0.25 - _FIRST) * self.per_step
+        first_root = np.sqrt(np.sqrt(self.first + self.offset))
+        steps = ((self.last + self.offset) ** 0.25 - first_root) * self.per_step
         count = max(4, int(steps + 0.01) + 3)  # cubic weights reach two nodes beyond the last distance
-        return ((_FIRST + np.arange(count) / self.per_step) ** 4 - _OFFSET).clip(0).astype(f32)
+        return ((first_root + np.arange(count) / self.per_step) ** 4 - self.offset).clip(self.first).astype(f32)
 
 
 class Ruptures(NamedTuple):
@@ -120,7 +121,8 @@ def _is_unwanted(shares: np.ndarray) -> bool:
 @inline
 def _node(distance: Real, nodes: Nodes) -> tuple[Real, Real]:
     """The first of the four nodes round a distance, and how many steps beyond it the distance lies."""
-    steps = (np.sqrt(np.sqrt(smaller(nodes.last, distance) + _OFFSET)) - _FIRST) * nodes.per_step
+    root = np.sqrt(np.sqrt(clip(distance, nodes.first, nodes.last) + nodes.offset))
+    steps = (root - np.sqrt(np.sqrt(nodes.first + nodes.offset))) * nodes.per_step
     node = i32(larger(ZERO, steps - ONE))
     return node, steps - f32(node)
 
@@ -197,7 +199,7 @@ def _spread_block(
                 if distance - radius > own_limit:
                     continue
                 radii = _FAR_FROM_ONE_PIECE if end - start == 1 else _FAR_FROM_SEVERAL
-                is_far = radii * radius < distance < own_limit - radius
+                is_far = max(radii * radius, nodes.first + radius) < distance < own_limit - radius
             elif end - start > FEW_PIECES and ruptures.pieces[start, 0] != POINT:  # its circle says too little
                 squared_distance_within(point, ruptures.pieces, start, end, middle_x, middle_y, one_square)
                 if np.sqrt(one_square[0]) - radius > own_limit:

@@ -49,7 +49,7 @@ class AtkinsonBoore2006(Model):
     metric, setting = RRUP, STABLE_CRUST
     magnitude_range, max_distance, vs30_range = (4.0, 8.0), 1000.0, (180.0, 5000.0)
     vs30_steps = (np.nextafter(_HARD_ROCK, f32(0)),)
-    distance_refinement = 4
+    distance_refinement, least_distance = 4, 1.0
 
     def __init__(self, year: int) -> None:
         self.name, self.reference, self._year = f"atkinson-boore-{year}", f"Atkinson and Boore ({year})", year

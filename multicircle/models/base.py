@@ -77,8 +77,14 @@ class Model(ABC):
     """The Vs30 just above which the site term jumps."""
     distance_refinement = 1
     """How many times the usual number of distance nodes it needs, for the kinks in its decay."""
+    distance_offset = 4.0
+    """Km. Those nodes are even in (R + this)^(1/4), so a smaller one crowds them where a decay starts steeply."""
     vs30_panel = 0.35
     """The widest range of ln Vs30 across which a parabola keeps a hazard map within 0.3 %."""
+    least_distance = 0.0
+    """Km within which its motion no longer grows."""
+    least_vs30 = 0.0
+    """M/s below which it refuses to be evaluated."""
     last_distance = np.inf
     """Km beyond which it gives no motion."""
 

@@ -42,7 +42,7 @@ class BooreAtkinson2008(Model):
     name = "boore-atkinson-2008"
     reference = "Boore and Atkinson (2008)"
     metric = RJB
-    vs30_panel = 0.52
+    vs30_panel, distance_offset = 0.52, 1.5  # it saturates only within 1.35 km
     magnitude_range, max_distance = (5.0, 8.0), 200.0
     vs30_range = VS30_RANGE
     setting = ACTIVE_CRUST

@@ -24,6 +24,7 @@ class Sadigh1997(PgaRelation):
         """OpenQuake's class of this name has another equation for soil, so in its place we refuse soil."""
         if "rock-only" in words:
             self.vs30_range, self.vs30_steps = (_ROCK, 5000.0), (_ROCK,)
+            self.least_vs30 = _ROCK + 1
 
     def evaluate(self, terms: np.ndarray, inputs: Inputs, out: Output) -> None:
         if self.vs30_range and (inputs["vs30"] <= _ROCK).any():

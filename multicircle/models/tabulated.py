@@ -22,6 +22,8 @@ class Tables(NamedTuple):
     distances: np.ndarray
     medians: np.ndarray  # (measures, magnitudes, distances)
     sigmas: np.ndarray | None
+    faults: dict[str, str]
+    """Why a measure cannot be used. That is an error only if it is asked for."""
 
 
 class _Terms(NamedTuple):
@@ -69,12 +71,17 @@ class Tabulated(Model):
         self.imts, self.metric = tables.imts, distances(tables.metric)
         self.varying_scatter = () if tables.sigmas is None else ("sigma",)
         self.magnitude_range = float(tables.magnitudes[0]), float(tables.magnitudes[-1])
+        self.least_distance = float(tables.distances[0])
+        first_steps = max(0.1, float(tables.distances[:4][-1]) - self.least_distance)  # in Rhypo they can be metres
+        self.distance_offset = min(self.distance_offset, first_steps - self.least_distance)
         self.max_distance = self.last_distance = float(tables.distances[-1])
 
     def terms(self, quake: Earthquake, rows: list[int]) -> _Terms:
         tables, magnitude = self._tables, round(quake.magnitude, 2)
         if magnitude < tables.magnitudes[0] - 1e-6:
             raise InputError(f"{self.name} starts at M {tables.magnitudes[0]:g}, and is asked for M {magnitude:g}")
+        for imt in (self.imts[each] for each in rows if self.imts[each] in tables.faults):
+            raise InputError(f"{self.name}: {tables.faults[imt]}")
         if "PGV" in (self.imts[each] for each in rows):
             warn("PGV in a model table is taken as cm/s, but in Canada's it is 9.81 times that, and in Australia's 981")
         place = np.interp(magnitude, tables.magnitudes, np.arange(tables.magnitudes.size))

@@ -18,7 +18,7 @@ from .model import (
     PointSource,
     Source,
 )
-from .parts import Part, Steps
+from .parts import Part, Steps, Wanted
 from .whole import characteristic_parts, non_parametric_parts
 
 MAX_RUPTURES = 1e9
@@ -26,10 +26,11 @@ _FEW_SITES = 32  # so few may lie far apart, and are quickly tested one by one
 
 
 class Catalogue:
-    def __init__(self, sources: list[Source], steps: Steps) -> None:
+    def __init__(self, sources: list[Source], steps: Steps, wanted: Wanted | None = None) -> None:
+        """With `wanted`, it holds only some patches of each area, and so the count is not checked."""
         counts = [_count(source, steps) for source in sources]
         self.count = sum(counts)
-        if self.count > MAX_RUPTURES:
+        if self.count > MAX_RUPTURES and not wanted:
             raise InputError(
                 f"these steps would give about {self.count:,.0f} ruptures, most from source "
                 f"{sources[np.argmax(counts)].id!r}; the limit is {MAX_RUPTURES:,.0f}. "
@@ -38,7 +39,7 @@ class Catalogue:
         self.parts = list(point_parts([source for source in sources if isinstance(source, PointSource)], steps))
         for source in sources:
             with located(f"source {source.id!r}"):
-                self.parts += _parts(source, steps)
+                self.parts += _parts(source, steps, wanted)
         self._centres = np.array([part.centre for part in self.parts])
         self._radii = np.array([part.radius for part in self.parts])
 
@@ -69,11 +70,11 @@ def _count(source: Source, steps: Steps) -> float:
     raise TypeError(source)
 
 
-def _parts(source: Source, steps: Steps) -> Iterable[Part]:
+def _parts(source: Source, steps: Steps, wanted: Wanted | None) -> Iterable[Part]:
     """Of any but a point source: those are grouped with their neighbours."""
     match source:
         case AreaSource():
-            return area_parts(source, steps)
+            return area_parts(source, steps, wanted)
         case FaultSource():
             return fault_parts(source, steps)
         case ComplexFaultSource():

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from .coverage import covered
 from .frame import bounding_circle, heading, local_axes, unit_vectors
 from .magnitudes import Bins
 from .model import AreaSource, Layer, NodalPlane, PointSource, Seismicity
-from .parts import Part, RuptureSet, Shapes, Steps, View
+from .parts import Part, RuptureSet, Shapes, Steps, View, Wanted
 from .pieces import Geometry, Ragged, trace_segments
 from .scaling import rupture_size
 from .strands import chain_offsets, down_dip
@@ -71,10 +72,11 @@ def _geometry(planes: list[_Plane]) -> Geometry:
     )
 
 
-def _shapes(seismicity: Seismicity, magnitudes: np.ndarray, view: View) -> tuple[Shapes, np.ndarray]:
+@lru_cache(16)  # the patches of one area follow each other
+def _shapes(seismicity: Seismicity, magnitudes: tuple[float, ...], view: View) -> tuple[Shapes, np.ndarray]:
     """The ruptures of one place, and their shares of their magnitude's rate. Those alike to the model are merged."""
     planes, bins, rakes, shares = [], [], [], []
-    for nodal, hypocentre, index in itertools.product(seismicity.planes, seismicity.depths, range(magnitudes.size)):
+    for nodal, hypocentre, index in itertools.product(seismicity.planes, seismicity.depths, range(len(magnitudes))):
         planes.append(_plane(seismicity.layer, magnitudes[index], nodal, hypocentre.depth))
         bins.append(index)
         rakes.append(nodal.rake)
@@ -100,6 +102,12 @@ def _per_place(seismicity: Seismicity, magnitudes: np.ndarray) -> int:
     return magnitudes.size * len(seismicity.planes) * len(seismicity.depths)
 
 
+def _overhang(seismicity: Seismicity, magnitudes: np.ndarray) -> float:
+    """The most km from an epicentre to its rupture's far corner. A rupture may have slid its whole width."""
+    largest = (_size(seismicity.layer, magnitudes[-1], nodal) for nodal in seismicity.planes)
+    return max(math.hypot(length / 2, width) for length, width in largest)
+
+
 class _Distributed(Part):
     is_distributed = True
 
@@ -112,8 +120,7 @@ class _Distributed(Part):
         largest = [_size(seismicity.layer, magnitudes[-1], nodal) for nodal in seismicity.planes]
         self.span = max(math.hypot(length, width) for length, width in largest)
         self.centre, radius = bounding_circle(unit_vectors(*outline.T))
-        # A patch's sides bow out a little between its corners, and a rupture may have slid its whole width.
-        self.radius = 1.01 * radius + max(math.hypot(length / 2, width) for length, width in largest)
+        self.radius = 1.01 * radius + _overhang(seismicity, magnitudes)  # a patch's sides bow out between its corners
 
 
 class _Points(_Distributed):
@@ -130,7 +137,7 @@ class _Points(_Distributed):
         super().__init__(sources[0].seismicity, magnitudes, self.places)
 
     def ruptures(self, view: View) -> list[RuptureSet]:
-        shapes, shares = _shapes(self.seismicity, self.magnitudes, view)
+        shapes, shares = _shapes(self.seismicity, tuple(self.magnitudes), view)
         rates = self.rates[:, shapes.bins] * shares
         return [RuptureSet(local_axes(*self.places.T), shapes, rates, self.rates, np.arange(len(rates)))]
 
@@ -168,7 +175,7 @@ class _Patch(_Distributed):
         super().__init__(source.seismicity, bins.magnitudes, outline)
 
     def ruptures(self, view: View) -> list[RuptureSet]:
-        shapes, shares = _shapes(self.seismicity, self.magnitudes, view)
+        shapes, shares = _shapes(self.seismicity, tuple(self.magnitudes), view)
         copies = math.ceil(len(_SHIFTS) / shares.size)  # so that a single magnitude is on every lattice too
         order = np.tile(np.arange(shares.size), copies)
         whole_area = self.source.flat.area
@@ -187,24 +194,34 @@ class _Patch(_Distributed):
         return sets
 
 
-def _area_step(source: AreaSource, steps: Steps) -> float:
+def area_step(source: AreaSource, steps: Steps) -> float:
     return min(steps.area, (steps.of_job and source.step) or math.inf, math.sqrt(source.flat.area) / _POINTS_ACROSS)
 
 
+def reach_of(source: AreaSource, steps: Steps) -> tuple[np.ndarray, float]:
+    """A centre and a radius in km that hold all the ruptures of an area."""
+    centre, radius = bounding_circle(unit_vectors(*source.outline.T))
+    return centre, radius + _overhang(source.seismicity, source.magnitudes.bins(steps.magnitude).magnitudes)
+
+
 def count_area(source: AreaSource, steps: Steps) -> float:
-    step = _area_step(source, steps)
+    step = area_step(source, steps)
     places = source.flat.area / step / step
     return places * _per_place(source.seismicity, source.magnitudes.bins(steps.magnitude).magnitudes)
 
 
-def area_parts(source: AreaSource, steps: Steps) -> Iterator[Part]:
-    bins, step = source.magnitudes.bins(steps.magnitude), _area_step(source, steps)
+def area_parts(source: AreaSource, steps: Steps, wanted: Wanted | None = None) -> Iterator[Part]:
+    bins, step = source.magnitudes.bins(steps.magnitude), area_step(source, steps)
     places = _RUPTURES_PER_PART / _per_place(source.seismicity, bins.magnitudes)
     cells = int(np.clip(math.sqrt(places), *_CELLS_PER_SIDE))
     west, south, east, north = source.flat.bounds
     eastings = np.arange(west - step, east, cells * step)
     northings = np.arange(south - step, north, cells * step)
     corners = np.stack(np.meshgrid(eastings, northings), axis=-1).reshape(-1, 2)
+    if wanted:
+        half = (cells + 1) * step / 2
+        middles = unit_vectors(*source.geographic(corners + half).T)
+        corners = corners[wanted(middles, 1.5 * half + _overhang(source.seismicity, bins.magnitudes))]
     squares = shapely.box(*corners.T, *(corners + (cells + 1) * step).T)
     for index in np.sort(shapely.STRtree(squares).query(source.flat, "intersects")):
         yield _Patch(source, bins, corners[index], step, cells)

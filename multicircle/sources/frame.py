@@ -77,6 +77,20 @@ def bounding_circle(vectors: np.ndarray) -> tuple[np.ndarray, float]:
     return middle, float(arc(vectors, middle).max())
 
 
+class Neighbourhood:
+    """The places within `radius` km of any of some unit vectors, shape (n, 3)."""
+
+    def __init__(self, centres: np.ndarray, radius: float) -> None:
+        from scipy.spatial import KDTree
+
+        self._tree, self._radius = KDTree(centres), radius
+
+    def reaches(self, centres: np.ndarray, radius: float, km: float) -> np.ndarray:
+        """Whether each of some circles may come within `km` of it."""
+        chords, _ = self._tree.query(centres)
+        return EARTH_RADIUS * chords <= 1.01 * (radius + km) + self._radius  # flat maps stretch a little
+
+
 def heading(azimuth: ArrayLike) -> np.ndarray:
     """The (east, north) unit vector of an azimuth in degrees."""
     angle = np.radians(azimuth)

@@ -14,7 +14,7 @@ from .magnitudes import Listed, Magnitudes, Mixture
 from .model import NonParametricSource, Source, SteadySource
 
 Change = Callable[[Magnitudes], Magnitudes]
-_MOST_VERSIONS = 100_000
+_MOST_VERSIONS = 100_000  # of one source: so many take seconds to make, and as long again to bin
 _NO_LAW = Listed((0.0,), (0.0,))  # stands for a non-parametric source, and for any in a comparison of their geometry
 
 
@@ -30,12 +30,54 @@ class BranchSet(NamedTuple):
     branches: tuple[Branch, ...]
     after: frozenset[str] = frozenset()
     """It is met only on paths through one of these branches. Empty for all paths."""
-    source_ids: frozenset[str] = frozenset()
+    source_ids: frozenset[str] | None = None
+    """The sources that it changes. None is all."""
     region: str | None = None
 
     def changes(self, source: Source) -> bool:
-        named = not self.source_ids or source.id in self.source_ids
-        return named and self.region in (None, source.region) and self.branches[0].change is not None
+        named = self.source_ids is None or source.id in self.source_ids
+        in_region = self.region is None or self.region.casefold() == (source.region or "").casefold()
+        return named and in_region and self.branches[0].change is not None
+
+
+class _Index:
+    """Finds the few sets that bear on a source, so that a tree with a set for each source is read in linear time."""
+
+    def __init__(self, sets: Sequence[BranchSet]) -> None:
+        self._sets: list[BranchSet] = []
+        self._for_all_sources: list[int] = []
+        self._by_source: dict[str, list[int]] = defaultdict(list)
+        self._by_file: dict[str, list[int]] = defaultdict(list)
+        self._by_branch: dict[str, list[int]] = defaultdict(list)
+        for index, branch_set in enumerate(sets):
+            self._sets.append(branch_set._replace(after=self._simplest(branch_set.after)))
+            if branch_set.source_ids is None and branch_set.branches[0].change:
+                self._for_all_sources.append(index)
+            for name in branch_set.source_ids or ():
+                self._by_source[name].append(index)
+            for branch in branch_set.branches:
+                self._by_branch[branch.id].append(index)
+                for file in branch.files:
+                    self._by_file[file].append(index)
+
+    def _simplest(self, after: frozenset[str]) -> frozenset[str]:
+        """To come after every branch of one set is to be on the same paths as that set."""
+        earlier = {index for name in after for index in self._by_branch[name]}
+        if len(earlier) == 1 and after == {branch.id for branch in self._sets[min(earlier)].branches}:
+            return self._sets[min(earlier)].after
+        return after
+
+    def sets_for(self, source: Source, file: str) -> list[BranchSet]:
+        """In order: those that bring in a source's file or change the source, and those on which they depend."""
+        changing = (
+            each for each in self._for_all_sources + self._by_source[source.id] if self._sets[each].changes(source)
+        )
+        waiting, found = [*self._by_file[file], *changing], set()
+        while waiting:
+            if (index := waiting.pop()) not in found:
+                found.add(index)
+                waiting += [each for name in self._sets[index].after for each in self._by_branch[name] if each < index]
+        return [self._sets[index] for index in sorted(found)]
 
 
 class _Path(NamedTuple):
@@ -49,17 +91,16 @@ def mean_sources(
     sets: Sequence[BranchSet], files: Mapping[str, Sequence[Source]], minimum: Callable[[str | None], float]
 ) -> list[Source]:
     """`minimum` gives a region's least magnitude. A source that several files share becomes one."""
-    asked_for_after = [frozenset[str]()] * len(sets)
-    for index in range(len(sets) - 1, 0, -1):
-        asked_for_after[index - 1] = asked_for_after[index] | sets[index].after
-
+    index = _Index(sets)
     merged: dict[Hashable, dict[Magnitudes, float]] = defaultdict(lambda: defaultdict(float))
     problems = Problems()
     for file, sources in files.items():
         for source in sources:
             with problems.noting(f"source {source.id!r}"):
-                for law, weight in _versions(source, file, sets, asked_for_after).items():
-                    merged[_without_law(source)][law] += weight
+                if versions := _versions(source, file, index.sets_for(source, file)):
+                    laws = merged[_without_law(source)]
+                    for law, weight in versions.items():
+                        laws[law] += weight
     problems.raise_any()
 
     found: list[Source] = []
@@ -76,26 +117,29 @@ def _without_law(source: Source) -> Source:
     return replace(source, magnitudes=_NO_LAW) if isinstance(source, SteadySource) else source
 
 
-def _versions(
-    source: Source, file: str, sets: Sequence[BranchSet], asked_for_after: list[frozenset[str]]
-) -> dict[Magnitudes, float]:
+def _versions(source: Source, file: str, sets: Sequence[BranchSet]) -> dict[Magnitudes, float]:
     """The laws that a source ends with, and the total weight of the paths that lead to each."""
+    asked_for_after = [frozenset[str]()] * len(sets)
+    for index in range(len(sets) - 1, 0, -1):
+        asked_for_after[index - 1] = asked_for_after[index] | sets[index].after
+
     paths = {_Path(frozenset(), None): 1.0}
     for branch_set, asked_for in zip(sets, asked_for_after):
-        changes = branch_set.changes(source)
-        if not changes and not any(file in each.files or each.id in asked_for for each in branch_set.branches):
-            continue
-        onward: dict[_Path, float] = defaultdict(float)
+        changes, onward = branch_set.changes(source), defaultdict[_Path, float](float)
+        meeting = {
+            path: weight for path, weight in paths.items() if not branch_set.after or branch_set.after & path.taken
+        }
         for path, weight in paths.items():
-            if branch_set.after and not branch_set.after & path.taken:
+            if path not in meeting:
                 onward[_Path(path.taken & asked_for, path.law)] += weight
-                continue
-            for branch in branch_set.branches:
-                with located(f"branch {branch.id!r}"):
+        for branch in branch_set.branches:
+            with located(f"branch {branch.id!r}"):
+                for path, weight in meeting.items():
                     law = _law_after(branch, source, file, path.law, changes)
-                onward[_Path((path.taken | {branch.id}) & asked_for, law)] += weight * branch.weight
-        if len(paths := onward) > _MOST_VERSIONS:
-            raise InputError(f"it has over {_MOST_VERSIONS:,} different versions, which is the limit")
+                    onward[_Path((path.taken | {branch.id}) & asked_for, law)] += weight * branch.weight
+            if len(onward) > _MOST_VERSIONS:
+                raise InputError(f"the tree gives it over {_MOST_VERSIONS:,} different versions, which is the limit")
+        paths = onward
     versions: dict[Magnitudes, float] = defaultdict(float)
     for path, weight in paths.items():
         if path.law is not None and weight:

@@ -123,11 +123,18 @@ class YoungsCoppersmith:
         return Bins(_centres(edges), self.rate * (exponential + box))
 
     def rounded_bins(self, step: float) -> Bins:
-        """Here a bin is wholly exponential or wholly characteristic, by its centre."""
-        edges = _rounded_edges(self.min, self._knee + _BOX, self.step or step)
-        exponential = -np.diff(10 ** (self._a_per_rate - self.b * edges))
-        is_below = _centres(edges) < self._knee - 1e-9
-        return Bins(_centres(edges), self.rate * np.where(is_below, exponential, np.diff(edges) / _BOX))
+        """Here a bin is wholly exponential or wholly characteristic, by its centre. The latter share `rate` evenly.
+
+        One that is centred on the knee is characteristic only if those above it are too few to fill the range.
+        """
+        width = self.step or step
+        edges = _rounded_edges(self.min, self._knee + _BOX, width)
+        centres = _centres(edges)
+        above, on_knee = int(np.sum(centres > self._knee + 1e-6)), np.any(np.abs(centres - self._knee) <= 1e-6)
+        count = max(1, above + int(on_knee and above * width < _BOX - 1e-6))
+        shares = -np.diff(10 ** (self._a_per_rate - self.b * edges))
+        shares[-count:] = 1 / count
+        return Bins(centres, self.rate * shares)
 
     def balanced(self, moment_rate: float) -> "YoungsCoppersmith":
         box = (moment(self._knee + _BOX) - moment(self._knee)) / (1.5 * math.log(10) * _BOX)

@@ -11,6 +11,9 @@ import numpy as np
 from ..errors import number
 from .pieces import Geometry, Ragged
 
+Wanted = Callable[[np.ndarray, float], np.ndarray]
+"""Says which of some circles, given as unit vectors and a radius in km, any site is near enough to need."""
+
 
 @dataclass(frozen=True)
 class Steps:

@@ -60,7 +60,7 @@ def wells_coppersmith(quantity: str, magnitude: float, rake: float | None) -> fl
 
 
 def checked_relation(name: object) -> str:
-    if constant := re.fullmatch(rf"{_ANY_CONSTANT}(\d(\.\d*)?)", str(name), re.IGNORECASE):
+    if constant := re.fullmatch(rf"{_ANY_CONSTANT}(\d(\.\d*)?)", "".join(str(name).split()), re.IGNORECASE):
         return _ANY_CONSTANT + constant[1]
     for relation in RELATIONS:
         if str(name).lower() == relation.lower():

@@ -13,23 +13,31 @@ from .parts import Occurrences, Part, RuptureSet, Shapes, Steps, View
 from .rupture import Line, Rupture, checked_strands
 
 Strands = Sequence[Sequence[Line]]
+_SAMPLES = np.linspace(0, 1, 41)  # along and down a plane, to find how near it comes
 
 
 def whole_rupture(strands: Strands, rake: float, planes: Strands | None = None) -> Rupture:
-    """Its hypocentre is the middle of the strand, or of the one of its `planes`, that is nearest the centre of all."""
+    """A rupture of a whole surface. As in OpenQuake, its hypocentre is the middle of the one of its `planes` that is
+    nearest the centre of them all on the map."""
     pieces = checked_strands(planes or strands)
     frame = frame_of([edge for piece in pieces for edge in piece])
     flat = [frame.flatten(piece) for piece in pieces]
     points = np.concatenate([each.reshape(-1, 3) for each in flat])[:, :2]
-    centre = (points.min(axis=0) + points.max(axis=0)) / 2
-    middle = min(map(_middle, flat), key=lambda point: np.hypot(*(point[:2] - centre)))
+    centre = np.append((points.min(axis=0) + points.max(axis=0)) / 2, 0)
+    nearest = (
+        flat[0]
+        if len(flat) == 1
+        else min(flat, key=lambda strand: np.linalg.norm(_points_on(strand, _SAMPLES) - centre, axis=-1).min().round(3))
+    )
+    middle = _points_on(nearest, np.array([0.5]))[0, 0]
     lon, lat, depth = frame.geographic(middle[None])[0]
     return Rupture(7, lon, lat, depth=depth, rake=rake, strands=strands)
 
 
-def _middle(strand: np.ndarray) -> np.ndarray:
-    half = np.array(0.5)
-    return geometry.at_fractions(np.array([geometry.at_fractions(edge, half) for edge in strand]), half)
+def _points_on(strand: np.ndarray, fractions: np.ndarray) -> np.ndarray:
+    """The points at each of some fractions along a strand and down it, shape (along, down, 3)."""
+    on_edges = np.array([geometry.at_fractions(edge, fractions) for edge in strand])
+    return np.array([geometry.at_fractions(line, fractions) for line in on_edges.swapaxes(0, 1)])
 
 
 class _Whole(Part):

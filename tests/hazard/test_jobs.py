@@ -3,79 +3,13 @@
 import itertools
 import re
 
-import h5py
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import norm
 
 import multicircle as mc
 from tests import reference
-
-JOB = {
-    "calculation_mode": "classical",
-    "sites": "0.2 0, 0.5 0",
-    "reference_vs30_value": 760,
-    "source_model_logic_tree_file": "sources/tree.xml",
-    "gsim": "multi-circle",
-    "investigation_time": 50,
-    "truncation_level": 3,
-    "maximum_distance": 200,
-    "intensity_measure_types_and_levels": '{"PGA": logscale(0.01, 1, 3)}',
-}
-LAW = '<truncGutenbergRichterMFD aValue="4" bValue="1" minMag="5" maxMag="6"/>'
-
-
-def point(name="p", law=LAW, region="Crust", depth=10):
-    return f"""<pointSource id="{name}" tectonicRegion="{region}"><pointGeometry><Point><pos>0 0</pos></Point>
-    <upperSeismoDepth>0</upperSeismoDepth><lowerSeismoDepth>300</lowerSeismoDepth></pointGeometry>
-    <magScaleRel>PointMSR</magScaleRel><ruptAspectRatio>1</ruptAspectRatio>{law}
-    <nodalPlaneDist><nodalPlane probability="1" strike="0" dip="90" rake="0"/></nodalPlaneDist>
-    <hypoDepthDist><hypoDepth probability="1" depth="{depth}"/></hypoDepthDist></pointSource>"""
-
-
-def one_magnitude(magnitude, rate=0.01):
-    return f'<incrementalMFD minMag="{magnitude}" binWidth="0.1"><occurRates>{rate}</occurRates></incrementalMFD>'
-
-
-def branch_set(kind, branches, **attributes):
-    """`branches` maps an id to (model, weight), where the weight may bring further elements."""
-    each = "".join(
-        f'<logicTreeBranch branchID="{name}"><uncertaintyModel>{model}</uncertaintyModel>'
-        f"<uncertaintyWeight>{weight}</uncertaintyWeight></logicTreeBranch>"
-        for name, (model, weight) in branches.items()
-    )
-    more = " ".join(f'{key}="{value}"' for key, value in attributes.items())
-    return f'<logicTreeBranchSet branchSetID="{kind}" uncertaintyType="{kind}" {more}>{each}</logicTreeBranchSet>'
-
-
-def tree(*sets):
-    return f"<nrml><logicTree>{''.join(sets)}</logicTree></nrml>"
-
-
-@pytest.fixture
-def job(write):
-    def job(*sets, sources=None, models=(), **keys):
-        write("sources/a.xml", f'<nrml><sourceModel investigation_time="50">{sources or point()}</sourceModel></nrml>')
-        first = [] if sets and "sourceModel" in sets[0] else [branch_set("sourceModel", {"A": ("a.xml", 1)})]
-        write("sources/tree.xml", tree(*first, *sets))
-        if models:
-            keys |= {"gsim": "", "gsim_logic_tree_file": write("models.xml", tree(*models)).name}
-        return write("job.ini", "[general]\n" + "".join(f"{key} = {value}\n" for key, value in (JOB | keys).items()))
-
-    return job
-
-
-def rates(path, **overrides):
-    return mc.hazard(**mc.read_job(path, **overrides)).pga_rate.values
-
-
-def bins(path, index=0):
-    return mc.read_job(path)["sources"].sources[index].magnitudes.bins(0.1)
-
-
-def law_rates(a, b, low, high):
-    return -np.diff(10 ** (a - b * np.arange(round(10 * low), round(10 * high) + 1) / 10))
+from tests.jobs import bins, branch_set, law_rates, one_magnitude, point, rates
 
 
 def test_job_gives_the_closed_form(job):
@@ -278,52 +212,6 @@ def test_all_that_is_wrong_is_named_in_one_message(job, cli, tmp_path):
 def test_unknown_key_gets_a_warning(job):
     with pytest.warns(mc.MulticircleWarning, match="'minimum_magnitud'; did you mean 'minimum_magnitude'"):
         mc.read_job(job(minimum_magnitud=6))
-
-
-def model_table(path, **changes):
-    """Medians are 10^(M - 7) x (0.4, 0.2, 0.1) / T, and sigmas 0.5, 0.6 and 0.7, at 10, 20 and 40 km."""
-    medians = np.array([0.4, 0.2, 0.1])[:, None, None] * np.array([0.01, 1])
-    sigmas = np.array([0.5, 0.6, 0.7])[:, None, None] * np.ones(2)
-    arrays = {"Mw": [5, 7], "Distances": np.array([10, 20, 40])[:, None, None] * np.ones(2), "IMLs/PGA": medians}
-    arrays |= {"IMLs/T": [1, 4], "IMLs/SA": medians / [[1], [4]], "Total/PGA": sigmas}
-    arrays |= {"Total/T": [1, 4], "Total/SA": sigmas * [[1], [1]]}
-    with h5py.File(path, "w") as file:
-        file.update(arrays | changes)
-        file["Distances"].attrs["metric"] = "rjb"
-    return path
-
-
-def test_model_table_is_logarithmic_in_magnitude_and_period_and_linear_in_distance(tmp_path):
-    path, sites = model_table(tmp_path / "t.hdf5"), mc.Sites(*reference.offset(np.array([0, 15, 30, 41]), 0))
-    cube = mc.scenario(mc.Rupture(6, 0, 0, length=0), sites, model=path, imts="PGA,2").compute()
-    assert cube.pga.values == pytest.approx([0.04, 0.03, 0.015, 1e-20], rel=1e-4, abs=0)
-    assert cube.sa.values[0, :3] == pytest.approx(cube.pga.values[:3] / 2, rel=1e-4)
-    assert cube.pga_sigma.values == pytest.approx([0.5, 0.55, 0.65, 0.7], rel=1e-4)
-    assert mc.predict(mc.Rupture(7.5, 0, 0, length=0), 0, 0, model=path, imts="PGA") == pytest.approx(0.4, rel=1e-4)
-    with pytest.raises(mc.InputError, match="starts at M 5"):
-        mc.predict(mc.Rupture(4.9, 0, 0), 0, 0, model=path)
-
-
-def test_model_table_in_a_job(job, tmp_path):
-    model_table(tmp_path / "t.hdf5")
-    path = job(sources=point(law=one_magnitude(7)), gsim='[GMPETable]\n  gmpe_table = "t.hdf5"', truncation_level=9)
-    share = (np.radians(0.2) * 6371 - 20) / 20
-    expected = 0.01 * norm.sf(np.log(np.array([0.01, 0.1, 1]) / (0.2 - 0.1 * share)) / (0.6 + 0.1 * share))
-    np.testing.assert_allclose(rates(path), np.c_[expected, [0, 0, 0]], rtol=5e-3)
-
-
-@pytest.mark.parametrize(
-    ("changes", "cause"),
-    [
-        ({"IMLs/SA": np.ones((3, 2))}, r"IMLs/SA has the shape \(3, 2\), and should have \(3, 2, 2\)"),
-        ({"IMLs/PGA": -np.ones((3, 1, 2))}, "logarithms"),
-        ({"Mw": [7, 5]}, "must rise"),
-        ({"Amplification": [1]}, "Amplification"),
-    ],
-)
-def test_table_in_the_wrong_shape_is_refused(refused, wenchuan_file, tmp_path, changes, cause):
-    path = model_table(tmp_path / "t.hdf5", **changes)
-    assert re.search(f"t.hdf5: .*{cause}", refused("scenario", wenchuan_file, "--model", path, "-o", "out.nc"))
 
 
 def test_deep_point_of_the_reported_faults(data, job):

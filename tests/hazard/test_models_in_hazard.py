@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from scipy.optimize import brentq
 
 import multicircle as mc
@@ -197,3 +198,66 @@ def test_ellipse_against_a_plain_sum():
     np.testing.assert_allclose(cube.pga_rate, expected, rtol=0.02)
     with pytest.raises(mc.InputError, match="point and area sources only"):
         mc.hazard([FAULT | {"magnitude_type": "Ms"}], sites, None, "gb18306-tibet")
+
+
+def test_a_minimum_distance_moves_a_site_out_along_the_ellipses_own_radius():
+    source = POINT | {"magnitude_type": "Ms", "planes": {"strike": 0, "dip": 90, "rake": 0}}
+
+    def pga(east, north, least):
+        sites = mc.Sites(*reference.offset(np.array(east), np.array(north)))
+        return mc.hazard([source], sites, model="gb18306-tibet", imts="PGA", min_distance=least).pga.values
+
+    np.testing.assert_allclose(pga([-96, 96], [0, 0], 1), pga([96, 96], [0, 0], 0), rtol=1e-4)
+    np.testing.assert_allclose(pga([-3, 0], [4, 0], 10), pga([6, 0], [8, 10], 0), rtol=2e-3)
+
+
+def test_a_model_for_rock_only_runs_on_a_lattice_of_rock():
+    grid = mc.Grid(0.1, 0.4, 0.1, 0.4, 0.01)
+    vs30 = xr.DataArray(np.full(grid.shape, 900.0), {"lat": grid.lat, "lon": grid.lon})
+    found, plain = (mc.hazard([POINT], grid, vs30, name) for name in ("SadighEtAl1997", "sadigh-1997"))
+    assert found.attrs["interpolation"] == "adaptive lattice"
+    np.testing.assert_allclose(found.pga, plain.pga, rtol=5e-3)
+
+
+DENSE_POINTS = [
+    POINT | {"lon": east / 10, "lat": north / 10, "depths": {"depth": 3}, "magnitudes": GR | {"a": 2.5}}
+    for east, north in np.ndindex(5, 5)
+]
+ZONE_AND_THRUST = [
+    AREA | {"polygon": [[0, 0], [0.6, 0], [0.6, 0.6], [0, 0.6]]},
+    FAULT | {"trace": [[0.1, -0.1], [0.5, 0.7]], "dip": 40, "magnitudes": GR | {"a": 3.3, "min": 6, "max": 7.4}},
+]
+
+
+@pytest.mark.parametrize(
+    ("sources", "model", "least"),
+    [
+        (DENSE_POINTS, "atkinson-boore-2006", 0),
+        (DENSE_POINTS, "boore-atkinson-2008", 0),
+        (ZONE_AND_THRUST, "akkar-2014", 5),
+        (ZONE_AND_THRUST, "abrahamson-2014", 10),
+        (DENSE_POINTS, "Wcrust_med_clC.hdf5", 0),
+    ],
+)
+def test_the_fast_method_keeps_its_bounds_at_kinks_in_distance(sources, model, least, request):
+    if model.endswith("hdf5"):
+        model = request.getfixturevalue("data") / "jobs" / "canada_2015" / "gm_tables" / model
+    sites = mc.Sites(*np.random.default_rng(0).uniform((-0.1, -0.1, 180), (0.6, 0.6, 900), (100, 3)).T)
+    options = {"model": model, "imts": "PGA,0.2", "min_distance": least, "curves": True, "rupture_step": 2}
+    fast, direct = (mc.hazard(sources, sites, exact=exact, **options).compute() for exact in (False, True))
+    np.testing.assert_allclose(fast.sa, direct.sa, rtol=5e-3)
+    for name in ("pga_rate", "sa_rate"):
+        assert abs(fast[name] / direct[name] - 1).where(direct[name] > 1e-5).max() < 0.01
+
+
+def test_long_curves_with_a_narrow_truncation_do_without_the_lattice():
+    grid = mc.Grid(0.1, 0.5, 0.1, 0.5, 0.01)
+    vs30 = xr.DataArray(np.full(grid.shape, 400.0), {"lat": grid.lat, "lon": grid.lon})
+    assert "interpolation" not in mc.hazard(ZONE_AND_THRUST, grid, vs30, imts="PGA", truncation=1, curves=True).attrs
+
+
+def test_distances_have_flags_of_their_own(cli, tmp_path):
+    options = ["--spacing", 1, "--imt", "PGA", "--min-distance", 5, "--max-distance-on", "Rrup", "-o", "out.nc"]
+    cli("hazard", source_file(tmp_path, POINT), *options)
+    with mc.open_cube("out.nc") as cube:
+        assert (cube.min_distance, cube.max_distance_on) == (5, "rrup")

@@ -1,6 +1,7 @@
 """The keys of a job.ini, and the values that they stand for. Nothing in it is ever evaluated."""
 
 import ast
+import os
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -17,13 +18,14 @@ _NO_EFFECT = (
     r"random_seed|master_seed|ses_.*|sampling_method|number_of_logic_tree_samples|export.*|mean.*|max|std|quantile.*"
     r"|individual_.*|hazard_maps|uniform_hazard_spectra|disagg_.*|.*_bin_width|num_epsilon_bins|poes_disagg|postproc_.*"
     r"|max_sites_disagg|minimum_intensity|minimum_engine_version|concurrent_tasks|split_.*|tiling|use_rates"
-    r"|pointsource_distance|ps_grid_spacing|collapse_level|intensity_measure_types"
+    r"|pointsource_distance|ps_grid_spacing|collapse_level|intensity_measure_types|max_potential_paths|oversampling"
+    r"|num_rlzs_disagg|epsilon_star|rlz_index|mosaic_model|cache|strict"
 )
 """On the mean: they choose other outputs, share out the work, or are approximations that we do not need."""
 _UNSUPPORTED = (
     r"horiz_comp_to_geom_mean|shift_hypo|reqv.*|amplification_.*|override_vs30|site_labels|discard_trts|source_id"
     r"|source_nodes|smlt_branch|collapse_gsim_logic_tree|infer_occur_rates|tile_spec|exposure_file|floating_.*_step"
-    r"|maximum_rupture_depth"
+    r"|maximum_rupture_depth|hazard_calculation_id|site_class|siteid|prefer_global_site_params"
 )
 _MOST_LEVELS = 10_000
 
@@ -61,6 +63,14 @@ def _choice(*known: str) -> Callable[[str], str]:
     return parse
 
 
+def _is_measured(text: str) -> bool:
+    return _choice("measured", "inferred")(text) == "measured"
+
+
+def _truth(text: str) -> bool:
+    return _choice("true", "false", "1", "0")(text) in ("true", "1")
+
+
 class _Scales(ast.NodeTransformer):
     def visit_Call(self, call: ast.Call) -> ast.expr:
         if getattr(call.func, "id", "") != "logscale" or len(call.args) != 3 or call.keywords:
@@ -94,6 +104,9 @@ def _levels(text: str) -> dict[str, list[float]]:
 
 
 _FILES = ("sites_csv", "site_model_file", "source_model_file", "source_model_logic_tree_file", "gsim_logic_tree_file")
+_SEVERAL_FILES = ("site_model_file", "source_model_file")
+_FILE_ENDING = "_(file|csv|hdf5)$"
+"""Of a key that names a file. To OpenQuake the three are alike."""
 _PARSERS: dict[str, Callable[[str], Any]] = {
     "description": str,
     "calculation_mode": _choice("classical"),
@@ -102,7 +115,8 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
     "region": _places,
     "region_grid_spacing": _positive,
     "reference_vs30_value": _positive,
-    "reference_vs30_type": _choice("measured", "inferred"),
+    "reference_vs30_type": _is_measured,
+    "reference_backarc": _truth,
     "reference_depth_to_1pt0km_per_sec": _number,
     "reference_depth_to_2pt5km_per_sec": _number,
     "intensity_measure_types_and_levels": _levels,
@@ -124,7 +138,7 @@ def job_values(path: Path, problems: Problems) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for key, text in _entries(read_text(path, RUPTURE_BYTES)).items():
         if key in _FILES:
-            values[key] = file_in(path.parent, text)
+            values[key] = _files(path.parent, text) if key in _SEVERAL_FILES else file_in(path.parent, text)
         elif key in _PARSERS:
             values[key] = None
             with problems.noting(f"{path}: {key}"):
@@ -132,7 +146,11 @@ def job_values(path: Path, problems: Problems) -> dict[str, Any]:
         elif re.fullmatch(_UNSUPPORTED, key):
             if text.lower() not in ("false", "0", "none"):
                 problems.add(f"{key} is not supported", path)
-        elif not re.fullmatch(_NO_EFFECT, key):
+        elif re.fullmatch(_NO_EFFECT, key):
+            continue
+        elif re.search(_FILE_ENDING, key) or re.search(r"(?i)\.(xml|csv|hdf5|zip)$", text):
+            problems.add(f"{key} names a file, {text!r:.50}, and is not supported", path)
+        else:
             hint = str(unknown("key", key, (*_PARSERS, *_FILES))).partition("; choose")[0]
             warn(
                 f"{path.name}: {hint} It is not used"
@@ -140,6 +158,19 @@ def job_values(path: Path, problems: Problems) -> dict[str, Any]:
                 else f"{path.name}: {hint}, which is not used"
             )
     return values
+
+
+def _files(folder: Path, text: str) -> list[Path]:
+    """Names with spaces between them, unless one file has that whole name."""
+    whole = file_in(folder, text)
+    return [whole] if os.path.isfile(whole) else [file_in(folder, name) for name in text.split()]
+
+
+def _usual_key(key: str) -> str:
+    """The key of a file with the ending that `_FILES` gives it."""
+    if not re.search(_FILE_ENDING, key):
+        return key
+    return next((each for each in _FILES if re.sub(_FILE_ENDING, "", each) == re.sub(_FILE_ENDING, "", key)), key)
 
 
 def _entries(text: str) -> dict[str, str]:
@@ -155,8 +186,8 @@ def _entries(text: str) -> dict[str, str]:
             entries[-1][1] += "\n" + bare
         elif re.fullmatch(r"\[[^\]]*\]", bare):
             indent = len(line) + 1000  # so that the next line starts an entry
-        elif entry := re.fullmatch(r"(\w+)\s*[=:](.*)", bare):
-            entries.append([entry[1].lower(), entry[2]])
+        elif entry := re.fullmatch(r"(\w[\w -]*?)\s*[=:](.*)", bare):
+            entries.append([_usual_key(entry[1].lower()), entry[2]])
             indent = own_indent
         else:
             raise InputError(f"line {index}: expected key = value, not {bare!r:.50}")

@@ -8,36 +8,61 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, warn
+from ...grids.site_model import SiteModel
 from ...grids.sites import KM_PER_DEGREE, Grid, Sites
 from ...sources.frame import unwrap
-from ..tables.sites import read_sites
+from ..tables.sites import job_sites
 
-_BASIN_DEPTHS = {"z1pt0": "reference_depth_to_1pt0km_per_sec", "z2pt5": "reference_depth_to_2pt5km_per_sec"}
+_REFERENCES = {
+    "vs30": "reference_vs30_value",
+    "z1pt0": "reference_depth_to_1pt0km_per_sec",
+    "z2pt5": "reference_depth_to_2pt5km_per_sec",
+    "vs30measured": "reference_vs30_type",
+    "backarc": "reference_backarc",
+}
 _MODELS_DEFAULT = -999
 
 
 def site_keywords(job: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
-    """`given` are the user's own keywords, which replace the job's."""
-    references = {name: job[key] for name, key in _BASIN_DEPTHS.items() if job.get(key) not in (None, _MODELS_DEFAULT)}
-    if job.get("reference_vs30_type") == "measured":
-        references["vs30measured"] = 1.0
-    vs30 = job.get("reference_vs30_value")
-    site_model = read_sites(job["site_model_file"]) if "site_model_file" in job else None
-    keywords = _where(job, given, site_model)
-    sites = keywords["sites"] if isinstance(keywords.get("sites"), Sites) else None
+    """Each of `given`, the user's own keywords, replaces what the job says of that one parameter and of no other."""
+    reference = {name: job[key] for name, key in _REFERENCES.items() if job.get(key) not in (None, _MODELS_DEFAULT)}
+    reference = {name: float(value) for name, value in reference.items() if value is not False}
+    options = dict(given.get("site_parameters") or {})
+    rows = _joined([_completed(job_sites(path), reference) for path in job.get("site_model_file", ())])
+    listed = _listed(job, reference, overridden=rows is None) if "sites" not in given else None
+    if job.get("region_grid_spacing") and rows is None and "sites_csv" in job:  # it lends to the grid round it
+        rows = _completed(listed, reference) if listed and listed.ground else None
 
-    if site_model is not None:
-        references = {name: value for name, value in references.items() if name not in site_model.ground}
-        keywords["vs30_fill"] = vs30
-        vs30 = None if sites is site_model else site_model
-    elif sites and vs30 is not None and sites.ground:
-        warn(f"the job's reference values replace the columns {', '.join(sites.ground)} of its sites_csv")
-        keywords["sites"] = sites = _without(sites, "vs30", "vs30measured", *_BASIN_DEPTHS)
-    if sites and "vs30" in given:
-        keywords["sites"] = _without(sites, "vs30")
-    if vs30 is None and "vs30" not in given and "sites" not in given and getattr(sites, "vs30", None) is None:
+    keywords = _where(job, given, listed or rows)
+    if isinstance(sites := keywords.get("sites"), Sites):
+        keywords["sites"] = _without(sites, *options, *(["vs30"] if "vs30" in given else []))
+    vs30 = reference.pop("vs30", None)
+    has_vs30 = vs30 or any(each and each.vs30 is not None for each in (listed, rows))
+    if not has_vs30 and not given.keys() & {"vs30", "vs30_fill", "sites"}:
         warn("the job gives no Vs30, so 760 m/s is taken")
-    return keywords | {"vs30": vs30, "site_parameters": references or None}
+    if rows is None:
+        return keywords | {"vs30": vs30, "site_parameters": reference | options or None}
+    return keywords | {"site_model": SiteModel(rows, reference), "vs30_fill": vs30, "site_parameters": options or None}
+
+
+def _listed(job: Mapping[str, Any], reference: Mapping[str, float], *, overridden: bool) -> Sites | None:
+    """The job's list of sites, if any. As in OpenQuake, a reference Vs30 overrides the columns of a sites_csv."""
+    if job.get("sites") is not None:
+        return Sites(*job["sites"].T)
+    if "sites_csv" not in job:
+        return None
+    sites = job_sites(job["sites_csv"])
+    if overridden and "vs30" in reference and (columns := [name for name in sites.ground if name != "backarc"]):
+        warn(f"the job's reference values replace the columns {', '.join(columns)} of its sites_csv")
+        return _without(sites, *columns)
+    return sites
+
+
+def _completed(rows: Sites, reference: Mapping[str, float]) -> Sites:
+    """With the reference values in the columns that it lacks. A basin depth of -999 stays the model's default."""
+    other = copy.copy(rows)
+    other.ground = {name: np.full(len(rows), value, np.float32) for name, value in reference.items()} | rows.ground
+    return other
 
 
 def _without(sites: Sites, *names: str) -> Sites:
@@ -46,23 +71,42 @@ def _without(sites: Sites, *names: str) -> Sites:
     return other
 
 
-def _where(job: Mapping[str, Any], given: Mapping[str, Any], site_model: Sites | None) -> dict[str, Any]:
+def _joined(files: list[Sites]) -> Sites | None:
+    """The rows of several site models, one after the other."""
+    if len(files) < 2:
+        return files[0] if files else None
+
+    def stacked(tables: list[Mapping[str, np.ndarray]], blank: object) -> dict[str, np.ndarray]:
+        names = dict.fromkeys(name for table in tables for name in table)
+        return {
+            name: np.concatenate([table.get(name, np.full(len(rows), blank)) for table, rows in zip(tables, files)])
+            for name in names
+        }
+
+    places = stacked([{"lon": rows.lon, "lat": rows.lat} for rows in files], np.nan)
+    names = stacked([{} if rows.name is None else {"name": rows.name} for rows in files], "")
+    joined = Sites(**places, **names, **stacked([rows.ground for rows in files], np.nan))
+    joined.columns = stacked([rows.columns for rows in files], "")
+    joined.unusable = {name: cause for rows in files for name, cause in rows.unusable.items()}
+    joined.inputs = tuple(each for rows in files for each in rows.inputs)
+    return joined
+
+
+def _where(job: Mapping[str, Any], given: Mapping[str, Any], listed: Sites | None) -> dict[str, Any]:
+    """`listed` are the job's own sites, or else the rows of its site model."""
     if len(ways := [key for key in ("sites", "sites_csv", "region") if job.get(key) is not None]) > 1:
         raise InputError(f"give only one of {' and '.join(ways)}")
     if "sites" in given:
         return {}
-    if ways == ["region"]:
-        if job.get("region_grid_spacing") is None:
-            raise InputError("region needs a region_grid_spacing")
-        grid = _grid(job["region"], job["region_grid_spacing"])
+    km = job.get("region_grid_spacing")
+    if ways == ["region"] and km is None:
+        raise InputError("region needs a region_grid_spacing")
+    if ways == ["region"] or (km and listed and ways != ["sites"]):
+        grid = _grid(job["region"] if ways == ["region"] else np.column_stack([listed.lon, listed.lat]), km)  # type: ignore[union-attr,arg-type]
         if "spacing" in given:
             return {"region": (grid.west, grid.east, grid.south, grid.north)}
         return {"spacing": grid.steps[1]} if "region" in given else {"sites": grid}
-    if "region" in given or "spacing" in given:
-        return {}
-    if ways == ["sites"]:
-        return {"sites": Sites(*job["sites"].T)}
-    return {"sites": read_sites(job["sites_csv"]) if ways else site_model}
+    return {} if "region" in given or "spacing" in given else {"sites": listed}
 
 
 def _grid(corners: np.ndarray, km: float) -> Grid:

@@ -1,10 +1,11 @@
 """A job's sources: the mean of its logic tree, with its own conventions."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ...errors import InputError, Problems, located, number
+from ...errors import InputError, Problems, located, number, warn
 from ...provenance import Input
 from ...sources.logic_tree import Branch, BranchSet, mean_sources
 from ...sources.model import NonParametricSource, Source, SourceModel
@@ -28,17 +29,13 @@ def job_sources(path: Path, job: Mapping[str, Any], regions: set[str], problems:
     if not files or not all(files.values()):
         return None
 
-    ids = {source.id for sources in files.values() for source in sources}
-    for branch_set in sets:
-        for name in sorted(branch_set.source_ids - ids):
-            problems.add(f"applyToSources names {name!r}, which is in no file", f"{tree}: branch set {branch_set.id!r}")
-    least = job.get("minimum_magnitude") or {}
+    _check_filters(sets, [source for sources in files.values() for source in sources], tree, problems)
     with problems.noting(tree):
         with located("minimum_magnitude"):
+            least = job.get("minimum_magnitude") or {}
             minimum = {name.casefold(): number("it", each, 0, 10) for name, each in least.items()}
-        mean = mean_sources(
-            sets, files, lambda region: minimum.get((region or "").casefold(), minimum.get("default", 0))
-        )
+        usual = minimum.get("default", min(minimum.values(), default=0))  # as in OpenQuake
+        mean = mean_sources(sets, files, lambda region: minimum.get((region or "").casefold(), usual))
         inputs = tuple(Input.of(each) for each in (path, tree, *map(Path, files)))
         return SourceModel(job.get("description") or path.stem, tuple(mean), inputs=inputs, from_job=True)
     return None
@@ -50,13 +47,31 @@ def _tree(path: Path, job: Mapping[str, Any], problems: Problems) -> tuple[list[
         problems.add("it needs either source_model_logic_tree_file or source_model_file", path)
         return [], path
     if "source_model_file" in job:
-        return [BranchSet("", (Branch("source_model_file", 1.0, (str(job["source_model_file"]),)),))], path
+        return [BranchSet("", (Branch("source_model_file", 1.0, tuple(map(str, job["source_model_file"]))),))], path
     tree = job["source_model_logic_tree_file"]
     with problems.noting(tree):
         if not (sets := source_tree(tree, problems)):
             raise InputError("it has no source model that can be read")
         return sets, tree
     return [], tree
+
+
+def _check_filters(sets: list[BranchSet], sources: list[Source], tree: Path, problems: Problems) -> None:
+    """A set that is limited to sources that do not exist is most likely misspelt."""
+    regions_by_id = defaultdict(set)
+    for source in sources:
+        regions_by_id[source.id].add((source.region or "").casefold())
+    every_region = set().union(*regions_by_id.values())
+    for branch_set in sets:
+        place, ids = f"{tree}: branch set {branch_set.id!r}", branch_set.source_ids
+        for name in sorted(name for name in ids or () if name not in regions_by_id):
+            problems.add(f"applyToSources names {name!r}, which is in no file", place)
+        if ids is not None and not ids:
+            warn(f"{place}: applyToSources is empty, so the set changes no source")
+        regions = set().union(*(regions_by_id.get(name, ()) for name in ids)) if ids else every_region
+        if branch_set.region is not None and branch_set.region.casefold() not in regions:
+            which = "none of its applyToSources" if ids else "no source"
+            problems.add(f"applyToTectonicRegionType names {branch_set.region!r}, which {which} has", place)
 
 
 def _check_spans(sources: list[Source], years: float | None) -> None:

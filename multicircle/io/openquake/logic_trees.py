@@ -75,6 +75,8 @@ def _source_set(name: str, kind: str, element: Element, folder: Path) -> BranchS
     elements = _branches(element, (*_LABELS, "applyToBranches", "applyToSources"))
     if kind in _OF_FILES and element.get("applyToSources"):
         raise InputError(f"applyToSources is not supported with {kind}")
+    if any("imt" in each.attrib for each in element.iter("uncertaintyWeight")):
+        raise InputError("weights by measure are supported for ground-motion models only")
     weights = [to_number("<uncertaintyWeight>", child(each, "uncertaintyWeight").text) for each in elements]
     branches = []
     for each, weight in zip(elements, normalised("the weights", weights)):
@@ -85,7 +87,10 @@ def _source_set(name: str, kind: str, element: Element, folder: Path) -> BranchS
                 branches.append(branch._replace(files=files))
             else:
                 branches.append(branch._replace(change=_change(kind, model)))
-    after, source_ids = (frozenset(element.get(key, "").split()) for key in ("applyToBranches", "applyToSources"))
+    after = frozenset(element.get("applyToBranches", "").split())
+    if kind in _OF_FILES:
+        return BranchSet(name, tuple(branches), after)
+    source_ids = frozenset(element.attrib["applyToSources"].split()) if "applyToSources" in element.attrib else None
     return BranchSet(name, tuple(branches), after, source_ids, element.get("applyToTectonicRegionType"))
 
 
@@ -127,7 +132,7 @@ def model_tree(
         region = "default" if region == "*" else region
         if not is_wanted(region):
             continue
-        if region in regions:
+        if region.casefold() in map(str.casefold, regions):
             problems.add(f"the region {region!r} has an earlier set", place)
         regions[region] = []
         with problems.noting(place):
@@ -151,6 +156,8 @@ def _weights(branch: Element) -> dict[str, float]:
     found = {}
     for each in branch.findall("uncertaintyWeight"):
         key = measures.canonical(each.attrib["imt"]) if "imt" in each.attrib else "default"
+        if key in found:
+            raise InputError(f"branch {branch.get('branchID')!r} has two weights for {key}")
         found[key] = to_number("<uncertaintyWeight>", each.text)
     if "default" not in found:
         raise InputError(f"branch {branch.get('branchID')!r} needs an <uncertaintyWeight> for all measures")

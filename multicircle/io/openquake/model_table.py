@@ -42,15 +42,21 @@ def _tables(file: h5py.File) -> Tables:
         raise unknown("metric of Distances", metric, _METRICS)
 
     medians = _by_measure(file, "IMLs", distances.size, magnitudes.size)
-    imts, sigmas = in_cube_order(medians), None
+    imts, sigmas, faults = in_cube_order(medians), None, _faults("IMLs", medians)
     if "Total" in file:
         total = _by_measure(file, "Total", distances.size, magnitudes.size)
-        if lacking := [imt for imt in imts if imt not in total]:
-            raise InputError(f"Total has no {', '.join(lacking)}")
-        sigmas = np.array([total[imt] for imt in imts])
-    return Tables(
-        metric, imts, magnitudes, distances.astype(np.float32), np.array([medians[imt] for imt in imts]), sigmas
-    )
+        faults = _faults("Total", total) | {imt: f"Total has no {imt}" for imt in imts if imt not in total} | faults
+        sigmas = np.array([total.get(imt, medians[imt]) for imt in imts])
+    stacked = np.array([medians[imt] for imt in imts])
+    return Tables(metric, imts, magnitudes, distances.astype(np.float32), stacked, sigmas, faults)
+
+
+def _faults(group: str, by_measure: dict[str, np.ndarray]) -> dict[str, str]:
+    return {
+        imt: f"{group} has a value of {imt} that is not a positive number; it must not hold logarithms"
+        for imt, values in by_measure.items()
+        if not (np.isfinite(values) & (values > 0)).all()
+    }
 
 
 def _by_measure(file: h5py.File, group: str, distances: int, magnitudes: int) -> dict[str, np.ndarray]:
@@ -61,9 +67,6 @@ def _by_measure(file: h5py.File, group: str, distances: int, magnitudes: int) ->
         periods = _array(file, f"{group}/T", (None,))
         spectra = _array(file, f"{group}/SA", (distances, periods.size, magnitudes))
         found |= {canonical(float(f"{period:.6g}")): spectra[:, index].T for index, period in enumerate(periods)}
-    for name, values in found.items():
-        if (values <= 0).any():
-            raise InputError(f"{group} has a value of {name} that is not positive; it must not hold logarithms")
     return found
 
 
@@ -77,6 +80,6 @@ def _array(file: h5py.File, name: str, shape: tuple[int | None, ...]) -> np.ndar
         expected = ", ".join(str(size or "any") for size in shape)
         raise InputError(f"{name} has the shape {dataset.shape}, and should have ({expected})")
     values = dataset[()].astype(float)
-    if not np.isfinite(values).all():
+    if name in ("Mw", "Distances") and not np.isfinite(values).all():
         raise InputError(f"{name} has values that are not finite")
     return values

@@ -22,4 +22,7 @@ def site_model_rows(path: FilePath) -> pd.DataFrame:
     if model is None:
         raise InputError("expected a table of sites, or an NRML <siteModel>")
     only(model, ("site",))
-    return pd.DataFrame([site.attrib for site in model])
+    rows = pd.DataFrame([site.attrib for site in model])
+    stated = [name for name in rows if name.lower() in ("vs30type", "vs30measured")]
+    # As in OpenQuake, a Vs30 is inferred unless its site says otherwise, whatever a job's reference is.
+    return rows.fillna(dict.fromkeys(stated, "inferred")) if stated else rows.assign(vs30Type="inferred")
