@@ -6,6 +6,7 @@ verify       the long checks
 lowest       a smoke test on the lowest versions that pyproject.toml allows
 lint         ruff and mypy
 bench        the benchmarks
+openquake    install OpenQuake in .venv-openquake, for the comparisons
 bench-peers  the benchmarks against OpenQuake
 figures      the figures and tables of the manual
 """
@@ -46,6 +47,12 @@ def with_extra(extra: str) -> Path:
     return environment(".venv", ["-e", f".[{extra}]"])
 
 
+def with_openquake() -> Path:
+    """OpenQuake is AGPL: a separate program, kept in an environment of its own."""
+    listed = "benchmarks/openquake-requirements.txt"
+    return environment(".venv-openquake", ["-r", listed], ["--no-deps", OPENQUAKE], described_in=listed)
+
+
 def lowest_versions() -> list[str]:
     import tomllib
 
@@ -70,10 +77,10 @@ def main(task: str = "", *arguments: str) -> None:
                 run(with_extra("dev"), "-m", *command)
         case "bench":
             run(with_extra("dev"), "-m", "benchmarks", *arguments)
+        case "openquake":
+            print(with_openquake())
         case "bench-peers":
-            # OpenQuake is AGPL: a peer to measure against, kept in an environment of its own.
-            listed = "benchmarks/openquake-requirements.txt"
-            environment(".venv-openquake", ["-r", listed], ["--no-deps", OPENQUAKE], described_in=listed)
+            with_openquake()
             os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
             run(with_extra("dev"), "-m", "benchmarks", "--peers", *arguments)
         case "figures":

@@ -1,0 +1,72 @@
+"""Each of OpenQuake's own test jobs agrees with its expected curves, is refused by name, or is listed here."""
+
+import re
+import shutil
+
+import pytest
+
+import multicircle as mc
+from tests.peer.comparison import TOLERANCE, differences, hazardlib_rates
+from tests.peer.qa_jobs import FOLDER, JOBS, difference_from_expected, expected_curves
+
+pytestmark = [pytest.mark.verify, pytest.mark.usefixtures("openquake")]
+
+FEWEST_THAT_RUN = 25
+ALL_PATHS = {"number_of_logic_tree_samples": 0, "disagg_by_src": "false"}
+# Why a job differs from its expected curves, and the keys with which hazardlib then agrees with us.
+DIFFERENT = {
+    "classical/case_03/job.ini": ("an area step of 10 km", {"area_source_discretization": 2}),
+    "classical/case_24/job.ini": ("an area step of 10 km", {"area_source_discretization": 2}),
+    "classical/case_42/job.ini": ("a mesh of 80 km", {"complex_fault_mesh_spacing": 20}),
+    "logictree/case_68/job.ini": ("the curves in its folder are of another tree, of ten paths", {}),
+}
+UNCHECKED = {
+    "classical/case_03/job_wrong.ini": "it has no Vs30, so OpenQuake refuses it; we warn, and take rock",
+    "logictree/case_16/job.ini": "its curves are the mean of 10 of its 759,375 paths, too many for hazardlib to list",
+}
+NAMED = r"not supported|unknown measure|has no SA|is missing|needs (one|a source)|has nothing for|edges . and . cross"
+
+
+def refusal_of(job):
+    try:
+        mc.read_job(FOLDER / job)
+    except mc.InputError as error:
+        return error
+    return None
+
+
+def test_the_rest_are_refused_by_name():
+    refusals = {job: error for job in JOBS if (error := refusal_of(job))}
+    assert len(JOBS) - len(refusals) >= FEWEST_THAT_RUN
+    assert not refusals.keys() & {*DIFFERENT, *UNCHECKED}
+    assert {job: str(error) for job, error in refusals.items() if not re.search(NAMED, str(error))} == {}
+
+
+@pytest.mark.parametrize("group", ["classical", "logictree", "disagg"])
+def test_those_that_run_agree(group):
+    """With their expected curves; or where they have no mean curve, or are listed, with hazardlib's."""
+    worst, by_keys = {}, {}
+    for job in (job for job in JOBS if job.startswith(group) and not refusal_of(job)):
+        cube = mc.hazard(**mc.read_job(FOLDER / job)).compute()
+        curves = expected_curves(job, cube)
+        if job in DIFFERENT:
+            assert difference_from_expected(cube, curves) > TOLERANCE, f"{job} need no longer be listed"
+            by_keys.setdefault(tuple(DIFFERENT[job][1].items()), []).append(job)
+        elif job not in UNCHECKED and curves:
+            worst[job] = difference_from_expected(cube, curves)
+        elif job not in UNCHECKED:
+            by_keys.setdefault((), []).append(job)
+    for keys, jobs in by_keys.items():
+        answers = hazardlib_rates([FOLDER / job for job in jobs], **ALL_PATHS, **dict(keys))
+        worst |= {job: differences(FOLDER / job, answer).max() for job, answer in zip(jobs, answers, strict=True)}
+    assert {job: each for job, each in worst.items() if not each <= TOLERANCE} == {}
+
+
+def test_on_faults_narrower_than_its_mesh_openquake_converges_to_us(tmp_path):
+    """Etna's faults are 1.5 km deep, and that job's mesh is 2 km."""
+    path = shutil.copytree(FOLDER / "classical" / "case_08", tmp_path / "etna") / "job.ini"
+    path.write_text(re.sub(r"(?m)^(override_vs30|gsim) =.*", "", path.read_text()) + "\ngsim = ChiouYoungs2014\n")
+    coarse, fine = (
+        differences(path, *hazardlib_rates([path], rupture_mesh_spacing=km, **ALL_PATHS)).max() for km in (2, 0.1)
+    )
+    assert fine < 0.01 < coarse
