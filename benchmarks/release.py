@@ -1,4 +1,4 @@
-"""This checkout against the first release, whose commands run from a copy of its commit."""
+"""This checkout against the last release, whose commands run from a copy of its commit."""
 
 import io
 import subprocess
@@ -11,15 +11,17 @@ from typing import Any
 
 from . import workloads
 from .measure import ROOT, Result, in_turn, process, ratios
-from .workloads import BA08, Bench
+from .recordings import invented_stations
+from .workloads import BA08, CANADA, Bench
 
-RELEASE = "7783ac9"
+RELEASE = "c311281"
 _PREDICT = """
 import multicircle as mc, numpy as np, sys
 lon, lat, vs30 = np.random.default_rng(0).uniform((101, 29, 180), (108, 35, 900), (int(sys.argv[1]), 3)).T.copy()
 for _ in range(20):
     mc.predict(mc.read_rupture(sys.argv[2]), lon, lat, vs30)
 """
+_READ_SITES = "import multicircle as mc, sys; [mc.read_sites(sys.argv[1]) for _ in range(3)]"
 
 
 def _released(bench: Bench) -> Bench | None:
@@ -40,15 +42,24 @@ def against_release(bench: Bench) -> Iterator[Result]:
     def predict(side: Bench) -> tuple[float, float]:
         return process("-P", "-c", _PREDICT, bench.sites(4e6), workloads.WENCHUAN, PYTHONPATH=side.package)
 
-    def hazard(side: Bench) -> tuple[float, float]:
-        return side.hazard(1e5, "--model", BA08, *(["--per-site"] if side is bench else []))
+    def read_sites(side: Bench) -> tuple[float, float]:
+        return process("-P", "-c", _READ_SITES, site_list, PYTHONPATH=side.package)
 
+    site_list, stations = bench.site_list(1e6), bench.folder / "stations.csv"
+    invented_stations(300 if bench.scale == 1 else 50).to_csv(stations, index=False)
     works: dict[str, Any] = {
         "predict, 4 million sites, 20 times": predict,
+        "read_sites, a million rows, 3 times": read_sites,
         "small scenario": lambda side: side.scenario(1e4),
         "scenario, 10 million sites": lambda side: side.scenario(1e7),
-        "hazard site by site, 100,000 sites": hazard,
+        "scenario, a million sites, 300 stations": lambda side: side.scenario(1e6, "--stations", stations),
+        "hazard site by site, 100,000 sites": lambda side: side.hazard(1e5, "--model", BA08, "--per-site"),
+        "hazard on the lattice, a million sites": lambda side: side.hazard(1e6, "--model", BA08),
     }
+    if CANADA.exists() and bench.scale == 1:
+        grid = ("--region=-126/-121/48/51", "--spacing", 0.01)
+        works["western Canada, its sites"] = lambda side: side.command("hazard", CANADA)
+        works["western Canada, 150,000 sites"] = lambda side: side.command("hazard", CANADA, *grid)
     for name, work in works.items():
         runs = in_turn({"now": partial(work, bench), "then": partial(work, old)}, bench.rounds)
         now, then = ([time for time, _ in each] for each in runs.values())
@@ -56,30 +67,25 @@ def against_release(bench: Bench) -> Iterator[Result]:
 
 
 def national_map(bench: Bench) -> Iterator[Result]:
-    """All defaults, at 30 arc-seconds. The release's cost is the same everywhere, so it gets a sample."""
-    if not (old := _released(bench)):
-        return
+    """All defaults, at 30 arc-seconds."""
 
-    def run(side: Bench, sites: float) -> tuple[float, float]:
+    def run(sites: float) -> tuple[float, float]:
         """Microseconds a site, and peak MB. The sources reach well beyond the grid."""
         width = (bench.side(sites) - 1) / 120
         workloads.national_model(path := bench.folder / "national.toml", zones := 12 if sites > 1e6 else 6)
         west, south = 1.5 * zones - width / 2, -width / 2
         region = (west, west + width, south, south + width)
-        time, peak = side.command(
+        time, peak = bench.command(
             "hazard", path, "--region", "/".join(map(str, region)), "--vs30", bench.raster(region)
         )
         return time * 1e6 / bench.side(sites) ** 2, peak
 
-    run(bench, 0), run(old, 0)  # compile
-    start_up = run(old, 0)[0] * bench.sites(0)
-    now, then = run(bench, 1e6), run(old, 1e5)[0] - start_up / bench.sites(1e5)
-    yield Result("national map, a million sites, whole command", "us/site", [now[0]])
-    yield Result("national map, a million sites, peak", "MB", [now[1]], at_most=1000)
-    yield Result(f"national map, {RELEASE}, without start-up", "us/site", [then])
-    yield Result(f"national map, {RELEASE} / now", "ratio", [then / now[0]], at_least=5, aim=20)
+    run(0)  # compile
+    per_site, peak = run(1e6)
+    yield Result("national map, a million sites, whole command", "us/site", [per_site])
+    yield Result("national map, a million sites, peak", "MB", [peak], at_most=1000)
     if bench.large:
-        each, peak = run(bench, 1e7)
-        yield Result("national map, 10 million sites", "s", [10 * each])
+        per_site_large, peak = run(1e7)
+        yield Result("national map, 10 million sites", "s", [10 * per_site_large])
         yield Result("national map, 10 million sites, peak", "MB", [peak], at_most=1000)
-        yield Result("national map, time per site, 10 / 1 million", "ratio", [each / now[0]], at_most=1.2)
+        yield Result("national map, time per site, 10 / 1 million", "ratio", [per_site_large / per_site], at_most=1.2)

@@ -162,9 +162,7 @@ def canada(bench: Bench) -> Iterator[Result]:
 
 
 def tables(bench: Bench) -> Iterator[Result]:
-    path, (lon, lat, vs30) = bench.folder / "sites.csv", scattered(bench.sites(1e6))
-    columns = {"name": [f"S{index}" for index in range(lon.size)], "lon": lon, "lat": lat, "vs30": vs30.round(1)}
-    pd.DataFrame(columns).round(5).to_csv(path, index=False)
+    path = bench.site_list(1e6)
     times = timed({"ours": partial(mc.read_sites, path), "pandas": partial(pd.read_csv, path)}, 4 * bench.rounds)
     yield Result("1 million rows, read_sites / pandas", "ratio", ratios(times["ours"], times["pandas"]), at_most=2)
 

@@ -56,6 +56,14 @@ class Bench:
                 values[:] = np.exp(np.random.default_rng(1).uniform(np.log(180), np.log(900), values.shape))
         return path
 
+    def site_list(self, count: float) -> Path:
+        import pandas as pd
+
+        lon, lat, vs30 = scattered(self.sites(count))
+        columns = {"name": [f"S{index}" for index in range(lon.size)], "lon": lon, "lat": lat, "vs30": vs30.round(1)}
+        pd.DataFrame(columns).round(5).to_csv(path := self.folder / "sites.csv", index=False)
+        return path
+
     def command(self, *arguments: Any, **environment: Any) -> tuple[float, float]:
         """Seconds and peak MB of a multicircle command that writes out.nc."""
         (out := self.folder / "out.nc").unlink(missing_ok=True)
