@@ -51,7 +51,7 @@ def located(place: object) -> Iterator[None]:
 
 
 def number(name: str, value: object, low: float = -math.inf, high: float = math.inf, *, above: bool = False) -> float:
-    """`value` as a finite float from `low` to `high`. With `above`, `low` itself is refused."""
+    """Check a value, and return it as a finite float from `low` to `high`. With `above`, `low` itself is refused."""
     if isinstance(value, bool) or not isinstance(value, (float, int, numbers.Real)) or not math.isfinite(value):
         raise InputError(f"{name} must be a number, not {value!r:.60}")
     result = float(value)

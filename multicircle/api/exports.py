@@ -122,7 +122,10 @@ def _sheets(
 
 
 def _most_rows(cube: xr.Dataset, name: str) -> int:
-    """Of the two tables whose length is known beforehand. Those of disaggregation leave out the empty bins."""
+    """The most rows that the uhs or curves table can have.
+
+    Those of disaggregation leave out empty bins, so are not counted.
+    """
     endings = {"uhs": ("pga", "pgv", "sa"), "curves": ("pga_rate", "pgv_rate", "sa_rate")}.get(name, ())
     return sum(cube[each].size for each in endings if each in cube)
 

@@ -136,7 +136,7 @@ def _draw_rupture(figure: Figure, rupture: Rupture, title: str | None) -> None:
 
 
 def figures_of(result: "Residuals | Comparison") -> dict[str, Callable[[Figure], None] | str]:
-    """By name: a function that draws the figure, or the reason why there is none."""
+    """A result's figures by name: each a function that draws it, or the reason why there is none."""
     from ..plots.comparison import comparison_figures
     from ..plots.residuals import residual_figures
     from ..recordings.comparison import Comparison

@@ -1,4 +1,4 @@
-"""Probabilistic hazard."""
+"""The public function for probabilistic seismic hazard analysis (PSHA)."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -118,7 +118,7 @@ def _as_source_model(given: SourceModel | Sequence[Mapping[str, Any]] | FilePath
 
 
 def _measures(regions: list[Region], imts: Measures) -> tuple[str, ...]:
-    """By default, those that all the models have. Any that one lacks are named at once."""
+    """The measures to compute: by default those that all the models have. Any that a model lacks are named at once."""
     members = [each for region in regions for each in region.models]
     common = [imt for imt in members[0].model.default_imts if all(imt in each.model.imts for each in members)]
     wanted, problems = measures.in_cube_order(measures.parse(imts, common)), Problems()

@@ -112,7 +112,7 @@ def _models(
     imts: tuple[str, ...],
     problems: Problems,
 ) -> dict[str, Any]:
-    """By region, in lower case. The job's are read only for the regions that have sources and none of the user's."""
+    """The models of each region, by its name in lower case. The job's are read only where the user gives none."""
     if DEFAULT in own:
         return own
     wanted = {region.casefold(): region for region in sorted(regions) if region.casefold() not in own}

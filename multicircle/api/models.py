@@ -46,7 +46,7 @@ def list_models() -> pd.DataFrame:
 
 
 def one_model(given: Models) -> Model:
-    """Several become their weighted mean."""
+    """The one model that the `model` keyword names. Several become their weighted mean."""
     each = weighted(given)
     if any(member.by_measure for member in each):
         raise InputError("weights by measure serve hazard only")
@@ -55,7 +55,7 @@ def one_model(given: Models) -> Model:
 
 
 def each_model(given: Models) -> list[Model]:
-    """For a comparison, where there are no weights."""
+    """The models to compare, which take no weights."""
     entries = _entries(given)
     if any(weight is not None for _, weight in entries):
         raise InputError("models are compared one by one, so they take no weights")
@@ -108,7 +108,7 @@ def _by_measure(weight: object) -> dict[str, float]:
 
 
 def _entries(given: Models) -> list[tuple[Any, Any]]:
-    """(model, weight or None) pairs."""
+    """The `model` keyword as a list of (model, weight or None) pairs."""
     if isinstance(given, Mapping):
         return list(given.items())
     if isinstance(given, list | tuple):

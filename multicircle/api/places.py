@@ -39,7 +39,10 @@ def places(
     site_parameters: Mapping[str, float] | None,
     site_model: SiteModel | None = None,
 ) -> Places:
-    """`extent` gives (lon, lat) points round the source."""
+    """The sites to compute and their parameters, from the public keywords.
+
+    `extent` gives (lon, lat) points round the source.
+    """
     if sites is not None and (region is not None or spacing is not None):
         raise InputError("give either `sites`, or `region` and `spacing`")
     source = opened_vs30(vs30)

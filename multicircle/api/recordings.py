@@ -1,4 +1,4 @@
-"""Setting models against recordings."""
+"""The public functions that set models against recordings."""
 
 import pandas as pd
 

@@ -1,4 +1,4 @@
-"""One earthquake's shaking."""
+"""The public functions for one earthquake's shaking."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -110,7 +110,7 @@ def scenario(
 
 
 def _note_stations(rupture: Rupture) -> None:
-    """Of those in the event folder that it was read from."""
+    """Warn of unused stations in the event folder that a rupture was read from."""
     from ..io.shakemap.folder import belongs_to_event, station_files
 
     paths = (Path(each.path) for each in rupture.inputs)

@@ -1,4 +1,4 @@
-"""The demo command."""
+"""The command that makes a first set of maps from the shipped examples."""
 
 import subprocess
 import sys

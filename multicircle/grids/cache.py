@@ -9,7 +9,7 @@ from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple, TypeVar
 
 CACHE_BYTES = 150e6
-"""Of the 1 GB that a run may take. With less, a tile's ruptures would be built again for the next."""
+"""The bytes that a run's cache may hold. With fewer, a tile's ruptures would be built again for the next."""
 _OVERHEAD = 64  # bytes of any Python object
 _Value = TypeVar("_Value")
 
@@ -49,7 +49,7 @@ class Cache:
 
 
 def hand_back_memory() -> None:
-    """glibc keeps the holes that large arrays leave between cached ones, and they add up over a long run."""
+    """Return freed memory to the system. glibc keeps the holes between cached arrays, which add up over a long run."""
     if sys.platform == "linux":
         with contextlib.suppress(AttributeError):  # another C library
             ctypes.CDLL(None).malloc_trim(0)

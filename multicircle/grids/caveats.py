@@ -52,7 +52,7 @@ def warn_of_setting(model: Model, what: str, depths: tuple[float, float], region
 
 
 def warn_of_no_site_term(models: list[Model]) -> None:
-    """For when a Vs30 is given."""
+    """Warn of the models that ignore a Vs30 that the user gave."""
     if not any(model.vs30_range for model in models):
         which = f"{models[0].name} has no" if len(models) == 1 else f"none of the {len(models)} models has a"
         warn(f"{which} site term, so the Vs30 given has no effect")

@@ -59,7 +59,7 @@ def _transformer(wkt: str) -> "pyproj.Transformer":
 
 
 def stated_crs(mapping: Attributes, axis_unit: str = "") -> Crs | None:
-    """From the attributes of a grid mapping and the unit of the axes. None for plain degrees."""
+    """A raster's coordinate system, from its grid mapping and the unit of its axes. None stands for plain degrees."""
     wkt = str(mapping.get("crs_wkt") or mapping.get("spatial_ref") or "").strip()
     if _is_plain(mapping, wkt):
         if units.factor(axis_unit, "m") or axis_unit.lower().startswith("rad"):

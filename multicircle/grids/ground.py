@@ -73,18 +73,18 @@ class Ground:
         self._unusable = {name: cause for each in lists for name, cause in each.unusable.items() if name in each.ground}
         has_vs30 = "vs30" in self._given or isinstance(self._source, float | Raster)
         self.is_given = has_vs30 or fill is not None
-        """Whether any Vs30 is."""
+        """Whether the user gave any Vs30."""
         self._everywhere = self._source if isinstance(self._source, float) else None if has_vs30 else self._fill or ROCK
 
     def given_among(self, parameters: Collection[str]) -> set[str]:
-        """Those of the site parameters that a run reads which are given. A faulty column of one is refused here."""
+        """The site parameters that a run reads and the user gave. A faulty column of one is refused here."""
         for name in self._unusable.keys() & parameters:
             raise InputError(self._unusable[name])
         return self._given & set(parameters)
 
     @property
     def attributes(self) -> dict[str, object]:
-        """For a cube: where its Vs30 is from."""
+        """The attributes of a cube that say where its Vs30 is from."""
         maps = [each for each in (self._source, self._site_model) if isinstance(each, Raster | SiteModel)]
         names = ["the site list"] * self._listed
         names += [each.name for each in maps] if self._everywhere is None else [str(self._everywhere)]
@@ -96,7 +96,7 @@ class Ground:
 
     @property
     def uniform_vs30(self) -> float | None:
-        """That of every site, if one number was given for all."""
+        """The Vs30 of every site, if one number was given for all."""
         return None if self._listed else self._everywhere
 
     @property

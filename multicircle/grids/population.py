@@ -25,7 +25,7 @@ _FILLS = (32767, 65535, 99999, 999999)  # smaller marks for no data that files u
 
 class Population:
     def __init__(self, raster: Raster, unit: str | None = None) -> None:
-        """`unit` is what the raster counts people per, where the user says so."""
+        """Check that a raster holds people. `unit` is what the raster counts people per, where the user says so."""
         said = " ".join(str(raster.about.get(key) or "") for key in ("name", "units", "long_name", "standard_name"))
         if unit is not None and unit.lower() not in _KM2_PER_UNIT:
             raise unknown("`population_unit`", unit, _KM2_PER_UNIT)
@@ -42,7 +42,7 @@ class Population:
         """The kinds of value, among those read so far, that were taken for no data."""
 
     def within(self, lon_edges: np.ndarray, lat_edges: np.ndarray) -> np.ndarray:
-        """Shape (lat, lon). A raster cell's people are spread evenly over it."""
+        """The people in each cell of a grid, shape (lat, lon). A raster cell's people are spread evenly over it."""
         return (self._projected if self.raster.crs else self._aligned)(lon_edges, lat_edges)
 
     def covers(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
@@ -58,7 +58,7 @@ class Population:
         return people * self._areas(rows, columns) / self._km2_per_unit if self._km2_per_unit else people
 
     def _areas(self, rows: slice, columns: slice) -> np.ndarray:
-        """Of a window's cells in km2: the parallelogram between the middles of each one's sides."""
+        """The areas in km2 of a window's cells, each as the parallelogram between the middles of its sides."""
         (x, step_x), (y, step_y), crs = _stored(self.raster.x), _stored(self.raster.y), self.raster.crs
         x, y = np.meshgrid(x[columns] if crs else x[:1], y[rows])  # in degrees, a row's cells are alike
 
@@ -120,7 +120,7 @@ class Population:
 
 
 def _stored(axis: Axis) -> tuple[np.ndarray, float]:
-    """Its centres in the order of the file, and their step."""
+    """An axis's cell centres in the order of the file, and their step."""
     return axis.centres[axis.order], axis.step or float(np.diff(axis.centres).max())
 
 

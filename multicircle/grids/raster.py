@@ -80,7 +80,10 @@ def _evened(centres: np.ndarray, precision: float) -> np.ndarray | None:
 
 
 class Raster(ABC):
-    """It must pickle without its cells if it is a file, because cluster workers read their own windows."""
+    """Values on a regular grid.
+
+    One from a file pickles without its cells, since cluster workers read their own windows.
+    """
 
     name: str
     x: Axis

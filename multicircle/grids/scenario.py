@@ -35,7 +35,7 @@ class _Job:
     ground: Ground
     scale: Scale | None
     imts: tuple[str, ...]
-    """Those that are stored. The intensity scale may need more, which come after them."""
+    """The measures that are stored. The intensity scale may need more, which come after them."""
     conditioned: Conditioner | None
 
     def __call__(self, tile: Tile) -> dict[str, np.ndarray]:

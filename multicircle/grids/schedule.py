@@ -47,7 +47,7 @@ def worker_count(workers: int | None) -> int:
 
 
 def lazy_variables(cube: "xr.Dataset") -> list[str]:
-    """Those that are dask arrays of numbers over all of the cube's spatial dimensions."""
+    """The names of a cube's variables that are dask arrays of numbers over all of its spatial dimensions."""
     spatial = set(SPATIAL) & set(cube.dims)
     over_all_sites = (each for each in cube.data_vars.values() if spatial and spatial <= set(each.dims))
     return [str(each.name) for each in over_all_sites if each.chunks and each.dtype.kind in "fiu"]

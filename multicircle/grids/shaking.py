@@ -25,7 +25,7 @@ multiple of 1024, or their rows would all compete for the same cache lines."""
 
 
 class Computed(NamedTuple):
-    """At some sites."""
+    """The ground motions at some sites, with the inputs that they were computed from."""
 
     motions: np.ndarray  # (measures, sites)
     scatter: dict[str, np.ndarray]  # likewise, if it varies by site
@@ -54,7 +54,7 @@ class Shaking:
         return completed(self.model, {**self.ruler(vectors), **ground}, self._constants)
 
     def at(self, runs: Iterable[tuple[slice, np.ndarray]], ground: Inputs, *, epsilon: bool = True) -> Computed:
-        """At sites that are given as runs of vectors."""
+        """Compute the shaking at sites that are given as runs of unit vectors."""
         shape = len(self.spectrum.imts), ground["vs30"].size
         motions = np.empty(shape, np.float32)
         scatter = np.empty((len(self.model.varying_scatter), *shape), np.float32)

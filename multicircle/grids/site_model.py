@@ -20,7 +20,10 @@ _SAMPLE = 200  # nodes along each side of a grid that are checked against it
 
 class SiteModel:
     def __init__(self, rows: Sites, reference: Mapping[str, float] | None = None) -> None:
-        """`reference` holds a job's own site parameters, for the listed sites that no row reaches."""
+        """Take the rows of a site model.
+
+        `reference` holds a job's own site parameters, for the listed sites that no row reaches.
+        """
         self.rows, self.inputs, self._reference = rows, rows.inputs, reference or {}
         self.name = " and ".join(each.name for each in rows.inputs) or "a site model"
 

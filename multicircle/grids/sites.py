@@ -18,9 +18,9 @@ from ..sources.frame import position
 KM_PER_DEGREE = math.radians(sphere.EARTH_RADIUS)
 DEFAULT_SPACING = 30 / 3600
 MARGIN = 200.0
-"""Km round the source in a default region."""
+"""The km by which a default region reaches beyond the source."""
 VS30_LIMITS = (20.0, 5000.0)
-"""Beyond these a value is a mistake, not an extrapolation."""
+"""The Vs30 in m/s beyond which a value is a mistake, not an extrapolation."""
 _DEEPEST = {"z1pt0": (10_000, "m"), "z2pt5": (30, "km")}
 _MAX_AXIS = 5_000_000
 
@@ -108,7 +108,7 @@ class Grid:
 
     @property
     def steps(self) -> tuple[float, float]:
-        """Degrees along lon and lat."""
+        """The spacing in degrees along lon and lat."""
         along_lon, along_lat = self.spacing if isinstance(self.spacing, tuple) else (self.spacing, self.spacing)
         return float(along_lon), float(along_lat)
 
@@ -138,7 +138,7 @@ class Sites:
     inputs: tuple[Input, ...] = ()
     """The file that they were read from."""
     columns: Mapping[str, np.ndarray] = MappingProxyType({})
-    """Its other columns, as text, which travel through to an export."""
+    """The file's other columns, as text, which travel through to an export."""
     unusable: Mapping[str, str] = MappingProxyType({})
     """Why the file's column of a site parameter cannot be used. That is an error only if a model reads it."""
 
@@ -159,7 +159,7 @@ class Sites:
         self.name = None if name is None else np.array(name, object, ndmin=1)
         given = {"vs30": vs30, "z1pt0": z1pt0, "z2pt5": z2pt5, "vs30measured": vs30measured, "backarc": backarc}
         self.ground = {key: self._per_site(key, values) for key, values in given.items() if values is not None}
-        """Those of Vs30 and the site parameters that were given."""
+        """The arrays of Vs30 and of the other site parameters that were given, by name."""
         columns = (self.lon, self.lat, self.name, *self.ground.values())
         if any(column is not None and column.shape != (self.lon.size,) for column in columns):
             raise InputError("lon, lat, vs30 and name must be flat lists of one length")

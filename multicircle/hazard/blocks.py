@@ -37,20 +37,22 @@ def _halves(group: np.ndarray, east: np.ndarray, north: np.ndarray, most: int, u
 
 
 def nearby_blocks(lon: np.ndarray, lat: np.ndarray) -> "Blocks":
-    """For any sites."""
+    """Group any sites into compact blocks."""
     return Blocks(site_vectors(lon, lat), compact_groups(lon, lat, spread.BLOCK))
 
 
 def plain_blocks(lon: np.ndarray, lat: np.ndarray) -> "Blocks":
-    """Without probes, so that a site's values do not depend on the others."""
+    """Group sites into blocks without probes, so that a site's values do not depend on the others."""
     blocks = Blocks(site_vectors(lon, lat), compact_groups(lon, lat, _PLAIN_BLOCK, spread.LANES))
     blocks.probed[:] = False
     return blocks
 
 
 def anchored_blocks(lon: np.ndarray, lat: np.ndarray, spacing: tuple[float, float]) -> "Blocks":
-    """For some nodes of a grid. A block is a square of nodes that is fixed to the globe, so its probes, and with them a
-    site's values, do not depend on which of its sites are there."""
+    """Group nodes of a grid into square blocks that are fixed to the globe.
+
+    So the probes, and with them a site's values, do not depend on which other sites are there.
+    """
     steps, side = np.array(spacing), math.isqrt(spread.BLOCK)
     turned = np.column_stack([(lon + 180) % 360, lat + 90]) / steps + _OFF_THE_NODES
     squares, square_of_site = np.unique(turned // side, axis=0, return_inverse=True)
@@ -65,7 +67,8 @@ def anchored_blocks(lon: np.ndarray, lat: np.ndarray, spacing: tuple[float, floa
 
 class Blocks:
     def __init__(self, sites: np.ndarray, groups: list[np.ndarray], outlines: np.ndarray | None = None) -> None:
-        """`sites` are unit vectors, (3, n). The probes span them, or else `outlines`: (blocks, 3, points)."""
+        """Lay probes over groups of `sites` (unit vectors, (3, n)), or else over their `outlines`: (blocks, 3,
+        points)."""
         self.vectors = sites
         self.counts = np.array([group.size for group in groups])
         self.probed = (self.counts > spread.LANES) | (outlines is not None)  # for fewer, they cost more than they save
@@ -99,7 +102,7 @@ def _gnomonic(axes: np.ndarray, vectors: np.ndarray) -> np.ndarray:
 
 
 def _probe_weights(positions: np.ndarray) -> np.ndarray:
-    """Shape (blocks, sites, probes), from positions of shape (blocks, 2, sites) that run from -1 to 1."""
+    """The weights of the probes at each site, (blocks, sites, probes), from positions (blocks, 2, sites) in -1 to 1."""
     along_sides = np.vander(positions.ravel(), _CHEBYSHEV.size) @ _LAGRANGE
     along_sides = along_sides.reshape(*positions.shape, -1).astype(np.float32)
     east, north = along_sides[:, 0], along_sides[:, 1]

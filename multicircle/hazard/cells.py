@@ -14,7 +14,7 @@ _NORTH, _EAST = np.indices((SIDE, SIDE)).reshape(2, -1)
 
 class Located(NamedTuple):
     keys: np.ndarray
-    """Of the cells that hold some places, rising."""
+    """The keys of the cells that hold the places, rising."""
     cells: np.ndarray  # of each place, among those
     east: np.ndarray  # steps from its cell's first node
     north: np.ndarray
@@ -40,7 +40,7 @@ def locate(lon: np.ndarray, lat: np.ndarray, step: float) -> Located:
 
 
 def positions(keys: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
-    """Of nodes."""
+    """The (lon, lat) in degrees of the nodes with these keys."""
     row, column = np.divmod(keys, _ROW)
     return (column - 1) * step - 180, (row - 1) * step - 90
 
@@ -52,7 +52,7 @@ def nodes_of(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 class Cells(NamedTuple):
-    """Some cells, with the portions of their hazard that are settled: smooth enough to interpolate from here on."""
+    """Cells of the lattice, with the part of their hazard that has converged: it is interpolated from here on."""
 
     keys: np.ndarray  # rising
     roots: np.ndarray  # (cells, nodes, grounds, columns): fourth roots of the settled rates
@@ -79,11 +79,11 @@ class Cells(NamedTuple):
 
 
 def as_columns(values: np.ndarray) -> np.ndarray:
-    """With all grounds in one row."""
+    """A view of curves with their last two axes, Vs30 and column, joined into one."""
     return values.reshape(*values.shape[:-2], math.prod(values.shape[-2:]))
 
 
 def fourth_roots(rates: np.ndarray) -> np.ndarray:
-    """In their place."""
+    """Overwrite rates with their fourth roots, and return the same array."""
     kernels.fourth_roots(rates.ravel())
     return rates

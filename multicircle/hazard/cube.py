@@ -46,7 +46,7 @@ def hazard_cube(
     *,
     bins: Mapping[str, ArrayLike | None] | None,
 ) -> xr.Dataset:
-    """`bins` asks for disaggregation."""
+    """Plan a hazard run, and return its lazy cube. `bins` asks for disaggregation."""
     if bins and not isinstance(sites, Sites):
         raise InputError("disaggregation is for listed sites; give `sites`")
     curves = settings.curves
@@ -96,7 +96,7 @@ def hazard_cube(
 
 
 def _catalogues(region: Region, settings: Settings, sites: Grid | Sites) -> dict[Portion, Catalogue]:
-    """By the band of distance that they serve. None is empty."""
+    """A region's catalogues of ruptures, by the band of distance that they serve. None of them is empty."""
     for model in (each.model for each in region.models):
         if not model.has_sigma:
             raise InputError(f"{model.name} has no sigma, so it cannot be used for hazard")
@@ -108,7 +108,7 @@ def _catalogues(region: Region, settings: Settings, sites: Grid | Sites) -> dict
 
 
 def _tile_side(job: Job, sites: Grid | Sites) -> int:
-    """As large as memory allows, but small where sites are slow, so that all cores work and progress shows."""
+    """The sites on a tile's side: as many as memory allows, but few where they are slow, so that all cores work."""
     if job.lattice:
         values = job.settings.columns.count if job.curves else job.settings.return_periods.size * len(job.settings.imts)
         most = min(_LATTICE_TILE, math.sqrt(_TILE_BYTES / 4 / values))
@@ -172,7 +172,7 @@ def _attributes(
 
 
 def _describe(region: Region, *, named: bool) -> str:
-    """As the `model` keyword takes it."""
+    """A region's models and weights, written as the `model` keyword takes them."""
     names = [each.model.name + (f"={each.weight:g}" if len(region.models) > 1 else "") for each in region.models]
     return (f"{region.name or 'default'}:" if named else "") + ",".join(names)
 
@@ -206,7 +206,7 @@ def _warn_of_magnitudes(branches: list[Branch]) -> None:
 
 
 def _extremes(magnitudes: list[float], model: Model) -> list[float]:
-    """Of magnitudes beyond a model's range, the furthest on each side."""
+    """The least and the greatest of some magnitudes that lie beyond a model's range, on the sides that have any."""
     small = [each for each in magnitudes if each < model.magnitude_range[0]]
     large = [each for each in magnitudes if each >= model.magnitude_range[0]]
     return [*sorted(small)[:1], *sorted(large)[-1:]]
@@ -230,7 +230,7 @@ def _misfits(region: Region, every_part: list[Part]) -> list[tuple[np.ndarray, f
 
 
 def _outlines(sources: SourceModel) -> str | None:
-    """For plots. Left out if they would swell the file."""
+    """The sources' outlines as JSON, for plots; None if they would swell the file."""
     areas = [source.outline for source in sources if isinstance(source, AreaSource)]
     faults = [source.outline for source in sources if not isinstance(source, AreaSource | PointSource)]
     if sum(map(len, areas + faults)) > _MAX_OUTLINE_POINTS:

@@ -140,6 +140,6 @@ class Sum:
                 total[:, some.sites] += levels.weights[:, None] * shares * ruptures.occurrences.rate(chances)
 
     def add_to(self, out: np.ndarray) -> None:
-        """out[site, ground, column] += the sum."""
+        """Add the sum to out[site, ground, column]."""
         if self._totals is not None:
             out += self._totals.transpose(2, 0, 1)

@@ -22,14 +22,17 @@ from .branches import Branch, Ruptures
 from .direct import Ground
 
 WIDTHS = {"magnitude": 0.2, "distance": 10.0, "epsilon": 1.0}
-"""Of the bins, by default."""
+"""The default widths of the bins."""
 _WIDEST_EPSILON = 3.0  # the last default bins hold all that lies beyond
 _MOST_BINS = 200_000  # of the three together, which a cube holds for each site and map
 _TIE = 1e-6  # a magnitude on an edge belongs to the bin above it
 
 
 def _edges(name: str, given: ArrayLike | None, low: float, high: float) -> np.ndarray:
-    """From a width, or from a list of edges, to which more are added if they do not hold all from `low` to `high`."""
+    """The edges of bins, from a width or a list.
+
+    More are added to a list that does not hold all from `low` to `high`.
+    """
     values = np.ravel(np.array(WIDTHS[name] if given is None else given, object))
     if values.size == 1:
         width = number(f"the width in `{name}_bins`", values[0], (high - low) / _MOST_BINS, above=True)
@@ -46,7 +49,7 @@ def _bins(edges: np.ndarray, values: ArrayLike) -> np.ndarray:
 
 
 class _Sums(NamedTuple):
-    """Of rates, by return period and measure, with the sites last."""
+    """Running sums of rates, by return period and measure, with the sites last."""
 
     joint: np.ndarray  # then by magnitude, epsilon and distance
     by_source: np.ndarray

@@ -118,7 +118,10 @@ class _Tables(NamedTuple):
     columns: np.ndarray
 
     def times(self, histograms: np.ndarray, vs30: float) -> np.ndarray:
-        """Their curves. Only the motions are cached: they are small, and a table is quickly made from them."""
+        """Multiply histograms by the table for one Vs30, which gives curves.
+
+        Only the motions are cached: they are small, and a table is quickly made from them.
+        """
         branch, ground = self.branch, self.parameters | {"vs30": float(vs30)}
         key = branch.name, branch.nodes, self.kinds, str(ground)
         motions = branch.cache.get(key, partial(tables.motions, branch, self.kinds, ground))
@@ -130,7 +133,11 @@ class _Tables(NamedTuple):
 def _products(
     tables_of: _Tables, nodes: np.ndarray, vs30: np.ndarray, histograms: np.ndarray
 ) -> Iterator[tuple[slice, np.ndarray, np.ndarray, np.ndarray]]:
-    """For sites in the order of their Vs30: each run between two nodes, its curves at both, and the upper's shares."""
+    """For each run of sites between two nodes of Vs30, yield its slice, its curves at both nodes, and the upper
+    node's weights.
+
+    The sites must be in the order of their Vs30.
+    """
     if nodes.size == 1:
         rates = tables_of.times(histograms, nodes[0])
         yield slice(None), rates, rates, np.zeros(vs30.size, np.float32)
@@ -149,7 +156,7 @@ def _products(
 
 
 def _vs30_nodes(branch: Branch, vs30: np.ndarray, always: bool) -> np.ndarray:
-    """One is enough where Vs30 does not matter, or does not vary."""
+    """The values of Vs30 at which tables are made. One is enough where Vs30 does not matter, or does not vary."""
     if not any(model.vs30_range for model in branch.models):
         return np.array([760], np.float32)
     if vs30.min() == vs30.max() and not always:

@@ -1,4 +1,4 @@
-"""From the curves that a lattice gives its sites to their maps, with what it could not settle computed site by site."""
+"""Reading maps off the lattice's curves, once the bands that did not converge are computed site by site."""
 
 import numpy as np
 
@@ -22,7 +22,10 @@ class Finisher:
         self._waiting: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
 
     def add(self, sites: np.ndarray, curves: np.ndarray, unsettled: np.ndarray) -> None:
-        """`unsettled` is (sites, portions): what the curves lack."""
+        """Take some sites' interpolated curves.
+
+        `unconverged`, shape (sites, layers), is the share of each that they lack.
+        """
         if not unsettled.any():
             self._read(sites, curves)
             return

@@ -32,7 +32,7 @@ class Tabled(NamedTuple):
     sharing: Sharing
     twins: Twins | None
     measured: spread.Ruptures
-    """With one shape for each family, if there are twins."""
+    """The ruptures as the kernel takes them, with one shape for each family if there are twins."""
 
     @classmethod
     def of(cls, branch: Branch, ruptures: Ruptures) -> "Tabled":
@@ -74,7 +74,7 @@ def _twins(ruptures: Ruptures) -> Twins | None:
 
 
 class Histograms:
-    """Those of some sites, with each site in its one of `rows`, and after them those of their blocks' probes."""
+    """The histograms of some sites, each in its one of `rows`, and after them those of their blocks' probes."""
 
     def __init__(self, branch: Branch, kinds: tuple[Kind, ...], blocks: Blocks, rows: np.ndarray) -> None:
         self.branch, self.blocks, self.rows = branch, blocks, rows
@@ -94,7 +94,7 @@ class Histograms:
         return aligned(self.rows.size + self._probed.sum() * spread.PROBES, (math.ceil(width / VECTOR) | 1) * VECTOR)
 
     def add(self, ruptures: Ruptures, each: Tabled, summed: direct.Sum) -> None:
-        """Those of its ruptures that are of these kinds. The pairs that no table can serve go to `summed`."""
+        """Add those of some ruptures that these tables serve. The pairs that no table can serve go to `summed`."""
         if self._starts.keys().isdisjoint(each.sharing.kinds):
             return
         if ruptures.method == "wall":
@@ -113,7 +113,7 @@ class Histograms:
         products.share_out(self._by_family[count], families * self._nodes, self._nodes, bases, shares, self._values)
 
     def finished(self) -> np.ndarray:
-        """Shape (sites, kinds x distance nodes)."""
+        """The sites' histograms with the far ruptures interpolated in, shape (sites, tables x distance nodes)."""
         for block in np.flatnonzero(self._probed):
             far = self._values[self._probe_rows[block, 0] :][: spread.PROBES]
             rows = self._site_rows[block, : self.blocks.counts[block]]

@@ -9,12 +9,12 @@ from ..sources.frame import unwrap
 from ..sources.model import AreaSource, Source
 
 SMALLEST = 4.0
-"""Km. A source has some depth, or its model saturates near it, so nodes this close cannot miss its peak."""
+"""The km between nodes that cannot miss a source's peak, since it has some depth or its model saturates near it."""
 _WIDE = 30.0  # km: an area of this width holds nodes of any lattice
 
 
 def landmarks(sources: Iterable[Source]) -> np.ndarray:
-    """(lon, lat) points on and round the point sources, and the outlines of the faults and the narrow areas."""
+    """The (lon, lat) points on and round the point sources, and the outlines of the faults and the narrow areas."""
     lines = [_along(source.outline) for source in sources if not _is_wide(source)]
     points = np.concatenate([np.empty((0, 2)), *lines])
     degrees = SMALLEST / KM_PER_DEGREE / np.column_stack([np.cos(np.radians(points[:, 1])), np.ones(len(points))])

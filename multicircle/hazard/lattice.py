@@ -46,9 +46,9 @@ class Layer(NamedTuple):
     branches: list[Branch]
     tolerance: float
     marks: np.ndarray
-    """(lon, lat) of its landmarks."""
+    """The (lon, lat) of the layer's landmarks."""
     marked: dict[float, np.ndarray]
-    """For each step that could miss those, the keys of their cells."""
+    """The keys of the cells that hold a landmark, for each step that could miss one."""
     ripples: bool
 
     @classmethod
@@ -65,7 +65,7 @@ class Layer(NamedTuple):
         return cls(branches, tolerance, marks, marked, ripples)
 
     def tolerances(self, step: float, keys: np.ndarray, is_felt: np.ndarray) -> np.ndarray:
-        """In some cells. It is 0 where something may hide between their nodes."""
+        """The tolerance of this layer in each of some cells. It is 0 where something may hide between their nodes."""
         if step not in self.marked:
             return np.full(keys.size, self.tolerance)
         return np.where(np.isin(keys, self.marked[step]) | (self.ripples & is_felt), 0, self.tolerance)
@@ -75,7 +75,10 @@ class Lattice:
     def __init__(
         self, branches: list[Branch], sources: Sequence[Source], steps: list[float], vs30: float | None, *, curves: bool
     ) -> None:
-        """`vs30` is that of all sites, if they have the same."""
+        """Split the hazard into layers, and choose the nodes of Vs30.
+
+        `vs30` is that of all sites, if they have the same.
+        """
         self.branches, self.steps, self.curves = branches, steps, curves
         self.settings = settings = branches[0].settings
         narrowed = {portion: [own for branch in branches if (own := branch.narrowed(portion))] for portion in PORTIONS}

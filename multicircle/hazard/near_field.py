@@ -73,7 +73,7 @@ def neighbourhood(sites: Grid | Sites) -> Neighbourhood:
 
 
 def _fall_off(model: Model, settings: Settings, magnitude: float, depth: float) -> float:
-    """Km from the epicentre of a small earthquake in which the median of any measure first falls by one sigma."""
+    """The km from the epicentre of a small earthquake in which the median of any measure first falls by one sigma."""
     quake = Earthquake(max(magnitude, model.magnitude_range[0]), 0, ms=magnitude)
     slant = np.hypot(_OFFSETS, np.float32(depth))
     inputs = {name: slant if name in ("rrup", "rhypo") else _OFFSETS for name in model.metric.fields}

@@ -1,4 +1,4 @@
-"""Maps read off curves."""
+"""A tile's maps, as they are read off its curves."""
 
 import numpy as np
 

@@ -17,7 +17,7 @@ from ..sources.model import Source
 from ..sources.parts import Steps
 
 DEFAULT_LEVELS = np.geomspace(1e-5, 10, 85)
-"""In g, 14 to a factor of ten."""
+"""The default levels in g, 14 to a factor of ten."""
 PGV_PER_G = 100.0
 """PGV's levels in cm/s are this many times the others, unless given."""
 _NO_TRUNCATION = 12.0  # sigmas: a tail of 1e-33
@@ -34,7 +34,7 @@ def checked_list(name: str, values: ArrayLike) -> np.ndarray:
 
 
 def in_years(return_periods: ArrayLike) -> list[float]:
-    """From numbers, or from text such as "475" or "10%/50", which is a chance of 10 % in 50 years."""
+    """Return periods in years, from numbers or from text such as "10%/50", which is a chance of 10 % in 50 years."""
     found = []
     for given in np.ravel(np.array(return_periods, object)):
         if not isinstance(given, str):
@@ -66,11 +66,11 @@ class Columns:
         self.ln_levels = np.append(np.log(np.concatenate(by_measure)), _LN_NOTHING).astype(np.float32)
         self.count = self.ln_levels.size
         self.least_steps = np.array([np.diff(np.log(each)).min(initial=1) for each in by_measure])
-        """Between the levels of each measure, in ln."""
+        """The least step between the levels of each measure, in ln."""
 
 
 class MaxDistance:
-    """Km by magnitude: a number, or (magnitude, km) pairs with straight lines between them and nothing beyond."""
+    """The maximum distance in km: a number, or (magnitude, km) pairs with straight lines between and nothing beyond."""
 
     def __init__(self, given: float | Sequence[Sequence[float]]) -> None:
         pairs = given if isinstance(given, list | tuple) else [(-np.inf, given)]
@@ -84,7 +84,7 @@ class MaxDistance:
         self.greatest = max(self.distances)
 
     def at(self, magnitudes: np.ndarray) -> np.ndarray:
-        """Negative for the magnitudes that are dropped."""
+        """The maximum distance in km at some magnitudes. It is negative for those that are dropped."""
         if self.is_constant:
             return np.full(magnitudes.shape, self.greatest, np.float32)
         return np.interp(magnitudes, self.magnitudes, self.distances, left=-1, right=-1).astype(np.float32)
@@ -129,7 +129,7 @@ class Settings:
     per_site: bool = False
     """Whether a grid does without the lattice."""
     curves: bool = False
-    """Whether they are kept."""
+    """Whether the cube keeps the curves."""
 
     @property
     def cut(self) -> np.float32:
@@ -143,7 +143,8 @@ class Settings:
 
     @property
     def node_step(self) -> float:
-        """Between the fast method's nodes, in distance and in ln Vs30: the widest that keeps its rates within 1 %."""
+        """The step of the fast method's nodes, in distance and in ln Vs30: the widest that keeps its rates within 1
+        %."""
         return 0.05 / self.sharpness
 
     @property

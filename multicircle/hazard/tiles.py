@@ -25,7 +25,7 @@ _BATCH_BYTES = 16e6
 
 
 class Circles(NamedTuple):
-    """Places on the sphere."""
+    """Circular areas on the sphere."""
 
     centres: np.ndarray  # unit vectors, (n, 3)
     least_cosines: np.ndarray  # of the angle from each centre
@@ -45,9 +45,9 @@ class Job:
     curves: bool
     disaggregation: Disaggregation | None
     misfits: Circles
-    """Where there are sources in reach that are outside their model's setting."""
+    """The areas in reach of sources that are outside their model's setting."""
     spacing: tuple[float, float] | None
-    """Of a grid whose values must not depend on its tiles."""
+    """The spacing of a grid whose values must not depend on its tiles; None for a list."""
     lattice: Lattice | None
 
     def __call__(self, tile: Tile) -> dict[str, np.ndarray]:
@@ -87,7 +87,7 @@ class Job:
         return flags
 
     def _curves(self, lon: np.ndarray, lat: np.ndarray, ground: direct.Ground, window: Window) -> np.ndarray:
-        """Site by site."""
+        """Compute some sites' curves one by one, without the lattice."""
         if self.lattice:  # it leaves few sites, and scattered ones
             blocks = plain_blocks(lon, lat)
         else:

@@ -10,7 +10,7 @@ from .branches import Branch
 
 
 def nodes(branches: list[Branch], step: float) -> np.ndarray:
-    """At most `step` apart in ln Vs30, and even between the kinks, with a node on both sides of each jump."""
+    """Values of Vs30 at most `step` apart in ln, even between the kinks, with a node on both sides of each jump."""
     spectra = [spectrum for branch in branches for spectrum in next(iter(branch.spectra.values()))]
     kinks = [np.ravel(spectrum.model.vs30_kinks(spectrum.rows)) for spectrum in spectra]
     jumps = np.array([value for spectrum in spectra for value in spectrum.model.vs30_steps], np.float32)
@@ -31,7 +31,7 @@ class Panels(NamedTuple):
 
     @classmethod
     def of(cls, branches: list[Branch], width: float) -> "Panels":
-        """At most `width` wide in ln Vs30."""
+        """Panels for some groups of models, each at most `width` wide in ln Vs30."""
         ends = nodes(branches, width)
         middles = np.sqrt(ends[:-1] * ends[1:])[np.diff(np.log(ends)) > width / 5]
         every = np.sort(np.concatenate([ends, middles]))

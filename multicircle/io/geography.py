@@ -44,7 +44,7 @@ def chinese_font() -> Path | None:
 
 
 def coasts(extent: Extent) -> list[np.ndarray]:
-    """Of the sea and of lakes, as (lon, lat) points."""
+    """The shores of the sea and of lakes, as (lon, lat) points."""
     return _lines("gshhs", extent)
 
 

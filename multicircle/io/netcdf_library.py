@@ -13,11 +13,11 @@ import netCDF4
 Mode = Literal["w", "a"]
 
 _ASCII_PATHS_ONLY = os.name == "nt"
-"""On Windows it cannot open a path with other characters in it, such as 地震 (netcdf4-python issue 1482)."""
+"""Whether the library opens ASCII paths only. On Windows it fails on one such as 地震 (netcdf4-python issue 1482)."""
 
 
 def _lock_of_xarray() -> AbstractContextManager | None:
-    """xarray has no public name for it."""
+    """Find the lock that xarray's readers take, which has no public name."""
     try:
         from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
     except ImportError:
@@ -29,7 +29,10 @@ LOCK = _lock_of_xarray() or threading.Lock()
 """The library is not thread-safe. Taking the very lock that xarray's readers take, and no other, leaves no two threads
 to wait on each other."""
 LOCK_IS_SHARED = _lock_of_xarray() is LOCK
-"""If it is not, a user's lazy arrays must not be read while a file is written, so tiles are computed one at a time."""
+"""Whether we share xarray's lock.
+
+If not, a user's lazy arrays must not be read while a file is written, so tiles are computed one at a time.
+"""
 
 
 def can_name(path: Path | str) -> bool:

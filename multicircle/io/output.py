@@ -124,7 +124,7 @@ def _put_in_place(temporary: Path, target: Path) -> None:
 
 
 def _swap_folders(new: Path, old: Path) -> None:
-    """In one step where Linux can, so that there is no moment without an output."""
+    """Exchange two folders, in one step where Linux can, so that there is no moment without an output."""
     here, exchange = -100, 2  # AT_FDCWD, RENAME_EXCHANGE
     rename = getattr(ctypes.CDLL(None), "renameat2", None) if sys.platform == "linux" else None
     if rename is None or rename(here, bytes(new), here, bytes(old), exchange) != 0:

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 def open_raster(path: FilePath, quantity: str = "vs30") -> Raster:
-    """Of several variables or bands, the one named `quantity` is taken."""
+    """Open a NetCDF or GeoTIFF raster. Of several variables or bands, the one named `quantity` is taken."""
     with located(path):
         start = read_bytes(path, first=4)
         if start in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"):
@@ -34,7 +34,7 @@ def open_raster(path: FilePath, quantity: str = "vs30") -> Raster:
 
 
 class _File(Raster):
-    """It is opened for each window, so threads and workers share no handle."""
+    """A raster in a file, which is opened for each window, so that threads and workers share no handle."""
 
     def __init__(self, path: FilePath) -> None:
         self.path, self.name = str(Path(path).resolve()), Path(path).name

@@ -100,7 +100,10 @@ def _files(path: FilePath, *more: FilePath) -> list[Path]:
 
 
 def _merged(keys: Keys, path: Path, strike: float | None, *, alone: bool) -> Keys:
-    """As in ShakeMap, source.txt has the last word. Otherwise a file only adds what the earlier ones lack."""
+    """Merge the keys of an event's files.
+
+    As in ShakeMap, source.txt has the last word. Otherwise a file only adds what the earlier ones lack.
+    """
     text, name = read_text(path, RUPTURE_BYTES, empty=path.name.lower() == folder.CORRECTIONS), path.name.lower()
     if name == folder.CORRECTIONS and not alone:
         return keys | event.correction_keys(text)

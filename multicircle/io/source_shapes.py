@@ -47,7 +47,7 @@ class ShapeSources:
             warn(f"{self._path}: the heights or depths of its points are not used")
 
     def _matched(self, wanted: object) -> Entry:
-        """With the file's own spelling of each attribute."""
+        """The `attributes` table, with the file's own spelling of each field."""
         if not isinstance(wanted, Mapping):
             raise InputError('it must be a table, such as { dip = "DIP", slip_rate = "RATE" }')
         spellings, matched = {field.lower(): field for field in self._file.fields}, dict[str, Any]()
@@ -61,7 +61,10 @@ class ShapeSources:
         return matched
 
     def sources(self, make: Callable[[str, Entry], Source], problems: Problems) -> list[Source]:
-        """`make` builds a source from its id and its keys. A bad feature is a problem, unless it is to be left out."""
+        """The sources of all the features.
+
+        `make` builds a source from its id and its keys. A bad feature is a problem, unless it is to be left out.
+        """
         names, found, bad = [self._name_of(feature) for feature in self._file.rows], [], {}
         unwanted = set() if self._leave_out == _ALL_BAD else set(map(str, self._leave_out))
         for name in sorted(unwanted - set(names)):
@@ -90,7 +93,7 @@ class ShapeSources:
         return str(feature.attributes.get(self._fields.get("id", ""), feature.name))
 
     def _entries(self, feature: Feature) -> list[Entry]:
-        """Several for a fault that is mapped in separate pieces."""
+        """The keys of a feature's source, or of several sources for a fault that is mapped in separate pieces."""
         entry = self._filled(self._defaults, self._fields, feature)
         key, dimensions, plural = _SHAPES[self._kind]
         if shapely.get_dimensions(feature.shape) != dimensions:

@@ -75,7 +75,7 @@ def read_sources(path: FilePath) -> SourceModel:
 
 
 def source_model(document: Entry, folder: Path) -> SourceModel:
-    """From the content of a TOML file. The files that it names are in `folder`."""
+    """Build a source model from the content of a TOML file. The files that it names are in `folder`."""
     check_keys(document, ("name", "comment", "magnitude_type", "region", "source"), required=("source",))
     defaults = {key: document[key] for key in ("magnitude_type",) if key in document}
     sources, problems, inputs = list[Source](), Problems(), list[Input]()
@@ -152,7 +152,7 @@ def _source(name: str, entry: Entry) -> Source:
 
 
 def _fault(fault: FaultSource | ComplexFaultSource, law: _Law, entry: Entry) -> Source:
-    """With its slip rate, and as a characteristic fault if its ruptures do not float."""
+    """A fault source with its slip rate applied. It becomes a characteristic fault if its ruptures do not float."""
     fault = replace(fault, magnitudes=_balanced(law, entry, fault.area))
     if not isinstance(floating := entry.get("floating", True), bool):
         raise InputError(f"floating is {floating!r}; it must be true or false")

@@ -52,7 +52,10 @@ def read_stations(source: FilePath | pd.DataFrame) -> pd.DataFrame:
 
 
 def read_records(source: FilePath | pd.DataFrame, rupture: Rupture | None, imts: Measures = None) -> Records:
-    """With a `rupture`, the rows are its stations, of any kind. Without, each row names its own earthquake."""
+    """Read records.
+
+    With a `rupture`, the rows are its stations, of any kind. Without, each row names its own earthquake.
+    """
     given, label, files = _as_table(source)
     with located(label):
         return records.as_records(given, rupture, imts, files)
@@ -105,6 +108,6 @@ def _is_shakemap(path: Path) -> bool:
 
 
 def is_station_list(path: FilePath) -> bool:
-    """Whether it is ShakeMap's, or an event folder."""
+    """Whether a path is a station list of ShakeMap's, or an event folder."""
     with located(path):
         return Path(path).is_dir() or (_is_shakemap(Path(path)) and b"siteModel" not in read_bytes(path, first=4000))

@@ -35,9 +35,9 @@ _NEARLY_AS_MANY = 0.8  # as the most distinct names that any attribute has: coun
 class Feature(NamedTuple):
     shape: shapely.Geometry
     attributes: dict[str, Any]
-    """Those that are not blank."""
+    """The feature's attributes that are not blank."""
     name: str
-    """Its number in the file, if no attribute looks like a name."""
+    """The feature's name, or its number in the file if no attribute looks like a name."""
 
 
 class Features(NamedTuple):
@@ -57,7 +57,7 @@ class _Layer(NamedTuple):
 
 
 def read_features(source: Shapes, layer: str | None = None, name_field: str | None = None) -> Features:
-    """From a file or a GeoDataFrame. `name_field` is the attribute that names each feature."""
+    """Read the features of a file or a GeoDataFrame. `name_field` is the attribute that names each."""
     if isinstance(source, str | os.PathLike):
         place, file = str(source), Path(source)
         with located(place):
@@ -86,7 +86,7 @@ def read_features(source: Shapes, layer: str | None = None, name_field: str | No
 
 
 def _tidied(value: Any) -> Any:
-    """None for a blank."""
+    """An attribute as a plain Python value, or None for a blank."""
     if isinstance(value, str):
         return value.strip() or None
     return None if isinstance(value, float) and np.isnan(value) else value

@@ -24,7 +24,7 @@ _RADIUS = f32(EARTH_RADIUS)
 
 
 class Terms(NamedTuple):
-    """Of one box, for some measures that the same recordings inform."""
+    """The kriging terms of one box, for some measures that the same recordings inform."""
 
     rows: np.ndarray  # of those measures in the result
     smooth: np.ndarray  # (measures, fields, NODES): coefficients of the powers of north and east
@@ -41,7 +41,7 @@ class Terms(NamedTuple):
 
 
 class Sites(NamedTuple):
-    """Of a tile."""
+    """The sites of a tile, as the kernel takes them."""
 
     vectors: np.ndarray  # (3, sites)
     across: np.ndarray  # (2, sites): east and north in each one's box, from -1 to 1
@@ -54,7 +54,7 @@ class Sites(NamedTuple):
 
 @inline
 def _fill_smooth(coefficients: np.ndarray, east: np.ndarray, north: np.ndarray, out: np.ndarray) -> None:
-    """Horner's rule both ways."""
+    """Evaluate a box's polynomials at its sites, by Horner's rule both ways."""
     for i in range(east.size):
         out[i] = ZERO
     for start in range(NODES - SIDE, -1, -SIDE):
@@ -125,7 +125,7 @@ def _finish(terms: Terms, m: int, fields: np.ndarray, sites: Sites, start: int, 
 
 
 def condition(terms: Terms, sites: Sites, first: int, end: int) -> None:
-    """For the sites from `first` up to `end`."""
+    """Condition the medians and sigmas of the sites from `first` up to `end`, in place."""
     count = len(terms.places)
     shapes = ((count, 3), (count,), (WITH_NEAR + count,), (2,))
     _condition(terms, sites, first, end, *(np.empty((*shape, _STRIP), f32) for shape in shapes))

@@ -37,7 +37,7 @@ class Levels(NamedTuple):
     measures: np.ndarray
     ln_levels: np.ndarray
     weights: np.ndarray
-    """Of one model in the mean."""
+    """The weight of one model in the mean, by column."""
     truncation: Real
 
     def take(self, columns: np.ndarray) -> "Levels":
@@ -46,7 +46,7 @@ class Levels(NamedTuple):
 
 @row_kernel
 def add_to_table(ln_medians: np.ndarray, sigmas: np.ndarray, levels: Levels, out: np.ndarray) -> None:
-    """out[column, i] += weight x P, from medians and sigmas of shape (measures, i)."""
+    """Add weight x P(exceedance) to out[column, i], from medians and sigmas of shape (measures, i)."""
     for column in range(levels.measures.size):
         measure, level, weight = levels.measures[column], levels.ln_levels[column], levels.weights[column]
         mean, sigma, row = ln_medians[measure], sigmas[measure], out[column]
@@ -88,7 +88,7 @@ def add_exceedances(
 def blend_curves(
     low: np.ndarray, high: np.ndarray, shares: np.ndarray, rows: np.ndarray, ground: int, out: np.ndarray
 ) -> None:
-    """out[rows, ground] += the curves that lie `shares` of the way from `low` to `high`.
+    """Add to out[rows, ground] the curves that lie `shares` of the way from `low` to `high`.
 
     The fourth root of a rate is close to linear in ln Vs30, in the tails too, and unlike a logarithm it allows 0.
     """
@@ -123,7 +123,7 @@ class Axis(NamedTuple):
 
 @kernel
 def read_maps(curves: np.ndarray, axis: Axis, targets: np.ndarray, maps: np.ndarray, off: np.ndarray) -> None:
-    """`maps`, flat by site, target and measure: the level at each of some falling rates, by log-log interpolation."""
+    """Fill `maps`, flat by site, target and measure, with the level at each falling rate, by log-log interpolation."""
     starts, ln_levels = axis.starts, axis.ln_levels
     # First the points on both sides of each rate, as shares of it, so that the logarithms have a vector loop.
     above, below, low, high = np.empty_like(maps), np.empty_like(maps), np.empty_like(maps), np.empty_like(maps)

@@ -59,7 +59,7 @@ def summing_kernel(function: Callable[..., Any]) -> Compiled:
 
 
 def _known(**options: bool) -> dict[str, bool]:
-    """Those of some undocumented options that this Numba has."""
+    """Keep those of some undocumented options that this Numba has."""
     try:
         from numba.core.cpu import CPUTargetOptions
     except ImportError:

@@ -23,7 +23,7 @@ _TINY = f32(1e-9)
 
 @row_kernel
 def add_nodes(rates: np.ndarray, nodes: np.ndarray, cells: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
-    """out[cells] += weights x rates[node, column], at each of those cells' `nodes`."""
+    """Add weights x rates[node, column] to out[cells], at each of those cells' `nodes`."""
     for k in range(cells.size):
         weight = weights[k]
         for node in range(SIDE * SIDE):
@@ -34,15 +34,18 @@ def add_nodes(rates: np.ndarray, nodes: np.ndarray, cells: np.ndarray, weights: 
 
 @row_kernel
 def fourth_roots(rates: np.ndarray) -> None:
-    """Of a flat array, in place."""
+    """Overwrite a flat array of rates with their fourth roots."""
     for i in range(rates.size):
         rates[i] = np.sqrt(np.sqrt(rates[i]))
 
 
 @row_kernel
 def steepness(roots: np.ndarray, targets: np.ndarray, ln_steps: np.ndarray, out: np.ndarray) -> None:
-    """out[cell, column]: the most that ln of a map moves with the root, where it is read between that column and the
-    next, which is `ln_steps` higher. `targets` are the roots of the maps' rates, and `out` starts at 0."""
+    """Fill out[cell, column] with the most that ln of a map moves with the root, where it is read between that
+    column and the next, which is `ln_steps` higher.
+
+    `targets` are the roots of the maps' rates, and `out` starts at 0.
+    """
     for cell in range(len(roots)):
         most = out[cell]
         for node in INNER:
@@ -65,8 +68,11 @@ def _bend(a: Real, b: Real, c: Real, d: Real, e: Real) -> Real:
 
 @row_kernel
 def roughness(roots: np.ndarray, whole: np.ndarray, share: np.ndarray, out: np.ndarray) -> None:
-    """out[cell, column]: the greatest bend of a portion's `roots` along any line of nodes, as it would show in the
-    roots of the `whole`. `out` starts at 0, and `share` is a spare row."""
+    """Fill out[cell, column] with the greatest bend of a band's `roots` along any line of nodes, as it would show in
+    the roots of the `whole`.
+
+    `out` starts at 0, and `share` is a spare row.
+    """
     for cell in range(len(roots)):
         own, worst = roots[cell], out[cell]
         for line in range(2 * SIDE):
@@ -85,7 +91,7 @@ def roughness(roots: np.ndarray, whole: np.ndarray, share: np.ndarray, out: np.n
 
 
 class Places(NamedTuple):
-    """Points among the nodes."""
+    """Points at which a lattice is interpolated."""
 
     cells: np.ndarray
     east: np.ndarray  # in steps of the lattice from the cell's first node

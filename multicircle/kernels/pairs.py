@@ -31,7 +31,7 @@ def to_pieces(
 def to_segments(
     frames: np.ndarray, segments: np.ndarray, first: np.ndarray, which: np.ndarray, sites: np.ndarray, out: np.ndarray
 ) -> None:
-    """out[0] is the distance to the right of the segments, and out[1] beyond their ends."""
+    """Fill out[0] with the distance to the right of the segments, and out[1] with that beyond their ends."""
     x, y, weights = np.empty(sites.shape[1], f32), np.empty(sites.shape[1], f32), np.empty(sites.shape[1], f32)
     for k in range(len(which)):
         frame, shape = which[k, 0], which[k, 1]

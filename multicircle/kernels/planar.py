@@ -21,7 +21,7 @@ POINT, RECTANGLE, QUADRILATERAL = 0, 1, 2
 PIECE_SIZE = 19
 FAR = f32(1e30)
 FEW_PIECES = 6
-"""So few are measured more quickly than they could be sifted."""
+"""The number of pieces that are measured more quickly than they could be sifted."""
 
 
 @inline
@@ -94,7 +94,8 @@ def squared_distance_within(
     y: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """The same from places in a circle (east, north, radius). Pieces that are the nearest to none are passed over."""
+    """Find squared distances from places in a circle (east, north, radius), passing over pieces that are nearest to
+    none."""
     east, north, radius = circle
     sifted, nearest = last - first > FEW_PIECES and pieces[first, 0] != POINT, FAR
     if sifted:

@@ -16,7 +16,7 @@ _STRIP = 256  # columns of the probes' histograms that stay in the first-level c
 
 @summing_kernel
 def times_transposed(left: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
-    """out = left @ right.T, four rows by three at a time, so that twelve sums stay in registers."""
+    """Set out = left @ right.T, four rows by three at a time, so that twelve sums stay in registers."""
     last_i, last_j = len(left) - 1, len(right) - 1
     for panel in range(0, len(right), _PANEL):
         for i in range(0, len(left), 4):
@@ -37,7 +37,7 @@ def times_transposed(left: np.ndarray, right: np.ndarray, out: np.ndarray) -> No
 
 @kernel
 def add_product(weights: np.ndarray, values: np.ndarray, rows: np.ndarray, out: np.ndarray) -> None:
-    """out[rows] += weights @ values, where `values` has a row per probe."""
+    """Add weights @ values to out[rows], where `values` has a row per probe."""
     strip, w = np.empty(PROBES * _STRIP, f32), np.empty(PROBES, f32)  # of fixed shape, so that the sum unrolls
     for start in range(0, values.shape[1], _STRIP):
         size = min(_STRIP, values.shape[1] - start)

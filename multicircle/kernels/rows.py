@@ -17,5 +17,5 @@ def aligned(*shape: int) -> np.ndarray:
 
 
 def padded(indices: np.ndarray) -> np.ndarray:
-    """With the last one repeated, up to a whole number of vectors."""
+    """Some indices with the last one repeated, up to a whole number of vectors."""
     return np.append(indices, indices[-1:].repeat(-indices.size % VECTOR))

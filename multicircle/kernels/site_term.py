@@ -29,5 +29,6 @@ def site_factors(vs30: Real, ln_pga_rock: Real) -> tuple[Real, Real, Real]:
 
 @inline
 def with_site_term(ln_rock: Real, b: tuple[Real, Real, Real], factors: np.ndarray, i: int) -> Real:
-    """ln_rock + f_S at site i, from a measure's (b_lin, b1, b2) and an array whose columns are `site_factors`."""
+    """Add the site term f_S to ln_rock at site i, from a measure's (b_lin, b1, b2) and the columns of
+    `site_factors`."""
     return ln_rock + b[0] * factors[0, i] + b[1] * factors[1, i] + b[2] * factors[2, i]

@@ -27,7 +27,8 @@ def soil_slope(b: Real, c: Real, n: Real, ln_s: Real, rock: Real) -> Real:
 
 @inline
 def usual_z1(relation: tuple[Real, Real, Real], ln_vs30: Real) -> Real:
-    """Km to 1.0 km/s: ((V^p + v0^p) / (1360^p + v0^p))^(-k / p) metres, for a relation (k, v0, p)."""
+    """The usual depth in km to 1.0 km/s: ((V^p + v0^p) / (1360^p + v0^p))^(-k / p) metres, for a relation (k, v0,
+    p)."""
     k, v0, p = relation
     corner = exp(p * (ln(v0) - _LN_1360))
     return f32(1e-3) * exp(-k / p * ln((exp(p * (ln_vs30 - _LN_1360)) + corner) / (ONE + corner)))
@@ -35,5 +36,5 @@ def usual_z1(relation: tuple[Real, Real, Real], ln_vs30: Real) -> Real:
 
 @inline
 def basin_depth(z1pt0: Real, usual: Real) -> Real:
-    """In km, from a site's own in metres, which may be NaN."""
+    """A site's basin depth in km, from its own in metres, or the usual one where that is NaN."""
     return f32(1e-3) * z1pt0 if z1pt0 >= 0 else usual

@@ -22,13 +22,13 @@ class Output(NamedTuple):
     """Where a model's kernel writes."""
 
     values: np.ndarray
-    """Shape (measures, sites)."""
+    """The motions or their logarithms, shape (measures, sites)."""
     start: int
     """The column of the first site."""
     motions: bool
     """Whether `values` holds motions or their logarithms. The exponential costs least in the model's own loop."""
     scatter: np.ndarray = NO_SCATTER
-    """Shape (standard deviations, measures, sites), for a model whose sigma varies by site. Empty if not wanted."""
+    """The sigmas of a model in which they vary by site, (standard deviations, measures, sites). Empty if not wanted."""
 
 
 @inline_view
@@ -83,7 +83,7 @@ def blank_gaps(vs30: np.ndarray, out: Output) -> None:
 
 @kernel
 def flag_sites(distance: np.ndarray, vs30: np.ndarray, limits: np.ndarray, everywhere: int, out: np.ndarray) -> None:
-    """`limits` are the greatest distance and the least and greatest Vs30."""
+    """Flag the sites beyond a model's `limits`: the greatest distance, and the least and greatest Vs30."""
     far, soft, hard = limits[0], limits[1], limits[2]
     for i in range(out.size):
         # Summed as floats, because Numba would widen integers to 64 bits and quarter the lanes.

@@ -12,7 +12,7 @@ _QUARTER_TURN = f32(EARTH_RADIUS * np.pi / 2)
 
 @kernel
 def site_vectors(lon: np.ndarray, lat: np.ndarray, out: np.ndarray) -> bool:
-    """Also says whether every position is valid, which costs nothing while they are being read."""
+    """Fill in sites' unit vectors, and say whether every position is valid, which costs nothing while they are read."""
     x, y, z, invalid = out[0], out[1], out[2], 0
     for i in range(lon.size):
         invalid += not ((abs(lon[i]) <= 360) & (abs(lat[i]) <= 90))
@@ -23,7 +23,7 @@ def site_vectors(lon: np.ndarray, lat: np.ndarray, out: np.ndarray) -> bool:
 
 @kernel
 def grid_vectors(lon: np.ndarray, lat: np.ndarray, out: np.ndarray) -> None:
-    """The same for a grid, row by row, with trigonometry only on its axes."""
+    """Fill in the unit vectors of a grid, row by row, with trigonometry only on its axes."""
     sin_lon, cos_lon = np.empty(lon.size), np.empty(lon.size)
     for i in range(lon.size):
         sin_lon[i], cos_lon[i] = sincos(lon[i])
@@ -96,7 +96,10 @@ def flatten(
 def flatten_near(
     frame: np.ndarray, x: np.ndarray, y: np.ndarray, z: np.ndarray, east: np.ndarray, north: np.ndarray
 ) -> None:
-    """The same with no roots, up to 60 degrees, which no rupture reaches. A place beyond is put 90 degrees east."""
+    """Project unit vectors onto a flat frame with no roots.
+
+    It holds up to 60 degrees, which no rupture reaches, and puts a place beyond that 90 degrees east.
+    """
     to_east, to_north, origin = _axes(frame)
     for i in range(east.size):
         chord = _from(origin, x[i], y[i], z[i])

@@ -61,19 +61,19 @@ _ROUND = f32(1.5 * 2**23)  # adding this leaves the nearest integer in the low b
 
 @inline
 def larger(a: Real, b: Real) -> Real:
-    """max as one vector instruction. If either is NaN the result is `b`."""
+    """The greater of two numbers, as one vector instruction. If either is NaN the result is `b`."""
     return a if a > b else b
 
 
 @inline
 def smaller(a: Real, b: Real) -> Real:
-    """min as one vector instruction. If either is NaN the result is `b`."""
+    """The lesser of two numbers, as one vector instruction. If either is NaN the result is `b`."""
     return a if a < b else b
 
 
 @inline
 def least(a: Real, b: Real) -> Real:
-    """min of two float32 that are not negative, for a running minimum in an array.
+    """The lesser of two float32 that are not negative, for a running minimum in an array.
 
     They are compared as integers, because LLVM turns `x[i] = smaller(x[i], ...)` into a slow masked store.
     """
@@ -123,7 +123,7 @@ def exp(x: Real) -> Real:
 
 @inline
 def angle_above(y: Real, x: Real) -> Real:
-    """atan2(y, x) for a positive y, within 5e-7 relative."""
+    """The angle atan2(y, x) for a positive y, within 5e-7 relative."""
     ratio = smaller(y, abs(x)) / larger(y, abs(x))
     acute = ratio * _polynomial(ratio * ratio, _ATAN)
     acute = f32(math.pi / 2) - acute if y > abs(x) else acute
@@ -142,7 +142,7 @@ def chord_to_arc(square: Real) -> Real:
 
 @inline
 def angle_over_sine(square: Real) -> Real:
-    """Of the angle under a chord of the unit sphere, from its square: within 1e-6 up to 60 degrees."""
+    """An angle over its sine, from the square of its chord on the unit sphere: within 1e-6 up to 60 degrees."""
     return _polynomial(square, _ANGLE_OVER_SINE)
 
 
@@ -155,7 +155,7 @@ def sincos_90(degrees: Real) -> tuple[Real, Real]:
 
 @inline
 def cosine(degrees: Real) -> Real:
-    """Of 0 to 90 degrees, within 3e-7 relative, and just 0 at 90."""
+    """The cosine of 0 to 90 degrees, within 3e-7 relative, and just 0 at 90."""
     x = (f32(90) - degrees) * f32(math.pi / 180)
     return x * _polynomial(x * x, _SIN_32)
 

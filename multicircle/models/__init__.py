@@ -57,7 +57,7 @@ def fitting_model(depths: tuple[float, float], region: str | None) -> str | None
 
 @cache
 def named_model(name: str) -> Model:
-    """From our name, with any variants after colons, or from the name of OpenQuake's class."""
+    """A built-in model, from our name with any variants after colons, or from the name of OpenQuake's class."""
     first, *words = (word.strip() for word in (our_name(name.strip()) or name).lower().split(":"))
     if first not in MODELS:
         raise unknown("model", name, MODELS)

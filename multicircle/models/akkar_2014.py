@@ -15,7 +15,7 @@ _C, _N = f32(2.5), f32(3.2)
 
 @kernel
 def _medians(terms: np.ndarray, distance: np.ndarray, vs30: np.ndarray, out: Output) -> None:
-    """`terms` has a row for PGA, which drives the site term, then one per measure."""
+    """Store the medians. `terms` has a row for PGA, which drives the site term, then one per measure."""
     ln_r, linear, nonlinear = np.empty(LONG_RUN, f32), np.empty(LONG_RUN, f32), np.empty(LONG_RUN, f32)
     pga = terms[0]
     for start in range(0, vs30.size, LONG_RUN):

@@ -20,11 +20,14 @@ from .settings import Setting
 RUPTURE_PARAMETERS = ("zhyp", "ztor", "dip", "width")
 """Depths of the hypocentre and of the top edge, and width down dip, in km; dip in degrees."""
 SITE_PARAMETERS = {"z1pt0": np.nan, "z2pt5": np.nan, "vs30measured": 0.0, "backarc": 0.0}
-"""With OpenQuake's names and units (m, km, 1 or 0), and their values if not given. NaN asks for a model's default."""
+"""The site parameters besides Vs30, with OpenQuake's names and units (m, km, 1 or 0), and their values if not given.
+
+NaN asks for a model's default.
+"""
 SCATTER = ("sigma", "tau", "phi")
 
 Inputs = Mapping[str, np.ndarray]
-"""float32 values per site, by name: `vs30`, the fields of the model's metric, and its `parameters`."""
+"""A model's inputs, as float32 per site: `vs30`, the fields of its metric, and its `parameters`."""
 
 
 class Earthquake(NamedTuple):
@@ -53,13 +56,13 @@ class Model(ABC):
     variants: tuple[str, ...] = ()
     """The words that may follow its name, each after a colon. They are the arguments of its class."""
     exclusive: tuple[str, ...] = ()
-    """Those of its variants of which it takes only one."""
+    """The variants of which a model takes only one."""
     component = "horizontal"
     magnitude_type = "Mw"
     parameters: tuple[str, ...] = ()
-    """Those of RUPTURE_PARAMETERS and SITE_PARAMETERS that it reads."""
+    """The names in RUPTURE_PARAMETERS and SITE_PARAMETERS that the model reads."""
     varying_scatter: tuple[str, ...] = ()
-    """Those of SCATTER that vary by site. `evaluate` stores them, and `scatter` is then unused."""
+    """The names in SCATTER that vary by site. `evaluate` stores them, and `scatter` is then unused."""
     extra_fields: Mapping[str, tuple[str, str]] = MappingProxyType({})
     """Further cube variables, as name: (description, units)."""
     inputs: tuple[Input, ...] = ()
@@ -70,7 +73,7 @@ class Model(ABC):
     magnitude_range: tuple[float, float]
     max_distance: float
     vs30_range: tuple[float, float] | None = None
-    """None for a model with no site term."""
+    """The stated range of Vs30 in m/s, or None for a model with no site term."""
 
     # What the fast method of hazard must know to interpolate it.
     vs30_steps: tuple[float, ...] = ()
@@ -78,15 +81,15 @@ class Model(ABC):
     distance_refinement = 1
     """How many times the usual number of distance nodes it needs, for the kinks in its decay."""
     distance_offset = 4.0
-    """Km. Those nodes are even in (R + this)^(1/4), so a smaller one crowds them where a decay starts steeply."""
+    """The distance nodes are even in (R + this many km)^(1/4), so a smaller one crowds them where a decay is steep."""
     vs30_panel = 0.35
     """The widest range of ln Vs30 across which a parabola keeps a hazard map within 0.3 %."""
     least_distance = 0.0
-    """Km within which its motion no longer grows."""
+    """The km within which the model's motion no longer grows."""
     least_vs30 = 0.0
     """M/s below which it refuses to be evaluated."""
     last_distance = np.inf
-    """Km beyond which it gives no motion."""
+    """The km beyond which the model gives no motion."""
 
     @abstractmethod
     def terms(self, quake: Earthquake, rows: list[int]) -> Any:
@@ -97,7 +100,7 @@ class Model(ABC):
         """Store each row's median at each site, in g or cm/s."""
 
     def scatter(self, quake: Earthquake) -> dict[str, np.ndarray]:
-        """Those of sigma, tau and phi that are published, in ln units, by measure."""
+        """The published values of sigma, tau and phi, in ln units, by measure."""
         return {}
 
     def mechanism(self, rake: float | None) -> Hashable:
@@ -112,7 +115,7 @@ class Model(ABC):
         return None
 
     def extras(self, inputs: Inputs) -> dict[str, np.ndarray]:
-        """The values of `extra_fields`."""
+        """The values at some sites of the model's `extra_fields`."""
         return {}
 
     def vs30_kinks(self, rows: list[int]) -> ArrayLike:
@@ -145,7 +148,7 @@ class Model(ABC):
 
 
 class HangingWallModel(Model):
-    """Its rock motion has a term H, which alone reads the distances after the first.
+    """A model whose rock motion has a hanging-wall term H, which alone reads the distances after the first.
 
     Its terms are records with a field `wall`, which says how H varies from one measure to the next.
     """
@@ -156,7 +159,7 @@ class HangingWallModel(Model):
 
     @abstractmethod
     def wall_term(self, terms: np.ndarray, inputs: Inputs) -> np.ndarray:
-        """H, shape (terms, sites)."""
+        """The hanging-wall term H in ln units, shape (terms, sites)."""
 
     def given_wall_term(self, terms: np.ndarray, inputs: Inputs) -> np.ndarray:
         """The tables of the fast method put their own H among the inputs."""
@@ -182,7 +185,7 @@ class Coefficients:
         return self._columns[name]
 
     def records(self, columns: str, **more: ArrayLike) -> np.ndarray:
-        """Some columns, and `more`, as one float32 record a row. A kernel reads their fields by name."""
+        """Join some columns, and `more`, into one float32 record a row. A kernel reads their fields by name."""
         fields = {name: self[name] for name in columns.split()} | more
         records = np.empty(self.T.size, [(name, np.float32) for name in fields])
         for name, values in fields.items():

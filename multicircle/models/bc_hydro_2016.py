@@ -29,7 +29,7 @@ def _ln_rock(t: Real, r: Real, ln_r: Real, zhyp: Real, backarc: Real, ln_beyond_
 def _medians(
     terms: np.ndarray, distance: np.ndarray, zhyp: np.ndarray, vs30: np.ndarray, backarc: np.ndarray, out: Output
 ) -> None:
-    """`terms` has a row for PGA, which drives the site term, then one per measure."""
+    """Store the medians. `terms` has a row for PGA, which drives the site term, then one per measure."""
     ln_r, ln_beyond_arc = np.empty(LONG_RUN, f32), np.empty(LONG_RUN, f32)
     ln_v, pga_rock = np.empty(LONG_RUN, f32), np.empty(LONG_RUN, f32)
     pga = terms[0]

@@ -27,7 +27,7 @@ def _ln_rock(t: Real, rjb: Real) -> Real:
 def _evaluate(
     terms: np.ndarray, z1_relation: tuple, distance: np.ndarray, vs30: np.ndarray, z1pt0: np.ndarray, out: Output
 ) -> None:
-    """`terms` has a row for PGA, which drives the site term, then one per measure."""
+    """Store the medians and sigmas. `terms` has a row for PGA, which drives the site term, then one per measure."""
     ln_v, ln_rjb, strength = np.empty(LONG_RUN, f32), np.empty(LONG_RUN, f32), np.empty(LONG_RUN, f32)
     extra_depth, tau, phi = np.empty(LONG_RUN, f32), np.empty(LONG_RUN, f32), np.empty(LONG_RUN, f32)
     for start in range(0, vs30.size, LONG_RUN):

@@ -25,7 +25,7 @@ def _ln_rock(term: tuple[Real, Real, Real], h: Real, rjb: Real) -> Real:
 
 @kernel
 def _medians(terms: np.ndarray, distance: np.ndarray, vs30: np.ndarray, out: Output) -> None:
-    """`terms` has a row for PGA, which drives the site term, then one per measure."""
+    """Store the medians. `terms` has a row for PGA, which drives the site term, then one per measure."""
     factors = np.empty((3, LONG_RUN), f32)
     pga, pga_h = triple(terms[0], 0), terms[0, 3]
     for start in range(0, vs30.size, LONG_RUN):

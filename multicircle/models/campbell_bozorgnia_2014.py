@@ -77,7 +77,7 @@ def _evaluate(
     z2pt5: np.ndarray,
     out: Output,
 ) -> None:
-    """`terms` and `wall` have a row for PGA, then one per measure."""
+    """Store the medians and sigmas. `terms` and `wall` have a row for PGA, then one per measure."""
     ln_v, shallow, deep = np.empty(LONG_RUN, f32), np.empty(LONG_RUN, f32), np.empty(LONG_RUN, f32)
     pga_rock, ln_pga = np.empty(LONG_RUN, f32), np.empty(LONG_RUN, f32)
     tau, phi = np.empty(LONG_RUN, f32), np.empty(LONG_RUN, f32)
@@ -110,7 +110,8 @@ def _evaluate(
 
 @inline
 def _parts(own: Real, rho: Real, added: Real) -> tuple[Real, Real]:
-    """Those of own^2 + s^2 + 2 rho own s + added that do not depend on s, the scatter that comes through the soil."""
+    """The parts of own^2 + s^2 + 2 rho own s + added that do not depend on s, the scatter that comes through the
+    soil."""
     return own * own + added, TWO * rho * own
 
 

@@ -64,7 +64,7 @@ def _evaluate(
     measured: np.ndarray,
     out: Output,
 ) -> None:
-    """`terms` and `wall` have a row for PGA, then one per measure."""
+    """Store the medians and sigmas. `terms` and `wall` have a row for PGA, then one per measure."""
     far, cos_squared, ln_pga = np.empty(LONG_RUN, f32), np.empty(LONG_RUN, f32), np.empty(LONG_RUN, f32)
     ln_v, depth_factor, slope = np.empty(LONG_RUN, f32), np.empty(LONG_RUN, f32), np.empty(LONG_RUN, f32)
     tau, phi = np.empty(LONG_RUN, f32), np.empty(LONG_RUN, f32)

@@ -15,7 +15,7 @@ class FukushimaTanaka1990(PgaRelation):
     magnitude_range, max_distance = (4.6, 8.2), 300.0
 
     def equation(self, quake: Earthquake) -> Terms:
-        """lg PGA[cm/s2] = 0.41 M - lg(Rrup + 0.032 x 10^(0.41 M)) - 0.0034 Rrup + 1.30."""
+        """The terms of lg PGA[cm/s2] = 0.41 M - lg(Rrup + 0.032 x 10^(0.41 M)) - 0.0034 Rrup + 1.30."""
         size = 0.41 * quake.magnitude
         return Terms((size + 1.30) * log(10) - log(GRAVITY), c=-1, saturation=0.032 * 10**size, k=-0.0034 * log(10))
 

@@ -14,7 +14,7 @@ class JoynerBoore1981(PgaRelation):
     magnitude_range, max_distance = (5.0, 7.7), 370.0
 
     def equation(self, quake: Earthquake) -> Terms:
-        """lg PGA[g] = -1.02 + 0.249 M - lg r - 0.00255 r, with r = hypot(Rjb, 7.3)."""
+        """The terms of lg PGA[g] = -1.02 + 0.249 M - lg r - 0.00255 r, with r = hypot(Rjb, 7.3)."""
         return Terms((-1.02 + 0.249 * quake.magnitude) * log(10), c=-1, k=-0.00255 * log(10), h=7.3)
 
     def sigma(self, magnitude: float) -> float:

@@ -20,7 +20,7 @@ class Member(NamedTuple):
 
 
 class Mean(Model):
-    """Its range is what the members' ranges have in common."""
+    """The weighted mean of several models. Its range is what the members' ranges have in common."""
 
     def __init__(self, members: list[Member]) -> None:
         self.members, models = members, [member.model for member in members]

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from ..errors import InputError
 
 GRAVITY = 980.665
-"""cm/s2 per g."""
+"""Standard gravity in cm/s2."""
 
 USUAL_PERIODS = (0.01, 0.02, 0.03, 0.05, 0.075, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.75, 1, 1.5, 2, 3, 4, 5, 10)
 
@@ -58,7 +58,7 @@ def unit(measure: str) -> str:
 
 
 def ln_cgs(measure: str) -> float:
-    """ln of the factor from a measure's unit to cm/s2 or cm/s."""
+    """The ln of the factor from a measure's unit to cm/s2 or cm/s."""
     return 0.0 if measure == "PGV" else math.log(GRAVITY)
 
 
@@ -75,7 +75,7 @@ def bracket(measure: str, tabulated: tuple[str, ...], owner: str) -> tuple[int, 
 
 
 def offered(measures: Iterable[str], tabulated: tuple[str, ...]) -> tuple[str, ...]:
-    """Those of some measures that are tabulated, or lie between two that are."""
+    """Keep those of some measures that are tabulated, or lie between two that are."""
     periods = [known for name in tabulated if (known := period(name))] or [0]
     return tuple(name for name in measures if name in tabulated or min(periods) < (period(name) or 0) < max(periods))
 

@@ -13,7 +13,7 @@ from ..sources.surface import Surface
 
 Distances = dict[str, np.ndarray]
 Ruler = Callable[[np.ndarray], Distances]
-"""From site vectors (3, n) to a metric's fields, as float32."""
+"""A function from site vectors (3, n) to a metric's distances, as float32."""
 
 FIELDS = {
     "rm": ("distance to the nearest sub-epicentre", "km"),
@@ -28,7 +28,7 @@ FIELDS = {
     "along_strike": ("distance from the epicentre along the strike", "km"),
     "across_strike": ("distance from the epicentre to the right of the strike", "km"),
 }
-"""As cube variables: (description, units)."""
+"""The (description, units) of each distance as a cube variable."""
 
 
 @dataclass(frozen=True)

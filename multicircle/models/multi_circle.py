@@ -19,7 +19,7 @@ from .settings import ACTIVE_CRUST
 from .site import VS30_RANGE, site_coefficients
 
 COLUMNS = ("c", "H", "phi", "a", "b1", "b2", "e", "tau")
-"""Those of the paper's table 1."""
+"""The columns of the paper's table 1."""
 MECHANISM_COLUMNS = {"normal": "a_normal", "reverse": "a_reverse", "strike-slip": "a_strike_slip"}
 """The constants that replace `a` in equation 8."""
 HINGE = 7.0
@@ -39,7 +39,7 @@ def _ln_rock(term: tuple[Real, Real, Real], rm: Real) -> Real:
 
 @kernel
 def _medians(terms: np.ndarray, distance: np.ndarray, vs30: np.ndarray, out: Output) -> None:
-    """`terms` has a row for PGA, which drives the site term, then one per measure."""
+    """Store the medians. `terms` has a row for PGA, which drives the site term, then one per measure."""
     factors = np.empty((3, LONG_RUN), f32)
     pga = triple(terms[0], 0)
     for start in range(0, vs30.size, LONG_RUN):
@@ -53,7 +53,7 @@ def _medians(terms: np.ndarray, distance: np.ndarray, vs30: np.ndarray, out: Out
 
 
 class MultiCircle(Model):
-    """With the published coefficients, or with a `table` that has the same columns."""
+    """The multi-circle model, with the published coefficients or with a `table` that has the same columns."""
 
     reference = "Liu and Luo (2017)"
     metric = RM

@@ -46,7 +46,7 @@ _KEYWORDS = {
 
 
 def our_name(class_name: str, keywords: Mapping[str, object] | None = None) -> str | None:
-    """With its variants. None if the class is not one that we have."""
+    """Our name for a class of OpenQuake's, with its variants; None if it is not one that we have."""
     matches = ((re.fullmatch(pattern, class_name, re.IGNORECASE), name) for pattern, name in _CLASSES.items())
     match, name = next(((match, name) for match, name in matches if match), (None, ""))
     if match is None:

@@ -35,11 +35,11 @@ class PgaRelation(Model):
 
     @abstractmethod
     def equation(self, quake: Earthquake) -> Terms:
-        """For PGA in g."""
+        """The terms of this model's equation for PGA in g."""
 
     @abstractmethod
     def sigma(self, magnitude: float) -> float:
-        """In ln units."""
+        """The total standard deviation, in ln units."""
 
     def terms(self, quake: Earthquake, rows: list[int]) -> np.ndarray:
         return np.array(self.equation(quake))

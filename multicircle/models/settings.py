@@ -8,7 +8,7 @@ class Setting(NamedTuple):
     name: str
     kinds: frozenset[str]
     depths: tuple[float, float]
-    """Of hypocentres, in km. Few papers state these, so they are ours."""
+    """The least and greatest depth of a hypocentre, in km. Few papers state these, so they are ours."""
 
     def holds(self, depths: tuple[float, float], region: str | None = None) -> bool:
         """Whether earthquakes between two depths, in a region of this name, belong to it."""

@@ -13,7 +13,7 @@ VS30_RANGE = (180.0, 1300.0)
 
 
 def site_coefficients(imts: Iterable[str]) -> np.ndarray:
-    """(b_lin, b1, b2) by measure."""
+    """The site term's (b_lin, b1, b2), by measure."""
     table = published("boore_atkinson_2008")
     values = table[["b_lin", "b1", "b2"]].to_numpy()
     brackets = (bracket(imt, tuple(table.index), "the site term") for imt in imts)
@@ -21,7 +21,7 @@ def site_coefficients(imts: Iterable[str]) -> np.ndarray:
 
 
 def amplification(imts: Iterable[str], vs30: np.ndarray, ln_pga_rock: np.ndarray) -> np.ndarray:
-    """f_S, shape (measures, sites)."""
+    """The site term f_S in ln units, shape (measures, sites)."""
     factors = np.empty((3, vs30.size), np.float32)
     _factors(vs30.astype(np.float32), ln_pga_rock.astype(np.float32), factors)
     return site_coefficients(imts) @ factors

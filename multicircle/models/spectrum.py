@@ -12,14 +12,18 @@ from .measures import bracket
 
 
 class Distribution(NamedTuple):
-    """Of ln Y. Arrays have the shape (measures, sites), or (measures, 1) where a standard deviation does not vary."""
+    """The distribution of ln Y. Arrays have the shape (measures, sites), or (measures, 1) where a sigma does not
+    vary."""
 
     ln_medians: np.ndarray
     scatter: dict[str, np.ndarray]
 
 
 class Spectrum:
-    """Between tabulated periods, ln Y and the sigmas are linear in ln T."""
+    """One model's motions for one earthquake, at any measures.
+
+    Between tabulated periods, ln Y and the sigmas are linear in ln T.
+    """
 
     def __init__(self, model: Model, quake: Earthquake, imts: tuple[str, ...]) -> None:
         self.model, self.imts = model, imts
@@ -34,10 +38,10 @@ class Spectrum:
             name: (values[lower] + weight * (values[upper] - values[lower])).astype(np.float32)
             for name, values in model.scatter(quake).items()
         }
-        """By measure, where it does not vary by site."""
+        """The standard deviations by measure, where they do not vary by site."""
 
     def ln_medians(self, inputs: Inputs) -> np.ndarray:
-        """Shape (measures, sites)."""
+        """The ln of the medians, shape (measures, sites)."""
         return self._evaluate(inputs, ()).ln_medians
 
     def distribution(self, inputs: Inputs) -> Distribution:
@@ -67,12 +71,12 @@ class Spectrum:
 
 
 def rupture_parameters(model: Model, surface: Surface) -> dict[str, float]:
-    """Those that a model reads."""
+    """The values of the rupture parameters that a model reads."""
     return {name: float(surface.geometry.parameter(name)[0]) for name in model.parameters if name in RUPTURE_PARAMETERS}
 
 
 def completed(model: Model, inputs: Inputs, constants: dict[str, float]) -> dict[str, np.ndarray]:
-    """Some inputs, with the model's other parameters: from `constants`, or else a site's defaults."""
+    """Complete some inputs with the model's other parameters: from `constants`, or else a site's defaults."""
     values = SITE_PARAMETERS | constants
     missing = (name for name in model.parameters if name not in inputs)
     return {**inputs, **{name: np.full(inputs["vs30"].size, values[name], np.float32) for name in missing}}

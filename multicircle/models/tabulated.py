@@ -27,7 +27,7 @@ class Tables(NamedTuple):
 
 
 class _Terms(NamedTuple):
-    """At one magnitude, shape (measures, distances)."""
+    """A table's rows at one magnitude, shape (measures, distances)."""
 
     medians: np.ndarray
     sigmas: np.ndarray
@@ -60,7 +60,7 @@ def _interpolate(values: np.ndarray, below: np.ndarray, share: np.ndarray, out: 
 
 
 class Tabulated(Model):
-    """Its logarithm is linear in magnitude, rounded to 0.01, and constant above the last."""
+    """A model given as a table. Its logarithm is linear in magnitude, rounded to 0.01, and constant above the last."""
 
     reference = "a model table"
     setting = UNSTATED

@@ -29,8 +29,10 @@ def _medians(terms: np.ndarray, distance: np.ndarray, side: np.ndarray, out: Out
 
 
 class Wenchuan2012(Model):
-    """lg Y = b0 + b1 R + b2 lg R on each side of the trace. It describes one earthquake, so it has no magnitude term,
-    no site term and no sigma."""
+    """The Wenchuan relations: lg Y = b0 + b1 R + b2 lg R on each side of the trace.
+
+    It describes one earthquake, so it has no magnitude term, no site term and no sigma.
+    """
 
     reference = "Liu and Li (2012)"
     metric = TRACE
@@ -77,7 +79,7 @@ class Wenchuan2012(Model):
 
 
 def _terms(table: pd.DataFrame) -> dict[str, np.ndarray]:
-    """By measure: (b0, b1, b2, floor) for each side, converted to ln of g or cm/s."""
+    """The (b0, b1, b2, floor) of each side by measure, converted to ln of g or cm/s."""
     terms = {}
     for imt, rows in table.groupby(level=0, sort=False):
         if sorted(rows["side"]) != sorted(SIDES):

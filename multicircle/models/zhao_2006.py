@@ -60,7 +60,7 @@ class Zhao2006(Model):
         return {"sigma": np.hypot(tau, phi), "tau": tau, "phi": phi}
 
     def mechanism(self, rake: float | None) -> bool:
-        """Whether it takes the term for reverse faults."""
+        """Whether a rake takes the term for reverse faults."""
         return self._kind == "crustal" and fault_type(rake, within=45) == "reverse"
 
     def keys(self, magnitude: float) -> tuple[Key, ...]:

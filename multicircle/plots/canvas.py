@@ -117,7 +117,10 @@ def log_axes(axes: Axes, which: str = "xy") -> None:
 
 
 def panels(figure: FigureBase, count: int, columns: int, size: tuple[float, float], **options: Any) -> list[Axes]:
-    """`count` axes of about `size` inches each. The figure grows to hold them, unless it is part of a larger one."""
+    """Make `count` axes of about `size` inches each.
+
+    The figure grows to hold them, unless it is part of a larger one.
+    """
     columns = min(columns, count)
     rows = -(-count // columns)
     if isinstance(figure, Figure):

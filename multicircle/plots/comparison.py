@@ -17,7 +17,7 @@ _SIDE_COLOURS = ("C3", "C0")
 
 
 def comparison_figures(result: Comparison) -> dict[str, Callable[[Any], None] | str]:
-    """By name: a function that draws the figure, or the reason why there is none."""
+    """A comparison's figures by name: each a function that draws it, or the reason why there is none."""
     have = set(result.curves["imt"])
     has_ratio = "V/H" in have or (result.recordings is not None and "V/H" in result.recordings)
     return {

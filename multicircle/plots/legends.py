@@ -73,7 +73,7 @@ def degrees_of(levels: np.ndarray) -> list[int]:
 
 
 def colours(layer: Layer, levels: np.ndarray) -> list[str]:
-    """For the bands between some levels."""
+    """The colours of the bands between some levels."""
     if layer.name == "intensity":
         return [_INTENSITY[each - 1] for each in degrees_of(levels[:-1])]
     ramp = mpl.colormaps["YlOrRd" if layer.is_motion else "viridis"]

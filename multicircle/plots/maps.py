@@ -81,7 +81,7 @@ def draw_maps(figure: Figure, cube: xr.Dataset, layers: list[Layer], options: Op
 
 
 def _draw_values(axes: Axes, layer: Layer, extent: Extent, words: Words, *, smooth: bool) -> dict[str, Any]:
-    """Returns the scale of colours, as keywords."""
+    """Draw a map's values, and return its scale of colours as keywords."""
     if layer.values.ndim == 2:
         x, y, values = thinned(layer.values, _NODES)
     else:
@@ -111,12 +111,12 @@ def _draw_values(axes: Axes, layer: Layer, extent: Extent, words: Words, *, smoo
 
 
 def _numeral(level: float) -> str:
-    """Of the zone that an isoseismal encloses."""
+    """The Roman numeral of the zone that an isoseismal encloses."""
     return legends.ROMAN[legends.degrees_of(np.array([level]))[0] - 1]
 
 
 def _smoothed(values: np.ndarray) -> np.ndarray:
-    """Over a Vs30 raster the lines follow a smoothed field, or they would hide the colours."""
+    """Smooth a map for its contour lines, which over a Vs30 raster would otherwise hide the colours."""
     known = np.isfinite(values)
     total, weight = (gaussian_filter(each, max(values.shape) / 150) for each in (np.nan_to_num(values), known * 1.0))
     return np.where(known, total / np.maximum(weight, 1e-9), np.nan)

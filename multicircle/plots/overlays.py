@@ -45,7 +45,7 @@ def _inside(lon: np.ndarray, lat: np.ndarray, extent: Extent) -> np.ndarray:
 
 
 def draw_water(axes: Axes, extent: Extent) -> bool:
-    """Returns whether there was any."""
+    """Draw the coasts and rivers, and return whether there were any."""
     rivers, coasts = geography.rivers(extent), geography.coasts(extent)
     for lines, colour, width in ((rivers, legends.WATER, 0.6), (coasts, legends.COAST, 0.8)):
         axes.add_collection(LineCollection(lines, colors=colour, linewidths=width, zorder=2.5), autolim=False)

@@ -19,7 +19,8 @@ _RATIO = "ln(recorded / predicted)"
 
 
 def residual_figures(result: Residuals) -> dict[str, Callable[[Figure], None] | str]:
-    """By name: a function that draws the figure, or the reason why the records do not allow it."""
+    """The figures of residuals by name: each a function that draws it, or the reason why the records do not allow
+    it."""
     imts, rows = list(result.summary["imt"]), result.records
     shown = [imt for imt in ("PGA", "SA(0.2)", "SA(1.0)", "SA(3.0)") if imt in imts] if len(imts) > 4 else imts
     shown = shown or imts[:4]

@@ -113,7 +113,7 @@ class Words:
     """Call it with an English phrase, and what goes in its braces."""
 
     def __init__(self, language: str | None, title: str = "") -> None:
-        """By default, the language is that of the title."""
+        """Choose a language: by default, that of the title."""
         language = language or ("zh" if re.search(r"[\u4e00-\u9fff]", title) else "en")
         self.language = {"zh-cn": "zh", "zh_cn": "zh"}.get(language.lower(), language.lower())
         if self.language not in ("en", "zh"):

@@ -1,4 +1,4 @@
-"""Regression and residuals."""
+"""Fitting the papers' forms to records, and setting any model against records."""
 
 import pandas as pd
 

@@ -33,11 +33,11 @@ class Comparison(NamedTuple):
     rupture: Rupture
     vs30: float
     curves: pd.DataFrame
-    """model, component, side, distance, imt, median. A V/H ratio is the measure "V/H"."""
+    """The medians, with columns model, component, side, distance, imt and median. A V/H ratio is the measure "V/H"."""
     recordings: pd.DataFrame | None
-    """component, side, distance, and a column per measure."""
+    """The recordings, with columns component, side and distance, and one per measure."""
     imts: tuple[str, ...] = ("PGA",)
-    """Those to draw against distance."""
+    """The measures to draw against distance."""
     inputs: tuple[Input, ...] = ()
 
     @property

@@ -19,7 +19,7 @@ from ..errors import unknown
 from ..models import measures
 
 RANGES = np.array([20.0, 70.0, 250.0])
-"""Km, at which each part of the correlation has fallen to 5 %."""
+"""The km at which each part of the correlation has fallen to 5 %."""
 _PERIODS = np.array([0.01, 0.1, 0.2, 0.5, 1, 2, 5, 7.5, 10])
 # Upper triangles in hundredths. Each row starts on the diagonal.
 _B1 = """29 25 23 23 18 10 6 6 6 / 30 20 16 10 4 3 4 5 / 27 18 10 3 0 1 2 / 31 22 14 8 7 7 / 33 24 16 13 12 /
@@ -51,7 +51,7 @@ def _interpolation(imts: Sequence[str]) -> np.ndarray:
 
 
 class Coefficients(NamedTuple):
-    """Between two lists of measures."""
+    """The correlation coefficients between two lists of measures."""
 
     by_range: np.ndarray  # (first, second, RANGES)
     same_station: np.ndarray
@@ -78,11 +78,11 @@ class Correlation(NamedTuple):
         return Coefficients(np.stack([b1, b2, self.regional * rho], axis=-1), b3, rho)
 
     def slopes(self, distance: np.ndarray, vs30: np.ndarray) -> np.ndarray:
-        """f, shape (2, ...), from the model's own distance."""
+        """The slopes f with distance and Vs30, shape (2, ...), from the model's own distance."""
         return self.slope * np.log([np.sqrt(distance * distance + 100) / 50, vs30 / 400])
 
     def scale(self, misfit: float, recordings: int) -> float:
-        """Of every variance, given r' K^-1 r."""
+        """The factor on every variance, given r' K^-1 r."""
         return 1 + (misfit - recordings) / (self.prior_recordings + recordings)
 
 
@@ -98,5 +98,5 @@ def named_correlation(name: str) -> Correlation:
 
 
 def decays(km: np.ndarray) -> np.ndarray:
-    """exp(-3h / range), along a new last axis."""
+    """The decays exp(-3h / range) of the correlation's parts, along a new last axis."""
     return np.exp(-3 * km[..., None] / RANGES)

@@ -42,16 +42,16 @@ class Evidence(NamedTuple):
 
     strikes: np.ndarray
     lengths: np.ndarray
-    """Km ahead, or behind, that each number of steps stands for."""
+    """The km ahead, or behind, that each number of steps stands for."""
     ln_weights: np.ndarray
-    """(strikes, ahead, behind), tempered, and less that of the best."""
+    """The ln of each candidate's tempered weight over the best one's, shape (strikes, ahead, behind)."""
     stations: Stations
     used: np.ndarray
-    """Which stations counted."""
+    """A mask of the stations that counted."""
 
     @property
     def chances(self) -> np.ndarray:
-        """Summing to 1."""
+        """The chance of each candidate. They sum to 1."""
         weights = np.exp(self.ln_weights)
         return weights / weights.sum()
 
@@ -67,7 +67,7 @@ class InferredRupture(Rupture):
 
     evidence: ClassVar[Evidence | None] = None
     notes: ClassVar[tuple[str, ...]] = ()
-    """Its uncertainty, in words."""
+    """The rupture's uncertainty, in words."""
     settled: ClassVar[bool] = False
     """Whether the stations settle its strike."""
 
@@ -126,8 +126,10 @@ class _Search:
         )
 
     def _ln_likelihood(self, chosen: Chosen) -> np.ndarray:
-        """Of one measure, shape (strikes, ahead, behind). Only the slope with distance differs among the candidates'
-        covariances, and that is an update of rank one."""
+        """The ln likelihood of one measure, shape (strikes, ahead, behind).
+
+        Only the slope with distance differs among the candidates' covariances, and that is an update of rank one.
+        """
         stations, imt = self.stations, self.stations.imts[chosen.measures[0]]
         spectrum = Spectrum(self.model, Earthquake(self.point.magnitude, self.point.rake), (imt,))
         tau, phi = (np.full(stations.status.shape, each[0], float) for each in tau_and_phi(spectrum.scatter))
@@ -150,7 +152,7 @@ class _Search:
         return out
 
     def _rm(self, azimuth: float, stations: np.ndarray) -> np.ndarray:
-        """To a chain of each length that runs one way from the epicentre, shape (lengths, stations)."""
+        """Rm to a chain of each length that runs one way from the epicentre, shape (lengths, stations)."""
         offsets = np.arange(self.count * self.stride) * SUB_FAULT_LENGTH
         chain = self.point.surface.frame.vectors(np.outer(offsets, heading(azimuth)))
         nearest = np.minimum.accumulate(km_between(chain.T, self.stations.vectors[:, stations]))
@@ -158,7 +160,7 @@ class _Search:
 
 
 def _prior(usual: float, count: int, step: float) -> tuple[np.ndarray, np.ndarray]:
-    """ln of the chance of each (ahead, behind), and the mean length ahead there in whole km.
+    """The ln of the chance of each (ahead, behind), and the mean length ahead there in whole km.
 
     lg L is normal, and the epicentre uniform along L. So the density of the two lengths is that of lg L over L squared.
     """

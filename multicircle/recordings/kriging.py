@@ -27,7 +27,7 @@ _NUGGETS = (0.0, 0.01, 0.05)
 
 
 def km_between(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """From each of some unit vectors, shape (3, n), to each of others."""
+    """The km from each of some unit vectors, shape (3, n), to each of others."""
     squares = sum((first[:, None] - second) ** 2 for first, second in zip(a, b))
     return 2 * EARTH_RADIUS * np.arcsin(np.minimum(1, np.sqrt(squares) / 2))
 
@@ -60,7 +60,7 @@ class Misfit:
         return np.vstack([self.tau[chosen], self.slopes[:, chosen.stations]])
 
     def covariance(self, chosen: Chosen) -> np.ndarray:
-        """K."""
+        """The covariance K of some recordings."""
         table = self.correlation.between(self.stations.imts, self.stations.imts)
         vectors, phi, shared = self.stations.vectors[:, chosen.stations], self.phi[chosen], self.shared(chosen)
         out = np.empty((phi.size, phi.size))
@@ -76,7 +76,7 @@ class Misfit:
         return out
 
     def precision(self, chosen: Chosen) -> np.ndarray:
-        """K^-1."""
+        """The inverse K^-1 of some recordings' covariance."""
         for nugget in _NUGGETS:
             matrix = self.covariance(chosen)
             matrix[np.diag_indices_from(matrix)] += nugget * self.phi[chosen] ** 2
@@ -88,7 +88,7 @@ class Misfit:
         raise InputError("the recordings' periods are too close together to be told apart; keep fewer of them")
 
     def informing(self, imt: str, usable: np.ndarray) -> Chosen:
-        """From each station: that measure, or else the nearest period that it has on either side."""
+        """The recordings that inform a measure: each station's own, or else its nearest period on either side."""
         imts, wanted = self.stations.imts, period_of(imt)
         chosen = np.zeros_like(usable)
         for side in (-1, 1):
@@ -106,14 +106,14 @@ class Screened(NamedTuple):
     """One measure's recordings, each against the map that the others make. Arrays are by station."""
 
     errors: np.ndarray
-    """ln(recorded / that map), also for the outliers."""
+    """The errors ln(recorded / that map), also for the outliers."""
     sigmas: np.ndarray
     outliers: np.ndarray
     event_term: float
 
 
 def screen(misfit: Misfit, usable: np.ndarray) -> Iterator[Screened]:
-    """By measure. Outliers go one at a time, since each makes its neighbours look wrong too."""
+    """Find the outliers of each measure. They go one at a time, since each makes its neighbours look wrong too."""
     for row in range(len(usable)):
         chosen = Chosen.of_measure(row, usable)
         errors, sigmas = np.full((2, usable.shape[1]), np.nan)

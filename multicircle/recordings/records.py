@@ -31,7 +31,7 @@ class Records:
     imts: tuple[str, ...]
     quakes: dict[str, Earthquake]
     ruptures: dict[str, Rupture]
-    """By event, where the geometry is known."""
+    """The rupture of each event whose geometry is known."""
     flatfile: bool
     unstated: tuple[str, ...] = ()
     """The measures whose unit the table does not state."""
@@ -107,7 +107,10 @@ class Records:
         return found
 
     def _surface(self, event: str) -> Surface:
-        """For a flatfile, a plane of Wells and Coppersmith's size, whatever is known of its place."""
+        """An event's rupture surface.
+
+        For a flatfile, it is a plane of Wells and Coppersmith's size, wherever that lies.
+        """
         if not self.flatfile:
             return self.ruptures[event].surface
         row = self.rows[self.rows["event"] == event].reindex(columns=["zhyp", "dip"]).iloc[0].dropna()
@@ -116,7 +119,7 @@ class Records:
         return Rupture(quake.magnitude, 0, 0, strike=0, length=1, **plane).surface
 
     def predicted(self, model: Model, imts: tuple[str, ...], inputs: dict[str, np.ndarray]) -> np.ndarray:
-        """ln medians, shape (measures, records). They are NaN where a record lacks what the model needs."""
+        """A model's ln medians, shape (measures, records). They are NaN where a record lacks what the model needs."""
         needed = [values for name, values in inputs.items() if name not in SITE_PARAMETERS]
         known = np.isfinite(np.sum(needed, axis=0) + self.column("magnitude"))
         out = np.full((len(imts), known.size), np.nan)
@@ -127,7 +130,9 @@ class Records:
         return out
 
     def usable(self, imts: tuple[str, ...], known: np.ndarray) -> dict[str, np.ndarray]:
-        """By measure, the records that count, with one warning of those left out.
+        """A mask of the records that count for each measure.
+
+        One warning names those left out.
 
         `known` marks the records that have all the predictors. A period needs a lowest usable frequency of at most 1/T.
         """

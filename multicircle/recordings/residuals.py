@@ -1,4 +1,4 @@
-"""ln(recorded / predicted) for any model, split into parts between and within earthquakes."""
+"""The residuals ln(recorded / predicted) of any model, split into parts between and within earthquakes."""
 
 from typing import NamedTuple
 
@@ -23,7 +23,7 @@ class Residuals(NamedTuple):
     events: pd.DataFrame
     """A row per earthquake and measure."""
     summary: pd.DataFrame
-    """A row per measure."""
+    """The statistics, with a row per measure."""
     inputs: tuple[Input, ...] = ()
 
     @property
@@ -83,7 +83,7 @@ def _warn_of_setting(records: Records, model: Model) -> None:
 
 
 def _split(rows: pd.DataFrame, left_out: int) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    """One measure's three tables."""
+    """Split one measure's residuals, and return its rows of the three tables."""
     residual = np.log(rows["recorded"] / rows["predicted"])
     groups = rows.assign(residual=residual).groupby(["imt", "event", "magnitude", "mechanism"], sort=False)
     events = groups["residual"].agg(records="size", mean_residual="mean").reset_index()

@@ -45,12 +45,12 @@ class Stations:
 
     @cached_property
     def vectors(self) -> np.ndarray:
-        """Shape (3, stations)."""
+        """The stations' unit vectors, shape (3, stations)."""
         return site_vectors(self.lon, self.lat)
 
 
 def prepared(table: pd.DataFrame, rupture: Rupture, model: Model, ground: Ground) -> Stations:
-    """From the result of `read_stations`."""
+    """The stations as conditioning needs them, from the result of `read_stations`."""
     recorded = in_cube_order(name for name in table if name in ("PGA", "PGV") or name.endswith(")"))
     imts = offered(recorded, model.imts)
     if not imts:

@@ -21,7 +21,7 @@ _MAX_ROUNDS = 100
 
 
 class _Data(NamedTuple):
-    """One entry per record."""
+    """The regression's data, with one entry per record."""
 
     event: np.ndarray
     magnitude: np.ndarray
@@ -128,7 +128,10 @@ def _check_magnitudes(design: dict[str, np.ndarray], magnitudes: np.ndarray) -> 
 
 
 def _step_one(event: np.ndarray, rm: np.ndarray, ln_rock: np.ndarray) -> _StepOne:
-    """ln Y_rock = A_i + c ln(Rm + H). Taking out each earthquake's mean removes the A_i and leaves a search in H."""
+    """Fit ln Y_rock = A_i + c ln(Rm + H).
+
+    Taking out each earthquake's mean removes the A_i and leaves a search in H.
+    """
     counts = np.bincount(event)
     freedom = event.size - counts.size - 2
 

@@ -45,7 +45,7 @@ def check_units(records: Records, model: Model, imts: tuple[str, ...], ln_median
 
 
 def check_units_roughly(records: Records) -> None:
-    """The same against the multi-circle model on rock, if the records have what that needs."""
+    """Check the units against the multi-circle model on rock, if the records have what that needs."""
     model, rock = named_model("multi-circle"), replace(records, rows=records.rows.assign(vs30=760.0))
     imts, ln_medians = offered(records.unstated, model.imts), None
     with contextlib.suppress(InputError), warnings.catch_warnings():

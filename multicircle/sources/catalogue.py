@@ -27,7 +27,10 @@ _FEW_SITES = 32  # so few may lie far apart, and are quickly tested one by one
 
 class Catalogue:
     def __init__(self, sources: list[Source], steps: Steps, wanted: Wanted | None = None) -> None:
-        """With `wanted`, it holds only some patches of each area, and so the count is not checked."""
+        """Cut some sources into parts.
+
+        With `wanted`, it holds only some patches of each area, and so the count is not checked.
+        """
         counts = [_count(source, steps) for source in sources]
         self.count = sum(counts)
         if self.count > MAX_RUPTURES and not wanted:
@@ -71,7 +74,7 @@ def _count(source: Source, steps: Steps) -> float:
 
 
 def _parts(source: Source, steps: Steps, wanted: Wanted | None) -> Iterable[Part]:
-    """Of any but a point source: those are grouped with their neighbours."""
+    """The parts of any source but a point source, which is grouped with its neighbours."""
     match source:
         case AreaSource():
             return area_parts(source, steps, wanted)

@@ -84,7 +84,7 @@ def _cut_at(keys: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> tuple[np.
 
 
 def _between_nodes(nodes: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """At fractional columns, and rows that are whole or halves."""
+    """Points of the mesh at fractional columns, and at rows that are whole or halves."""
     row_pair, share = np.array([np.floor(rows), np.ceil(rows)], int), (columns % 1)[:, None]
     before, after = (nodes[row_pair, each.astype(int)].mean(axis=0) for each in (np.floor(columns), np.ceil(columns)))
     return before + share * (after - before)

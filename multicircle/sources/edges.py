@@ -51,7 +51,7 @@ def _cross(upper: np.ndarray, lower: np.ndarray) -> bool:
 
 
 def paired_edges(edges: Edges) -> list[list[list[float]]]:
-    """The same edges with equally many points, as a strand of `Rupture`."""
+    """Resample edges to equally many points, as a strand of `Rupture` needs."""
     checked = checked_edges(edges)
     frame = frame_of(checked)
     return frame.geographic(flat_strand(checked, frame)).round(6).tolist()

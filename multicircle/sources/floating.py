@@ -40,7 +40,7 @@ class _Floating(NamedTuple):
 
 
 class _Stretch(Part):
-    """Some of the positions of one magnitude."""
+    """Some of the positions on a fault of the ruptures of one magnitude."""
 
     def __init__(self, fault: FaultSource, bins: Bins, index: int, floating: _Floating, positions: range) -> None:
         self.fault, self.index, self.floating, self.positions = fault, index, floating, positions
@@ -65,7 +65,7 @@ class _Stretch(Part):
         return [RuptureSet(fault.frame.axes[None], shapes, rates, local_rates, np.zeros(1, int))]
 
     def _geometry(self, start: np.ndarray, top: np.ndarray) -> Geometry:
-        """Of the ruptures that begin `start` km along the trace, and `top` km deep."""
+        """The geometry of the ruptures that begin `start` km along the trace, and `top` km deep."""
         line, slope, length = self.fault.line, self.fault.slope, self.floating.length
         height = self.floating.width * self.sine
 

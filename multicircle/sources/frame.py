@@ -44,13 +44,13 @@ def checked_points(name: str, points: Any, *, least: int, depths: bool = False) 
 
 
 def unit_vectors(lon: ArrayLike, lat: ArrayLike) -> np.ndarray:
-    """Shape (..., 3)."""
+    """The unit vectors of places in degrees, shape (..., 3)."""
     lam, phi = np.broadcast_arrays(np.radians(lon), np.radians(lat))
     return np.stack([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)], axis=-1)
 
 
 def lon_lat(vectors: np.ndarray) -> np.ndarray:
-    """Degrees, shape (..., 2), of vectors of any length."""
+    """The (lon, lat) in degrees, shape (..., 2), of vectors of any length."""
     x, y, z = np.moveaxis(vectors, -1, 0)
     return np.degrees(np.stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))], axis=-1))
 
@@ -126,7 +126,7 @@ class Frame:
         return local_axes(self.lon, self.lat)
 
     def flatten(self, points: ArrayLike) -> np.ndarray:
-        """(lon, lat, ...) to (east, north, ...)."""
+        """Convert (lon, lat, ...) to (east, north, ...)."""
         flat = np.array(points, dtype=float)
         local = unit_vectors(flat[..., 0], flat[..., 1]) @ self.axes.T
         angle = np.arctan2(np.hypot(local[..., 0], local[..., 1]), local[..., 2])
@@ -134,12 +134,12 @@ class Frame:
         return flat
 
     def vectors(self, flat: np.ndarray) -> np.ndarray:
-        """(east, north, ...) to unit vectors."""
+        """Convert (east, north, ...) to unit vectors."""
         angle = np.linalg.norm(flat[..., :2], axis=-1, keepdims=True) / EARTH_RADIUS
         return np.concatenate([flat[..., :2] / EARTH_RADIUS * np.sinc(angle / np.pi), np.cos(angle)], -1) @ self.axes
 
     def geographic(self, flat: np.ndarray) -> np.ndarray:
-        """(east, north, ...) to (lon, lat, ...), with no jump in longitude near the origin."""
+        """Convert (east, north, ...) to (lon, lat, ...), with no jump in longitude near the origin."""
         points = np.array(flat, dtype=float)
         points[..., :2] = lon_lat(self.vectors(flat))
         points[..., 0] = unwrap(points[..., 0], self.lon)

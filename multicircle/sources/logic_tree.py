@@ -29,7 +29,7 @@ class BranchSet(NamedTuple):
     id: str
     branches: tuple[Branch, ...]
     after: frozenset[str] = frozenset()
-    """It is met only on paths through one of these branches. Empty for all paths."""
+    """The branches through one of which a path must pass to meet this set. It is empty for all paths."""
     source_ids: frozenset[str] | None = None
     """The sources that it changes. None is all."""
     region: str | None = None
@@ -61,14 +61,15 @@ class _Index:
                     self._by_file[file].append(index)
 
     def _simplest(self, after: frozenset[str]) -> frozenset[str]:
-        """To come after every branch of one set is to be on the same paths as that set."""
+        """Simplify what each set comes after: to follow every branch of one set is to be on the same paths as that
+        set."""
         earlier = {index for name in after for index in self._by_branch[name]}
         if len(earlier) == 1 and after == {branch.id for branch in self._sets[min(earlier)].branches}:
             return self._sets[min(earlier)].after
         return after
 
     def sets_for(self, source: Source, file: str) -> list[BranchSet]:
-        """In order: those that bring in a source's file or change the source, and those on which they depend."""
+        """The sets that bring in a source's file or change the source, and those on which they depend, in order."""
         changing = (
             each for each in self._for_all_sources + self._by_source[source.id] if self._sets[each].changes(source)
         )
@@ -90,7 +91,10 @@ class _Path(NamedTuple):
 def mean_sources(
     sets: Sequence[BranchSet], files: Mapping[str, Sequence[Source]], minimum: Callable[[str | None], float]
 ) -> list[Source]:
-    """`minimum` gives a region's least magnitude. A source that several files share becomes one."""
+    """The sources with their mean rates over a logic tree.
+
+    `minimum` gives a region's least magnitude. A source that several files share becomes one.
+    """
     index = _Index(sets)
     merged: dict[Hashable, dict[Magnitudes, float]] = defaultdict(lambda: defaultdict(float))
     problems = Problems()

@@ -34,13 +34,17 @@ def _centres(edges: np.ndarray) -> np.ndarray:
 
 
 def _rounded_edges(low: float, high: float, step: float) -> np.ndarray:
-    """As OpenQuake makes them: both limits go to the nearest multiple of `step`. If that is one, a bin is about it."""
+    """The edges of the bins as OpenQuake makes them: both limits go to the nearest multiple of `step`.
+
+    If that is the same one, a bin is about it.
+    """
     first, last = (math.floor(limit / step + 0.5) for limit in (low, high))
     return step * (np.arange(first, last + 1) if last > first else first + np.array([-0.5, 0.5]))
 
 
 def _exponential_moment_rate(a: float, b: float, high: float) -> float:
-    """Of a Gutenberg-Richter law from the smallest earthquakes up to `high`: they too release the slip."""
+    """The moment rate of a Gutenberg-Richter law from the smallest earthquakes up to `high`: they too release the
+    slip."""
     if b >= 1.5:
         raise InputError(f"b is {b:g}; it must be below 1.5 to balance a moment rate")
     return 10 ** (a - b * high) * moment(high) * b / (1.5 - b)
@@ -74,7 +78,7 @@ class GutenbergRichter:
         return Bins(_centres(edges), -np.diff(10 ** (self.a - self.b * edges)))
 
     def with_same_moment(self, **changes: float) -> "GutenbergRichter":
-        """With another b or maximum, and the a that keeps the moment released between its limits."""
+        """This law with another b or maximum, and the a that keeps the moment released between its limits."""
         changed = replace(self, **changes)
         return replace(changed, a=round(self.a + math.log10(self._moment_rate / changed._moment_rate), 10))
 
@@ -157,7 +161,7 @@ class Listed:
 
     @classmethod
     def incremental(cls, min: float, step: float, rates: Sequence[float]) -> "Listed":
-        """`min` is the centre of the first bin."""
+        """A list of rates in even bins, of which `min` is the centre of the first."""
         number("the minimum magnitude", min, 0, 10)
         number("the bin width", step, 0, above=True)
         return cls(tuple(min + step * k for k in range(len(rates) if isinstance(rates, list | tuple) else 1)), rates)  # type: ignore[arg-type]

@@ -32,13 +32,13 @@ class Mesh:
         length, width = (strands.lengths(lines)[:, -1].mean() for lines in (strand, strand.swapaxes(0, 1)))
         step = min(step, width / _LEAST_ROWS)
         self.rows, self.columns = round(width / step), max(1, round(length / step))
-        """Of cells."""
+        """The mesh's size in cells."""
         if self.rows * self.columns > _MOST_NODES:
             raise InputError(f"its mesh would have {self.rows * self.columns:,} nodes; raise `mesh_step`")
         edges = np.array([strands.at_fractions(edge, np.linspace(0, 1, self.columns + 1)) for edge in strand])
         down = [strands.at_fractions(line, np.linspace(0, 1, self.rows + 1)) for line in edges.swapaxes(0, 1)]
         self.nodes = np.stack(down, axis=1)
-        """Shape (rows + 1, columns + 1, 3)."""
+        """The corners of the cells, shape (rows + 1, columns + 1, 3)."""
 
         areas = strands.areas_and_dips(strands.quadrilaterals(self.nodes))[0].reshape(self.rows, self.columns)
         self._areas = np.pad(areas.cumsum(axis=0).cumsum(axis=1), ((1, 0), (1, 0)))
@@ -47,7 +47,7 @@ class Mesh:
 
         self.key_rows = _keys(self.nodes)
         self.key_columns = _keys(self.nodes[self.key_rows].swapaxes(0, 1), twists=True)
-        """Between these the surface is flat enough."""
+        """The columns between which the surface is flat enough to be one piece."""
 
     def area(self, w: Windows) -> np.ndarray:
         total = self._areas

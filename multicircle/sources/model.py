@@ -91,19 +91,19 @@ class Source(ABC):
     id: str
     _: KW_ONLY
     region: str | None = None
-    """Its tectonic region type."""
+    """The source's tectonic region type."""
     magnitude_type: str = "Mw"
-    """Or "Ms"."""
+    """The scale of its magnitudes: "Mw" or "Ms"."""
 
     @property
     @abstractmethod
     def outline(self) -> np.ndarray:
-        """(lon, lat) points."""
+        """The (lon, lat) points that outline the source."""
 
 
 @dataclass(frozen=True)
 class SteadySource(Source):
-    """Its earthquakes are a Poisson process."""
+    """A source whose earthquakes are a Poisson process."""
 
     magnitudes: Magnitudes
 
@@ -124,7 +124,7 @@ class PointSource(SteadySource):
 
 @dataclass(frozen=True)
 class AreaSource(SteadySource):
-    """Its edges are great circles, and its rate is uniform per km2."""
+    """An area source. Its edges are great circles, and its rate is uniform per km2."""
 
     seismicity: Seismicity
     polygon: Points
@@ -147,7 +147,7 @@ class AreaSource(SteadySource):
 
     @cached_property
     def flat(self) -> shapely.Polygon:
-        """In km, on Lambert's equal-area projection about the frame's origin."""
+        """The polygon in km, on Lambert's equal-area projection about the frame's origin."""
         corners = unit_vectors(*np.transpose([*self.polygon, self.polygon[0]]))
         shares = [
             np.linspace(0, 1, 1 + int(km // 25), endpoint=False)[:, None] for km in arc(corners[:-1], corners[1:])
@@ -269,7 +269,7 @@ class CharacteristicSource(SteadySource):
 class Possibility(NamedTuple):
     rupture: Rupture
     chances: tuple[float, ...]
-    """Of 0, 1, 2, ... occurrences."""
+    """The chances of 0, 1, 2, ... occurrences."""
 
 
 @dataclass(frozen=True)
@@ -279,7 +279,7 @@ class NonParametricSource(Source):
     possibilities: tuple[Possibility, ...]
     years: float
     weight: float = 1.0
-    """In the mean of a logic tree."""
+    """The source's weight in the mean of a logic tree."""
 
     @property
     def outline(self) -> np.ndarray:
@@ -327,7 +327,7 @@ class SourceModel:
 
     @property
     def extent(self) -> np.ndarray:
-        """(lon, lat) points that outline all the sources."""
+        """The (lon, lat) points that outline all the sources."""
         return np.concatenate([source.outline for source in self.sources])
 
     def __len__(self) -> int:

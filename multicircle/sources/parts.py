@@ -104,17 +104,17 @@ class Part(ABC):
     region: str | None
     centre: np.ndarray
     radius: float
-    """Km about the centre, a unit vector, that hold all of its ruptures."""
+    """The km about the centre, a unit vector, that hold all of the part's ruptures."""
     span: float
     """The most km between two points of one of its ruptures."""
     magnitudes: np.ndarray
-    """Those of its source, rising."""
+    """The magnitudes of the part's source, rising."""
     quakes: frozenset[tuple[float, float]]
     """The (magnitude, rake) of its own ruptures."""
     depths: tuple[float, float]
     """The least and greatest depth of its hypocentres."""
     is_distributed = False
-    """Whether it is of points or an area."""
+    """Whether the part is of point sources or of an area."""
 
     @abstractmethod
     def ruptures(self, view: View) -> list[RuptureSet]: ...

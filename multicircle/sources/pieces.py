@@ -62,7 +62,7 @@ class Geometry(NamedTuple):
     width: np.ndarray
 
     def parameter(self, name: str) -> np.ndarray:
-        """zhyp, ztor, dip or width."""
+        """Each rupture's value of zhyp, ztor, dip or width."""
         return self.hypocentres[:, 2] if name == "zhyp" else getattr(self, name)
 
     def pieces(self, distance: str, *, curved: bool = False) -> Ragged:
@@ -168,8 +168,11 @@ def _surface_pieces(corners: np.ndarray) -> np.ndarray:
 
 
 def _curved_pieces(corners: np.ndarray) -> np.ndarray:
-    """On a round Earth, distance^2 = depth^2 + (1 - depth / radius) x (distance on the map)^2. So each piece gets a map
-    of its own, shrunk by the root of that factor at its mean depth."""
+    """Pieces for the straight line through a round Earth.
+
+    On a round Earth, distance^2 = depth^2 + (1 - depth / radius) x (distance on the map)^2. So each piece gets a map
+    of its own, shrunk by the root of that factor at its mean depth.
+    """
     shrink = np.sqrt(1 - corners[..., 2].mean(axis=1) / EARTH_RADIUS)
     pieces = _surface_pieces(corners * np.c_[shrink, shrink, np.ones_like(shrink)][:, None])
     pieces[:, [1, 2, 4, 5, 7, 8]] *= shrink[:, None]  # what multiplies a site's km east and north

@@ -1,4 +1,4 @@
-"""One earthquake."""
+"""One earthquake, as the user describes it."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
@@ -143,12 +143,12 @@ class Rupture:
 
     @property
     def extent(self) -> np.ndarray:
-        """(lon, lat) points that outline the rupture and its epicentre."""
+        """The (lon, lat) points that outline the rupture and its epicentre."""
         return np.vstack([(self.lon, self.lat), *(ring[:, :2] for ring in self.outlines)])
 
     @cached_property
     def surface(self) -> Surface:
-        """Its geometry in km about the epicentre, with every default filled in."""
+        """The rupture's geometry in km about the epicentre, with every default filled in."""
         depth = self._hypocentre_depth
         if self.trace is None and self.strands is None:
             strike = None if self.strike is None else heading(self.strike)
@@ -168,7 +168,7 @@ class Rupture:
 
     @property
     def _lengths(self) -> tuple[float, float]:
-        """Behind and ahead."""
+        """The km that the rupture runs behind and ahead of the epicentre."""
         if self.length_ahead is not None and self.length_behind is not None:
             return self.length_behind, self.length_ahead
         length = self.length or 0.0
@@ -190,7 +190,10 @@ class Rupture:
 
     @property
     def _depth_range(self) -> tuple[float, float]:
-        """Unless given: the width of Wells and Coppersmith, about the hypocentre or down from a surface trace."""
+        """The rupture's top and bottom.
+
+        Unless given, it has Wells and Coppersmith's width, about the hypocentre or down from a surface trace.
+        """
         depth, height, top, bottom = self._hypocentre_depth, self._default_height, self.top_depth, self.bottom_depth
         if top is None:
             centred = depth - height / 2 if bottom is None else min(depth, bottom - height)

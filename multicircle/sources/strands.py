@@ -12,13 +12,13 @@ from ..errors import InputError
 from .frame import to_the_right
 
 SUB_FAULT_LENGTH = 16.0
-"""Km between sub-epicentres: the length of an M 6 rupture (Liu and Luo 2017, section 2.1)."""
+"""The km between sub-epicentres: the length of an M 6 rupture (Liu and Luo 2017, section 2.1)."""
 
 _TIE = 1e-6  # km
 
 
 def mileage(line: np.ndarray) -> np.ndarray:
-    """Km along a line at each of its points."""
+    """The km along a line at each of its points."""
     return np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(line[:, :2], axis=0), axis=1))])
 
 
@@ -32,7 +32,7 @@ def points_along(line: np.ndarray, distances: np.ndarray) -> np.ndarray:
 
 
 def chain_offsets(behind: float, ahead: float) -> np.ndarray:
-    """Km from the first sub-epicentre to each one: every 16 km both ways, never past an end."""
+    """The km from the first sub-epicentre to each one: every 16 km both ways, never past an end."""
     back, forth = (int((length + _TIE) // SUB_FAULT_LENGTH) for length in (behind, ahead))
     return SUB_FAULT_LENGTH * np.arange(-back, forth + 1)
 
@@ -46,7 +46,7 @@ def mean_strike(line: np.ndarray) -> np.ndarray:
 
 
 def down_dip(strike: np.ndarray, dip: float) -> np.ndarray:
-    """(east, north, depth) gained per km of depth, on a plane that dips to the right of a strike vector."""
+    """The (east, north, depth) gained per km of depth, on a plane that dips to the right of a strike vector."""
     return np.append(to_the_right(strike) * np.tan(np.radians(90 - dip)), 1.0)
 
 
@@ -56,21 +56,21 @@ def hang(trace: np.ndarray, slope: np.ndarray, top: float, bottom: float) -> np.
 
 
 def quadrilaterals(strand: np.ndarray) -> np.ndarray:
-    """Shape (..., cells, 4, 3): corners along an upper edge and back along the one below."""
+    """A strand's cells, shape (..., cells, 4, 3): corners along an upper edge and back along the one below."""
     upper, lower = strand[..., :-1, :, :], strand[..., 1:, :, :]
     corners = np.stack([upper[..., :-1, :], upper[..., 1:, :], lower[..., 1:, :], lower[..., :-1, :]], axis=-2)
     return corners.reshape(*strand.shape[:-3], -1, 4, 3)
 
 
 def areas_and_dips(corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Of quadrilaterals, in km2 and degrees."""
+    """The areas in km2 and the dips in degrees of some quadrilaterals."""
     normals = np.cross(corners[..., 2, :] - corners[..., 0, :], corners[..., 3, :] - corners[..., 1, :]) / 2
     east, north, down = np.moveaxis(normals, -1, 0)
     return np.linalg.norm(normals, axis=-1), np.degrees(np.arctan2(np.hypot(east, north), np.abs(down)))
 
 
 def lengths(lines: np.ndarray) -> np.ndarray:
-    """Km in three dimensions from the first point of each line, shape (..., n, 3), to each of its points."""
+    """The km in three dimensions from the first point of each line, shape (..., n, 3), to each of its points."""
     steps = np.linalg.norm(np.diff(lines, axis=-2, prepend=lines[..., :1, :]), axis=-1)
     return np.cumsum(steps, axis=-1)
 

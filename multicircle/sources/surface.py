@@ -20,7 +20,7 @@ class Surface:
     chains: list[np.ndarray]
     """The sub-epicentres of each strand."""
     depth: float
-    """Of the hypocentre."""
+    """The depth of the hypocentre, in km."""
     strike: np.ndarray | None
     """A unit vector, east and north. None for a point that has no direction."""
     point_dip: float | None = None

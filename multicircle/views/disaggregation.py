@@ -1,4 +1,4 @@
-"""Reading a cube's disaggregation."""
+"""Reading the disaggregation that a cube holds."""
 
 import json
 
@@ -20,7 +20,7 @@ def edges_of(cube: xr.Dataset, dim: str) -> np.ndarray:
 
 
 def source_ids(cube: xr.Dataset) -> np.ndarray:
-    """Along the axis `source`."""
+    """The ids of the sources along a cube's axis `source`."""
     return np.array(json.loads(cube["source"].attrs["ids"]), object)[cube["source"].values.astype(int) - 1]
 
 

@@ -23,19 +23,19 @@ class District(NamedTuple):
 
 
 class Exposure(NamedTuple):
-    """Of some layers. The last two have a column per layer."""
+    """What lies under some layers of a cube. The last two fields have a column per layer."""
 
     zones: list[pd.DataFrame]
     people_without_values: float
     districts: pd.DataFrame
-    """name, partial, population, damaged, and the `highest` and `mean` of the first layer."""
+    """A row per district: name, partial, population, damaged, and the `highest` and `mean` of the first layer."""
     at_places: np.ndarray
 
 
 def exposure(
     layers: list[Layer], population: Population | None, districts: Sequence[District], places: np.ndarray
 ) -> Exposure:
-    """In one pass over a grid. `places` are (lon, lat) points, which take the values of the nearest node."""
+    """Find what lies under some layers, in one pass over a grid. `places` are (lon, lat), and take the nearest node."""
     lon, lat = layers[0].values["lon"].values, layers[0].values["lat"].values
     if min(lon.size, lat.size) < 2:
         raise InputError("zones need a grid with at least two nodes each way")

@@ -24,7 +24,7 @@ _SAME_YEARS = 0.002
 
 
 class Layer(NamedTuple):
-    """One value per site."""
+    """One map of a cube: a value per site."""
 
     name: str
     """A measure such as SA(1.0), or a variable such as vs30."""
@@ -55,7 +55,8 @@ def rupture_of(cube: xr.Dataset) -> Rupture | None:
 
 
 def site_variables(cube: xr.Dataset) -> list[str]:
-    """Those besides the motions and their companions that have one value per site, or per site and return period."""
+    """The variables besides the motions and their companions that have a value per site, or per site and return
+    period."""
     spatial = set(SPATIAL) & set(cube.dims)
     others = (str(name) for name, each in cube.data_vars.items() if set(each.dims) - {"return_period"} == spatial)
     return [name for name in others if spatial and not re.fullmatch(r"(pga|pgv|sa)(_.*)?", name)]
@@ -135,13 +136,13 @@ def windows(values: xr.DataArray) -> Iterator[tuple[int, int, np.ndarray]]:
 
 
 def thinned(values: xr.DataArray, most: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """lon, lat and values at every so many nodes, and the last, so that a side has about `most` at the most."""
+    """The lon, lat and values at every so many nodes, and the last, so that a side has about `most` at the most."""
     rows, columns = (np.unique([*range(0, size, math.ceil(size / most)), size - 1]) for size in values.shape)
     return values["lon"].values[columns], values["lat"].values[rows], at_nodes(values, rows, columns)
 
 
 def at_nodes(values: xr.DataArray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """Some rows and columns of a map."""
+    """A map's values in some rows and columns."""
     out = np.empty((rows.size, columns.size), np.float32)
     for row, column, window in windows(values):
         r, c = (

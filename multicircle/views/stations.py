@@ -10,7 +10,7 @@ from ..models.intensity import SCALES
 
 
 class Recordings(NamedTuple):
-    """Of one measure, by station."""
+    """The recordings of one measure, by station."""
 
     recorded: np.ndarray
     predicted: np.ndarray

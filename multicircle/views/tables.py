@@ -21,7 +21,7 @@ class Tidy(NamedTuple):
     variable: str
     """A cube has the table if it has a variable whose name ends so."""
     rows: Callable[[xr.Dataset, str], pd.DataFrame]
-    """For one measure, and a cube of listed sites."""
+    """A function that gives the rows for one measure of a cube of listed sites."""
     needs: str
 
 
@@ -47,7 +47,7 @@ def _curves(cube: xr.Dataset, imt: str) -> pd.DataFrame:
 
 
 def _disaggregation(cube: xr.Dataset, imt: str) -> pd.DataFrame:
-    """Only the bins that have a share."""
+    """The rows of a disaggregation, for only the bins that have a share."""
     rows = _rows(of_measure(cube, imt, "_by_epsilon" if "epsilon" in cube.dims else "_disaggregation"), "share")
     rows = rows[rows["share"] > 0]
     bounds: dict[str, np.ndarray] = {}
@@ -87,7 +87,7 @@ def tables_in(cube: xr.Dataset) -> list[str]:
 
 
 def tidy_rows(cube: xr.Dataset, name: str, imts: list[str]) -> Iterator[pd.DataFrame]:
-    """In parts, site by site."""
+    """The rows of a tidy table, in parts, site by site."""
     if name == "stations":
         yield _stations(cube)
         return

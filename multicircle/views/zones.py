@@ -17,7 +17,7 @@ _WINDOW = (512, 1024)
 
 
 class Window(NamedTuple):
-    """Of a grid. Each node stands for the cell round it."""
+    """A rectangle of a grid. Each node stands for the cell round it."""
 
     rows: slice
     columns: slice
@@ -28,13 +28,13 @@ class Window(NamedTuple):
 
     @property
     def areas(self) -> np.ndarray:
-        """Km2, shape (lat, lon)."""
+        """The areas of the cells in km2, shape (lat, lon)."""
         return EARTH_RADIUS**2 * np.outer(
             np.diff(np.sin(np.radians(self.lat_edges))), np.diff(np.radians(self.lon_edges))
         )
 
     def with_rim(self, values: xr.DataArray) -> np.ndarray:
-        """Its values and one more node all round, which is NaN beyond the grid."""
+        """The window's values and one more node all round, which is NaN beyond the grid."""
         parts = (self.rows, self.columns)
         read = values[tuple(slice(max(0, each.start - 1), each.stop + 1) for each in parts)].values
         beyond = [(int(each.start == 0), int(each.stop == size)) for each, size in zip(parts, values.shape)]
@@ -81,7 +81,7 @@ class Zones:
                 self._highest_on_edge = np.fmax.reduce(values.take(end, axis), initial=self._highest_on_edge)
 
     def table(self) -> pd.DataFrame:
-        """From the highest zone that has a node down to the lowest."""
+        """The table of zones, from the highest that has a node down to the lowest."""
         present = np.flatnonzero(self._nodes)
         rows = np.arange(present[-1], present[0] - 1, -1) if present.size else present
         axes = np.array([_axes(np.concatenate(self._outlines[row])) for row in rows]).reshape(-1, 2)
@@ -111,7 +111,7 @@ def _rise_across_cells(rimmed: np.ndarray) -> np.ndarray:
 
 
 def _outline(window: Window, rimmed: np.ndarray, level: float) -> np.ndarray:
-    """(lon, lat) where each row and column of a window first and last reaches a level."""
+    """The (lon, lat) where each row and column of a window first and last reaches a level."""
     along_rows = _ends(rimmed[1:-1], window.lon, window.lon_edges, window.lat, level)
     along_columns = _ends(rimmed[:, 1:-1].T, window.lat, window.lat_edges, window.lon, level)
     return np.concatenate([along_rows, along_columns[:, ::-1]])

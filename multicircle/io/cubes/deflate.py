@@ -18,7 +18,7 @@ _LEVEL = 1  # of ISA-L, which is five times as fast as zlib at its lowest, for f
 
 
 class Shape(NamedTuple):
-    """Of a variable."""
+    """How a variable's values are stored in chunks."""
 
     dims: tuple[str, ...]
     chunks: tuple[int, ...]
@@ -55,7 +55,10 @@ def _shuffled(values: np.ndarray) -> np.ndarray:
 
 @cache
 def can_store() -> bool:
-    """It cannot where the wheels of h5py and netCDF4 bring HDF5 libraries of one name, as 3.11 and 1.7.2 do."""
+    """Whether h5py can write deflated chunks.
+
+    It cannot where its wheel and netCDF4's bring HDF5 libraries of one name, as 3.11 and 1.7.2 do.
+    """
     try:
         with h5py.File(io.BytesIO(), "w") as file:
             file.create_dataset("trial", (1,), "u1", chunks=(1,)).id.write_direct_chunk((0,), b"0")

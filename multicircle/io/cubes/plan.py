@@ -75,7 +75,7 @@ class Plan:
     def run(
         self, store: Callable[[Region, Values], _Stored], progress: Progress | None
     ) -> Iterator[tuple[Region, _Stored]]:
-        """`store` each tile on its worker, and yield what that returns."""
+        """Call `store` for each tile on its worker, and yield what that returns."""
         if not self.lazy:
             return
         done, lazy = 0, self.cube[self.lazy].reset_coords(drop=True)
@@ -95,7 +95,8 @@ def _count_and_store(
 
 
 def dropped_bits(digits: int | None) -> int:
-    """Of a float32's 23, leaving just enough for so many significant digits: within 0.5 x 10^-digits, relative."""
+    """How many of a float32's 23 bits can go while so many significant digits stay: within 0.5 x 10^-digits,
+    relative."""
     return max(0, 23 - math.ceil((digits or 7) * math.log2(10)))
 
 

@@ -21,7 +21,8 @@ _NO_EFFECT = (
     r"|pointsource_distance|ps_grid_spacing|collapse_level|intensity_measure_types|max_potential_paths|oversampling"
     r"|num_rlzs_disagg|epsilon_star|rlz_index|mosaic_model|cache|strict"
 )
-"""On the mean: they choose other outputs, share out the work, or are approximations that we do not need."""
+"""The keys that we pass over: they choose other outputs, share out the work, or are approximations that we do not
+need."""
 _UNSUPPORTED = (
     r"horiz_comp_to_geom_mean|shift_hypo|reqv.*|amplification_.*|override_vs30|site_labels|discard_trts|source_id"
     r"|source_nodes|smlt_branch|collapse_gsim_logic_tree|infer_occur_rates|tile_spec|exposure_file|floating_.*_step"
@@ -106,7 +107,7 @@ def _levels(text: str) -> dict[str, list[float]]:
 _FILES = ("sites_csv", "site_model_file", "source_model_file", "source_model_logic_tree_file", "gsim_logic_tree_file")
 _SEVERAL_FILES = ("site_model_file", "source_model_file")
 _FILE_ENDING = "_(file|csv|hdf5)$"
-"""Of a key that names a file. To OpenQuake the three are alike."""
+"""The ending of a key that names a file. To OpenQuake the three are alike."""
 _PARSERS: dict[str, Callable[[str], Any]] = {
     "description": str,
     "calculation_mode": _choice("classical"),

@@ -59,7 +59,10 @@ def _listed(job: Mapping[str, Any], reference: Mapping[str, float], *, overridde
 
 
 def _completed(rows: Sites, reference: Mapping[str, float]) -> Sites:
-    """With the reference values in the columns that it lacks. A basin depth of -999 stays the model's default."""
+    """A site model with the reference values in the columns that it lacks.
+
+    A basin depth of -999 stays the model's default.
+    """
     other = copy.copy(rows)
     other.ground = {name: np.full(len(rows), value, np.float32) for name, value in reference.items()} | rows.ground
     return other
@@ -93,7 +96,7 @@ def _joined(files: list[Sites]) -> Sites | None:
 
 
 def _where(job: Mapping[str, Any], given: Mapping[str, Any], listed: Sites | None) -> dict[str, Any]:
-    """`listed` are the job's own sites, or else the rows of its site model."""
+    """The keywords that say where to compute. `listed` are the job's own sites, or else the rows of its site model."""
     if len(ways := [key for key in ("sites", "sites_csv", "region") if job.get(key) is not None]) > 1:
         raise InputError(f"give only one of {' and '.join(ways)}")
     if "sites" in given:

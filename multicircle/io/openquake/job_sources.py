@@ -15,7 +15,10 @@ from .sources import sources_of
 
 
 def job_sources(path: Path, job: Mapping[str, Any], regions: set[str], problems: Problems) -> SourceModel | None:
-    """None if there are problems. `regions` gains the tectonic regions of all its sources, even of those refused."""
+    """A job's mean source model, or None if there are problems.
+
+    `regions` gains the tectonic regions of all its sources, even of those refused.
+    """
     sets, tree = _tree(path, job, problems)
     files: dict[str, list[Source]] = {}
     for branch in (branch for branch_set in sets for branch in branch_set.branches):
@@ -42,7 +45,7 @@ def job_sources(path: Path, job: Mapping[str, Any], regions: set[str], problems:
 
 
 def _tree(path: Path, job: Mapping[str, Any], problems: Problems) -> tuple[list[BranchSet], Path]:
-    """Its sets, and the file that holds them."""
+    """The branch sets of a job's source tree, and the file that holds them."""
     if ("source_model_file" in job) == ("source_model_logic_tree_file" in job):
         problems.add("it needs either source_model_logic_tree_file or source_model_file", path)
         return [], path

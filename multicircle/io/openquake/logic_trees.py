@@ -31,7 +31,7 @@ _LABELS = ("branchSetID", "uncertaintyType", "applyToTectonicRegionType")
 
 
 def _branch_sets(path: Path) -> Iterator[tuple[str, Element]]:
-    """Each with its id."""
+    """The branch sets of a logic tree, each with its id."""
     root = parse_xml(read_text(path, SOURCE_BYTES))
     tree = child(root, "logicTree")
     for level in tree:
@@ -119,13 +119,16 @@ def _changed(kind: str, values: list[float], law: Magnitudes) -> Magnitudes:
 class ModelBranch(NamedTuple):
     model: Model
     weights: dict[str, float]
-    """By measure, and a "default"."""
+    """The branch's weights by measure, with a "default"."""
 
 
 def model_tree(
     path: Path, is_wanted: Callable[[str], bool], imts: tuple[str, ...], problems: Problems
 ) -> dict[str, list[ModelBranch]]:
-    """By tectonic region. One whose set has problems has no branches."""
+    """Read the branches of a ground-motion logic tree, by tectonic region.
+
+    One whose set has problems has no branches.
+    """
     regions: dict[str, list[ModelBranch]] = {}
     for name, element in _branch_sets(path):
         region, place = element.get("applyToTectonicRegionType", "*"), f"{path}: branch set {name!r}"
@@ -165,7 +168,7 @@ def _weights(branch: Element) -> dict[str, float]:
 
 
 def stated_model(text: str, keywords: dict[str, str], folder: Path) -> Model:
-    """From a class's name, or from TOML with the name in brackets and its keywords below."""
+    """The model that a job states, as a class's name, or as TOML with the name in brackets and its keywords below."""
     name = text.strip()
     if name.startswith("["):
         first, _, rest = name.partition("\n")

@@ -1,4 +1,4 @@
-"""NRML's distributions of magnitudes."""
+"""Reading NRML's magnitude-frequency distributions."""
 
 import itertools
 from xml.etree.ElementTree import Element

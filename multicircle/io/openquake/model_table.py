@@ -71,7 +71,7 @@ def _by_measure(file: h5py.File, group: str, distances: int, magnitudes: int) ->
 
 
 def _array(file: h5py.File, name: str, shape: tuple[int | None, ...]) -> np.ndarray:
-    """None in `shape` is any length."""
+    """Read one array of a table, and check its shape, in which None is any length."""
     dataset = file.get(name)
     if not isinstance(dataset, h5py.Dataset) or dataset.dtype.kind not in "fiu":
         raise InputError(f"it has no numbers named {name}")

@@ -33,7 +33,7 @@ _ATTRIBUTES = {
     "planarSurface": ("strike", "dip"),  # its corners say the same
     "pos|posList|Point|LineString|Polygon": ("srsName", "srsDimension"),
 }
-"""Those that are read, refused where they are met, or change nothing."""
+"""The XML attributes that are read, are refused where they are met, or change nothing."""
 
 
 def check_attributes(root: Element) -> None:
@@ -65,7 +65,10 @@ def value(parent: Element, tag: str) -> float:
 
 
 def values(parent: Element, tag: str) -> list[float]:
-    """As in OpenQuake, brackets and commas count as spaces, but not where a comma could be a decimal mark."""
+    """The numbers in an element's text.
+
+    As in OpenQuake, brackets and commas count as spaces, but not where a comma could be a decimal mark.
+    """
     text, name = child(parent, tag).text or "", tag.rpartition("/")[2]
     is_one_position = name == "pos" and len(text.split()) == 1
     if re.search(r"\d,\d", text) and "." not in text and not is_one_position:

@@ -64,7 +64,7 @@ def simple_fault(parent: Element) -> Keys:
 
 
 def complex_fault(parent: Element) -> list[Edge]:
-    """Its edges, from the top down."""
+    """The edges of a complex fault, from the top down."""
     geometry = child(parent, "complexFaultGeometry")
     only(geometry, _EDGES)
     edges = [child(geometry, _EDGES[0]), *geometry.findall(_EDGES[1]), child(geometry, _EDGES[2])]

@@ -26,7 +26,7 @@ def event_keys(root: Element) -> Keys:
 
 
 def correction_keys(text: str) -> Keys:
-    """source.txt has a line of key=value for each thing that it changes in event.xml."""
+    """Read source.txt, which has a line of key=value for each thing that it changes in event.xml."""
     fields = {}
     for index, line in enumerate(text.split("\n"), 1):
         line = line.strip()

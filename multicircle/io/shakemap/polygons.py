@@ -66,7 +66,7 @@ def strands_of(rings: Sequence[object]) -> list[list[list[list[float]]]]:
 
 
 def _without_repeats(ring: np.ndarray) -> np.ndarray:
-    """Also without the point that closes it."""
+    """A polygon without its repeated points, the one that closes it included."""
     differs_from_next = (ring != np.roll(ring, -1, axis=0)).any(axis=1)
     return ring[differs_from_next]
 
@@ -74,7 +74,7 @@ def _without_repeats(ring: np.ndarray) -> np.ndarray:
 class _Split(NamedTuple):
     start: int
     slope: float
-    """Of its top and bottom edges: km of depth per km along them."""
+    """The slope of the top and bottom edges, in km of depth per km along them."""
 
 
 def _edges(ring: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

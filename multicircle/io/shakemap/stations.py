@@ -79,7 +79,7 @@ def from_json(document: Any) -> Iterator[_Station]:
 
 
 def rows_of(stations: Iterator[_Station], notes: Counter[str]) -> list[dict[str, object]]:
-    """In g and cm/s. `notes` counts what is not used."""
+    """A row for each channel of a ShakeMap station list, in g and cm/s. `notes` counts what is not used."""
     rows, faults, instruments = [], {}, set()
     for station in stations:
         if any(str(kind).lower() in _FELT for kind in station.kinds):
@@ -97,7 +97,7 @@ def rows_of(stations: Iterator[_Station], notes: Counter[str]) -> list[dict[str,
 
 
 def table_of(rows: list[dict[str, object]], notes: Counter[str]) -> pd.DataFrame:
-    """With the units in the headers."""
+    """The channels' rows as a table with the units in its headers. It warns of all that is not used."""
     if not rows:
         raise InputError(
             "it has only felt reports, which are not used" if notes["felt reports"] else "it has no recordings"
@@ -134,7 +134,8 @@ def _channels(station: _Station, notes: Counter[str]) -> Iterator[dict[str, obje
 
 
 def _measure(name: str) -> str | None:
-    """None for one that no model gives, such as a duration. Both psa03 and psa0p3 are SA(0.3)."""
+    """Our name for an amplitude, or None for one that no model gives, such as a duration. psa03 and psa0p3 are
+    SA(0.3)."""
     name = {"acc": "pga", "vel": "pgv"}.get(name.lower(), name.lower())
     if tenths := re.fullmatch(r"psa(\d+)", name):
         name = f"sa({int(tenths[1]) / 10})"

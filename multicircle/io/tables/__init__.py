@@ -27,14 +27,14 @@ class Table:
     headers: dict[str, str]
     """Each column's header, as typed."""
     all_headers: frozenset[str] = frozenset()
-    """Those of other columns too, as `header_key` spells them."""
+    """The headers of all columns, recognised or not, as `header_key` spells them."""
     others: Sequence[tuple[str, pd.Series]] = ()
     """The columns that are not recognised, as text, with their headers."""
 
     unreadable: Mapping[str, pd.Series] = field(default_factory=dict)
-    """By column and line, the cells that should be numbers and are words. They are NaN in `rows`."""
+    """The cells that should be numbers and are words, by column and line. They are NaN in `rows`."""
     faults: dict[int, str] | None = None
-    """If there is one, the rows that are refused are noted in it by their line, and no error is raised."""
+    """If this is a dict, refused rows are noted in it by their line, and no error is raised."""
 
     def refuse(self, bad: np.ndarray | pd.Series, problem: Callable[[pd.Series], str]) -> None:
         """Raise for the first row that is `bad`, if any; or note them all in `faults`."""
@@ -45,7 +45,7 @@ class Table:
             self.faults.setdefault(self.rows.index[index], problem(row))
 
     def require_numbers(self, *names: str) -> None:
-        """No cell of these columns may hold a word."""
+        """Refuse the rows that hold a word in any of these columns."""
         for name in (name for name in names if name in self.unreadable):
             cells, header = self.unreadable[name], self.headers[name].strip()
             self.refuse(self.rows.index.isin(cells.index), partial(_no_number, header, cells))

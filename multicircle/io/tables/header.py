@@ -43,7 +43,7 @@ ALIASES = {
 """Other headers for a column, as `header_key` spells them, best first."""
 
 Recogniser = Callable[[str], tuple[str, int] | None]
-"""From a header to the column it names and its rank, 0 being the best; None for a column of no interest."""
+"""A function from a header to the column it names and its rank, 0 being the best; None for a column of no interest."""
 
 _SEPARATORS = (",", "\t", ";", "|", " ")
 _HEADER_WITHIN = 100  # lines
@@ -89,7 +89,7 @@ def _cells(line: str, separator: str) -> list[str]:
 
 
 def layout_without_header(text: str, names: tuple[str, ...]) -> Layout | None:
-    """For a table whose first line is numbers: the first so many of `names`, and at least two."""
+    """The layout of a table whose first line is numbers. Its columns are the first so many of `names`, at least two."""
     start = re.match(r"(?:[ \t,;]*(?:#.*)?\n)*", text)
     offset = start.end() if start else 0
     line = text[offset : offset + 1000].partition("\n")[0].rstrip(",;\t ")

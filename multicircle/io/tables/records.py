@@ -35,7 +35,7 @@ _DISTANCES = ("rm", "repi", "rhypo", "rjb", "rrup", "ry0")
 _UNITS = dict.fromkeys((*_DISTANCES, "rx", "zhyp", "ztor", "width", "length_ahead", "length_behind", "length"), "km")
 _UNITS |= {"z1p5": "m", "lowest_frequency": "Hz", "strike": "deg", "dip": "deg", "rake": "deg"}
 _OTHER_VS30 = {"vs30_measured": ("measuredvs30",), "vs30_map": ("vs30mpscamap",), "vs30_slope": ("vs30mpsslope",)}
-"""gmprocess's columns, best first."""
+"""The columns in which gmprocess gives a Vs30, best first."""
 _NUMBERS = (*_OF_EVENT, *_UNITS, *GROUND_NUMBERS, "lon", "lat", "hanging_wall", "highpass")
 _TEXT = (
     "record",

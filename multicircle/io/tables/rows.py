@@ -19,9 +19,9 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
 class Rows(NamedTuple):
     recognised: pd.DataFrame
     others: pd.DataFrame
-    """By their place."""
+    """The columns that are not recognised, by their place in the file."""
     unreadable: dict[str, pd.Series]
-    """By column and line, the cells that should be numbers and are words. They are NaN in `recognised`."""
+    """The cells that should be numbers and are words, by column and line. They are NaN in `recognised`."""
 
 
 def read_rows(body: bytes, layout: Layout, text: Collection[str]) -> Rows:

@@ -17,7 +17,7 @@ from .header import header_key, recogniser, stated_unit
 
 MISSING_MARKS = (-888, -999, -9999, -99999, -999999)
 GROUND_NUMBERS = {"vs30": "m/s", "z1pt0": "m", "z2pt5": "km", "z2p5": "m"}
-"""With the unit that each has unless its header says otherwise."""
+"""The site parameters that are numbers, with the unit that each has unless its header says otherwise."""
 GROUND_SWITCHES = ("vs30measured", "backarc")
 _SWITCH_WORDS = {"1": 1, "true": 1, "yes": 1, "measured": 1, "0": 0, "false": 0, "no": 0, "inferred": 0, "": np.nan}
 _VS30_TYPES = {r".*(infer|estimat|proxy|slope|not.measured|unmeasured).*": "inferred", r"measured.*": "measured"}
@@ -127,7 +127,10 @@ def check_vs30(table: Table) -> None:
 
 
 def check_site_parameters(table: Table) -> dict[str, str]:
-    """The same for the others, which few models read. So a wrong value only becomes NaN, and its cause is returned."""
+    """Check the site parameters other than Vs30.
+
+    Few models read them, so a wrong value only becomes NaN, and its cause is returned.
+    """
     rows, causes = table.rows, {}
     for name in rows.columns.intersection(["z1pt0", "z2pt5", "z2p5", *GROUND_SWITCHES]):
         faults: dict[int, str] = {}

@@ -14,11 +14,11 @@ _FOLDER = Path(__file__).parent
 
 
 def page(content: dict[str, object]) -> str:
-    """`content` has the names that page.html uses. All of its text is escaped."""
+    """Fill in the report's page. `content` has the names that page.html uses. All of its text is escaped."""
     from xstatic.pkg import leaflet
 
     def asset(path: Path) -> Markup:
-        """Without its references to other files, none of which the page uses."""
+        """The text of a script or style sheet, without its references to other files, none of which the page uses."""
         text = re.sub(r"//# sourceMappingURL=.*", "", path.read_text("utf-8"))
         return Markup(re.sub(r"[\w-]+: *url\([^)]*\);", "", text) if path.suffix == ".css" else text)
 

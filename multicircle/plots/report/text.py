@@ -31,7 +31,7 @@ class Table(NamedTuple):
 
 
 def _count(value: float, digits: int = 3) -> str:
-    """So many digits, which is more than such a figure deserves."""
+    """Write a number of people to so many digits, which is more than such a figure deserves."""
     if np.isnan(value):
         return ""
     return f"{value:.1f}" if 0 < value < 10 else f"{float(f'{value:.{digits}g}'):,.0f}"
@@ -133,7 +133,7 @@ def place_table(
 
 
 def method(cube: xr.Dataset, step: int, files: Sequence[str], words: Words) -> list[tuple[str, str]]:
-    """How it was made."""
+    """The paragraphs that say how a cube was made."""
     attrs, earthquake = cube.attrs, []
     if rupture := rupture_of(cube):
         place = legends.in_degrees(rupture.lon, "EW"), legends.in_degrees(rupture.lat, "NS")
