@@ -13,7 +13,7 @@ from scipy import linalg
 from scipy.spatial.distance import cdist
 
 import multicircle as mc
-from multicircle.recordings.correlation import ADAPTIVE, RANGES
+from multicircle.conditioning.correlation import ADAPTIVE, RANGES
 from multicircle.sources.frame import unit_vectors
 
 from .measure import Result, in_turn, process, ratios, scaled, timed

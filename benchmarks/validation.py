@@ -11,6 +11,9 @@ import numpy as np
 import pandas as pd
 
 import multicircle as mc
+from multicircle.calibration.comparison import compare
+from multicircle.calibration.residuals import Residuals, residuals
+from multicircle.conditioning.stations import USED
 from multicircle.io.stations import read_records
 from multicircle.models import named_model
 from multicircle.models.measures import period
@@ -18,14 +21,11 @@ from multicircle.models.metrics import RM
 from multicircle.plots.canvas import canvas, log_axes, panels
 from multicircle.plots.comparison import draw_attenuation
 from multicircle.plots.residuals import against_distance
-from multicircle.recordings.comparison import compare
-from multicircle.recordings.residuals import Residuals, residuals
-from multicircle.recordings.stations import USED
 from multicircle.views.layers import of_measure
 from multicircle.views.stations import recordings
 
 from .measure import ROOT
-from .pictures import draw_walk_throughs
+from .pictures import draw_lattice, draw_walk_throughs
 from .workloads import BA08, NGA_WEST2, WENCHUAN
 
 DOCS = ROOT / "docs"
@@ -175,6 +175,7 @@ def main() -> None:
         stations = read_records(data / "wenchuan/stations.csv", rupture)
         draw_attenuation(figure, compare(rupture, models, None, ("PGA",), stations), ("PGA",))
     draw_walk_throughs(data, folder)
+    draw_lattice(folder)
     page = DOCS / "validation.md"
     text = page.read_text("utf-8")
     tables = {"Records": table(results), "Earthquake": conditioning_table(data), "Rupture": inference_table(data)}

@@ -1,5 +1,6 @@
 import ast
 import re
+from collections import Counter
 
 import multicircle as mc
 from tests.conftest import ROOT
@@ -10,7 +11,8 @@ LAYERS = [
     {"sources"},
     {"models"},
     {"grids"},
-    {"hazard", "recordings"},
+    {"calibration"},
+    {"psha", "conditioning"},
     {"views"},
     {"io"},
     {"plots"},
@@ -62,9 +64,20 @@ def test_models_use_no_private_attribute_of_another_object():
         assert [n.attr for n in private if getattr(n.value, "id", "") != "self" and n.attr != "_replace"] == [], parts
 
 
-def test_hazard_is_a_function_whatever_is_imported_first(python):
-    script = "from multicircle.hazard.cube import hazard_cube; import multicircle as mc; print(mc.hazard.__name__)"
-    assert python("-c", script).out == "hazard\n"
+def test_no_folder_has_the_name_of_a_public_function():
+    assert {parts[0] for parts, _ in modules()}.isdisjoint(mc.__all__)
+
+
+def test_the_methods_of_hazard_build_on_each_other_one_way():
+    for parts, tree in modules("psha"):
+        imported = {node.module.partition(".")[0] for node in ast.walk(tree) if getattr(node, "module", None)}
+        if parts[1] not in ("cube", "tiles", "lattice"):
+            assert imported.isdisjoint({"fast", "lattice"}), parts
+
+
+def test_a_class_name_has_one_meaning():
+    names = Counter(node.name for _, tree in modules() for node in ast.walk(tree) if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_every_public_name_loads_and_is_in_the_manual():

@@ -1,5 +1,7 @@
 """Questions put to a cube, which may be in memory, lazy, or a file."""
 
+from __future__ import annotations  # so that help() shows the aliases by name
+
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,7 +19,26 @@ Cube: TypeAlias = xr.Dataset | xr.DataArray | FilePath
 
 
 def query(cube: Cube, lon: float, lat: float) -> dict[str, Any]:
-    """All that a cube holds at its node or site nearest a place, as plain values that JSON can take."""
+    """Look up all that a cube holds at its node or site nearest a place.
+
+    Parameters
+    ----------
+    cube : Dataset, DataArray or path
+        A result of `scenario` or `hazard`, or its file.
+    lon, lat : float
+        Degrees.
+
+    Returns
+    -------
+    dict
+        Plain values, which JSON can take.
+
+    Examples
+    --------
+    >>> cube = mc.scenario(mc.Rupture(7.0, 103.0, 31.0, strike=45), spacing=0.1, imts="PGA")
+    >>> mc.query(cube, 103.5, 31.0)["vs30"]
+    760.0
+    """
     with opened(cube) as data:
         return site_report(data, lon, lat)
 

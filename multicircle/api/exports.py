@@ -1,5 +1,7 @@
 """Results in the formats of other programs."""
 
+from __future__ import annotations  # so that help() shows the aliases by name
+
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
@@ -22,15 +24,15 @@ from ..views import layers, tables
 from .cubes import Cube, opened
 
 if TYPE_CHECKING:
-    from ..recordings.comparison import Comparison
-    from ..recordings.residuals import Residuals
+    from ..calibration.comparison import Comparison
+    from ..calibration.residuals import Residuals
 
 _TABLES, _CONTOURS, _RASTERS = (".csv", ".xlsx"), (".geojson", ".json"), (".tif", ".tiff")
 _BYTES_PER_CELL = 9
 
 
 def export(
-    result: "Cube | pd.DataFrame | Rupture | Residuals | Comparison",
+    result: Cube | pd.DataFrame | Rupture | Residuals | Comparison,
     path: FilePath,
     *,
     imts: Measures = None,
@@ -39,14 +41,37 @@ def export(
     table: str | None = None,
     format: str = "png",
 ) -> list[str]:
-    """Write a result for other programs, and return the names of the layers or files written.
+    """Write a result for other programs.
 
-    A cube becomes a GeoTIFF (.tif), contours at `levels` (.geojson) or a table (.csv, .xlsx), of the measures and
-    variables in `imts`. `table` chooses a tidy one in place of the row per site: "uhs", "curves", "disaggregation",
-    "sources", "earthquakes" or "stations". A workbook of listed sites gets a sheet for each that the cube has.
+    Parameters
+    ----------
+    result : cube, Rupture, DataFrame, Residuals or Comparison
+        A cube or its file, a rupture, or the result of `fit`, `residuals` or `compare`.
+    path : path
+        Its ending says what to write. A cube becomes a GeoTIFF (.tif), contours (.geojson) or a table (.csv, .xlsx). A
+        rupture becomes .toml, and a fit .csv or .xlsx. The other results become a folder of tables and figures.
+    imts : str, float or list of them, optional
+        The measures and other variables to write. The default suits the format.
+    return_periods : float or list of float, optional
+        Which return periods of a hazard cube, in years.
+    levels : array_like, optional
+        The contours' levels, in the measure's unit.
+    table : str, optional
+        A tidy table in place of the row per site: "uhs", "curves", "disaggregation", "sources", "earthquakes" or
+        "stations". By default, a workbook of listed sites gets a sheet for each that the cube has.
+    format : {"png", "svg", "pdf"}, default "png"
+        The format of a folder's figures.
 
-    A rupture becomes .toml, and a table from `fit` .csv or .xlsx. The result of `residuals` or `compare` becomes a
-    folder of tables, and of figures in `format`.
+    Returns
+    -------
+    list of str
+        The names of the layers or files written.
+
+    Examples
+    --------
+    >>> cube = mc.scenario(mc.Rupture(7.0, 103.0, 31.0, strike=45), spacing=0.1, imts="PGA")
+    >>> len(mc.export(cube, "pga.geojson", levels=[0.05, 0.1, 0.2]))
+    1
     """
     path = Path(path)
     if isinstance(result, tuple):
@@ -138,7 +163,7 @@ def _usual_names(cube: xr.Dataset, suffix: str) -> list[str]:
     return maps[:1] if suffix in _CONTOURS else maps
 
 
-def _export_folder(result: "Residuals | Comparison", folder: Path, format: str) -> list[str]:
+def _export_folder(result: Residuals | Comparison, folder: Path, format: str) -> list[str]:
     from ..plots import canvas
     from .figures import figures_of
 

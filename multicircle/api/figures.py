@@ -1,5 +1,7 @@
 """Figures of cubes, residuals and comparisons."""
 
+from __future__ import annotations  # so that help() shows the aliases by name
+
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
@@ -9,7 +11,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, unknown
-from ..grids.sites import Grid, Sites
+from ..grids.sites import Grid, Sites, checked_region
 from ..io.cubes.plan import inputs_of
 from ..io.output import check_output, replacing
 from ..io.stations import is_station_list, read_stations
@@ -25,15 +27,15 @@ from ..views.frames import Extent, whole_extent
 from .cubes import Cube, opened
 
 if TYPE_CHECKING:
-    from ..recordings.comparison import Comparison
-    from ..recordings.residuals import Residuals
+    from ..calibration.comparison import Comparison
+    from ..calibration.residuals import Residuals
 
 _KINDS = ("map", "sigma", "residuals", "spectrum", "uhs", "curves", "disaggregation")
 _MOST_CURVES = 6
 
 
 def plot(
-    result: "Cube | Rupture | Residuals | Comparison",
+    result: Cube | Rupture | Residuals | Comparison,
     path: FilePath | None = None,
     *,
     kind: str | None = None,
@@ -43,16 +45,49 @@ def plot(
     site: str | int | None = None,
     sites: Sites | pd.DataFrame | FilePath | None = None,
     title: str | None = None,
-    boundaries: "Shapes | None" = None,
+    boundaries: Shapes | None = None,
     region: Sequence[float] | None = None,
     language: str | None = None,
 ) -> Figure:
-    """Draw a cube, or the result of `infer_rupture`, `residuals` or `compare`. A `path` saves it as PNG, SVG or PDF.
+    """Draw a result.
 
-    For a cube, `kind` is "map", "sigma" (a map too) or "residuals" (of its stations). Or it is "spectrum", "uhs",
-    "curves" or "disaggregation", which are of one place: `at` (lon, lat), or a listed `site` by name or number. `imts`
-    names measures or other variables. A map shows `region` (west, east, south, north), with any `sites` and
-    `boundaries`, in the `language` "en" or "zh". For other results, `kind` is the name of one of their figures.
+    Parameters
+    ----------
+    result : cube, Rupture, Residuals or Comparison
+        A cube or its file, or the result of `infer_rupture`, `residuals` or `compare`.
+    path : path, optional
+        Where to save the figure, as .png, .svg or .pdf.
+    kind : str, optional
+        For a cube: "map", "sigma" (a map too) or "residuals" (of its stations); or for one place, "spectrum", "uhs",
+        "curves" or "disaggregation". For other results, the name of one of their figures.
+    imts : str, float or list of them, optional
+        The measures or other variables to draw, a panel each.
+    return_periods : float or list of float, optional
+        Which return periods of a hazard cube, in years.
+    at : (lon, lat), optional
+        The place of a spectrum or of curves, in degrees.
+    site : str or int, optional
+        That place as a listed site, by name or number.
+    sites : Sites, DataFrame or path, optional
+        Places to mark on a map.
+    title : str, optional
+        By default, the name of the earthquake or of the source model.
+    boundaries : path or GeoDataFrame, optional
+        Lines or polygons to draw, such as districts.
+    region : (west, east, south, north), optional
+        The part of a map to show, in degrees.
+    language : {"en", "zh"}, optional
+        By default, that of the title.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+
+    Examples
+    --------
+    >>> cube = mc.scenario(mc.Rupture(7.0, 103.0, 31.0, strike=45), spacing=0.1, imts="PGA")
+    >>> figure = mc.plot(cube, "pga.png", title="A magnitude 7")
     """
     form = canvas.picture_format(path) if path else ""
     with canvas.styled():
@@ -101,7 +136,7 @@ def marked_sites(sites: Sites | pd.DataFrame | FilePath | None) -> Sites | None:
     return marked
 
 
-def read_boundaries(given: "Shapes | None", name_field: str | None = None) -> Features | None:
+def read_boundaries(given: Shapes | None, name_field: str | None = None) -> Features | None:
     if given is None and name_field is not None:
         raise InputError("`name_field` goes with `boundaries`")
     return None if given is None else read_features(given, name_field=name_field)
@@ -110,9 +145,7 @@ def read_boundaries(given: "Shapes | None", name_field: str | None = None) -> Fe
 def _extent(cube: xr.Dataset, region: Sequence[float] | None) -> Extent | None:
     if region is None:
         return None
-    if len(region) != 4:
-        raise InputError("`region` must be west, east, south and north")
-    grid, whole = Grid(*region[:4]), whole_extent(cube)  # type: ignore[arg-type]
+    grid, whole = Grid(*checked_region(region)), whole_extent(cube)
     turns = 360 * round((whole[0] + whole[1] - grid.west - grid.east) / 720)
     return grid.west + turns, grid.east + turns, grid.south, grid.north
 
@@ -127,26 +160,26 @@ def _map_layers(cube: xr.Dataset, kind: str, names: list[str], years: list[float
 
 
 def _draw_rupture(figure: Figure, rupture: Rupture, title: str | None) -> None:
+    from ..conditioning.inference import InferredRupture
     from ..plots.stations import draw_inference
-    from ..recordings.inference import InferredRupture
 
     if not isinstance(rupture, InferredRupture) or rupture.evidence is None:
         raise InputError("only the result of infer_rupture can be drawn; to see another rupture, draw its scenario")
     draw_inference(figure, rupture, title)
 
 
-def figures_of(result: "Residuals | Comparison") -> dict[str, Callable[[Figure], None] | str]:
+def figures_of(result: Residuals | Comparison) -> dict[str, Callable[[Figure], None] | str]:
     """A result's figures by name: each a function that draws it, or the reason why there is none."""
+    from ..calibration.comparison import Comparison
     from ..plots.comparison import comparison_figures
     from ..plots.residuals import residual_figures
-    from ..recordings.comparison import Comparison
 
     return comparison_figures(result) if isinstance(result, Comparison) else residual_figures(result)
 
 
-def _drawing_of(result: "Residuals | Comparison", kind: str | None) -> Callable[[Figure], None]:
+def _drawing_of(result: Residuals | Comparison, kind: str | None) -> Callable[[Figure], None]:
+    from ..calibration.comparison import Comparison
     from ..plots.comparison import draw_together
-    from ..recordings.comparison import Comparison
 
     if kind is None and isinstance(result, Comparison):
         return lambda figure: draw_together(figure, result)

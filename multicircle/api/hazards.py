@@ -1,9 +1,11 @@
 """The public function for probabilistic seismic hazard analysis (PSHA)."""
 
+from __future__ import annotations  # so that help() shows the aliases by name
+
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -12,18 +14,20 @@ from numpy.typing import ArrayLike
 from ..errors import InputError, Problems, number, unknown, warn
 from ..grids.site_model import SiteModel
 from ..grids.sites import Sites
-from ..hazard.branches import LEAST_RATE
-from ..hazard.cube import hazard_cube
-from ..hazard.settings import Columns, Region, Settings, checked_list, in_years
 from ..io.sources import read_sources, source_model
 from ..models import measures
 from ..models.measures import Measures
 from ..provenance import FilePath
+from ..psha.cube import hazard_cube
+from ..psha.model_groups import LEAST_RATE
+from ..psha.settings import Columns, Region, Settings, checked_list, in_years
 from ..sources.model import SourceModel
 from ..sources.parts import Steps
 from .models import Models
 from .places import Vs30, Where, places
 from .regions import Distance, regions_of
+
+Sources: TypeAlias = SourceModel | Sequence[Mapping[str, Any]] | FilePath
 
 _SHORT_LIST = 20
 """Lists of up to this many sites get the direct sum by default, but in a job, whose ruptures are many, only for
@@ -31,7 +35,7 @@ return periods beyond the fast method's bounds."""
 
 
 def hazard(
-    sources: SourceModel | Sequence[Mapping[str, Any]] | FilePath,
+    sources: Sources,
     sites: Where = None,
     vs30: Vs30 = None,
     model: Models | None = None,
@@ -61,18 +65,80 @@ def hazard(
     site_parameters: Mapping[str, float] | None = None,
     site_model: SiteModel | None = None,
 ) -> xr.Dataset:
-    """Hazard maps per return period (years) as a lazy Dataset. Sites, Vs30 and measures are as in `scenario`.
+    """Compute hazard maps, curves and spectra: classical probabilistic seismic hazard analysis (PSHA).
 
-    `sources` is a source model, its file, or a list of dicts with the keys of the TOML format. `model` is one model or
-    a mapping to weights that sum to 1. It and `max_distance` may also be mappings by tectonic region, with a "default";
-    without them, the source file's settings hold, or else the multi-circle model and 300 km. That distance is each
-    model's own, unless `max_distance_on` is "rrup". `levels` are in g and `pgv_levels` in cm/s. `truncation` is in
-    sigmas: None for none, 0 for the median alone. `exact` chooses the direct sum over the fast method, and by default
-    does so for lists of up to 20 sites, outside a job. The fast method interpolates a fine grid from a lattice, unless
-    `per_site`. Distances and steps are km.
+    Parameters
+    ----------
+    sources : SourceModel, path or list of dict
+        A source model, its file, or dicts with the keys of the TOML format.
+    sites : Grid, Sites, DataFrame or path, optional
+        Where to compute. By default, a grid from `region` and `spacing`.
+    vs30 : float, DataArray, Sites or path, optional
+        Vs30 in m/s: one number, a raster, or a site model whose nearest row counts. A listed site's own comes first.
+        The default is rock, 760 m/s.
+    model : str, path, DataFrame, list or dict, optional
+        One ground-motion model (GMPE), as in `scenario`, or a dict of weights that sum to 1, or a dict of either by
+        tectonic region, with a "default". By default the source file's, or else "multi-circle".
+    imts : str, float or list of them, optional
+        Intensity measures, such as "PGA", "PGV", "SA(1.0)" or a period in s. By default, all that the model has.
+    vs30_fill : float, optional
+        Vs30 in m/s for the sites that have none. Without it, their results are NaN.
+    return_periods : array_like or str, default (475, 2475)
+        Years, or text such as "10%/50" for a chance of 10 % in 50 years.
+    curves : bool, default False
+        Whether to keep the annual rate of exceeding every level.
+    levels : array_like, optional
+        The curves' levels in g, or in cm/s if PGV is the only measure. By default 85, from 0.00001 to 10 g.
+    pgv_levels : array_like, optional
+        PGV's levels in cm/s. By default, 100 times `levels`.
+    truncation : float or None, default 3
+        The sigmas at which the scatter is cut off on both sides: None for nowhere, 0 for the median alone.
+    max_distance : float, list or dict, optional
+        Km beyond which a rupture is left out: a number, (magnitude, km) pairs, or a dict of either by tectonic region.
+        By default the source file's, or else 300.
+    exact : bool, optional
+        Whether to sum over all ruptures directly, and not by the fast method. By default, for lists of up to 20 sites
+        outside a job.
+    per_site : bool, default False
+        Whether to compute every node of a fine grid, and not interpolate from a lattice.
+    disaggregate : bool, default False
+        Whether to split the rate at each map value by magnitude, distance, epsilon and source. For listed sites.
+    magnitude_bins, distance_bins, epsilon_bins : float or array_like, optional
+        The disaggregation's bins, each a width or a list of edges. By default 0.2, 10 km and 1.
+    area_step : float, default 5
+        Km between the points of an area source; OpenQuake's `area_source_discretization`.
+    rupture_step : float, default 1
+        Km between the ruptures that float on a simple fault; OpenQuake's `rupture_mesh_spacing`.
+    magnitude_step : float, default 0.1
+        The width of a magnitude bin; OpenQuake's `width_of_mfd_bin`.
+    mesh_step : float, default 5
+        Km between the nodes of a complex fault; OpenQuake's `complex_fault_mesh_spacing`.
+    max_distance_on : {"rrup"}, optional
+        Measure `max_distance` as Rrup, as OpenQuake does. By default, it is each model's own distance.
+    min_distance : float, default 0
+        Km. A site nearer than this to a rupture is taken to be this far away.
+    region : (west, east, south, north), optional
+        The grid's edges in degrees. By default, 200 km round the source.
+    spacing : float or str, optional
+        Degrees between nodes, or text such as "30s". By default a Vs30 raster's, or else 30 arc-seconds.
+    site_parameters : dict, optional
+        Values for the sites that have none: z1pt0 (m), z2pt5 (km), vs30measured and backarc (1 or 0).
+    site_model : SiteModel, optional
+        A job's site model, as `read_job` gives it. It serves the sites for which the keywords above give nothing.
 
-    A return period may be text such as "10%/50". `disaggregate` is for listed sites. Each kind of its bins is a width
-    or a list of edges.
+    Returns
+    -------
+    xarray.Dataset
+        A lazy cube of `pga` and `sa` in g and `pgv` in cm/s by return period, with any curves in annual rates.
+
+    Examples
+    --------
+    >>> law = {"type": "gutenberg-richter", "a": 4.0, "b": 1.0, "min": 5.0, "max": 7.0}
+    >>> source = {"type": "point", "lon": 103, "lat": 31, "top_depth": 0, "bottom_depth": 20, "magnitudes": law}
+    >>> source["planes"] = {"strike": 45, "dip": 90, "rake": 0}
+    >>> cube = mc.hazard([source], mc.Sites([103.3], [31.0]), imts="PGA", return_periods=[475, 2475])
+    >>> cube.pga.dims
+    ('return_period', 'site')
     """
     zones = _as_source_model(sources)
     regions = regions_of(zones, model, max_distance)
@@ -107,7 +173,7 @@ def hazard(
     return hazard_cube(zones, regions, where.sites, where.ground, settings, bins=bins if disaggregate else None)
 
 
-def _as_source_model(given: SourceModel | Sequence[Mapping[str, Any]] | FilePath) -> SourceModel:
+def _as_source_model(given: Sources) -> SourceModel:
     if isinstance(given, str | os.PathLike):
         return read_sources(given)
     if isinstance(given, list | tuple):

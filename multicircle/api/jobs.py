@@ -1,5 +1,7 @@
 """OpenQuake's classical jobs, as the keywords of `hazard`."""
 
+from __future__ import annotations  # so that help() shows the aliases by name
+
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,13 +10,13 @@ from typing import Any
 
 from ..errors import InputError, Problems, located
 from ..grids.sites import Sites
-from ..hazard.settings import DEFAULT_LEVELS, PGV_PER_G
 from ..io.openquake.job_file import job_values
 from ..io.openquake.job_sites import site_keywords
 from ..io.openquake.job_sources import job_sources
 from ..io.openquake.logic_trees import model_tree, stated_model
 from ..models import measures
 from ..provenance import FilePath, Input
+from ..psha.settings import DEFAULT_LEVELS, PGV_PER_G
 from .models import DEFAULT, by_region, region_key
 
 _REQUIRED = {
@@ -33,11 +35,28 @@ _COARSEST_RUPTURE_STEP = 2.0  # km: beyond it, single ruptures show in the curve
 
 
 def read_job(path: FilePath, **overrides: Any) -> dict[str, Any]:
-    """Read an OpenQuake job.ini and the files that it names. `hazard(**read_job(path))` gives its mean hazard.
+    """Read an OpenQuake job and the files that it names, as the keywords of `hazard`.
 
-    `overrides` are keywords of `hazard` that replace the job's values: a `region` or `spacing` replaces its sites, and
-    a `model` or `max_distance` by tectonic region replaces the job's for those regions. All that cannot be supported is
-    named in one error.
+    All that the job asks for and we do not support is named in one InputError.
+
+    Parameters
+    ----------
+    path : path
+        The job.ini.
+    **overrides : optional
+        Keywords of `hazard` that replace the job's values. A `region` or `spacing` replaces its sites. A `model` or
+        `max_distance` by tectonic region replaces the job's for those regions alone.
+
+    Returns
+    -------
+    dict
+        Keywords for `hazard`.
+
+    Examples
+    --------
+    >>> cube = mc.hazard(**mc.read_job("job.ini", imts="PGA"))
+    >>> cube.pga_rate.dims
+    ('level', 'site')
     """
     path, problems = Path(path), Problems()
     given = {key: value for key, value in overrides.items() if value is not None or key == "truncation"}

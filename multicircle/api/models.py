@@ -10,12 +10,12 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from ..errors import InputError, located, normalised, number, unknown
-from ..hazard.settings import Weighted
 from ..io.tables.coefficients import is_model, load_model
 from ..models import MODELS, measures, named_model
 from ..models.base import Model
 from ..models.mean import Mean, Member
 from ..provenance import FilePath, Input
+from ..psha.settings import Weighted
 
 Models: TypeAlias = FilePath | Model | pd.DataFrame | Mapping[Any, Any] | Sequence[Any]
 """A name, a table's file or the result of `fit`; a list of those; a mapping to their weights; or the flag's text."""
@@ -25,7 +25,18 @@ DEFAULT = "default"
 
 
 def list_models() -> pd.DataFrame:
-    """The built-in ground-motion models, by name, with their measures, distance, stated range and variants."""
+    """List the built-in ground-motion models (GMPEs).
+
+    Returns
+    -------
+    DataFrame
+        A row per model, by name, with its measures, distance, stated range and variants.
+
+    Examples
+    --------
+    >>> mc.list_models().loc["multi-circle", "distance"]
+    'rm'
+    """
     rows = [
         {
             "name": model.name,

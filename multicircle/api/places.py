@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from ..errors import InputError
-from ..grids.ground import Ground, Vs30Source, default_grid
 from ..grids.site_model import SiteModel
-from ..grids.sites import Grid, Sites
+from ..grids.site_parameters import SiteParameters, Vs30Source, default_grid
+from ..grids.sites import Grid, Sites, checked_region
 from ..io.rasters import open_raster
 from ..io.tables.sites import read_sites
 from ..provenance import FilePath
@@ -22,7 +22,7 @@ Vs30: TypeAlias = float | xr.DataArray | FilePath | Sites | None
 
 class Places(NamedTuple):
     sites: Grid | Sites
-    ground: Ground
+    ground: SiteParameters
 
 
 def opened_vs30(vs30: Vs30) -> Vs30Source:
@@ -47,13 +47,11 @@ def places(
         raise InputError("give either `sites`, or `region` and `spacing`")
     source = opened_vs30(vs30)
     if sites is None:
-        if region is not None and len(region) != 4:
-            raise InputError("`region` must be west, east, south and north")
-        sites = default_grid(extent(), source, region, spacing)
+        sites = default_grid(extent(), source, None if region is None else checked_region(region), spacing)
     elif isinstance(sites, pd.DataFrame | str | os.PathLike):
         sites = read_sites(sites, near=extent())
     elif not isinstance(sites, Grid | Sites):
         raise InputError(f"expected a Grid, Sites, a DataFrame or a file as `sites`, not {type(sites).__name__}")
     if not isinstance(site_model, SiteModel | None):
         raise InputError("`site_model` comes from read_job; give a site model of your own as `vs30`")
-    return Places(sites, Ground(source, vs30_fill, sites, site_parameters, site_model))
+    return Places(sites, SiteParameters(source, vs30_fill, sites, site_parameters, site_model))

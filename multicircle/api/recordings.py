@@ -1,18 +1,20 @@
 """The public functions that set models against recordings."""
 
+from __future__ import annotations  # so that help() shows the aliases by name
+
 import pandas as pd
 
+from ..calibration import comparison, fit_form
+from ..calibration import residuals as analysis
+from ..conditioning.inference import InferredRupture, infer
+from ..conditioning.stations import prepared
 from ..errors import warn
-from ..grids.ground import Ground
+from ..grids.site_parameters import SiteParameters
 from ..grids.sites import Sites
 from ..io.stations import read_records, read_stations
 from ..models import measures
 from ..models.measures import Measures
 from ..provenance import FilePath
-from ..recordings import comparison, fit_form
-from ..recordings import residuals as analysis
-from ..recordings.inference import InferredRupture, infer
-from ..recordings.stations import prepared
 from ..sources.rupture import Rupture
 from .models import Models, each_model, one_model
 from .places import Vs30, opened_vs30
@@ -27,9 +29,34 @@ def fit(
     by_mechanism: bool = False,
     imts: Measures = None,
 ) -> pd.DataFrame:
-    """Fit the "multi-circle" or "wenchuan" form to a flatfile, or to the stations of one `rupture`.
+    """Fit the form of one of the two papers to records, by regression.
 
-    The result is indexed by measure, has a standard error beside each coefficient, and serves as a `model`.
+    Parameters
+    ----------
+    records : DataFrame or path
+        A flatfile, in which each row names its earthquake, or the stations of `rupture`.
+    form : {"multi-circle", "wenchuan"}, default "multi-circle"
+        Which paper's equation to fit.
+    rupture : Rupture or path, optional
+        The earthquake, if the records are its stations.
+    by_mechanism : bool, default False
+        Whether each style of faulting gets a constant of its own, in the multi-circle form.
+    imts : str, float or list of them, optional
+        The intensity measures to fit. By default, all that the records have.
+
+    Returns
+    -------
+    DataFrame
+        The coefficients by measure, each with its standard error. It serves as a `model`.
+
+    Examples
+    --------
+    >>> quake = mc.Rupture(7.0, 103.0, 31.0, strike=45, dip=45, length=200)
+    >>> lon, lat = np.random.default_rng(0).uniform((102, 30), (104, 32), (60, 2)).T
+    >>> pga = mc.predict(quake, lon, lat, imts="PGA")[0]
+    >>> stations = pd.DataFrame({"lon": lon, "lat": lat, "vs30": 760, "PGA": pga})
+    >>> set(mc.fit(stations, "wenchuan", rupture=quake).columns) >= {"b0", "b1", "b2"}
+    True
     """
     quake = None if rupture is None else as_rupture(rupture)
     found = read_records(records, quake, imts)
@@ -46,9 +73,35 @@ def residuals(
     imts: Measures = None,
     max_distance: float | None = None,
 ) -> analysis.Residuals:
-    """ln(recorded / predicted) for a flatfile, or for the stations of one `rupture`, within `max_distance` km.
+    """Set a model against records, as ln(recorded / predicted).
 
-    The result has the DataFrames `records`, `events` and `summary`. `plot` draws it, and `export` writes a folder.
+    Parameters
+    ----------
+    records : DataFrame or path
+        A flatfile, in which each row names its earthquake, or the stations of `rupture`.
+    model : str, path, DataFrame, list or dict, default "multi-circle"
+        The ground-motion model (GMPE): a name from `list_models`, a table's file, or the result of `fit`. A list of
+        those, or a dict of their weights, gives their mean.
+    rupture : Rupture or path, optional
+        The earthquake, if the records are its stations.
+    imts : str, float or list of them, optional
+        The intensity measures. By default, all that both the records and the model have.
+    max_distance : float, optional
+        Km, in the model's own distance, beyond which records are left out.
+
+    Returns
+    -------
+    Residuals
+        It has the DataFrames `records`, `events` and `summary`. `plot` draws it, and `export` writes a folder.
+
+    Examples
+    --------
+    >>> quake = mc.Rupture(7.0, 103.0, 31.0, strike=45)
+    >>> lon, lat = np.random.default_rng(0).uniform((102, 30), (104, 32), (60, 2)).T
+    >>> pga = mc.predict(quake, lon, lat, imts="PGA")[0]
+    >>> stations = pd.DataFrame({"lon": lon, "lat": lat, "vs30": 760, "PGA": 2 * pga})
+    >>> len(mc.residuals(stations, rupture=quake).records)
+    60
     """
     quake = None if rupture is None else as_rupture(rupture)
     return analysis.residuals(read_records(records, quake, imts), one_model(model), max_distance)
@@ -62,9 +115,31 @@ def compare(
     vs30: float | None = None,
     imts: Measures = None,
 ) -> comparison.Comparison:
-    """Several models' medians against distance from one rupture, beside its stations' `records` if given.
+    """Compare several models' medians against distance from one rupture.
 
-    The result has the DataFrames `curves` and `bins`. `plot` draws it, and `export` writes a folder.
+    Parameters
+    ----------
+    rupture : Rupture or path
+        The earthquake, or anything that `read_rupture` reads.
+    models : str or list, optional
+        The ground-motion models, each as in `scenario`. By default, the usual ones for this rupture.
+    records : DataFrame or path, optional
+        The rupture's stations, to show beside the models.
+    vs30 : float, optional
+        Vs30 in m/s for the curves. By default the stations' typical one, or 760.
+    imts : str, float or list of them, default "PGA"
+        The intensity measures.
+
+    Returns
+    -------
+    Comparison
+        It has the DataFrames `curves` and `bins`. `plot` draws it, and `export` writes a folder.
+
+    Examples
+    --------
+    >>> quake = mc.Rupture(7.0, 103.0, 31.0, strike=45)
+    >>> sorted(set(mc.compare(quake, ["multi-circle", "boore-2014"]).curves["model"]))
+    ['boore-2014', 'multi-circle']
     """
     quake = as_rupture(rupture)
     chosen = each_model(comparison.usual_models(quake) if models is None else models)
@@ -80,17 +155,40 @@ def infer_rupture(
     vs30_fill: float | None = None,
     strike: float | None = None,
 ) -> InferredRupture:
-    """The strike and lengths that best explain some `stations`, given a rupture's magnitude and epicentre.
+    """Find the strike and lengths of a rupture that best explain its recordings.
 
-    `vs30` serves the stations that have none. With a `strike` that is known, only the lengths are sought.
+    Parameters
+    ----------
+    rupture : Rupture or path
+        The earthquake. Only its magnitude, hypocentre and mechanism are used.
+    stations : DataFrame or path
+        Its recordings: anything that `read_stations` reads.
+    vs30 : float, DataArray or path, optional
+        Vs30 in m/s, or a raster, for the stations that have none. The default is 760.
+    vs30_fill : float, optional
+        Vs30 in m/s for the stations that are off the raster too.
+    strike : float, optional
+        Degrees from north, if it is known. Then only the lengths are sought.
 
-    The result is a Rupture whose `notes` give its uncertainty, and whose `settled` says whether the stations settle
-    it. `plot` draws how well each candidate fits, and `export` writes it as a rupture file.
+    Returns
+    -------
+    Rupture
+        Its `notes` give its uncertainty, and `settled` says whether the stations settle it. `plot` draws how well each
+        candidate fits, and `export` writes it as a rupture file.
+
+    Examples
+    --------
+    >>> quake = mc.Rupture(7.6, 103.0, 31.0, strike=48, length=128)
+    >>> lon, lat = np.random.default_rng(0).uniform((102, 30), (104, 32), (60, 2)).T
+    >>> pga = mc.predict(quake, lon, lat, imts="PGA")[0]
+    >>> stations = pd.DataFrame({"lon": lon, "lat": lat, "vs30": 760, "PGA": pga})
+    >>> print(f"{mc.infer_rupture(mc.Rupture(7.6, 103.0, 31.0), stations).strike % 180:g}")
+    48
     """
     quake, model = as_rupture(rupture), one_model("multi-circle")
     if not quake.is_point and strike is None:
         warn("the rupture's own geometry is not used: only its magnitude, hypocentre and mechanism are")
-    ground = Ground(opened_vs30(vs30), vs30_fill, Sites(quake.lon, quake.lat))
+    ground = SiteParameters(opened_vs30(vs30), vs30_fill, Sites(quake.lon, quake.lat))
     found = infer(quake, model, prepared(read_stations(stations), quake, model, ground), strike)
     if not found.settled:
         warn(found.notes[-1])

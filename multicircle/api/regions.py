@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from ..errors import InputError, Problems, warn
-from ..hazard.settings import MaxDistance, Region, Weighted
+from ..psha.settings import MaxDistance, Region, Weighted
 from ..sources.model import Source, SourceModel
 from .models import DEFAULT, Models, by_region, region_key, tell_apart, weighted
 

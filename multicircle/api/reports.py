@@ -1,5 +1,7 @@
 """Reports: a page that can be handed on, or its table of zones."""
 
+from __future__ import annotations  # so that help() shows the aliases by name
+
 import os
 from pathlib import Path
 
@@ -41,17 +43,47 @@ def report(
     path: FilePath,
     *,
     population: FilePath | xr.DataArray | None = None,
-    boundaries: "Shapes | None" = None,
+    boundaries: Shapes | None = None,
     sites: Sites | pd.DataFrame | FilePath | None = None,
     language: str | None = None,
     title: str | None = None,
     population_unit: str | None = None,
     name_field: str | None = None,
 ) -> pd.DataFrame:
-    """Write one HTML page that needs no network, or the table of zones alone as .csv or .xlsx. Returns that table.
+    """Write a cube's report: one HTML page that needs no network, or its table of zones alone.
 
-    The zones are whole intensities, or else bands of the cube's first measure. `population` is a raster of counts per
-    cell, `boundaries` a file of districts, and `sites` places to list beside the towns. `language` is "en" or "zh".
+    The zones are whole intensities, or else bands of the cube's first measure.
+
+    Parameters
+    ----------
+    cube : Dataset, DataArray or path
+        A result of `scenario` or `hazard`, or its file.
+    path : path
+        The page (.html) or the table (.csv, .xlsx).
+    population : path or DataArray, optional
+        A raster of people per cell.
+    boundaries : path or GeoDataFrame, optional
+        Districts to draw and to list.
+    sites : Sites, DataFrame or path, optional
+        Places to list beside the towns.
+    language : {"en", "zh"}, optional
+        By default, that of the title.
+    title : str, optional
+        By default, the name of the earthquake or of the source model.
+    population_unit : {"cell", "km2", "hectare"}, optional
+        What the raster counts people per. A density is refused without it.
+    name_field : str, optional
+        The attribute that names the districts. By default, one that looks like a name.
+
+    Returns
+    -------
+    DataFrame
+        The zones, with their areas in km2, their axes in km, and their people.
+
+    Examples
+    --------
+    >>> cube = mc.scenario(mc.Rupture(7.0, 103.0, 31.0, strike=45), spacing=0.1, imts="PGA")
+    >>> zones = mc.report(cube, "zones.csv")
     """
     suffix = Path(path).suffix.lower()
     if suffix not in _PAGES + _TABLES:
@@ -166,7 +198,7 @@ def _grid_tables(
     marked: Sites | None,
     towns: list[geography.Town],
     words: Words,
-) -> tuple[pd.DataFrame, list[text.Table]]:
+) -> tuple[pd.DataFrame, list[text.PageTable]]:
     rows = borders.rows if borders else []
     districts = [District(each.name, each.shape) for each in rows if shapely.get_dimensions(each.shape) == 2]
     places = [(town.lon, town.lat) for town in towns] + (list(zip(marked.lon, marked.lat)) if marked else [])

@@ -1,5 +1,7 @@
 """The public functions for one earthquake's shaking."""
 
+from __future__ import annotations  # so that help() shows the aliases by name
+
 import os
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -36,11 +38,36 @@ def predict(
     epsilon: float = 0.0,
     workers: int | None = None,
 ) -> np.ndarray:
-    """Medians in g (PGV in cm/s) as float32, shape (measures, ...), on all cores and without dask.
+    """Compute one earthquake's median ground motions at some places, at once and without dask.
 
-    `lon`, `lat` and `vs30` (m/s) broadcast; NaN in any gives NaN. `model` is a name, a table's file, the result of
-    `fit`, or a mapping of those to weights. `imts` defaults to the model's: PGA, PGV, then rising periods. `epsilon`
-    adds that many sigmas.
+    Parameters
+    ----------
+    rupture : Rupture or path
+        The earthquake, or anything that `read_rupture` reads.
+    lon, lat : array_like
+        Degrees. They broadcast with `vs30`, and NaN in any gives NaN.
+    vs30 : array_like, default 760
+        Vs30 in m/s.
+    model : str, path, DataFrame, list or dict, default "multi-circle"
+        The ground-motion model (GMPE): a name from `list_models`, a table's file, or the result of `fit`. A list of
+        those, or a dict of their weights, gives their mean.
+    imts : str, float or list of them, optional
+        Intensity measures, such as "PGA", "PGV", "SA(1.0)" or a period in s. By default, all that the model has.
+    epsilon : float, default 0
+        Standard deviations above the median.
+    workers : int, optional
+        How many threads to use. By default, one for each core.
+
+    Returns
+    -------
+    ndarray of float32
+        Shape (measures, ...), in g, or in cm/s for PGV. The default measures are PGA, PGV, then rising periods.
+
+    Examples
+    --------
+    >>> quake = mc.Rupture(7.0, 103.0, 31.0, strike=45)
+    >>> mc.predict(quake, [103.2, 103.5, 104.0], 31.0, vs30=400, imts=["PGA", 1.0]).shape
+    (2, 3)
     """
     chosen = one_model(model)
     motion = shaking.Shaking(as_rupture(rupture), chosen, measures.parse(imts, chosen.default_imts), epsilon)
@@ -52,8 +79,8 @@ def predict(
 
 def scenario(
     rupture: Rupture | FilePath,
-    sites: "Where" = None,
-    vs30: "Vs30" = None,
+    sites: Where = None,
+    vs30: Vs30 = None,
     model: Models = "multi-circle",
     imts: Measures = None,
     *,
@@ -64,20 +91,56 @@ def scenario(
     region: Sequence[float] | None = None,
     spacing: float | str | None = None,
     site_parameters: Mapping[str, float] | None = None,
-    stations: "pd.DataFrame | FilePath | None" = None,
+    stations: pd.DataFrame | FilePath | None = None,
     correlation: str | None = None,
-) -> "xr.Dataset":
-    """One earthquake's shaking as a lazy Dataset.
+) -> xr.Dataset:
+    """Map one earthquake's shaking, from a ground-motion model and any recordings.
 
-    `sites` is a Grid, or a list as Sites, a DataFrame or a file. Without it, the grid has the edges `region` (west,
-    east, south, north), by default the rupture plus 200 km, and a `spacing`, by default a raster's or 30 arc-seconds.
-    `vs30` is a number, a DataArray on lon and lat, or a raster file; by default the sites' own, or 760. Sites without
-    one are NaN unless `vs30_fill` is given. `site_parameters` gives z1pt0, z2pt5, vs30measured or backarc to the sites
-    that have none. `intensity` is "gb17742" or "mmi". `tile` is the number of sites on a tile's side, and has no effect
-    on the values.
+    Parameters
+    ----------
+    rupture : Rupture or path
+        The earthquake, or anything that `read_rupture` reads.
+    sites : Grid, Sites, DataFrame or path, optional
+        Where to compute. By default, a grid from `region` and `spacing`.
+    vs30 : float, DataArray, Sites or path, optional
+        Vs30 in m/s: one number, a raster, or a site model whose nearest row counts. A listed site's own comes first.
+        The default is rock, 760 m/s.
+    model : str, path, DataFrame, list or dict, default "multi-circle"
+        The ground-motion model (GMPE): a name from `list_models`, a table's file, or the result of `fit`. A list of
+        those, or a dict of their weights, gives their mean.
+    imts : str, float or list of them, optional
+        Intensity measures, such as "PGA", "PGV", "SA(1.0)" or a period in s. By default, all that the model has.
+    vs30_fill : float, optional
+        Vs30 in m/s for the sites that have none. Without it, their results are NaN.
+    epsilon : float, default 0
+        Standard deviations above the median.
+    intensity : {"gb17742", "mmi"}, optional
+        Add a variable `intensity`, on China's scale or the Mercalli scale.
+    tile : int, optional
+        The number of sites on a tile's side. It has no effect on the values.
+    region : (west, east, south, north), optional
+        The grid's edges in degrees. By default, 200 km round the source.
+    spacing : float or str, optional
+        Degrees between nodes, or text such as "30s". By default a Vs30 raster's, or else 30 arc-seconds.
+    site_parameters : dict, optional
+        Values for the sites that have none: z1pt0 (m), z2pt5 (km), vs30measured and backarc (1 or 0).
+    stations : DataFrame or path, optional
+        Recordings on which to condition the medians and sigmas: anything that `read_stations` reads.
+    correlation : {"adaptive", "loth-baker"}, optional
+        How the recordings correlate. The default, "adaptive", also lets them correct the decay with distance and the
+        site response.
 
-    `stations`, a DataFrame or anything that `read_stations` reads, conditions the medians and sigmas on recordings,
-    with the `correlation` "adaptive" (the default) or "loth-baker".
+    Returns
+    -------
+    xarray.Dataset
+        A lazy cube of `pga` and `sa` in g and `pgv` in cm/s, with their sigmas in ln units.
+
+    Examples
+    --------
+    >>> quake = mc.Rupture(7.0, 103.0, 31.0, strike=45)
+    >>> cube = mc.scenario(quake, region=(102, 104, 30, 32), spacing=0.5, vs30=400)
+    >>> cube.sa.dims, cube.sa.shape
+    (('period', 'lat', 'lon'), (20, 5, 5))
     """
     from ..grids.scenario import scenario_cube
     from ..models.intensity import intensity_scale
@@ -96,10 +159,10 @@ def scenario(
         _note_stations(quake)
         return make()
 
+    from ..conditioning import maps as conditioning
+    from ..conditioning.correlation import named_correlation
+    from ..conditioning.stations import prepared
     from ..io.stations import read_stations
-    from ..recordings import conditioning
-    from ..recordings.correlation import named_correlation
-    from ..recordings.stations import prepared
 
     kind = named_correlation(correlation or "adaptive")
     ready = prepared(read_stations(stations), quake, chosen, where.ground)

@@ -1,5 +1,7 @@
 """Computing a cube and writing it."""
 
+from __future__ import annotations  # so that help() shows the aliases by name
+
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -24,11 +26,29 @@ def write_netcdf(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> None:
-    """Compute a cube, or one variable, tile by tile and write it. An earlier file stays until the new is whole.
+    """Compute a cube tile by tile, in bounded memory, and write it as NetCDF.
 
-    `digits` rounds the results to that many significant digits, which makes `compress` much more effective.
-    `progress` is called with the number of sites done and their total. `scheduler` is "threads", of which there are
-    `workers`, "synchronous", or a cluster's address; by default it is dask's current one.
+    Parameters
+    ----------
+    cube : Dataset or DataArray
+        A result of `scenario` or `hazard`, or a part of one.
+    path : path
+        The file. An earlier one stays until the new one is whole.
+    compress : bool, default False
+        Whether to compress the values, with no loss.
+    digits : int, optional
+        Round to this many significant digits, which makes `compress` much more effective.
+    progress : callable, optional
+        Called with the number of sites done, and their total.
+    workers : int, optional
+        How many threads to use. By default, one for each core.
+    scheduler : str, optional
+        "threads", "synchronous" or a cluster's address. By default, dask's current one.
+
+    Examples
+    --------
+    >>> cube = mc.scenario(mc.Rupture(7.0, 103.0, 31.0, strike=45), spacing=0.1, imts="PGA")
+    >>> mc.write_netcdf(cube, "quake.nc", compress=True, digits=3)
     """
     with _running_on(scheduler, workers):
         netcdf.write(cube, path, compress, digits, progress)
@@ -44,7 +64,30 @@ def write_zarr(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> None:
-    """Like `write_netcdf`, but the workers write a Zarr store in parallel. They must all see the same `path`."""
+    """Compute a cube tile by tile, and have the workers write it as a Zarr store in parallel.
+
+    Parameters
+    ----------
+    cube : Dataset or DataArray
+        A result of `scenario` or `hazard`, or a part of one.
+    path : path
+        The store's folder, which all workers must see. An earlier one stays until the new one is whole.
+    compress : bool, default False
+        Whether to compress the values, with no loss.
+    digits : int, optional
+        Round to this many significant digits, which makes `compress` much more effective.
+    progress : callable, optional
+        Called with the number of sites done, and their total.
+    workers : int, optional
+        How many threads to use. By default, one for each core.
+    scheduler : str, optional
+        "threads", "synchronous" or a cluster's address. By default, dask's current one.
+
+    Examples
+    --------
+    >>> cube = mc.scenario(mc.Rupture(7.0, 103.0, 31.0, strike=45), spacing=0.1, imts="PGA")
+    >>> mc.write_zarr(cube, "quake.zarr")
+    """
     with _running_on(scheduler, workers):
         zarr_store.write(cube, path, compress, digits, progress)
 

@@ -2,7 +2,7 @@
 
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Option
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Records = Annotated[Path, Argument(metavar="RECORDS", help="A flatfile, or with --rupture one earthquake's stations.")]
-Format = Annotated[str, option("png|svg|pdf", "Of the figures.")]
+Format = Annotated[Literal["png", "svg", "pdf"], Option(case_sensitive=False, help="Of the figures.")]
 
 
 def infer(
@@ -35,16 +35,14 @@ def infer(
     faults: o.Faults = None,
 ) -> None:
     """Find a rupture's strike and extent from its magnitude, epicentre and recordings."""
-    if output.suffix.lower() != ".toml":
-        raise mc.InputError(f"a rupture is written as TOML; end {output} in .toml")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* with no strike is taken as a point")
         quake = o.load_rupture(rupture, magnitude, epicentre, ms, strike, faults)
     given = quake.strike if strike is not None or faults else None
     found = mc.infer_rupture(quake, stations, o.vs30_of(vs30), vs30_fill=vs30_fill, strike=given)
     figure = output.with_suffix(f".{format.lower()}")
-    mc.plot(found, figure)
     mc.export(found, output)
+    mc.plot(found, figure)
     print(f"{output}: strike {found.strike:g}, {found.length_ahead:g} km ahead and {found.length_behind:g} km behind")
     print(*found.notes, f"{figure}: how well each strike and extent fits", sep="\n")
 

@@ -17,22 +17,22 @@ from ..sources.rupture import MAGNITUDE_FROM, Rupture
 from . import cube
 from .caveats import model_range, warn_of_no_site_term
 from .cube import Field
-from .ground import Ground
-from .shaking import RUN, Computed, Shaking
+from .shaking import RUN, Shaking, SiteMotions
+from .site_parameters import SiteParameters
 from .sites import Grid, Sites, Tile
 
 TILE, TILE_WITH_SCATTER, CONDITIONED_TILE = 400, 340, 200
 """Sites on a tile's side: 16 MB with 22 measures. Smaller tiles cost more Python, and larger ones more memory."""
 _SCATTER = {"sigma": "total", "tau": "between-event", "phi": "within-event"}
 
-Conditioner = Callable[[Tile, Mapping[str, np.ndarray]], Computed]
+Conditioner = Callable[[Tile, Mapping[str, np.ndarray]], SiteMotions]
 """Gives a tile's motions and sigmas, from its ground, in place of the model alone."""
 
 
 @dataclass(frozen=True)
 class _Job:
     shaking: Shaking
-    ground: Ground
+    ground: SiteParameters
     scale: Scale | None
     imts: tuple[str, ...]
     """The measures that are stored. The intensity scale may need more, which come after them."""
@@ -59,7 +59,7 @@ class _Job:
 def scenario_cube(
     rupture: Rupture,
     sites: Grid | Sites,
-    ground: Ground,
+    ground: SiteParameters,
     model: Model,
     imts: tuple[str, ...],
     *,

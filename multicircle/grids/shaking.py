@@ -24,7 +24,7 @@ RUN = 24 * spectra.LONG_RUN
 multiple of 1024, or their rows would all compete for the same cache lines."""
 
 
-class Computed(NamedTuple):
+class SiteMotions(NamedTuple):
     """The ground motions at some sites, with the inputs that they were computed from."""
 
     motions: np.ndarray  # (measures, sites)
@@ -53,7 +53,7 @@ class Shaking:
         """All that the model reads at some sites."""
         return completed(self.model, {**self.ruler(vectors), **ground}, self._constants)
 
-    def at(self, runs: Iterable[tuple[slice, np.ndarray]], ground: Inputs, *, epsilon: bool = True) -> Computed:
+    def at(self, runs: Iterable[tuple[slice, np.ndarray]], ground: Inputs, *, epsilon: bool = True) -> SiteMotions:
         """Compute the shaking at sites that are given as runs of unit vectors."""
         shape = len(self.spectrum.imts), ground["vs30"].size
         motions = np.empty(shape, np.float32)
@@ -65,7 +65,7 @@ class Shaking:
             write(inputs, Output(motions, run.start, True, scatter))
             for name, values in distances.items():
                 values[run] = inputs[name]
-        return Computed(motions, dict(zip(self.model.varying_scatter, scatter)), distances)
+        return SiteMotions(motions, dict(zip(self.model.varying_scatter, scatter)), distances)
 
     def fill(self, inputs: Inputs, out: Output) -> None:
         """Write a run's motions, and any scatter that `out` has room for."""

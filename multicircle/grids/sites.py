@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from types import MappingProxyType
@@ -78,9 +78,21 @@ def degrees(spacing: float | str) -> float:
 
 @dataclass(frozen=True)
 class Grid:
-    """Nodes from the west and south edges, including the far edges when the spacing divides the span.
+    """A grid of sites that is regular in longitude and latitude.
 
-    `spacing` is in degrees, or text such as "30s", or a (lon, lat) pair of those. `east` may exceed 180.
+    Its nodes start at the west and south edges, and include the far edges when the spacing divides the span.
+
+    Parameters
+    ----------
+    west, east, south, north : float
+        The edges in degrees. To cross 180, let `east` exceed it.
+    spacing : float, str or a pair of them, default 30 arc-seconds
+        Degrees between nodes, or text such as "30s". A pair is for longitude and latitude.
+
+    Examples
+    --------
+    >>> mc.Grid(101, 108, 29, 35, spacing=0.5).shape
+    (13, 15)
     """
 
     west: float
@@ -129,10 +141,29 @@ class Grid:
 
 
 class Sites:
-    """A list of sites. Order, duplicates and names are kept. A value of NaN is missing.
+    """A list of sites. Order, duplicates and names are kept, and a value of NaN is missing.
 
-    `vs30` is in m/s. The models that use them also read the depths to 1.0 km/s, `z1pt0`, in metres, and to 2.5 km/s,
-    `z2pt5`, in km, whether Vs30 is measured, and whether a site is in the backarc.
+    Parameters
+    ----------
+    lon, lat : array_like
+        Degrees.
+    vs30 : array_like, optional
+        Vs30 in m/s.
+    name : array_like of str, optional
+        The sites' names.
+    z1pt0 : array_like, optional
+        The depth in m to a shear-wave velocity of 1.0 km/s. By default, each model's usual one for the Vs30.
+    z2pt5 : array_like, optional
+        The depth in km to 2.5 km/s, with the same default.
+    vs30measured : array_like, optional
+        1 where Vs30 is measured, and 0 where it is inferred.
+    backarc : array_like, optional
+        1 for a site in the backarc of a subduction zone. The default is 0.
+
+    Examples
+    --------
+    >>> len(mc.Sites([104.07, 104.46], [30.67, 31.83], vs30=[300, 760], name=["Chengdu", "Beichuan"]))
+    2
     """
 
     inputs: tuple[Input, ...] = ()
@@ -195,6 +226,12 @@ class Sites:
 
     def __repr__(self) -> str:
         return f"<{len(self)} sites>"
+
+
+def checked_region(region: Sequence[float]) -> tuple[float, float, float, float]:
+    if len(region) != 4:
+        raise InputError("`region` must be west, east, south and north")
+    return region[0], region[1], region[2], region[3]
 
 
 def region_around(points: np.ndarray) -> tuple[float, float, float, float]:

@@ -28,11 +28,29 @@ _RINGS = "Rings"  # of a fault text file, kept until the epicentre is known. No 
 def read_rupture(
     path: FilePath | None = None, *more: FilePath, faults: FilePath | None = None, **overrides: Any
 ) -> Rupture:
-    """Read a TOML, NRML or QuakeML rupture, a ShakeMap event folder, or ShakeMap's files.
+    """Read an earthquake from files, from keywords, or from both.
 
-    Keywords are keys of `Rupture` that add to or replace what the files say, such as `magnitude`, `lon` and `lat`. With
-    enough of them, no file is needed. `ms` alone is taken as the moment magnitude too. `faults` is a file of traces,
-    the nearest of which gives the strike.
+    Parameters
+    ----------
+    path : path, optional
+        A TOML, NRML or QuakeML rupture, a ShakeMap event folder, or one of ShakeMap's files.
+    *more : path
+        Further files of the same event.
+    faults : path, optional
+        A file of fault traces, the nearest of which gives the strike.
+    **overrides : optional
+        Parameters of `Rupture` that add to or replace what the files say. With `magnitude`, `lon` and `lat`, no file is
+        needed. `ms` alone is taken as the moment magnitude too.
+
+    Returns
+    -------
+    Rupture
+        The earthquake.
+
+    Examples
+    --------
+    >>> mc.read_rupture("wenchuan.toml", magnitude=8.0).magnitude
+    8.0
     """
     overrides = {key: value for key, value in overrides.items() if value is not None}
     files = [] if path is None else _files(path, *more)

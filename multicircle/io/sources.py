@@ -14,11 +14,11 @@ from ..sources.model import (
     ComplexFaultSource,
     FaultSource,
     Hypocentre,
-    Layer,
     NodalPlane,
     PointSource,
     RegionSettings,
     Seismicity,
+    SeismogenicLayer,
     Source,
     SourceModel,
     checked_magnitude_type,
@@ -62,7 +62,22 @@ _SHEAR_MODULUS = 30.0  # GPa
 
 
 def read_sources(path: FilePath) -> SourceModel:
-    """Read a source model in multicircle's TOML format, or in OpenQuake's NRML 0.4 or 0.5."""
+    """Read a seismic source model.
+
+    Parameters
+    ----------
+    path : path
+        A file in multicircle's TOML format, or in OpenQuake's NRML 0.4 or 0.5.
+
+    Returns
+    -------
+    SourceModel
+        The sources, for `hazard`.
+
+    Examples
+    --------
+    >>> cube = mc.hazard(mc.read_sources("zones.toml"), spacing=0.5, imts="PGA")
+    """
     with located(path):
         if Path(path).suffix.lower() == ".ini":
             raise InputError("this is a job, not a source model; run it as hazard(**read_job(path))")
@@ -133,7 +148,7 @@ def _source(name: str, entry: Entry) -> Source:
     size = {key: entry[key] for key in ("scaling", "aspect_ratio") if key in entry}
     if kind == "complex-fault":
         return _fault(ComplexFaultSource(**common, edges=entry["edges"], rake=entry["rake"], **size), law, entry)
-    layer = Layer(entry["top_depth"], entry["bottom_depth"], **size)
+    layer = SeismogenicLayer(entry["top_depth"], entry["bottom_depth"], **size)
     if kind == "fault":
         fault = FaultSource(**common, layer=layer, trace=entry["trace"], dip=entry["dip"], rake=entry["rake"])
         if "dip_direction" in entry and fault.dip < 90 and not dips_to_the_right(fault.line, entry["dip_direction"]):

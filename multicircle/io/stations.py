@@ -5,27 +5,39 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..errors import InputError, listed, located, warn
+from ..calibration.records import Records, per_station
+from ..conditioning.stations import SIGMA, warn_of_disagreement
+from ..errors import InputError, located
 from ..models.base import SITE_PARAMETERS
 from ..models.measures import Measures, period
 from ..provenance import FilePath, Input
-from ..recordings.records import Records, per_station
-from ..recordings.stations import SIGMA
 from ..sources.rupture import Rupture
 from .shakemap import folder
 from .shakemap import stations as shakemap
 from .tables import records
 from .text import SOURCE_BYTES, parse_json, parse_xml, read_bytes, read_text
 
-_DISAGREEMENT = 10.0  # times, between two horizontal components
-
 
 def read_stations(source: FilePath | pd.DataFrame) -> pd.DataFrame:
-    """Read our own table of stations, OpenQuake's CSV, ShakeMap's XML or JSON, an event folder, or a DataFrame.
+    """Read one earthquake's recordings.
 
-    The result has a row per station: `name`, `lon`, `lat`, `vs30`, and a column per measure with the geometric mean of
-    the horizontal components, in g or cm/s. NaN is missing. `PGA_ln_sigma` and its like are the uncertainties of the
-    recordings, if stated, and `flagged` lists the measures that the file says are faulty.
+    Parameters
+    ----------
+    source : path or DataFrame
+        Our own table of stations, OpenQuake's CSV, ShakeMap's XML or JSON, or an event folder.
+
+    Returns
+    -------
+    DataFrame
+        A row per station: `name`, `lon`, `lat`, `vs30`, and a column per measure with the geometric mean of the
+        horizontal components, in g or cm/s. NaN is missing. `PGA_ln_sigma` and its like are the uncertainties of the
+        recordings, if stated, and `flagged` lists the measures that the file says are faulty.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"lon": 103.2, "lat": 31.0, "component": ["E", "N"], "PGA (%g)": [40, 10]})
+    >>> mc.read_stations(table)["PGA"].round(3).tolist()
+    [0.2]
     """
     given, label, files = _as_table(source)
     with located(label):
@@ -63,10 +75,9 @@ def read_records(source: FilePath | pd.DataFrame, rupture: Rupture | None, imts:
 
 def _without_components(rows: pd.DataFrame, imts: tuple[str, ...]) -> pd.DataFrame:
     by_station = rows.groupby("station_key")
-    spread = by_station[list(imts)].max() / by_station[list(imts)].min()
-    if (clash := (spread > _DISAGREEMENT).any(axis=1)).any():
-        names = listed(by_station["name"].first()[clash])
-        warn(f"horizontal components differ over {_DISAGREEMENT:g} times, so one may be faulty: {names}")
+    warn_of_disagreement(
+        by_station[list(imts)], by_station["name"].first(), "horizontal components", "so one may be faulty"
+    )
     rows = rows.assign(**by_station[[imt + SIGMA for imt in imts if imt + SIGMA in rows]].transform("mean"))
     if "flagged" in rows:
         rows["flagged"] = by_station["flagged"].transform(lambda each: " ".join(sorted(set(" ".join(each).split()))))

@@ -23,7 +23,7 @@ _STRIP = 256  # sites at a time, whose fields stay in the first-level cache
 _RADIUS = f32(EARTH_RADIUS)
 
 
-class Terms(NamedTuple):
+class BoxTerms(NamedTuple):
     """The kriging terms of one box, for some measures that the same recordings inform."""
 
     rows: np.ndarray  # of those measures in the result
@@ -40,7 +40,7 @@ class Terms(NamedTuple):
     scale: np.float32
 
 
-class Sites(NamedTuple):
+class TileSites(NamedTuple):
     """The sites of a tile, as the kernel takes them."""
 
     vectors: np.ndarray  # (3, sites)
@@ -65,7 +65,7 @@ def _fill_smooth(coefficients: np.ndarray, east: np.ndarray, north: np.ndarray, 
 
 
 @inline
-def _fill_decays(terms: Terms, x: np.ndarray, y: np.ndarray, z: np.ndarray, out: np.ndarray) -> None:
+def _fill_decays(terms: BoxTerms, x: np.ndarray, y: np.ndarray, z: np.ndarray, out: np.ndarray) -> None:
     short, middle, long = terms.decay[0], terms.decay[1], terms.decay[2]
     for j in range(len(terms.places)):
         px, py, pz = terms.places[j, 0], terms.places[j, 1], terms.places[j, 2]
@@ -83,7 +83,7 @@ def _add(factor: np.float32, values: np.ndarray, size: int, out: np.ndarray) -> 
 
 
 @inline
-def _add_near(terms: Terms, m: int, decays: np.ndarray, size: int, near: np.ndarray, fields: np.ndarray) -> None:
+def _add_near(terms: BoxTerms, m: int, decays: np.ndarray, size: int, near: np.ndarray, fields: np.ndarray) -> None:
     """Bring the near recordings into the fields before WITH_NEAR."""
     for j in range(len(terms.places)):
         c, partner, square = near[j], fields[WITH_NEAR + j], fields[SQUARE]
@@ -102,7 +102,9 @@ def _add_near(terms: Terms, m: int, decays: np.ndarray, size: int, near: np.ndar
 
 
 @inline
-def _finish(terms: Terms, m: int, fields: np.ndarray, sites: Sites, start: int, size: int, scatter: np.ndarray) -> None:
+def _finish(
+    terms: BoxTerms, m: int, fields: np.ndarray, sites: TileSites, start: int, size: int, scatter: np.ndarray
+) -> None:
     row, step = terms.rows[m], min(1, sites.tau.shape[1] - 1)
     taus, phis = scatter[0], scatter[1]
     for i in range(size):
@@ -124,7 +126,7 @@ def _finish(terms: Terms, m: int, fields: np.ndarray, sites: Sites, start: int, 
         sigmas[i] = np.sqrt(terms.scale * larger(ZERO, own - by_shared - by_both - phi * phi * square[i]))
 
 
-def condition(terms: Terms, sites: Sites, first: int, end: int) -> None:
+def condition(terms: BoxTerms, sites: TileSites, first: int, end: int) -> None:
     """Condition the medians and sigmas of the sites from `first` up to `end`, in place."""
     count = len(terms.places)
     shapes = ((count, 3), (count,), (WITH_NEAR + count,), (2,))
@@ -133,8 +135,8 @@ def condition(terms: Terms, sites: Sites, first: int, end: int) -> None:
 
 @light_kernel
 def _condition(
-    terms: Terms,
-    sites: Sites,
+    terms: BoxTerms,
+    sites: TileSites,
     first: int,
     end: int,
     decays: np.ndarray,

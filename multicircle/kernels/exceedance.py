@@ -114,7 +114,7 @@ def level_off(curves: np.ndarray, starts: np.ndarray) -> None:
                 curve[column] = lowest = smaller(curve[column], lowest)
 
 
-class Axis(NamedTuple):
+class LevelAxis(NamedTuple):
     """The levels of some columns. A measure's run from one of `starts` to the next."""
 
     starts: np.ndarray
@@ -122,7 +122,7 @@ class Axis(NamedTuple):
 
 
 @kernel
-def read_maps(curves: np.ndarray, axis: Axis, targets: np.ndarray, maps: np.ndarray, off: np.ndarray) -> None:
+def read_maps(curves: np.ndarray, axis: LevelAxis, targets: np.ndarray, maps: np.ndarray, off: np.ndarray) -> None:
     """Fill `maps`, flat by site, target and measure, with the level at each falling rate, by log-log interpolation."""
     starts, ln_levels = axis.starts, axis.ln_levels
     # First the points on both sides of each rate, as shares of it, so that the logarithms have a vector loop.

@@ -33,7 +33,7 @@ def add_nodes(rates: np.ndarray, nodes: np.ndarray, cells: np.ndarray, weights: 
 
 
 @row_kernel
-def fourth_roots(rates: np.ndarray) -> None:
+def take_fourth_roots(rates: np.ndarray) -> None:
     """Overwrite a flat array of rates with their fourth roots."""
     for i in range(rates.size):
         rates[i] = np.sqrt(np.sqrt(rates[i]))
@@ -74,23 +74,29 @@ def roughness(roots: np.ndarray, whole: np.ndarray, share: np.ndarray, out: np.n
     `out` starts at 0, and `share` is a spare row.
     """
     for cell in range(len(roots)):
-        own, worst = roots[cell], out[cell]
+        of_cell, worst = roots[cell], out[cell]
         for line in range(2 * SIDE):
             k, step = (line * SIDE, 1) if line < SIDE else (line - SIDE, SIDE)
-            a, b, c, d, e = own[k], own[k + step], own[k + 2 * step], own[k + 3 * step], own[k + 4 * step]
+            a, b, c, d, e = (
+                of_cell[k],
+                of_cell[k + step],
+                of_cell[k + 2 * step],
+                of_cell[k + 3 * step],
+                of_cell[k + 4 * step],
+            )
             weight = _RIM if line % SIDE in (0, SIDE - 1) else ONE
             for i in range(worst.size):
                 worst[i] = larger(worst[i], weight * _bend(a[i], b[i], c[i], d[i], e[i]))
         share[:] = 0
         for node in INNER:
-            part, total = own[node], whole[cell, node]
+            part, total = of_cell[node], whole[cell, node]
             for i in range(worst.size):
                 share[i] = larger(share[i], smaller(ONE, part[i] / (total[i] + _TINY)))
         for i in range(worst.size):
             worst[i] *= share[i] * share[i] * share[i]
 
 
-class Places(NamedTuple):
+class LatticePoints(NamedTuple):
     """Points at which a lattice is interpolated."""
 
     cells: np.ndarray
@@ -113,7 +119,7 @@ def _weights(t: Real) -> tuple[Real, ...]:
     )
 
 
-def interpolate(roots: np.ndarray, places: Places) -> np.ndarray:
+def interpolate(roots: np.ndarray, places: LatticePoints) -> np.ndarray:
     """Annual rates, (places, columns). They are quartic each way across a cell."""
     grounds, columns = roots.shape[2:]
     out = aligned(places.cells.size, columns)
@@ -122,7 +128,9 @@ def interpolate(roots: np.ndarray, places: Places) -> np.ndarray:
 
 
 @row_kernel
-def _interpolate(roots: np.ndarray, places: Places, lines: np.ndarray, known: np.ndarray, out: np.ndarray) -> None:
+def _interpolate(
+    roots: np.ndarray, places: LatticePoints, lines: np.ndarray, known: np.ndarray, out: np.ndarray
+) -> None:
     """Places that follow each other along a parallel share the `lines`: the curves where it cuts the meridians."""
     for p in range(len(out)):
         cell, north, curve = places.cells[p], places.north[p], out[p]
@@ -132,13 +140,13 @@ def _interpolate(roots: np.ndarray, places: Places, lines: np.ndarray, known: np
             ground, weight = places.grounds[p] + k, places.weights[p, k]
             if weight == 0:
                 continue
-            own, line = roots[cell], lines[ground]
+            of_cell, line = roots[cell], lines[ground]
             if not known[ground]:
                 known[ground] = True
                 wa, wb, wc, wd, we = _weights(north)
                 for n in range(SIDE):
-                    a, b, c = own[n, ground], own[n + SIDE, ground], own[n + 2 * SIDE, ground]
-                    d, e, cut = own[n + 3 * SIDE, ground], own[n + 4 * SIDE, ground], line[n]
+                    a, b, c = of_cell[n, ground], of_cell[n + SIDE, ground], of_cell[n + 2 * SIDE, ground]
+                    d, e, cut = of_cell[n + 3 * SIDE, ground], of_cell[n + 4 * SIDE, ground], line[n]
                     for i in range(curve.size):
                         cut[i] = wa * a[i] + wb * b[i] + wc * c[i] + wd * d[i] + we * e[i]
             wa, wb, wc, wd, we = _weights(places.east[p])

@@ -27,16 +27,19 @@ BLOCK = 256
 # several pieces has creases, which interpolate less well.
 _FAR_FROM_ONE_PIECE, _FAR_FROM_SEVERAL = 4.5, 14.0
 LEAST_REACH = 8.0
-"""In block radii. With a shorter maximum distance, too few ruptures are far to pay for the probes."""
+"""The least maximum distance, in block radii, at which enough ruptures are far to pay for the probes."""
+
+_OUT_OF_REACH, _FROM_PROBES, _FROM_SITES, _FROM_SITES_WITH_CUT = range(4)  # the ways in which a block measures a shape
+_Circle = tuple[Real, Real, Real]  # east, north and radius, in km
 
 
 class Nodes(NamedTuple):
     """The distances at which tables are made: even in (R + offset)^(1/4), along which ln Y falls about evenly."""
 
     first: Real
-    """Km within which the motion is constant. The nodes start there, so that no cubic straddles that kink."""
+    """The km within which the motion is constant. The nodes start there, so that no cubic straddles the kink."""
     last: Real
-    """Km beyond which nothing counts."""
+    """The km beyond which nothing counts."""
     offset: Real
     per_step: Real
     """The inverse of their spacing."""
@@ -48,7 +51,7 @@ class Nodes(NamedTuple):
         return ((first_root + np.arange(count) / self.per_step) ** 4 - self.offset).clip(self.first).astype(f32)
 
 
-class Ruptures(NamedTuple):
+class RuptureArrays(NamedTuple):
     """Every shape at the origin of every frame. Shape s has pieces[first[s] : first[s + 1]]."""
 
     frames: np.ndarray
@@ -62,8 +65,8 @@ class Ruptures(NamedTuple):
     extent: float  # km from a frame's origin that hold all the shapes
 
 
-class Tables(NamedTuple):
-    """Those that serve each shape: (shapes, tables)."""
+class TableShares(NamedTuple):
+    """The tables that serve each shape, as arrays of shape (shapes, tables)."""
 
     bases: np.ndarray  # where in a histogram the nodes of each start
     shares: np.ndarray  # of the shape's rate
@@ -77,7 +80,7 @@ class Points(NamedTuple):
     histograms: np.ndarray
 
 
-class Blocks(NamedTuple):
+class BlockArrays(NamedTuple):
     sites: Points
     probes: Points
     counts: np.ndarray  # of the sites in each
@@ -94,6 +97,8 @@ class _Block(NamedTuple):
 
 
 class Scratch(NamedTuple):
+    """Spare rows, each a block long, since the kernel allocates nothing."""
+
     x: np.ndarray
     y: np.ndarray
     probe_x: np.ndarray
@@ -103,7 +108,7 @@ class Scratch(NamedTuple):
     fraction: np.ndarray
     amount: np.ndarray
     place: np.ndarray
-    chosen: np.ndarray
+    in_reach_indices: np.ndarray
 
     @classmethod
     def new(cls) -> "Scratch":
@@ -132,7 +137,12 @@ def _deposit(
     squares: np.ndarray, count: int, rate: Real, limit: Real, nodes: Nodes, base: int, to: Points, scratch: Scratch
 ) -> None:
     """Add `rate` at each of the first `count` squared distances, to the nodes from `base` on in its histogram."""
-    place, fraction, amount, chosen = scratch.place, scratch.fraction, scratch.amount, scratch.chosen
+    place, fraction, amount, in_reach_indices = (
+        scratch.place,
+        scratch.fraction,
+        scratch.amount,
+        scratch.in_reach_indices,
+    )
     rows, width, in_reach = to.rows, i32(to.histograms.shape[1]), i32(0)
     for i in range(squares.size):
         distance = np.sqrt(squares[i])
@@ -147,85 +157,131 @@ def _deposit(
     elif in_reach:
         kept = np.uint32(0)
         for i in range(count):
-            chosen[kept] = i
+            in_reach_indices[kept] = i
             kept = np.uint32(kept + (amount[i] != 0))
         for k in range(kept):
-            add_cubic(to.histograms, place[chosen[k]], fraction[chosen[k]], amount[chosen[k]])
+            add_cubic(
+                to.histograms, place[in_reach_indices[k]], fraction[in_reach_indices[k]], amount[in_reach_indices[k]]
+            )
+
+
+@inline
+def _from_middle(pieces: np.ndarray, first: np.ndarray, shape: int, scratch: Scratch) -> Real:
+    """The km from the block's middle to one shape."""
+    x, y = scratch.probe_x[_MIDDLE : _MIDDLE + 1], scratch.probe_y[_MIDDLE : _MIDDLE + 1]
+    square = scratch.cut_squares[:1]
+    squared_distance_within((x[0], y[0], ZERO), pieces, first[shape], first[shape + 1], x, y, square)
+    return np.sqrt(square[0])
+
+
+@inline
+def _measure(
+    pieces: np.ndarray, first: np.ndarray, shape: int, circle: _Circle, x: np.ndarray, y: np.ndarray, out: np.ndarray
+) -> None:
+    """Fill `out` with the squared distances to one shape from the places (x, y), which lie in a circle."""
+    squared_distance_within(circle, pieces, first[shape], first[shape + 1], x, y, out)
+
+
+@inline
+def _triage(ruptures: RuptureArrays, shape: int, block: _Block, nodes: Nodes, scratch: Scratch) -> tuple[int, Real]:
+    """How a block must measure one shape, and the km in the tables' distance beyond which its rate is dropped.
+
+    If it is _FROM_PROBES, their squared distances are left in `scratch.squares`.
+    """
+    middle_x, middle_y, radius = scratch.probe_x[_MIDDLE], scratch.probe_y[_MIDDLE], block.radius
+    limit = ruptures.limits[shape]
+    reach = smaller(limit, nodes.last)
+    east, north, size = triple(ruptures.circles[shape], 0)
+    if np.sqrt((middle_x - east) ** 2 + (middle_y - north) ** 2) - size - radius > reach:
+        return _OUT_OF_REACH, reach
+
+    if ruptures.cut_first.size > 0:  # the maximum distance is not in the tables' own distance
+        reach, cut_distance = nodes.last, _from_middle(ruptures.cut_pieces, ruptures.cut_first, shape, scratch)
+        if cut_distance - radius > limit:
+            return _OUT_OF_REACH, reach
+        is_cut = cut_distance + radius > limit
+    else:
+        is_cut = False
+
+    piece_count = ruptures.first[shape + 1] - ruptures.first[shape]
+    if block.probed and not is_cut:
+        x, y, squares = scratch.probe_x[:LANES], scratch.probe_y[:LANES], scratch.squares[:LANES]
+        _measure(ruptures.pieces, ruptures.first, shape, (middle_x, middle_y, f32(radius)), x, y, squares)
+        distance = np.sqrt(squares[_MIDDLE])
+        if distance - radius > reach:
+            return _OUT_OF_REACH, reach
+        far_radii = _FAR_FROM_ONE_PIECE if piece_count == 1 else _FAR_FROM_SEVERAL
+        if max(far_radii * radius, nodes.first + radius) < distance < reach - radius:
+            return _FROM_PROBES, reach
+    elif piece_count > FEW_PIECES:  # its circle says too little, unless its pieces are points
+        is_surface = ruptures.pieces[ruptures.first[shape], 0] != POINT
+        if is_surface and _from_middle(ruptures.pieces, ruptures.first, shape, scratch) - radius > reach:
+            return _OUT_OF_REACH, reach
+    return (_FROM_SITES_WITH_CUT if is_cut else _FROM_SITES), reach
+
+
+@inline
+def _measure_sites(ruptures: RuptureArrays, shape: int, block: _Block, is_cut: bool, scratch: Scratch) -> None:
+    """Fill `scratch.squares` with the sites' squared distances. If `is_cut`, those beyond the maximum become FAR."""
+    lanes, limit = _whole_lanes(block.size), ruptures.limits[shape]
+    x, y, squares, cut = scratch.x[:lanes], scratch.y[:lanes], scratch.squares[:lanes], scratch.cut_squares[:lanes]
+    circle = scratch.probe_x[_MIDDLE], scratch.probe_y[_MIDDLE], f32(block.radius)
+    _measure(ruptures.pieces, ruptures.first, shape, circle, x, y, squares)
+    if is_cut:
+        _measure(ruptures.cut_pieces, ruptures.cut_first, shape, circle, x, y, cut)
+        for i in range(lanes):
+            squares[i] += FAR if cut[i] > limit * limit else ZERO
+
+
+@inline
+def _whole_lanes(count: int) -> int:
+    return (count + LANES - 1) // LANES * LANES
+
+
+@inline
+def _flatten(frame: np.ndarray, points: Points, used: slice, x: np.ndarray, y: np.ndarray) -> None:
+    """Fill (x, y) with the km east and north of some points in a rupture's frame."""
+    flatten_near(frame, points.vectors[0, used], points.vectors[1, used], points.vectors[2, used], x[used], y[used])
 
 
 @inline
 def _spread_block(
-    ruptures: Ruptures, tables: Tables, block: _Block, least_cosine: float, nodes: Nodes, scratch: Scratch
+    ruptures: RuptureArrays, tables: TableShares, block: _Block, least_cosine: float, nodes: Nodes, scratch: Scratch
 ) -> None:
-    """`least_cosine` is of the angle from the block's middle to any frame in reach."""
-    sites, probes, count, radius, probed = block
-    lanes = (count + LANES - 1) // LANES * LANES
-    x, y, site_squares = scratch.x[:lanes], scratch.y[:lanes], scratch.squares[:lanes]
-    probe_x, probe_y, probe_squares = scratch.probe_x[:LANES], scratch.probe_y[:LANES], scratch.squares[:LANES]
+    """Add all ruptures to one block's histograms. `least_cosine` is of the widest angle to a frame in reach."""
+    sites, probes, lanes = block.sites, block.probes, _whole_lanes(block.size)
+    site_squares, probe_squares = scratch.squares[:lanes], scratch.squares[:LANES]
     middle = probes.vectors[0, _MIDDLE], probes.vectors[1, _MIDDLE], probes.vectors[2, _MIDDLE]
-    cut_apart, one_square = ruptures.cut_first.size > 0, scratch.cut_squares[:1]
+    used_probes = slice(0, LANES) if block.probed else slice(_MIDDLE, _MIDDLE + 1)
 
     for f in range(len(ruptures.frames)):
         frame = ruptures.frames[f]
         if dot(triple(frame[2], 0), *middle) < least_cosine:
             continue
-        used = slice(0, LANES) if probed else slice(_MIDDLE, _MIDDLE + 1)
-        vectors = probes.vectors
-        flatten_near(frame, vectors[0, used], vectors[1, used], vectors[2, used], probe_x[used], probe_y[used])
-        middle_x, middle_y = probe_x[_MIDDLE : _MIDDLE + 1], probe_y[_MIDDLE : _MIDDLE + 1]
-        point, circle = (middle_x[0], middle_y[0], ZERO), (middle_x[0], middle_y[0], f32(radius))
+        _flatten(frame, probes, used_probes, scratch.probe_x, scratch.probe_y)
         sites_are_flat = False
-        for s in range(ruptures.limits.size):
-            rate, limit = ruptures.rates[f, s], ruptures.limits[s]
-            east, north, size = triple(ruptures.circles[s], 0)
-            gap = np.sqrt((middle_x[0] - east) ** 2 + (middle_y[0] - north) ** 2) - size
-            if rate == 0 or gap - radius > smaller(limit, nodes.last) or _is_unwanted(tables.shares[s]):
+        for shape in range(ruptures.limits.size):
+            rate = ruptures.rates[f, shape]
+            if rate == 0 or _is_unwanted(tables.shares[shape]):
                 continue
-
-            # Where the maximum distance is not in the tables' own distance, it may have to be tested site by site.
-            own_limit, cut_through = smaller(limit, nodes.last), False
-            if cut_apart:
-                start, end = ruptures.cut_first[s], ruptures.cut_first[s + 1]
-                squared_distance_within(point, ruptures.cut_pieces, start, end, middle_x, middle_y, one_square)
-                if np.sqrt(one_square[0]) - radius > limit:
-                    continue
-                own_limit, cut_through = nodes.last, np.sqrt(one_square[0]) + radius > limit
-
-            start, end = ruptures.first[s], ruptures.first[s + 1]
-            is_far = False
-            if probed and not cut_through:
-                squared_distance_within(circle, ruptures.pieces, start, end, probe_x, probe_y, probe_squares)
-                distance = np.sqrt(probe_squares[_MIDDLE])
-                if distance - radius > own_limit:
-                    continue
-                radii = _FAR_FROM_ONE_PIECE if end - start == 1 else _FAR_FROM_SEVERAL
-                is_far = max(radii * radius, nodes.first + radius) < distance < own_limit - radius
-            elif end - start > FEW_PIECES and ruptures.pieces[start, 0] != POINT:  # its circle says too little
-                squared_distance_within(point, ruptures.pieces, start, end, middle_x, middle_y, one_square)
-                if np.sqrt(one_square[0]) - radius > own_limit:
-                    continue
-
-            if not is_far:
+            way, reach = _triage(ruptures, shape, block, nodes, scratch)
+            if way == _OUT_OF_REACH:
+                continue
+            if way != _FROM_PROBES:
                 if not sites_are_flat:
-                    flatten_near(frame, sites.vectors[0], sites.vectors[1], sites.vectors[2], x, y)
+                    _flatten(frame, sites, slice(0, lanes), scratch.x, scratch.y)
                     sites_are_flat = True
-                squared_distance_within(circle, ruptures.pieces, start, end, x, y, site_squares)
-            if cut_through:
-                start, end, cut = ruptures.cut_first[s], ruptures.cut_first[s + 1], scratch.cut_squares[:lanes]
-                squared_distance_within(circle, ruptures.cut_pieces, start, end, x, y, cut)
-                for i in range(lanes):
-                    site_squares[i] += FAR if cut[i] > limit * limit else ZERO
-
+                _measure_sites(ruptures, shape, block, way == _FROM_SITES_WITH_CUT, scratch)
             for table in range(tables.shares.shape[1]):
-                share, base = rate * tables.shares[s, table], tables.bases[s, table]
-                if share > 0 and is_far:
-                    _deposit(probe_squares, PROBES, share, own_limit, nodes, base, probes, scratch)
+                share, base = rate * tables.shares[shape, table], tables.bases[shape, table]
+                if share > 0 and way == _FROM_PROBES:
+                    _deposit(probe_squares, PROBES, share, reach, nodes, base, probes, scratch)
                 elif share > 0:
-                    _deposit(site_squares, count, share, own_limit, nodes, base, sites, scratch)
+                    _deposit(site_squares, block.size, share, reach, nodes, base, sites, scratch)
 
 
 @light_kernel
-def spread(ruptures: Ruptures, tables: Tables, blocks: Blocks, nodes: Nodes, scratch: Scratch) -> None:
+def spread(ruptures: RuptureArrays, tables: TableShares, blocks: BlockArrays, nodes: Nodes, scratch: Scratch) -> None:
     """Add a set of ruptures to the histograms of the sites and of the probes."""
     farthest = ZERO
     for limit in ruptures.limits:
@@ -249,7 +305,7 @@ def spread_pairs(
     nodes: Nodes,
     out: np.ndarray,
 ) -> None:
-    """The same for rupture-site pairs that are measured already. `starts` says where their histograms are in `out`."""
+    """Spread rupture-site pairs that are measured already. `starts` says where their histograms are in `out`."""
     for i in range(distances.size):
         if rates[i] > 0:
             node, fraction = _node(distances[i], nodes)

@@ -9,8 +9,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
+from ..calibration.comparison import BINS, SPECTRUM_DISTANCES, Comparison
 from ..models.measures import period, unit
-from ..recordings.comparison import BINS, SPECTRUM_DISTANCES, Comparison
 from .canvas import log_axes, panels
 
 _SIDE_COLOURS = ("C3", "C0")

@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.transforms import Bbox
 
+from ..conditioning.stations import OUTLIER, USED
 from ..grids.sites import Sites
 from ..io import geography
-from ..recordings.stations import OUTLIER, USED
 from ..sources.frame import unwrap
 from ..views.frames import Extent
 from ..views.layers import Layer

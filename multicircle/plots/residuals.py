@@ -8,10 +8,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
+from ..calibration.residuals import Residuals
 from ..models import named_model
 from ..models.base import Earthquake, Model
 from ..models.measures import period
-from ..recordings.residuals import Residuals
 from .canvas import log_axes, panels
 
 _MECHANISMS = {"normal": "C2v", "reverse": "C3^", "strike-slip": "C0s", "": "C7o"}

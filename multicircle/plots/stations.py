@@ -4,10 +4,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from ..conditioning import rms
+from ..conditioning.inference import InferredRupture
+from ..conditioning.stations import OUTLIER, USED
 from ..errors import InputError
 from ..models.measures import canonical
-from ..recordings.inference import InferredRupture
-from ..recordings.stations import OUTLIER, USED
 from ..views.stations import recorded_measures, recordings
 from .canvas import log_axes, panels
 from .legends import caption
@@ -36,7 +37,7 @@ def draw_residuals(figure: Figure, cube: xr.Dataset, names: list[str], title: st
                 axes.plot(distances[outliers], residuals[outliers], "x", color="C3", ms=5, label="left out")
                 axes.legend(loc="lower left")
             log_axes(axes, "x")
-            figures = f"mean {residuals[used].mean():+.2f}, root mean square {np.mean(residuals[used] ** 2) ** 0.5:.2f}"
+            figures = f"mean {residuals[used].mean():+.2f}, root mean square {rms(residuals[used]):.2f}"
             name = cube["station_distance"].attrs["long_name"].split()[0].capitalize()
             axes.set(title=f"{imt}: {what}\n{figures}", xlabel=f"{name} (km)", ylabel="ln(recorded / predicted)")
     figure.suptitle(caption(cube, title))

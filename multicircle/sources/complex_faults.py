@@ -18,7 +18,7 @@ from .scaling import rupture_area
 _LONGEST_PART = 400.0  # km of starting nodes, so that a part's flat map holds and few tiles are within its reach
 
 
-class _Stretch(Part):
+class _MeshRuptures(Part):
     """Some neighbouring ruptures of one magnitude, each with a `share` of its rate."""
 
     def __init__(
@@ -108,4 +108,4 @@ def complex_fault_parts(fault: ComplexFaultSource, steps: Steps) -> Iterator[Par
         by_pieces = math.ceil(count * strips * mesh.key_rows.size / PIECES_PER_PART)
         size = math.ceil(count / max(by_length, by_pieces))
         for start in range(0, count, size):
-            yield _Stretch(fault, mesh, bins, int(index), windows.take(slice(start, start + size)), 1 / count)
+            yield _MeshRuptures(fault, mesh, bins, int(index), windows.take(slice(start, start + size)), 1 / count)

@@ -13,7 +13,7 @@ import shapely
 from .coverage import covered
 from .frame import bounding_circle, heading, local_axes, unit_vectors
 from .magnitudes import Bins
-from .model import AreaSource, Layer, NodalPlane, PointSource, Seismicity
+from .model import AreaSource, NodalPlane, PointSource, Seismicity, SeismogenicLayer
 from .parts import Part, RuptureSet, Shapes, Steps, View, Wanted
 from .pieces import Geometry, Ragged, trace_segments
 from .scaling import rupture_size
@@ -40,11 +40,11 @@ class _Plane(NamedTuple):
     width: float
 
 
-def _size(layer: Layer, magnitude: float, nodal: NodalPlane) -> tuple[float, float]:
+def _size(layer: SeismogenicLayer, magnitude: float, nodal: NodalPlane) -> tuple[float, float]:
     return rupture_size(layer.scaling, magnitude, nodal.rake, layer.aspect_ratio, layer.width(nodal.dip))
 
 
-def _plane(layer: Layer, magnitude: float, nodal: NodalPlane, depth: float) -> _Plane:
+def _plane(layer: SeismogenicLayer, magnitude: float, nodal: NodalPlane, depth: float) -> _Plane:
     length, width = _size(layer, magnitude, nodal)
     height = width * math.sin(math.radians(nodal.dip))
     top = min(max(depth - height / 2, layer.top_depth), layer.bottom_depth - height)

@@ -39,7 +39,7 @@ class _Floating(NamedTuple):
         return cls(length, width, positions(fault.length - length), positions(fault.width - width))
 
 
-class _Stretch(Part):
+class _FloatingRuptures(Part):
     """Some of the positions on a fault of the ruptures of one magnitude."""
 
     def __init__(self, fault: FaultSource, bins: Bins, index: int, floating: _Floating, positions: range) -> None:
@@ -111,4 +111,4 @@ def fault_parts(fault: FaultSource, steps: Steps) -> Iterator[Part]:
         count = floating.along * floating.down
         size = math.ceil(PIECES_PER_PART / (1 + floating.length * pieces_per_km))
         for start in range(0, count, size):
-            yield _Stretch(fault, bins, int(index), floating, range(start, min(count, start + size)))
+            yield _FloatingRuptures(fault, bins, int(index), floating, range(start, min(count, start + size)))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from ..errors import InputError, Problems, located
 from .magnitudes import Listed, Magnitudes, Mixture
-from .model import NonParametricSource, Source, SteadySource
+from .model import NonParametricSource, PoissonSource, Source
 
 Change = Callable[[Magnitudes], Magnitudes]
 _MOST_VERSIONS = 100_000  # of one source: so many take seconds to make, and as long again to bin
@@ -109,7 +109,7 @@ def mean_sources(
 
     found: list[Source] = []
     for alike, laws in merged.items():
-        if isinstance(alike, SteadySource):
+        if isinstance(alike, PoissonSource):
             found.append(replace(alike, magnitudes=Mixture(tuple(laws.items()), minimum(alike.region))))
         elif isinstance(alike, NonParametricSource):
             large = tuple(each for each in alike.possibilities if each.rupture.magnitude >= minimum(alike.region))
@@ -118,7 +118,7 @@ def mean_sources(
 
 
 def _without_law(source: Source) -> Source:
-    return replace(source, magnitudes=_NO_LAW) if isinstance(source, SteadySource) else source
+    return replace(source, magnitudes=_NO_LAW) if isinstance(source, PoissonSource) else source
 
 
 def _versions(source: Source, file: str, sets: Sequence[BranchSet]) -> dict[Magnitudes, float]:
@@ -155,9 +155,9 @@ def _law_after(branch: Branch, source: Source, file: str, law: Magnitudes | None
     if file in branch.files:
         if law is not None:
             raise InputError("its file is on one path twice")
-        return source.magnitudes if isinstance(source, SteadySource) else _NO_LAW
+        return source.magnitudes if isinstance(source, PoissonSource) else _NO_LAW
     if law is None or not changes or branch.change is None:
         return law
-    if not isinstance(source, SteadySource):
+    if not isinstance(source, PoissonSource):
         raise InputError("a non-parametric source has no magnitude distribution to change")
     return branch.change(law)

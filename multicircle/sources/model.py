@@ -23,7 +23,7 @@ from .scaling import checked_relation
 
 
 @dataclass(frozen=True)
-class Layer:
+class SeismogenicLayer:
     """The depths that ruptures stay within, and how large they are."""
 
     top_depth: float
@@ -58,7 +58,7 @@ class Hypocentre(NamedTuple):
 class Seismicity:
     """The kinds of rupture at each place of a point or area source."""
 
-    layer: Layer
+    layer: SeismogenicLayer
     planes: tuple[NodalPlane, ...]
     depths: tuple[Hypocentre, ...]
 
@@ -102,14 +102,14 @@ class Source(ABC):
 
 
 @dataclass(frozen=True)
-class SteadySource(Source):
+class PoissonSource(Source):
     """A source whose earthquakes are a Poisson process."""
 
     magnitudes: Magnitudes
 
 
 @dataclass(frozen=True)
-class PointSource(SteadySource):
+class PointSource(PoissonSource):
     seismicity: Seismicity
     lon: float
     lat: float
@@ -123,7 +123,7 @@ class PointSource(SteadySource):
 
 
 @dataclass(frozen=True)
-class AreaSource(SteadySource):
+class AreaSource(PoissonSource):
     """An area source. Its edges are great circles, and its rate is uniform per km2."""
 
     seismicity: Seismicity
@@ -167,10 +167,10 @@ class AreaSource(SteadySource):
 
 
 @dataclass(frozen=True)
-class FaultSource(SteadySource):
+class FaultSource(PoissonSource):
     """The trace is where the plane meets the surface. It goes down to the right, square to the mean strike."""
 
-    layer: Layer
+    layer: SeismogenicLayer
     trace: Points
     dip: float
     rake: float
@@ -222,7 +222,7 @@ class FaultSource(SteadySource):
 
 
 @dataclass(frozen=True)
-class ComplexFaultSource(SteadySource):
+class ComplexFaultSource(PoissonSource):
     """A curved surface through some edges, from the top one down."""
 
     edges: tuple[Points, ...]
@@ -256,7 +256,7 @@ class ComplexFaultSource(SteadySource):
 
 
 @dataclass(frozen=True)
-class CharacteristicSource(SteadySource):
+class CharacteristicSource(PoissonSource):
     """Every earthquake breaks all of one rupture, whose own magnitude is not used."""
 
     rupture: Rupture
@@ -266,7 +266,7 @@ class CharacteristicSource(SteadySource):
         return np.concatenate(self.rupture.outlines)[:, :2]
 
 
-class Possibility(NamedTuple):
+class NonParametricRupture(NamedTuple):
     rupture: Rupture
     chances: tuple[float, ...]
     """The chances of 0, 1, 2, ... occurrences."""
@@ -276,7 +276,7 @@ class Possibility(NamedTuple):
 class NonParametricSource(Source):
     """Ruptures, each with its own chances of occurring in a span of years."""
 
-    possibilities: tuple[Possibility, ...]
+    possibilities: tuple[NonParametricRupture, ...]
     years: float
     weight: float = 1.0
     """The source's weight in the mean of a logic tree."""

@@ -68,17 +68,46 @@ def dips_to_the_right(line: np.ndarray, dip_direction: float | str) -> bool:
 
 @dataclass(frozen=True)
 class Rupture:
-    """An earthquake: moment magnitude, epicentre and, optionally, its extent. Angles are degrees, lengths km.
+    """An earthquake: its magnitude, its epicentre and, if it is known, its extent.
 
-    The extent is one of:
+    The extent is a `strike` with lengths, a `trace`, or `strands`. Without any, the earthquake is a point.
 
-    - `strike`, with `length_ahead` and `length_behind` the epicentre, a centred `length`, or neither (the length of
-      Wells and Coppersmith from M 6 up, a point below);
-    - `trace`, the (lon, lat) points where the fault meets the surface;
-    - `strands`, each a top edge, any edges between, and a bottom edge, of equally many (lon, lat, depth) points.
+    Parameters
+    ----------
+    magnitude : float
+        The moment magnitude.
+    lon, lat : float
+        The epicentre, in degrees.
+    strike : float, optional
+        Degrees clockwise from north. Without lengths, the rupture has Wells and Coppersmith's from M 6 up.
+    length_ahead, length_behind : float, optional
+        Km from the epicentre in and against the strike direction.
+    length : float, optional
+        Km in all, centred on the epicentre.
+    trace : list of (lon, lat), optional
+        Where the fault meets the surface.
+    strands : list, optional
+        For each strand a top edge, any edges between, and a bottom edge, of equally many (lon, lat, depth in km).
+    name : str, optional
+        The title of its cubes and figures.
+    depth : float, optional
+        The hypocentre's depth in km.
+    dip : float, optional
+        Degrees from the horizontal. The default is vertical.
+    dip_direction : float or str, optional
+        An azimuth in degrees, or a compass point. By default, the fault dips to the right of its strike.
+    rake : float, optional
+        Degrees: 90 is reverse, -90 normal. By default, the mechanism is unspecified.
+    top_depth, bottom_depth : float, optional
+        The rupture's upper and lower edges in km. By default, it has Wells and Coppersmith's width.
+    ms : float, optional
+        The surface-wave magnitude, for the models that need it.
 
-    The fault dips to the right unless `dip_direction`, an azimuth or a compass point, says otherwise.
-    `ms` is the surface-wave magnitude, for the models that need it.
+    Examples
+    --------
+    >>> quake = mc.Rupture(7.9, 103.364, 30.986, strike=223, length_ahead=26, length_behind=290)
+    >>> len(quake.sub_epicentres)
+    20
     """
 
     magnitude: float

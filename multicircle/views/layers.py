@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError, unknown, warn
 from ..grids.schedule import SPATIAL
-from ..hazard.settings import in_years
 from ..models import measures
+from ..psha.settings import in_years
 from ..sources.frame import arc, position, unit_vectors, unwrap
 from ..sources.rupture import Rupture
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..conditioning.stations import STATUSES
 from ..models.measures import period, unit
-from ..recordings.stations import STATUSES
 from .disaggregation import edges_of, modes, source_ids
 from .layers import of_measure
 from .stations import recorded_measures, recordings

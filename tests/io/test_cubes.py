@@ -11,8 +11,8 @@ import xarray as xr
 
 import multicircle as mc
 from multicircle.io import netcdf_library
+from tests.conditioning.test_conditioning import network
 from tests.helpers import POINT, source_model
-from tests.recordings.test_conditioning import network
 
 GRID = mc.Grid(102, 106.5, 30, 33, 0.03)
 SITES = mc.Sites([104, 104.2], [31, 31.3], [300, 500], ["成都", "007"])

@@ -19,7 +19,26 @@ from ..output import PARTIAL
 
 
 def open_cube(path: FilePath) -> xr.Dataset:
-    """Open a finished NetCDF or Zarr cube. Values are read only when they are used."""
+    """Open a finished cube.
+
+    Parameters
+    ----------
+    path : path
+        A NetCDF file or a Zarr store that this or an earlier release wrote.
+
+    Returns
+    -------
+    xarray.Dataset
+        The cube, whose values are read only when they are used.
+
+    Examples
+    --------
+    >>> cube = mc.scenario(mc.Rupture(7.0, 103.0, 31.0, strike=45), spacing=0.1, imts="PGA")
+    >>> mc.write_netcdf(cube, "quake.nc")
+    >>> with mc.open_cube("quake.nc") as stored:
+    ...     print(stored.attrs["model"])
+    multi-circle
+    """
     path = Path(path).expanduser()
     if not path.exists():
         raise InputError(f"{path}: no such file")

@@ -17,7 +17,7 @@ from .plan import rounded
 _LEVEL = 1  # of ISA-L, which is five times as fast as zlib at its lowest, for files a few per cent larger
 
 
-class Shape(NamedTuple):
+class Chunking(NamedTuple):
     """How a variable's values are stored in chunks."""
 
     dims: tuple[str, ...]
@@ -30,7 +30,7 @@ class Chunk(NamedTuple):
     data: bytes
 
 
-def compress(shapes: Mapping[str, Shape], digits: int | None, region: Region, values: Values) -> list[Chunk]:
+def compress(shapes: Mapping[str, Chunking], digits: int | None, region: Region, values: Values) -> list[Chunk]:
     """A tile's chunks. Each is whole, even at the edge of the grid."""
     chunks = []
     for name, block in values.items():

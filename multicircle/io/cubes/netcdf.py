@@ -109,7 +109,7 @@ def _workers_can_compress() -> bool:
 def _write_compressed_tiles(plan: Plan, path: Path, progress: Progress | None) -> None:
     from . import deflate
 
-    shapes = {name: deflate.Shape(tuple(map(str, plan.cube[name].dims)), plan.chunks(name)) for name in plan.lazy}
+    shapes = {name: deflate.Chunking(tuple(map(str, plan.cube[name].dims)), plan.chunks(name)) for name in plan.lazy}
     deflate.store(path, (chunks for _, chunks in plan.run(partial(deflate.compress, shapes, plan.digits), progress)))
 
 

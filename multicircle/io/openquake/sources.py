@@ -12,12 +12,12 @@ from ...sources.model import (
     ComplexFaultSource,
     FaultSource,
     Hypocentre,
-    Layer,
     NodalPlane,
+    NonParametricRupture,
     NonParametricSource,
     PointSource,
-    Possibility,
     Seismicity,
+    SeismogenicLayer,
     Source,
     SourceModel,
     checked_magnitude_type,
@@ -133,7 +133,7 @@ def _characteristic(element: Element, labels: _Labels) -> Source:
     (kind,) = kinds
     keys = geometry_keys(surface, kind)
     if kind == "simpleFaultGeometry":
-        layer = Layer(keys["top_depth"], keys["bottom_depth"])
+        layer = SeismogenicLayer(keys["top_depth"], keys["bottom_depth"])
         fault = FaultSource("", magnitudes, layer, keys["trace"], keys["dip"], rake)
         keys["strands"] = [fault.frame.geographic(fault.strand).tolist()]
     planes = planes_of(surface) if kind == "planarSurface" else None
@@ -158,7 +158,7 @@ def _non_parametric(element: Element, model: Element, labels: _Labels) -> Source
             chances = [to_number("each of probs_occur", word) for word in each.get("probs_occur", "").split()]
             keys = keys_of(each)
             check_keys(keys, keys, required=("magnitude", "rake", "lon"))
-            possibilities.append(Possibility(Rupture(**keys), tuple(normalised("the probs_occur", chances))))
+            possibilities.append(NonParametricRupture(Rupture(**keys), tuple(normalised("the probs_occur", chances))))
     return NonParametricSource(**labels, possibilities=tuple(possibilities), years=years)
 
 
@@ -192,8 +192,10 @@ def _scaling(source: Element) -> str:
     return (child(source, "magScaleRel").text or "").strip()
 
 
-def _layer(source: Element, geometry: Element) -> Layer:
-    return Layer(**depth_range(geometry), scaling=_scaling(source), aspect_ratio=value(source, "ruptAspectRatio"))
+def _layer(source: Element, geometry: Element) -> SeismogenicLayer:
+    return SeismogenicLayer(
+        **depth_range(geometry), scaling=_scaling(source), aspect_ratio=value(source, "ruptAspectRatio")
+    )
 
 
 def _distribution(parent: Element, tag: str, names: tuple[str, ...]) -> list[list[float]]:

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ... import units
+from ...conditioning.stations import SIGMA
 from ...errors import InputError, unknown
 from ...models import measures
-from ...recordings.stations import SIGMA
 from .. import channels
 from . import Table
 

@@ -74,7 +74,7 @@ def recogniser(names: Iterable[str], aliases: dict[str, tuple[str, ...]] = ALIAS
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     separator: str
     headers: list[str]
     columns: dict[str, int]
@@ -88,7 +88,7 @@ def _cells(line: str, separator: str) -> list[str]:
     return next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), [])
 
 
-def layout_without_header(text: str, names: tuple[str, ...]) -> Layout | None:
+def layout_without_header(text: str, names: tuple[str, ...]) -> TableLayout | None:
     """The layout of a table whose first line is numbers. Its columns are the first so many of `names`, at least two."""
     start = re.match(r"(?:[ \t,;]*(?:#.*)?\n)*", text)
     offset = start.end() if start else 0
@@ -98,11 +98,11 @@ def layout_without_header(text: str, names: tuple[str, ...]) -> Layout | None:
         if 2 <= len(cells) <= len(names) and all(_NUMBER.fullmatch(cell) for cell in cells):
             headers = list(names[: len(cells)])
             columns = {name: index for index, name in enumerate(headers)}
-            return Layout(separator, headers, columns, text.count("\n", 0, offset), offset)
+            return TableLayout(separator, headers, columns, text.count("\n", 0, offset), offset)
     return None
 
 
-def find_layout(text: str, recognise: Recogniser, required: Collection[str]) -> Layout:
+def find_layout(text: str, recognise: Recogniser, required: Collection[str]) -> TableLayout:
     offset, nearest = 0, (0, 0, list(required))
     candidate = None
     for line_number in range(1, _HEADER_WITHIN + 1):
@@ -130,4 +130,4 @@ def find_layout(text: str, recognise: Recogniser, required: Collection[str]) -> 
         if name in columns and recognise(headers[columns[name]].strip('" ')) == (name, rank):
             raise InputError(f"line {line_number}: two columns are headed {headers[index].strip()!r}")
         columns.setdefault(name, index)
-    return Layout(separator, headers, columns, line_number, offset)
+    return TableLayout(separator, headers, columns, line_number, offset)

@@ -8,12 +8,12 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from ...calibration.records import Records
+from ...conditioning.stations import SIGMA
 from ...errors import InputError, listed, located, unknown, warn
 from ...models import measures
 from ...models.base import MECHANISM_RAKES, Earthquake, fault_type
 from ...provenance import FilePath, Input
-from ...recordings.records import Records
-from ...recordings.stations import SIGMA
 from ...sources.rupture import Rupture, checked_rake
 from .. import channels
 from . import Table, read_table

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from .header import Layout
+from .header import TableLayout
 
 _MISSING = ("", "NA", "N/A", "n/a", "na", "NaN", "nan", "NAN", "null", "NULL", "None", "#N/A", "-")
 _SPREADSHEET_ERROR = r"#(N/A|VALUE!|REF!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!)\s*"  # a cell, though it starts like a comment
@@ -24,7 +24,7 @@ class Rows(NamedTuple):
     """The cells that should be numbers and are words, by column and line. They are NaN in `recognised`."""
 
 
-def read_rows(body: bytes, layout: Layout, text: Collection[str]) -> Rows:
+def read_rows(body: bytes, layout: TableLayout, text: Collection[str]) -> Rows:
     """The cells of a table's body.
 
     Clean numbers are parsed by pandas in one pass. Anything else is read as text, and looked at cell by cell.
@@ -52,7 +52,7 @@ def read_rows(body: bytes, layout: Layout, text: Collection[str]) -> Rows:
     return Rows(pd.DataFrame(columns, copy=False), rows.drop(columns=[*layout.columns.values(), width]), unreadable)
 
 
-def _clean_rows(body: bytes, layout: Layout, numeric: list[int]) -> pd.DataFrame | None:
+def _clean_rows(body: bytes, layout: TableLayout, numeric: list[int]) -> pd.DataFrame | None:
     start = body[:2000]
     comma = layout.separator != "," and re.search(rb"\d,(\d\d?|\d{4,})\b", start) and not re.search(rb"\d\.\d", body)
     try:
@@ -64,7 +64,7 @@ def _clean_rows(body: bytes, layout: Layout, numeric: list[int]) -> pd.DataFrame
     return None if truths or np.isinf(rows[numeric]).any(axis=None) else rows
 
 
-def _may_be_padded(body: bytes, layout: Layout) -> bool:
+def _may_be_padded(body: bytes, layout: TableLayout) -> bool:
     """Whether any cell could have blanks round it. Asking this of the bytes is far quicker than trimming each cell."""
     return not body.isascii() or any(mark.encode() in body for mark in ' \t"' if mark != layout.separator)
 
@@ -73,7 +73,7 @@ def _trimmed(column: pd.Series) -> pd.Series:
     return pd.Series(np.fromiter(map(str.strip, column.to_numpy()), object, len(column)), column.index, dtype=object)
 
 
-def _parse(body: bytes, layout: Layout, numeric: list[int], decimal: str) -> pd.DataFrame:
+def _parse(body: bytes, layout: TableLayout, numeric: list[int], decimal: str) -> pd.DataFrame:
     """One column more than the header has, to catch rows that overflow."""
     width = len(layout.headers)
     try:
@@ -104,7 +104,7 @@ def _too_many(line: int, width: int) -> InputError:
     )
 
 
-def _without_asides(rows: pd.DataFrame, layout: Layout, numeric: list[int]) -> pd.DataFrame:
+def _without_asides(rows: pd.DataFrame, layout: TableLayout, numeric: list[int]) -> pd.DataFrame:
     """Drop comment lines, and repeats of the header where files were joined."""
     repeated = (rows[numeric] == [layout.headers[index] for index in numeric]).all(axis=1)
     numberless = ~rows[numeric].apply(lambda column: column.str.fullmatch(r"[-+.,\d\s]*\d\s*")).any(axis=1)
@@ -112,7 +112,7 @@ def _without_asides(rows: pd.DataFrame, layout: Layout, numeric: list[int]) -> p
     return rows[~(repeated | (is_marked & (numberless | (0 in numeric))))].copy()
 
 
-def _numbers(cells: pd.DataFrame, layout: Layout) -> tuple[pd.DataFrame, dict[Hashable, pd.Series]]:
+def _numbers(cells: pd.DataFrame, layout: TableLayout) -> tuple[pd.DataFrame, dict[Hashable, pd.Series]]:
     """Numbers from text, and the cells that are no numbers at all.
 
     The decimal mark is the one that the file uses where it cannot be a thousands mark.

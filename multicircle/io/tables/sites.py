@@ -26,9 +26,24 @@ _FAR = 300.0  # km from the source
 
 
 def read_sites(path: FilePath | pd.DataFrame, *, near: np.ndarray | None = None) -> Sites:
-    """Read a site list from CSV, other delimited text, .xlsx, OpenQuake's site model in XML, or a DataFrame.
+    """Read a list of sites.
 
-    `near` holds (lon, lat) points of the source. It catches swapped columns where both would be valid latitudes.
+    Parameters
+    ----------
+    path : path or DataFrame
+        CSV or other delimited text, .xlsx, OpenQuake's site model in XML, or a DataFrame or GeoDataFrame.
+    near : ndarray, optional
+        Some (lon, lat) points of the source. They catch swapped columns where both would be valid latitudes.
+
+    Returns
+    -------
+    Sites
+        The sites, in the file's order.
+
+    Examples
+    --------
+    >>> len(mc.read_sites(pd.DataFrame({"Longitude": [104.07], "Latitude": [30.67], "Vs30 (m/s)": [300]})))
+    1
     """
     return _read(path, near, of_job=False)
 

@@ -8,12 +8,12 @@ import numpy as np
 import shapely
 import xarray as xr
 
+from ...conditioning.stations import USED
 from ...errors import InputError
 from ...grids.sites import Sites
 from ...io import geography
 from ...io.geography import Town
 from ...models.measures import period
-from ...recordings.stations import USED
 from ...sources.frame import unwrap
 from ...views.frames import Extent, damaging_extent, whole_extent
 from ...views.layers import Layer, contour_levels

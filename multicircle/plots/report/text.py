@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ...conditioning import rms
+from ...conditioning.stations import OUTLIER, USED
 from ...kernels import spectra
-from ...recordings.stations import OUTLIER, USED
 from ...views.exposure import Exposure
 from ...views.layers import Layer, rupture_of, thinned
 from ...views.stations import recorded_measures, recordings
@@ -21,7 +22,7 @@ _MOST_ROWS = {"towns": 40, "districts": 300, "sites": 300}
 _CITY, _MOST_CITIES = 100_000, 20  # people; villages would otherwise crowd the cities out of the table
 
 
-class Table(NamedTuple):
+class PageTable(NamedTuple):
     key: str
     title: str
     header: list[str]
@@ -58,12 +59,12 @@ def _heading(layer: Layer, words: Words) -> str:
     return f"{layer.name} ({layer.unit}){years}"
 
 
-def _without_blank_columns(table: Table) -> Table:
+def _without_blank_columns(table: PageTable) -> PageTable:
     kept = [index for index in range(len(table.header)) if any(row[index] for row in table.rows)]
     return table._replace(header=[table.header[i] for i in kept], rows=[[row[i] for i in kept] for row in table.rows])
 
 
-def zone_tables(layers: list[Layer], found: Exposure, words: Words) -> Iterator[Table]:
+def zone_tables(layers: list[Layer], found: Exposure, words: Words) -> Iterator[PageTable]:
     for layer, zones in zip(layers, found.zones):
         levels, swatches = zones["level"].to_numpy(), []
         if layer.name == "intensity":
@@ -91,10 +92,10 @@ def zone_tables(layers: list[Layer], found: Exposure, words: Words) -> Iterator[
         if found.people_without_values >= 1:
             notes.append(words("{} people live where there are no values.", _people(found.people_without_values)))
         header = [_heading(layer, words), *map(words, ("Area (km²)", "Long axis (km)", "Short axis (km)", "People"))]
-        yield _without_blank_columns(Table("zones", words("Zones"), header, rows, notes, swatches))
+        yield _without_blank_columns(PageTable("zones", words("Zones"), header, rows, notes, swatches))
 
 
-def _cut_short(table: Table, words: Words, cities: Sequence[list[str]] = ()) -> Table:
+def _cut_short(table: PageTable, words: Words, cities: Sequence[list[str]] = ()) -> PageTable:
     if len(table.rows) > (most := _MOST_ROWS[table.key]):
         note = words("The worst {} of {} are listed.", most, f"{len(table.rows):,}")
         notes = [*table.notes, note, *[words("After them come the worst of the cities.")] * bool(cities)]
@@ -102,7 +103,7 @@ def _cut_short(table: Table, words: Words, cities: Sequence[list[str]] = ()) -> 
     return _without_blank_columns(table)
 
 
-def district_table(layer: Layer, districts: pd.DataFrame, words: Words) -> Table:
+def district_table(layer: Layer, districts: pd.DataFrame, words: Words) -> PageTable:
     rows = [
         [
             each.name + " *" * each.partial,
@@ -116,18 +117,18 @@ def district_table(layer: Layer, districts: pd.DataFrame, words: Words) -> Table
     header = list(map(words, ("Name", "Highest", "Mean", "People", "People at VI or more")))
     notes = [words("* Partly beyond the map. The figures are of the part on it.")] * int(districts["partial"].any())
     return _cut_short(
-        Table("districts", f"{words('Districts')}{words.comma}{_heading(layer, words)}", header, rows, notes), words
+        PageTable("districts", f"{words('Districts')}{words.comma}{_heading(layer, words)}", header, rows, notes), words
     )
 
 
 def place_table(
     title: str, names: Sequence[str], people: Sequence[float], layers: list[Layer], values: np.ndarray, words: Words
-) -> Table:
+) -> PageTable:
     """The worst first, without those that have no value."""
     order = [each for each in np.argsort(-values[:, 0], kind="stable") if not np.isnan(values[each]).all()]
     rows = [[names[each], *map(_value, layers, values[each]), _people(people[each] or np.nan)] for each in order]
     header = [words("Name"), *(_heading(layer, words) for layer in layers), words("People")]
-    table = Table(title.lower(), words(title), header, rows, [])
+    table = PageTable(title.lower(), words(title), header, rows, [])
     beyond = list(zip(order, rows))[_MOST_ROWS[table.key] :]
     return _cut_short(table, words, [row for each, row in beyond if people[each] >= _CITY][:_MOST_CITIES])
 
@@ -172,7 +173,7 @@ def _recordings(cube: xr.Dataset, words: Words) -> dict[str, str]:
         if (used := own.status == USED).any():
             errors = (np.log(own.recorded / each)[used] for each in (own.leave_one_out, own.predicted))
             phrase = "{}: {} stations, with a leave-one-out error of {} in ln units ({} for the model alone)"
-            lines.append(words(phrase, imt, used.sum(), *(f"{np.mean(each**2) ** 0.5:.2f}" for each in errors)))
+            lines.append(words(phrase, imt, used.sum(), *(f"{rms(each):.2f}" for each in errors)))
     return {"Recordings": "\n".join(lines), "Left out as outliers": ", ".join(sorted(outliers))}
 
 

@@ -1,0 +1,140 @@
+"""The recordings' own linear system, from which a conditioned map follows.
+
+Worden et al. (2018), BSSA 108, 866-875, and Engler et al. (2022), BSSA 112, 1060-1079. With r the residuals, K their
+covariance and k that between a site and each recording:
+
+    ln Y    = ln median + k' K^-1 r
+    sigma^2 = scale x (the site's own variance - k' K^-1 k)
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ..errors import InputError
+from ..kernels.sphere import EARTH_RADIUS
+from .correlation import RANGES, Correlation, period_of
+from .stations import Stations
+
+# A recording is an outlier only if it is beyond both. Tighter rules made held-out errors worse.
+OUTLIER_SIGMAS, OUTLIER_FACTOR = 4.0, 10.0
+_ROWS = 500  # of a covariance matrix at a time, which keeps the temporaries small
+# Interpolating the tables can leave K a little short of positive definite. These shares of phi^2 are tried in turn.
+_NUGGETS = (0.0, 0.01, 0.05)
+
+
+def km_between(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """The km from each of some unit vectors, shape (3, n), to each of others."""
+    squares = sum((first[:, None] - second) ** 2 for first, second in zip(a, b))
+    return 2 * EARTH_RADIUS * np.arcsin(np.minimum(1, np.sqrt(squares) / 2))
+
+
+class RecordingIndices(NamedTuple):
+    """Some recordings, as indices into arrays of shape (measures, stations)."""
+
+    measures: np.ndarray
+    stations: np.ndarray
+
+    @classmethod
+    def of_measure(cls, row: int, usable: np.ndarray) -> "RecordingIndices":
+        stations = np.flatnonzero(usable[row])
+        return cls(np.full(stations.size, row), stations)
+
+
+@dataclass(frozen=True)
+class Misfit:
+    """The stations against a model. Arrays have the shape (measures, stations)."""
+
+    stations: Stations
+    correlation: Correlation
+    residuals: np.ndarray
+    tau: np.ndarray
+    phi: np.ndarray
+    slopes: np.ndarray  # (2, stations)
+
+    def shared(self, recordings: RecordingIndices) -> np.ndarray:
+        """The terms that do not fade with distance, shape (3, recordings): tau, and the two slopes."""
+        return np.vstack([self.tau[recordings], self.slopes[:, recordings.stations]])
+
+    def covariance(self, recordings: RecordingIndices) -> np.ndarray:
+        """The covariance K of some recordings."""
+        table = self.correlation.between(self.stations.imts, self.stations.imts)
+        vectors, phi, shared = (
+            self.stations.vectors[:, recordings.stations],
+            self.phi[recordings],
+            self.shared(recordings),
+        )
+        out = np.empty((phi.size, phi.size))
+        for start in range(0, phi.size, _ROWS):
+            rows = slice(start, start + _ROWS)
+            pairs = np.ix_(recordings.measures[rows], recordings.measures)
+            km = km_between(vectors[:, rows], vectors)
+            within = table.same_station[pairs] * np.equal.outer(recordings.stations[rows], recordings.stations)
+            for part, reach in enumerate(RANGES):
+                within += table.by_range[..., part][pairs] * np.exp(-3 / reach * km)
+            out[rows] = table.rho[pairs] * (shared[:, rows].T @ shared) + np.outer(phi[rows], phi) * within
+        out[np.diag_indices_from(out)] += self.stations.variances[recordings]
+        return out
+
+    def precision(self, recordings: RecordingIndices) -> np.ndarray:
+        """The inverse K^-1 of some recordings' covariance."""
+        for nugget in _NUGGETS:
+            matrix = self.covariance(recordings)
+            matrix[np.diag_indices_from(matrix)] += nugget * self.phi[recordings] ** 2
+            factor, failed = lapack.dpotrf(matrix.T, overwrite_a=True)
+            if not failed:
+                upper = lapack.dpotri(factor, overwrite_c=True)[0]
+                upper += np.triu(upper, 1).T
+                return upper.T
+        raise InputError("the recordings' periods are too close together to be told apart; keep fewer of them")
+
+    def informing(self, imt: str, usable: np.ndarray) -> RecordingIndices:
+        """The recordings that inform a measure: each station's own, or else its nearest period on either side."""
+        imts, wanted = self.stations.imts, period_of(imt)
+        recordings = np.zeros_like(usable)
+        for side in (-1, 1):
+            gaps = {row: side * (period_of(each) - wanted) for row, each in enumerate(imts)}
+            # Of two measures with one period, the very one comes first, and then SA.
+            ranked = sorted(gaps, key=lambda row: (gaps[row], imts[row] != imt, imts[row].startswith("PG")))
+            served = np.zeros(usable.shape[1], bool)
+            for row in (row for row in ranked if gaps[row] >= 0):
+                recordings[row] |= usable[row] & ~served
+                served |= usable[row]
+        return RecordingIndices(*np.nonzero(recordings))
+
+
+class Screened(NamedTuple):
+    """One measure's recordings, each against the map that the others make. Arrays are by station."""
+
+    errors: np.ndarray
+    """The errors ln(recorded / that map), also for the outliers."""
+    sigmas: np.ndarray
+    outliers: np.ndarray
+    event_term: float
+
+
+def screen(misfit: Misfit, usable: np.ndarray) -> Iterator[Screened]:
+    """Find the outliers of each measure. They go one at a time, since each makes its neighbours look wrong too."""
+    for row in range(len(usable)):
+        recordings = RecordingIndices.of_measure(row, usable)
+        errors, sigmas = np.full((2, usable.shape[1]), np.nan)
+        outliers = np.zeros(usable.shape[1], bool)
+        precision = misfit.precision(recordings) if recordings.stations.size else np.empty((0, 0))
+        while True:
+            weights, diagonal = precision @ misfit.residuals[recordings], np.diag(precision)
+            error, sigma = weights / diagonal, diagonal**-0.5
+            errors[recordings.stations], sigmas[recordings.stations] = error, sigma
+            excess = np.abs(error) / sigma * (np.abs(error) > np.log(OUTLIER_FACTOR))
+            if excess.max(initial=0) <= OUTLIER_SIGMAS:
+                break
+            worst = excess.argmax()
+            outliers[recordings.stations[worst]] = True
+            kept = np.arange(excess.size) != worst
+            column = precision[kept, worst]
+            precision = precision[np.ix_(kept, kept)] - np.outer(column, column / diagonal[worst])
+            recordings = RecordingIndices(recordings.measures[kept], recordings.stations[kept])
+        tau = misfit.tau[recordings]
+        yield Screened(errors, sigmas, outliers, float(tau.mean() * (tau @ weights)) if tau.size else np.nan)

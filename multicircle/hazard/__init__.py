@@ -1,1 +1,0 @@
-"""Probabilistic hazard. docs/architecture.md explains the two methods."""

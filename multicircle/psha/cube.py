@@ -1,0 +1,240 @@
+"""Hazard cubes: maps per return period, and optionally curves and disaggregation."""
+
+import json
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from contextlib import nullcontext
+from functools import partial
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from ..errors import ExtrapolationWarning, InputError, located, warn
+from ..grids import cube
+from ..grids.cache import Cache
+from ..grids.caveats import model_range, warn_of_no_site_term, warn_of_setting
+from ..grids.cube import Field
+from ..grids.site_parameters import SiteParameters
+from ..grids.sites import Grid, Sites
+from ..kernels.sphere import EARTH_RADIUS
+from ..models.base import Model
+from ..sources.catalogue import Catalogue
+from ..sources.model import AreaSource, PointSource, SourceModel
+from ..sources.parts import Part
+from .bands import DistanceBand
+from .disaggregation import Disaggregation
+from .lattice.layers import Lattice, steps_for
+from .model_groups import ModelGroup, model_groups
+from .near_field import neighbourhood, sources_by_band
+from .settings import Region, Settings
+from .tiles import Circles, Job
+
+_MAX_OUTLINE_POINTS = 20_000
+# The cells of a lattice that straddle two tiles are computed twice, so its tiles are as large as these allow.
+_LATTICE_TILE, _TILE_BYTES, _FEWEST_TILES = 512, 28e6, 4
+_WIDEST_CURVES = 500  # levels in all: longer curves, at every node of Vs30, cost a lattice more than it saves
+
+
+def hazard_cube(
+    sources: SourceModel,
+    regions: list[Region],
+    sites: Grid | Sites,
+    ground: SiteParameters,
+    settings: Settings,
+    *,
+    bins: Mapping[str, ArrayLike | None] | None,
+) -> xr.Dataset:
+    """Plan a hazard run, and return its lazy cube. `bins` asks for disaggregation."""
+    if bins and not isinstance(sites, Sites):
+        raise InputError("disaggregation is for listed sites; give `sites`")
+    curves = settings.curves
+    cache, groups, ruptures, misfits = Cache(), [], 0.0, []
+    for region in regions:
+        _check_magnitude_types(region)
+        with located(f"region {region.name!r}") if len(regions) > 1 else nullcontext():
+            catalogues = _catalogues(region, settings, sites)
+            of_region = [
+                group
+                for band, catalogue in catalogues.items()
+                for group in model_groups(region, catalogue, band, settings, cache)
+                if group.earthquakes
+            ]
+        whole = [catalogue for band, catalogue in catalogues.items() if not band.outer]  # each source once
+        ruptures += sum(catalogue.count for catalogue in whole)
+        _warn_of_magnitudes(of_region)
+        misfits += _misfits(region, [part for catalogue in whole for part in catalogue.parts])
+        groups += of_region
+    if not groups:
+        raise InputError("every rate in the source model is 0")
+    models = list({each.model.name: each.model for region in regions for each in region.models}.values())
+    if ground.is_given:
+        warn_of_no_site_term(models)
+
+    disaggregation = Disaggregation(groups, bins) if bins else None
+    fields, axes = _variables(settings, curves, disaggregation)
+    read = {name for group in groups for name in group.site_parameters}
+    fields |= cube.ground_fields(ground.given_among(read)) | {"extrapolated": cube.EXTRAPOLATED}
+    attrs = _attributes(sources, regions, models, settings) | ground.attributes
+    spacing = sites.steps if isinstance(sites, Grid) and not (settings.exact or settings.per_site) else None
+    lattice = None
+    # A narrow truncation sends most ruptures to the direct sum, which a lattice would repeat for each node of Vs30.
+    is_costly = settings.columns.count > _WIDEST_CURVES or settings.sharpness > 1
+    is_too_wide = curves and ground.uniform_vs30 is None and is_costly
+    if spacing and not is_too_wide and not read & ground.varying_parameters and (steps := steps_for(spacing, groups)):
+        used = [source for region in regions for source in region.sources]
+        lattice = Lattice(groups, used, steps, ground.uniform_vs30, curves=curves)
+    is_fast = lattice or any(group.has_tables for group in groups)
+    attrs |= {"ruptures": round(ruptures), "method": "fast" if is_fast else "direct sum"}
+    attrs |= {"interpolation": "adaptive lattice" if lattice else None}
+    inputs = (*sources.inputs, *(each for model in models for each in model.inputs), *ground.inputs)
+    layout = cube.Layout(fields, axes, attrs, inputs)
+    circles = Circles(np.array([centre for centre, _ in misfits]), np.array([cosine for _, cosine in misfits]))
+    job = Job(settings, groups, ground, curves, disaggregation, circles, spacing, lattice)
+    return cube.lazy_cube(job, sites, _tile_side(job, sites), layout)
+
+
+def _catalogues(region: Region, settings: Settings, sites: Grid | Sites) -> dict[DistanceBand, Catalogue]:
+    """A region's catalogues of ruptures, by the band of distance that they serve. None of them is empty."""
+    for model in (each.model for each in region.models):
+        if not model.has_sigma:
+            raise InputError(f"{model.name} has no sigma, so it cannot be used for hazard")
+    found = {}
+    for band, sources in sources_by_band(region, settings, sites).items():
+        wanted = partial(neighbourhood(sites).reaches, km=band.end) if band.outer else None
+        found[band] = Catalogue(sources, settings.steps, wanted)
+    return {band: catalogue for band, catalogue in found.items() if catalogue.parts}
+
+
+def _tile_side(job: Job, sites: Grid | Sites) -> int:
+    """The sites on a tile's side: as many as memory allows, but few where they are slow, so that all cores work."""
+    if job.lattice:
+        values = job.settings.columns.count if job.curves else job.settings.return_periods.size * len(job.settings.imts)
+        most = min(_LATTICE_TILE, math.sqrt(_TILE_BYTES / 4 / values))
+        return max(16, int(min(most, max(128, math.sqrt(math.prod(sites.shape) / _FEWEST_TILES)))))
+    is_direct = not any(group.has_tables for group in job.groups)
+    if job.disaggregation or (is_direct and isinstance(sites, Sites)):
+        return 3
+    if is_direct:
+        return 16
+    return 64 if job.curves else 128
+
+
+def _variables(
+    settings: Settings, curves: bool, disaggregation: Disaggregation | None
+) -> tuple[dict[str, Field], dict[str, xr.Variable]]:
+    fields = {}
+    axes = cube.period_axis(settings.imts) | cube.axis(
+        "return_period", settings.return_periods, "return period", "year"
+    )
+    for name in cube.motion_rows(settings.imts):
+        what, units = cube.MOTIONS[name]
+        dims = ("return_period", *cube.motion_dims(name))
+        fields[name] = Field(what, units, dims)
+        if curves:
+            level = "pgv_level" if name == "pgv" else "level"
+            levels = settings.columns.pgv_levels if name == "pgv" else settings.columns.levels
+            fields[f"{name}_rate"] = Field(f"annual rate of exceeding a {what}", "year-1", (*dims[1:], level))
+            axes |= cube.axis(level, levels, "level of ground motion", units)
+        if disaggregation:
+            fields |= {f"{name}_{ending}": field for ending, field in disaggregation.fields(name, dims).items()}
+            axes |= disaggregation.axes
+    fields["off_curve"] = Field("the return period is off the end of a measure's curve", None, ("return_period",))
+    return fields, axes
+
+
+def _attributes(
+    sources: SourceModel, regions: list[Region], models: list[Model], settings: Settings
+) -> dict[str, object]:
+    columns, steps = settings.columns, settings.steps
+    distances = {region.name: region.max_distance.stated for region in regions}
+    one_distance = all(region.max_distance.is_constant for region in regions) and len(set(distances.values())) == 1
+    return {
+        "title": sources.name,
+        "comment": sources.comment,
+        "product": "hazard",
+        "model": "; ".join(_describe(region, named=len(regions) > 1) for region in regions),
+        "references": "; ".join(dict.fromkeys(model.reference for model in models)),
+        "model_range": " or ".join(map(model_range, models)) if len(models) < 4 else "the range of a model",
+        "model_coefficients": "\n".join(filter(None, (model.coefficients for model in models))) or None,
+        "source_file": sources.inputs[0].name if sources.inputs else None,
+        "source_sha256": sources.sha256,
+        "source_outlines": _outlines(sources),
+        "truncation": "none" if settings.truncation == np.inf else settings.truncation,
+        "max_distance": regions[0].max_distance.greatest if one_distance else json.dumps(distances, ensure_ascii=False),
+        "max_distance_on": settings.cut_on,
+        "min_distance": settings.min_distance or None,
+        "levels": " ".join(f"{level:.6g}" for level in columns.levels),
+        "pgv_levels": " ".join(f"{level:.6g}" for level in columns.pgv_levels) if "PGV" in settings.imts else None,
+        **{f"{name}_step": float(getattr(steps, name)) for name in ("area", "rupture", "magnitude", "mesh")},
+    }
+
+
+def _describe(region: Region, *, named: bool) -> str:
+    """A region's models and weights, written as the `model` keyword takes them."""
+    names = [each.model.name + (f"={each.weight:g}" if len(region.models) > 1 else "") for each in region.models]
+    return (f"{region.name or 'default'}:" if named else "") + ",".join(names)
+
+
+def _check_magnitude_types(region: Region) -> None:
+    for model in (each.model for each in region.models):
+        others = [source for source in region.sources if source.magnitude_type != model.magnitude_type]
+        if others and model.magnitude_type == "Ms":
+            raise InputError(
+                f"{model.name} needs surface-wave magnitudes, and source {others[0].id!r} does not say that its are: "
+                'if they are, write magnitude_type = "Ms" in the source model'
+            )
+        if others:
+            warn(f"the sources' magnitudes are Ms, and {model.name} takes them as moment magnitudes")
+        faults = [source for source in region.sources if not isinstance(source, PointSource | AreaSource)]
+        if faults and "across_strike" in model.metric.fields:
+            raise InputError(f"{model.name} serves point and area sources only, and {faults[0].id!r} is a fault")
+
+
+def _warn_of_magnitudes(groups: list[ModelGroup]) -> None:
+    outside: dict[Model, list[float]] = defaultdict(list)
+    for group in groups:
+        for model in group.models:
+            outside[model] += [each.magnitude for each in group.earthquakes.values() if not model.covers(each)]
+    beyond = defaultdict(list)
+    for model, magnitudes in outside.items():
+        if magnitudes:
+            beyond[" and ".join(dict.fromkeys(f"M {each:g}" for each in _extremes(magnitudes, model)))].append(model)
+    for ends, models in beyond.items():
+        warn(f"sources reach {ends}, beyond {', '.join(map(model_range, models))}", ExtrapolationWarning)
+
+
+def _extremes(magnitudes: list[float], model: Model) -> list[float]:
+    """The least and the greatest of some magnitudes that lie beyond a model's range, on the sides that have any."""
+    small = [each for each in magnitudes if each < model.magnitude_range[0]]
+    large = [each for each in magnitudes if each >= model.magnitude_range[0]]
+    return [*sorted(small)[:1], *sorted(large)[-1:]]
+
+
+def _misfits(region: Region, every_part: list[Part]) -> list[tuple[np.ndarray, float]]:
+    """Warn of the parts outside the setting of a model, and give the centre and the cosine of the reach of each."""
+    circles = {}
+    for model in {each.model.setting: each.model for each in region.models}.values():
+        parts = [part for part in every_part if not model.setting.holds(part.depths, part.region)]
+        if parts:
+            depths = min(part.depths[0] for part in parts), max(part.depths[1] for part in parts)
+            kind = f" ({parts[0].region})" if parts[0].region else ""
+            others = len({name for part in parts for name in part.source_ids}) - 1
+            what = f"source {parts[0].source_ids[0]!r}{kind} " + (f"and {others} more are" if others else "is")
+            warn_of_setting(model, what, depths, parts[0].region)
+        for part in parts:
+            reach = min(np.pi, (part.radius + region.max_distance.greatest) / EARTH_RADIUS)
+            circles[part.centre.tobytes(), reach] = part.centre, np.cos(reach)
+    return list(circles.values())
+
+
+def _outlines(sources: SourceModel) -> str | None:
+    """The sources' outlines as JSON, for plots; None if they would swell the file."""
+    areas = [source.outline for source in sources if isinstance(source, AreaSource)]
+    faults = [source.outline for source in sources if not isinstance(source, AreaSource | PointSource)]
+    if sum(map(len, areas + faults)) > _MAX_OUTLINE_POINTS:
+        return None
+    return json.dumps(
+        {"areas": [each.round(4).tolist() for each in areas], "faults": [each.round(4).tolist() for each in faults]}
+    )

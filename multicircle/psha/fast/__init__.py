@@ -1,0 +1,1 @@
+"""The fast method: histograms of rupture rates by distance, times tables of exceedance."""

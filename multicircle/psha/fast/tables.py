@@ -1,0 +1,123 @@
+"""The fast method's tables: probabilities of exceedance by kind of rupture and distance node."""
+
+import itertools
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels import exceedance
+from ...kernels.rows import aligned
+from ...models.base import Key
+from ...models.spectrum import Spectrum
+from ..direct import Motions
+from ..model_groups import ModelGroup, QuakeClass, Ruptures
+from ..settings import Settings
+
+_FAINT_WALL = 0.04
+"""The H, in ln units, of the second table of a rupture with a hanging wall. Rates are shared linearly between that and
+the first, which errs with its square; a pair with a stronger H is summed directly."""
+
+
+class TableKey(NamedTuple):
+    """What one table is for."""
+
+    quake: QuakeClass
+    keys: tuple[tuple[str, float], ...]
+    walled: bool = False
+
+
+class Sharing(NamedTuple):
+    """How each shape of a set shares its rate among tables: linearly, between the nodes of each key."""
+
+    table_keys: list[TableKey]
+    indices: np.ndarray  # (shapes, corners), into the table keys
+    shares: np.ndarray  # (shapes, corners)
+
+
+def sharing(group: ModelGroup, ruptures: Ruptures) -> Sharing:
+    finer = group.settings.tail_sharpness
+    keys = [
+        [key._replace(step=key.step / finer) for key in group.models[0].keys(quake.magnitude)]
+        for quake in ruptures.quakes
+    ]
+    if not any(keys):
+        whole = np.ones((ruptures.limits.size, 1), np.float32)
+        return Sharing(
+            [TableKey(quake, ()) for quake in ruptures.quakes], ruptures.quake_of_shape[:, None].copy(), whole
+        )
+    shape = (ruptures.limits.size, 2 ** max(map(len, keys)))
+    indices, shares = np.zeros(shape, int), np.zeros(shape, np.float32)
+    table_keys: dict[TableKey, int] = {}
+    for index, (quake, quake_keys) in enumerate(zip(ruptures.quakes, keys)):
+        shapes = np.flatnonzero(ruptures.quake_of_shape == index)
+        sides = [_either_side(key, ruptures.shapes.parameters[key.name][shapes]) for key in quake_keys]
+        for corner, corner_sides in enumerate(itertools.product(*sides)):
+            share = np.prod([np.ones(shapes.size), *(side.shares for side in corner_sides)], axis=0)
+            nodes = np.column_stack([np.zeros(shapes.size), *(side.nodes for side in corner_sides)])[share > 0]
+            distinct, which = np.unique(nodes, axis=0, return_inverse=True)
+            names = [key.name for key in quake_keys]
+            found = [
+                table_keys.setdefault(TableKey(quake, tuple(zip(names, row[1:]))), len(table_keys))
+                for row in distinct.tolist()
+            ]
+            indices[shapes[share > 0], corner] = np.array(found, int)[which.ravel()]
+            shares[shapes, corner] = share
+    return Sharing(list(table_keys), indices, shares)
+
+
+class _Side(NamedTuple):
+    nodes: np.ndarray
+    shares: np.ndarray
+
+
+def _either_side(key: Key, values: np.ndarray) -> tuple[_Side, _Side]:
+    steps = ((values.clip(key.low, key.high).astype(float) - key.low) / key.step).round(2)  # nearly on a node will do
+    below, beyond = np.floor(steps), steps % 1
+    return _Side(key.low + below * key.step, 1 - beyond), _Side(key.low + (below + 1) * key.step, beyond)
+
+
+def faint_wall(spectrum: Spectrum, settings: Settings) -> np.ndarray:
+    """The H of a walled table, by row of the model's terms."""
+    profile = spectrum.terms["wall"]
+    return profile * np.float32(_FAINT_WALL / settings.tail_sharpness / max(profile.max(), 1e-9))
+
+
+def motions(group: ModelGroup, table_keys: tuple[TableKey, ...], ground: Mapping[str, float]) -> list[Motions]:
+    """Each model's on one ground, at tables x distance nodes."""
+    distances = group.nodes.distances().clip(group.settings.min_distance, group.last_distance)
+    shape = len(group.settings.imts), len(table_keys) * distances.size
+    found = [Motions(levels, np.empty(shape, np.float32), np.empty(shape, np.float32)) for levels in group.levels]
+    start = 0
+    for quake, run in itertools.groupby(table_keys, lambda table_key: table_key.quake):
+        of_quake = list(run)
+        size = len(of_quake) * distances.size
+        inputs: dict[str, np.ndarray] = {
+            name: np.full(size, value, np.float32) for name, value in (_UNUSED | dict(ground)).items()
+        }
+        inputs[group.distance] = np.tile(distances, len(of_quake))
+        for name in dict(of_quake[0].keys):
+            inputs[name] = np.repeat(
+                np.array([dict(table_key.keys)[name] for table_key in of_quake], np.float32), distances.size
+            )
+        for spectrum, out in zip(group.spectra[quake], found):
+            if group.wall_model:
+                inputs["wall_term"] = np.outer(
+                    faint_wall(spectrum, group.settings), np.repeat([k.walled for k in of_quake], distances.size)
+                )
+            distribution = spectrum.distribution(inputs)
+            out.ln_medians[:, start : start + size] = distribution.ln_medians
+            out.sigmas[:, start : start + size] = distribution.scatter["sigma"]
+        start += size
+    return found
+
+
+def table(by_model: list[Motions], places: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """The weighted sum of the models' probabilities at some `places` among their motions: (columns, places)."""
+    out = aligned(columns.size, places.size)
+    for levels, ln_medians, sigmas in by_model:
+        exceedance.add_to_table(ln_medians.take(places, 1), sigmas.take(places, 1), levels.take(columns), out)
+    return out
+
+
+_UNUSED = {"dip": 90.0}  # a parameter that is no key at some magnitude still needs a value there

@@ -1,0 +1,1 @@
+"""Hazard on a fine grid, interpolated from a lattice that refines itself where the field bends."""

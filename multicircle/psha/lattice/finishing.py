@@ -1,0 +1,57 @@
+"""Reading maps off the lattice's curves, once the bands that did not converge are computed site by site."""
+
+import numpy as np
+
+from ..direct import SiteValues
+from ..fast.blocks import plain_blocks
+from ..fast.curves import hazard_curves
+from ..readings import Readings
+from ..windows import LevelWindow
+from .layers import Lattice
+
+_WAITING_BYTES = 8e6  # of curves that lack a band: more share their tables
+
+
+class Finisher:
+    def __init__(
+        self, lattice: Lattice, lon: np.ndarray, lat: np.ndarray, ground: SiteValues, window: LevelWindow, out: Readings
+    ) -> None:
+        self.lattice, self.lon, self.lat, self.ground, self.window, self.out = lattice, lon, lat, ground, window, out
+        self.finished = np.zeros(lon.size, bool)
+        """The sites whose curves have come, and whose maps are within the window."""
+        self._waiting: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+
+    def add(self, sites: np.ndarray, curves: np.ndarray, unconverged: np.ndarray) -> None:
+        """Take some sites' interpolated curves.
+
+        `unconverged`, shape (sites, layers), is the share of each that they lack.
+        """
+        if not unconverged.any():
+            self._read(sites, curves)
+            return
+        lacks = unconverged.any(axis=1)
+        self._read(sites[~lacks], curves[~lacks])
+        self._waiting.append((sites[lacks], curves[lacks], unconverged[lacks]))
+        if sum(waiting.nbytes for _, waiting, _ in self._waiting) > _WAITING_BYTES:
+            self.flush()
+
+    def flush(self) -> None:
+        if not self._waiting:
+            return
+        sites, curves, unconverged = map(np.concatenate, zip(*self._waiting))
+        self._waiting.clear()
+        on_nodes = self.lattice.panels.nodes.size > 1
+        for layer, shares in zip(self.lattice.layers, unconverged.T):
+            if (lacking := np.flatnonzero(shares)).size:
+                site_indices = sites[lacking]
+                blocks = plain_blocks(self.lon[site_indices], self.lat[site_indices])
+                ground = {name: values[site_indices] for name, values in self.ground.items()}
+                rates = hazard_curves(layer.groups, blocks, [ground], self.window.columns, on_nodes=on_nodes)
+                curves[lacking] += shares[lacking, None] * rates[:, 0]
+        self._read(sites, curves)
+
+    def _read(self, sites: np.ndarray, curves: np.ndarray) -> None:
+        self.finished[sites] = fits = self.window.holds(curves)
+        blend_weight = fits * self.window.clear_of_ends(curves)
+        kept = slice(None) if blend_weight.all() else blend_weight > 0
+        self.out.add(sites[kept], curves[kept], self.window, blend_weight[kept])

@@ -1,0 +1,161 @@
+"""Refining the lattice under one tile, from the coarsest cells down to its sites.
+
+At each step, for a batch of the cells that hold sites:
+
+1. Take over the rates that converged in their parents.
+2. Compute the other layers at their nodes, by the fast method.
+3. Accept those that have converged (convergence.py).
+4. Interpolate the sites of the cells that are done, and refine the others with half the step.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...grids.cache import hand_back_memory
+from ...kernels import lattice as kernels
+from ...kernels.rows import aligned
+from ..direct import SiteValues
+from ..fast.blocks import compact_groups, plain_blocks
+from ..fast.curves import hazard_curves
+from ..model_groups import ModelGroup
+from ..readings import Readings
+from ..windows import LevelWindow
+from .cells import Cells, Located, locate, nodes_of, positions, take_fourth_roots
+from .convergence import LayerRates, accept_converged
+from .finishing import Finisher
+from .layers import Lattice
+
+_JUDGED_VS30 = (180, 760)  # a cell is judged on soft soil and on rock, whatever its sites stand on
+_BATCH_BYTES = 46e6  # of curves in cells: more share their nodes and their tables
+_BATCH_CELLS = 600  # with more, the histograms fall out of the processor's cache
+_SITE_BYTES = 1e6  # of curves at sites, which stay in the processor's cache until their maps are read
+
+
+def interpolate_tile(lattice: Lattice, lon: np.ndarray, lat: np.ndarray, ground: SiteValues, out: Readings) -> None:
+    """Give `out` the curves of all the sites that it wants, except where a map is too near an end of its curve.
+
+    The sites may differ in Vs30, but not in their other parameters. Maps need only a few levels, so those are guessed
+    first, and all levels are computed only for the sites where the guess fails.
+    """
+    refinement, all_levels = Refinement(lattice, lon, lat, ground), LevelWindow(lattice.settings)
+    sites = np.flatnonzero(out.wanting)
+    if not lattice.curves:
+        sites = refinement.run(sites, refinement.likely_window(sites, all_levels), out)
+    if sites.size:
+        refinement.run(sites, all_levels, out)
+
+
+class Refinement:
+    """The lattice under one tile. Its methods take sites as indices among the tile's."""
+
+    def __init__(self, lattice: Lattice, lon: np.ndarray, lat: np.ndarray, ground: SiteValues) -> None:
+        self.lattice, self.lon, self.lat, self.ground = lattice, lon, lat, ground
+        panels, vs30 = lattice.panels, ground["vs30"]
+
+        # Of the lattice's nodes of Vs30, a tile needs those round its own values, and those on which cells are judged.
+        least_vs30 = max(model.least_vs30 for group in lattice.groups for model in group.models)
+        judged = np.unique([np.abs(np.log(panels.nodes / max(value, least_vs30))).argmin() for value in _JUDGED_VS30])
+        needed = np.union1d(panels.serving(np.nanmin(vs30), np.nanmax(vs30)), judged)
+        self.vs30_nodes, self.judged_grounds = panels.nodes[needed], np.searchsorted(needed, judged)
+
+        first_nodes, self.ground_weights = panels.weights(vs30)
+        place_among_needed = np.searchsorted(needed, np.arange(panels.nodes.size)).astype(np.int32)
+        self.first_grounds = place_among_needed[first_nodes]
+
+    def likely_window(self, sites: np.ndarray, all_levels: LevelWindow) -> LevelWindow:
+        """The levels that some sites' maps will likely need, from the whole curves at a few places among them."""
+        lon, lat = self.lattice.samples(self.lon[sites], self.lat[sites]).T
+        softest_and_hardest = np.unique(self.vs30_nodes[[0, -1]])
+        samples = self._rates(self.lattice.groups, lon, lat, softest_and_hardest, all_levels)
+        return LevelWindow.about(np.concatenate(samples), self.lattice.settings)
+
+    def run(self, sites: np.ndarray, window: LevelWindow, out: Readings) -> np.ndarray:
+        """Give `out` the curves of some sites, and return those whose maps need levels beyond the window."""
+        finisher = Finisher(self.lattice, self.lon, self.lat, self.ground, window, out)
+        self._refine(self.lattice.steps, sites, None, finisher)
+        finisher.flush()
+        return sites[~finisher.finished[sites]]
+
+    def _refine(self, steps: list[float], sites: np.ndarray, parents: Cells | None, finisher: Finisher) -> None:
+        """Serve some sites from cells of the first step, or else from those of the finer ones."""
+        step, *finer_steps = steps
+        located = locate(self.lon[sites], self.lat[sites], step)
+        for batch in self._batches(located.keys, step, finisher.window, has_parents=parents is not None):
+            cells, in_window = self._judged_cells(step, located.keys[batch], parents, finisher.window)
+            is_refined = in_window & cells.unconverged.any(axis=1) & bool(finer_steps)
+            is_done = in_window & ~is_refined
+
+            places, cell_of_place = located.within(batch)
+            is_served = is_done[cell_of_place]
+            self._interpolate(cells, sites, located, places[is_served], cell_of_place[is_served], finisher)
+
+            cells = cells.take(is_refined)
+            if cells.keys.size:
+                self._refine(finer_steps, sites[places[is_refined[cell_of_place]]], cells, finisher)
+            del cells  # or they would be held while the next batch is computed
+            if not parents:
+                hand_back_memory()
+
+    def _batches(self, keys: np.ndarray, step: float, window: LevelWindow, *, has_parents: bool) -> list[np.ndarray]:
+        """Compact groups of cells, as rising indices among `keys`, whose curves fit in memory together."""
+        bytes_per_cell = 4 * kernels.SIDE**2 * self.vs30_nodes.size * window.columns.size
+        room = _BATCH_BYTES / 2 if has_parents else _BATCH_BYTES  # the parents take the other half
+        most_cells = int(np.clip(room / bytes_per_cell, 1, _BATCH_CELLS))
+        return [np.sort(batch) for batch in compact_groups(*positions(keys, step), most_cells)]
+
+    def _judged_cells(
+        self, step: float, keys: np.ndarray, parents: Cells | None, window: LevelWindow
+    ) -> tuple[Cells, np.ndarray]:
+        """The cells with these keys, with all layers accepted that have converged, and which the window serves."""
+        if parents:
+            rates, unconverged = parents.handed_down(keys)
+        else:
+            rates = aligned(keys.size, kernels.SIDE**2, self.vs30_nodes.size, window.columns.size)
+            unconverged = np.ones((keys.size, len(self.lattice.layers)), np.float32)
+        layers = list(self._layer_rates(step, keys, unconverged, window))
+        in_window = accept_converged(rates, unconverged, layers, self.judged_grounds, window, self.lattice.curves)
+        return Cells(keys, take_fourth_roots(rates), unconverged), in_window
+
+    def _layer_rates(
+        self, step: float, keys: np.ndarray, unconverged: np.ndarray, window: LevelWindow
+    ) -> Iterator[LayerRates]:
+        """Compute each layer at the nodes of the cells in which it has yet to converge."""
+        for index, layer in enumerate(self.lattice.layers):
+            if (cells := np.flatnonzero(unconverged[:, index])).size:
+                node_keys, nodes_of_cell = nodes_of(keys[cells])
+                rates = self._rates(layer.groups, *positions(node_keys, step), self.vs30_nodes, window)
+                is_felt = rates[nodes_of_cell, 0, -1].any(axis=1)  # the last column is the rate of all earthquakes
+                yield LayerRates(index, cells, layer.tolerances(step, keys[cells], is_felt), nodes_of_cell, rates)
+
+    def _rates(
+        self, groups: list[ModelGroup], lon: np.ndarray, lat: np.ndarray, vs30: np.ndarray, window: LevelWindow
+    ) -> np.ndarray:
+        """The annual rates at some places on each of some values of Vs30: (places, grounds, columns)."""
+        parameters = {name: np.full(lon.size, values[0]) for name, values in self.ground.items()}
+        grounds = [parameters | {"vs30": np.full(lon.size, value)} for value in vs30]
+        return hazard_curves(groups, plain_blocks(lon, lat), grounds, window.columns)
+
+    def _interpolate(
+        self,
+        cells: Cells,
+        sites: np.ndarray,
+        located: Located,
+        places: np.ndarray,
+        cell_of_place: np.ndarray,
+        finisher: Finisher,
+    ) -> None:
+        """Give the finisher the curves of sites[places], each from its cell. `located` says where all `sites` lie."""
+        at_a_time = max(1, int(_SITE_BYTES / 4 / finisher.window.columns.size))
+        for start in range(0, places.size, at_a_time):
+            run = slice(start, start + at_a_time)
+            site_indices, cell_of_site = sites[places[run]], cell_of_place[run]
+            points = kernels.LatticePoints(
+                cells=cell_of_site,
+                east=located.east[places[run]],
+                north=located.north[places[run]],
+                grounds=self.first_grounds[site_indices],
+                weights=self.ground_weights.take(site_indices, axis=0),
+            )
+            curves = kernels.interpolate(cells.roots, points)
+            finisher.add(site_indices, curves, cells.unconverged.take(cell_of_site, axis=0))

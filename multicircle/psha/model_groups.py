@@ -1,0 +1,209 @@
+"""A region's ruptures as its ground-motion models see them."""
+
+import copy
+from collections import defaultdict
+from collections.abc import Hashable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..grids.cache import Cache
+from ..kernels.exceedance import exceedances
+from ..kernels.spread import Nodes
+from ..models.base import RUPTURE_PARAMETERS, SITE_PARAMETERS, Earthquake, HangingWallModel, Model
+from ..models.measures import offered
+from ..models.spectrum import Spectrum
+from ..sources.catalogue import Catalogue
+from ..sources.parts import Occurrences, Part, RuptureSet, Shapes, View
+from ..sources.pieces import SEGMENT_DISTANCES
+from .bands import DistanceBand
+from .settings import Region, Settings, Weighted
+
+_FEW_RUPTURES = 300  # so few cost nothing to sum directly
+LEAST_RATE = 1e-5
+"""The annual rate above which the fast method's bound holds."""
+_SIGMAS_PER_MAGNITUDE = 1.5
+
+
+class QuakeClass(NamedTuple):
+    """Ruptures that have the same terms in every model of a group."""
+
+    magnitude: float
+    mechanisms: Hashable
+
+
+class Ruptures(NamedTuple):
+    """Every shape at the origin of every frame."""
+
+    frames: np.ndarray
+    shapes: Shapes
+    rates: np.ndarray  # (frames, shapes)
+    limits: np.ndarray  # each shape's maximum distance
+    quakes: list[QuakeClass]
+    quake_of_shape: np.ndarray
+    source_ids: np.ndarray  # by frame
+    occurrences: Occurrences | None
+    method: str  # "table" for the fast method, "wall" for its treatment of a hanging wall, or "direct"
+
+
+def model_groups(
+    region: Region, catalogue: Catalogue, band: DistanceBand, settings: Settings, cache: Cache
+) -> list["ModelGroup"]:
+    """Group a region's models by how they read a rupture, so that their tables can be added up."""
+    alike: dict[Hashable, list[Weighted]] = defaultdict(list)
+    for weighted in region.models:
+        model = weighted.model
+        if any(map(weighted.weight_of, settings.imts)):
+            wall_model = model.name if isinstance(model, HangingWallModel) else None
+            keys = tuple(model.keys(magnitude) for magnitude in (4, 9))
+            ends = model.least_distance, round(min(model.last_distance, 1e9), -1)
+            alike[model.metric.fields, keys, wall_model, ends].append(weighted)
+    return [ModelGroup(region, catalogue, band, settings, cache, models) for models in alike.values()]
+
+
+class ModelGroup:
+    """The models of one region that read a rupture alike, with the ruptures that they apply to."""
+
+    def __init__(
+        self,
+        region: Region,
+        catalogue: Catalogue,
+        band: DistanceBand,
+        settings: Settings,
+        cache: Cache,
+        weighted: list[Weighted],
+    ) -> None:
+        self.catalogue, self.settings, self.cache = catalogue, settings, cache
+        self.max_distance, self.band = region.max_distance, band
+        self.name = region.name, *(member.model.name for member in weighted), id(self)
+        self.models = [member.model for member in weighted]
+        self.levels = [settings.levels(member) for member in weighted]
+
+        first = self.models[0]
+        self.distance = first.metric.name
+        self.cut_on = settings.cut_on or self.distance
+        self.wall_model = first if isinstance(first, HangingWallModel) else None
+        self.has_tables = not settings.exact and (len(first.metric.fields) == 1 or self.wall_model is not None)
+        parameters = {name for model in self.models for name in model.parameters}
+        self.site_parameters = tuple(name for name in SITE_PARAMETERS if name in parameters)
+        measured = [name for name in (*first.metric.fields, self.cut_on) if name not in SEGMENT_DISTANCES.values()]
+        self._view = View(
+            distances=tuple(dict.fromkeys(measured)),
+            parameters=tuple(name for name in RUPTURE_PARAMETERS if name in parameters),
+            mechanism=partial(_mechanisms, self.models),
+            curved=settings.steps.of_job,
+        )
+
+        magnitudes_and_rakes = sorted(frozenset().union(*(part.quakes for part in catalogue.parts)))
+        self.earthquakes = {
+            self._quake(magnitude, rake): Earthquake(magnitude, rake, ms=magnitude)
+            for magnitude, rake in magnitudes_and_rakes
+            if self.max_distance.at(np.array(magnitude)) >= 0
+        }
+        self.spectra = {
+            quake: [Spectrum(member.model, earthquake, _measures_of(member, settings.imts)) for member in weighted]
+            for quake, earthquake in self.earthquakes.items()
+        }
+
+        farthest = self.max_distance.greatest
+        if self.cut_on != self.distance:  # the hypocentre of a rupture whose edge is in reach may lie beyond it
+            farthest += max(part.span for part in catalogue.parts)
+        self.has_steep_tails = settings.curves and any(model.varying_scatter for model in self.models)
+        """Whether curves are kept whose sigma varies. Their tails need more nodes of distance and of Vs30."""
+        refinement = max(model.distance_refinement for model in self.models) + self.has_steep_tails
+        self.last_distance = min(model.last_distance for model in self.models)
+        limits = self.max_distance.at(np.array([quake.magnitude for quake in self.earthquakes]))
+        self.nearest_cut = float(limits.min(initial=min(farthest, self.last_distance)))
+        first_node = max(settings.min_distance, first.least_distance)
+        last_node = max(first_node, min(farthest, self.last_distance, band.end))
+        offset = min(model.distance_offset for model in self.models)
+        self.nodes = Nodes(*np.array([first_node, last_node, offset, refinement / settings.node_step], np.float32))
+
+    def narrowed(self, band: DistanceBand) -> "ModelGroup | None":
+        """A copy that gives one band of the rates, if any rupture can be in it."""
+        is_within = self.band.start <= band.start and band.end <= self.band.end
+        has_nodes = band.start < self.nodes.last and band.end > self.nodes.first
+        if not is_within or not has_nodes or not any(map(band.holds, self.catalogue.parts)):
+            return None
+        narrow = copy.copy(self)
+        narrow.band, narrow.nodes = band, self.nodes._replace(last=np.float32(min(self.nodes.last, band.end)))
+        return narrow
+
+    def _quake(self, magnitude: float, rake: float) -> QuakeClass:
+        return QuakeClass(float(magnitude), self._view.mechanism(rake))
+
+    def parts_near(self, sites: np.ndarray) -> list[int]:
+        near = self.catalogue.within(min(self.max_distance.greatest, self.band.end), sites)
+        return [index for index in near if self.band.holds(self.catalogue.parts[index])]
+
+    def build(self, index: int) -> list[Ruptures]:
+        """A part's ruptures, in sets that each take one method."""
+        part, found = self.catalogue.parts[index], []
+        for built in part.ruptures(self._view):
+            magnitudes = part.magnitudes[built.shapes.bins]
+            limits = self.max_distance.at(magnitudes)
+            for method, takes in self._methods(part, built).items():
+                if not takes.any():
+                    continue
+                rates = np.multiply(built.rates, takes & (limits >= 0), order="F")  # the quicker order for what follows
+                frames, shape_indices = np.flatnonzero(rates.any(axis=1)), np.flatnonzero(rates.any(axis=0))
+                if not frames.size:
+                    continue
+                pairs = magnitudes + 1j * built.shapes.rakes  # as complex numbers, which sort far faster than rows
+                distinct, quake_of_shape = np.unique(pairs[shape_indices], return_inverse=True)
+                ruptures = Ruptures(
+                    frames=built.frames.take(frames, axis=0),
+                    shapes=built.shapes.take(shape_indices),
+                    rates=np.ascontiguousarray(rates.T[shape_indices].take(frames, axis=1).T, np.float32),
+                    limits=limits[shape_indices],
+                    quakes=[self._quake(pair.real, pair.imag) for pair in distinct],
+                    quake_of_shape=quake_of_shape,
+                    source_ids=np.array(part.source_ids, object)[built.sources[frames]],
+                    occurrences=built.occurrences,
+                    method=method,
+                )
+                found.append(ruptures)
+        return found
+
+    def _methods(self, part: Part, ruptures: RuptureSet) -> dict[str, np.ndarray]:
+        """Which ruptures take each method, as masks that broadcast to (frames, shapes)."""
+        if not self.has_tables or ruptures.occurrences:
+            return {"direct": np.array(True)}
+        shapes = ruptures.shapes
+        sharp = self._too_sharp(part.magnitudes, ruptures.local_rates)[:, shapes.bins]
+        walled = np.array(False)
+        if self.wall_model:
+            magnitudes = part.magnitudes[shapes.bins]
+            walled = self.wall_model.has_wall(magnitudes, shapes.parameters["ztor"], shapes.parameters["dip"])
+        return {"table": ~sharp & ~walled, "wall": ~sharp & walled, "direct": sharp}
+
+    def _too_sharp(self, magnitudes: np.ndarray, rates: np.ndarray) -> np.ndarray:
+        """Which of a source's magnitudes are too sharp to interpolate, given their rates from about one place.
+
+        Truncation puts a corner in a rupture's curve, and interpolating across it errs by the slope there times
+        about 0.05 sigma, or less with finer nodes. That shows only where much of a source's rate has one magnitude and
+        no larger ones cover it up. The test is against 1 % of that cover, or of the least rate that matters. A model of
+        few ruptures has little to average out the errors, so it gets no credit for cover, and a fifth of the bound.
+        """
+        cut = self.settings.cut
+        corner = min(float(cut), 3.5)  # beyond 3.5, curvature errs as much
+        density = np.exp(-(corner**2) / 2) / np.sqrt(2 * np.pi)
+        share_kept = np.tanh(0.8 * cut)  # within 5 % of 2 Phi(n) - 1
+        error = (0.025 + self.settings.node_step / 2) * density / share_kept * rates
+        if self.catalogue.count <= _FEW_RUPTURES:
+            return error > 0.002 * LEAST_RATE
+        larger_by = (magnitudes[:, None] - magnitudes).clip(0)
+        cover = (corner - _SIGMAS_PER_MAGNITUDE * larger_by).astype(np.float32)
+        exceedances(cover.ravel(), cut)
+        return error > 0.01 * np.maximum(LEAST_RATE, rates @ cover)
+
+
+def _mechanisms(models: list[Model], rake: float) -> Hashable:
+    return tuple(model.mechanism(rake) for model in models)
+
+
+def _measures_of(weighted: Weighted, imts: tuple[str, ...]) -> tuple[str, ...]:
+    """A model need not have a measure for which its weight is 0. Any that it has then stands in."""
+    available = offered(imts, weighted.model.imts)
+    return tuple(imt if imt in available or weighted.weight_of(imt) else weighted.model.imts[0] for imt in imts)
