@@ -21,9 +21,9 @@ from ..sources.model import AreaSource, Source
 from .bands import FAR, MIDDLE, NEAR, DistanceBand
 from .settings import Region, Settings
 
-# The near band's step, over the distance in which the median falls by one sigma. On OpenQuake's test classical/case_24
-# the first keeps rates within 1 % and the second maps within 4 %; as fine a step under a whole grid is slow.
-_AT_LISTED_SITES, _ON_A_GRID = 0.5, 2.0
+# The near band's step, over the distance in which the median falls by one sigma. It keeps the rates of OpenQuake's test
+# classical/case_24 within 1 %; four times as much would leave its maps 4 % off.
+_STEP_PER_FALL_OFF = 0.5
 _MIDDLE_STEP = 15.0  # km, the most at which the middle band's own fade is smooth
 _OFFSETS = np.arange(0, 40, 0.25, dtype=np.float32)  # km from an epicentre, at which a model's fall is sought
 _LEAST_FALL_OFF = 2.0  # km
@@ -36,11 +36,11 @@ def sources_by_band(region: Region, settings: Settings, sites: Grid | Sites) -> 
     if not areas:
         return {DistanceBand(): region.sources}
     magnitude = min(area.magnitudes.bins(settings.steps.magnitude).magnitudes[0] for area in areas)
-    ratio, around = _ON_A_GRID if isinstance(sites, Grid) else _AT_LISTED_SITES, neighbourhood(sites)
+    around = neighbourhood(sites)
 
     @cache
     def near_step(depth: float) -> float:
-        return ratio * min(_fall_off(each.model, settings, magnitude, depth) for each in region.models)
+        return _STEP_PER_FALL_OFF * min(_fall_off(each.model, settings, magnitude, depth) for each in region.models)
 
     for source in region.sources:
         if isinstance(source, AreaSource) and around.reaches(*reach_of(source, settings.steps), MIDDLE.end):

@@ -99,7 +99,8 @@ print(json.dumps(found))
 """
     found = json.loads(python("-c", script, NUMBA_CACHE_DIR=tmp_path).out)
     assert len(found) == 24
-    assert {name: counts for name, counts in found.items() if counts[0] < 8 or counts[1]} == {}
+    least = dict.fromkeys(found, 8) | {"multicircle.kernels.latticeroughness": 7}  # all the products that it has
+    assert {name: counts for name, counts in found.items() if counts[0] < least[name] or counts[1]} == {}
 
 
 @pytest.mark.verify

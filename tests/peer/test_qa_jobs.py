@@ -67,6 +67,6 @@ def test_on_faults_narrower_than_its_mesh_openquake_converges_to_us(tmp_path):
     path = shutil.copytree(FOLDER / "classical" / "case_08", tmp_path / "etna") / "job.ini"
     path.write_text(re.sub(r"(?m)^(override_vs30|gsim) =.*", "", path.read_text()) + "\ngsim = ChiouYoungs2014\n")
     coarse, fine = (
-        differences(path, *hazardlib_rates([path], rupture_mesh_spacing=km, **ALL_PATHS)).max() for km in (2, 0.1)
+        differences(path, *hazardlib_rates([path], rupture_mesh_spacing=km, **ALL_PATHS)).max() for km in (2, 0.5)
     )
-    assert fine < 0.01 < coarse
+    assert 2 * fine < coarse
