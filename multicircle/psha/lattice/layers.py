@@ -29,7 +29,7 @@ _SAMPLES = 30  # of a tile's sites, and of its landmarks
 # the step of a cut-off. A fault's floating ruptures leave a flight of even steps there, and nodes that fall in time
 # with those see only a part of them.
 _AT_BENDS, _AT_STEPS, _AT_FLIGHTS = 0.035, 0.022, 0.01
-_OF_RATES = 0.018  # the most where curves are kept, since their bound holds everywhere
+_OF_RATES = 0.015  # the most where curves are kept, since their bound holds everywhere
 _RIPPLING_STEP = 7.0  # km: the points of a coarser area leave ripples, with which nodes can fall in time too
 
 
