@@ -1,5 +1,7 @@
 """Where to compute: a regular grid, a list of sites, and the tiles that both are cut into."""
 
+from __future__ import annotations  # so that help() shows the aliases by name
+
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -86,8 +88,8 @@ class Grid:
     ----------
     west, east, south, north : float
         The edges in degrees. To cross 180, let `east` exceed it.
-    spacing : float, str or a pair of them, default 30 arc-seconds
-        Degrees between nodes, or text such as "30s". A pair is for longitude and latitude.
+    spacing : float, str or a pair of them, default 0.00833333
+        Degrees between nodes, or text such as "30s", which is the default. A pair is for longitude and latitude.
 
     Examples
     --------

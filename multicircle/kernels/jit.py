@@ -96,7 +96,7 @@ def _helpers_digest() -> bytes:
 def _cache_class() -> type:
     from numba.core.caching import FunctionCache, IndexDataCacheFile
 
-    class Cache(FunctionCache):
+    class KernelCache(FunctionCache):
         """Numba's cache, with a file of its own for each signature, processor and state of this folder.
 
         The public `cache=True` misses a change to an inlined helper in another file, and lets two processes that
@@ -126,4 +126,4 @@ def _cache_class() -> type:
                 self._select(signature, result.codegen)
                 super().save_overload(*given)
 
-    return Cache
+    return KernelCache

@@ -106,8 +106,8 @@ class Rupture:
     Examples
     --------
     >>> quake = mc.Rupture(7.9, 103.364, 30.986, strike=223, length_ahead=26, length_behind=290)
-    >>> len(quake.sub_epicentres)
-    20
+    >>> [len(chain) for chain in quake.sub_epicentres]
+    [20]
     """
 
     magnitude: float
