@@ -3,9 +3,8 @@
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -15,9 +14,9 @@ from .frame import bounding_circle, heading, local_axes, unit_vectors
 from .magnitudes import Bins
 from .model import AreaSource, NodalPlane, PointSource, Seismicity, SeismogenicLayer
 from .parts import Part, RuptureSet, Shapes, Steps, View, Wanted
-from .pieces import Geometry, Ragged, trace_segments
+from .pieces import Geometry, Ragged, alike_rows, ranges, trace_segments
 from .scaling import rupture_size
-from .strands import chain_offsets, down_dip
+from .strands import SUB_FAULT_LENGTH, chain_steps, down_dip
 
 # Each magnitude and plane of an area gets one of these shifts of the lattice, in steps. Together they sample it far
 # more finely than one lattice of as many ruptures, and leave no bull's-eyes round its points.
@@ -29,73 +28,57 @@ _POINTS_ACROSS = 5  # the least across a polygon, so that a small one is still a
 _ONE_PLACE = 1000.0  # km2 whose earthquakes reach a site at about one distance
 
 
-class _Plane(NamedTuple):
-    """One rupture about an epicentre at the origin."""
-
-    corners: np.ndarray
-    chain: np.ndarray
-    depth: float
-    strike: np.ndarray
-    dip: float
-    width: float
-
-
 def _size(layer: SeismogenicLayer, magnitude: float, nodal: NodalPlane) -> tuple[float, float]:
     return rupture_size(layer.scaling, magnitude, nodal.rake, layer.aspect_ratio, layer.width(nodal.dip))
 
 
-def _plane(layer: SeismogenicLayer, magnitude: float, nodal: NodalPlane, depth: float) -> _Plane:
-    length, width = _size(layer, magnitude, nodal)
-    height = width * math.sin(math.radians(nodal.dip))
-    top = min(max(depth - height / 2, layer.top_depth), layer.bottom_depth - height)
-    strike = heading(nodal.strike)
-    slope = down_dip(strike, nodal.dip)
-    top_middle = np.array([0, 0, depth]) + (top - depth) * slope
-    bottom_middle = top_middle + height * slope
-    half = np.append(strike, 0) * length / 2
-    corners = np.array([top_middle - half, top_middle + half, bottom_middle + half, bottom_middle - half])
-    return _Plane(corners, np.outer(chain_offsets(length / 2, length / 2), strike), depth, strike, nodal.dip, width)
+def _geometry(seismicity: Seismicity, magnitudes: tuple[float, ...]) -> Geometry:
+    """The rupture of each nodal plane, depth and magnitude, in that order, about an epicentre at the origin."""
+    layer, planes = seismicity.layer, seismicity.planes
+    plane, hypocentre, magnitude = np.indices((len(planes), len(seismicity.depths), len(magnitudes))).reshape(3, -1)
+    sizes = np.array([[_size(layer, each, nodal) for each in magnitudes] for nodal in planes])
+    length, width = sizes[plane, magnitude].T
+    dip = np.array([nodal.dip for nodal in planes], float)[plane]
+    strike = heading([nodal.strike for nodal in planes])[plane]
+    slope = np.array([down_dip(heading(nodal.strike), nodal.dip) for nodal in planes])[plane]
+    depth = np.array([each.depth for each in seismicity.depths], float)[hypocentre]
 
+    height = width * np.sin(np.radians(dip))
+    top = np.minimum(np.maximum(depth - height / 2, layer.top_depth), layer.bottom_depth - height)
+    hypocentres = np.outer(depth, (0, 0, 1))
+    top_middle = hypocentres + (top - depth)[:, None] * slope
+    bottom_middle = top_middle + height[:, None] * slope
+    half = np.column_stack([strike, np.zeros(len(strike))]) * length[:, None] / 2
+    corners = np.stack([top_middle - half, top_middle + half, bottom_middle + half, bottom_middle - half], axis=1)
 
-def _geometry(planes: list[_Plane]) -> Geometry:
-    corners = np.array([plane.corners for plane in planes])
-    chains = [plane.chain for plane in planes]
+    each_way = chain_steps(length / 2)
+    steps, owner = ranges(-each_way, each_way + 1)
     return Geometry(
         quadrilaterals=Ragged.one_each(corners),
         top_edges=trace_segments(Ragged.one_each(corners[:, :2])),
-        sub_epicentres=Ragged.of(np.concatenate(chains), [len(chain) for chain in chains]),
-        hypocentres=np.array([(0, 0, plane.depth) for plane in planes]),
-        strikes=np.array([plane.strike for plane in planes]),
+        sub_epicentres=Ragged.of(SUB_FAULT_LENGTH * steps[:, None] * strike[owner], 2 * each_way + 1),
+        hypocentres=hypocentres,
+        strikes=strike,
         ztor=corners[:, 0, 2],
-        dip=np.array([plane.dip for plane in planes]),
-        width=np.array([plane.width for plane in planes]),
+        dip=dip,
+        width=width,
     )
 
 
-@lru_cache(16)  # the patches of one area follow each other
+@lru_cache(64)  # the patches of one area follow each other, and many areas of one model are alike
 def _shapes(seismicity: Seismicity, magnitudes: tuple[float, ...], view: View) -> tuple[Shapes, np.ndarray]:
     """The ruptures of one place, and their shares of their magnitude's rate. Those alike to the model are merged."""
-    planes, bins, rakes, shares = [], [], [], []
-    for nodal, hypocentre, index in itertools.product(seismicity.planes, seismicity.depths, range(len(magnitudes))):
-        planes.append(_plane(seismicity.layer, magnitudes[index], nodal, hypocentre.depth))
-        bins.append(index)
-        rakes.append(nodal.rake)
-        shares.append(nodal.probability * hypocentre.probability)
-    shapes = Shapes.of(_geometry(planes), view, np.array(bins), np.array(rakes))
+    planes, depths = seismicity.planes, seismicity.depths
+    plane, hypocentre, bins = np.indices((len(planes), len(depths), len(magnitudes))).reshape(3, -1)
+    shares = np.outer([each.probability for each in planes], [each.probability for each in depths])[plane, hypocentre]
+    rakes = [nodal.rake for nodal in planes]
+    shapes = Shapes.of(_geometry(seismicity, magnitudes), view, bins, np.array(rakes)[plane])
 
-    first_of_its_kind: dict[Hashable, int] = {}
-    twins = [first_of_its_kind.setdefault(_as_seen(shapes, index, view), index) for index in range(len(planes))]
-    kept, merged_into = np.unique(twins, return_inverse=True)
+    mechanisms = list(map(view.mechanism, rakes))
+    labels = bins, np.array([mechanisms.index(each) for each in mechanisms])[plane], *shapes.parameters.values()
+    as_seen = np.column_stack([*labels, *(each.as_table() for each in shapes.pieces.values())]).astype(np.float32)
+    kept, merged_into = alike_rows(as_seen.round(5) + 0)  # to the centimetre; adding 0 makes -0 the same bytes as 0
     return shapes.take(kept), np.bincount(merged_into, shares)
-
-
-def _as_seen(shapes: Shapes, index: int, view: View) -> Hashable:
-    """All that the models can tell of a shape, to the centimetre."""
-    pieces = [each.rows[each.first[index] : each.first[index + 1]] for each in shapes.pieces.values()]
-    parameters = [each[index] for each in shapes.parameters.values()]
-    numbers = np.concatenate([*pieces, parameters], axis=None, dtype=np.float32)
-    rounded = numbers.round(5) + 0  # adding 0 makes -0 the same bytes as 0
-    return shapes.bins[index], view.mechanism(shapes.rakes[index]), rounded.tobytes()
 
 
 def _per_place(seismicity: Seismicity, magnitudes: np.ndarray) -> int:

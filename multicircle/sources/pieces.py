@@ -37,9 +37,24 @@ class Ragged(NamedTuple):
         starts, ends = self.first[chosen], self.first[chosen + 1]
         return Ragged.of(self.rows[ranges(starts, ends)[0]], ends - starts)
 
+    def as_table(self) -> np.ndarray:
+        """A line for each rupture: how many rows it has, and then those rows, padded with zeros."""
+        counts, owners = np.diff(self.first), self.owners
+        table = np.zeros((counts.size, counts.max(), self.rows.shape[1]), self.rows.dtype)
+        table[owners, np.arange(owners.size) - self.first[owners]] = self.rows
+        return np.column_stack([counts.astype(table.dtype), table.reshape(counts.size, -1)])
+
     def sums(self, values: np.ndarray) -> np.ndarray:
         """Each rupture's sum of some values by row."""
         return np.add.reduceat(values, self.first[:-1])
+
+
+def alike_rows(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The index of the first of each set of rows that have the same bytes, rising, and each row's set."""
+    numbers: dict[bytes, int] = {}
+    lines = np.ascontiguousarray(table).view(f"V{table.shape[1] * table.itemsize}").ravel().tolist()
+    sets = np.array([numbers.setdefault(line, len(numbers)) for line in lines])
+    return np.unique(sets, return_index=True)[1], sets
 
 
 def ranges(starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

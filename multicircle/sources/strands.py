@@ -31,9 +31,14 @@ def points_along(line: np.ndarray, distances: np.ndarray) -> np.ndarray:
     return np.stack([np.interp(distances, marks, line[:, axis]) for axis in (0, 1)], axis=-1)
 
 
+def chain_steps(lengths: np.ndarray) -> np.ndarray:
+    """How many further sub-epicentres fit in each of some lengths."""
+    return ((lengths + _TIE) // SUB_FAULT_LENGTH).astype(int)
+
+
 def chain_offsets(behind: float, ahead: float) -> np.ndarray:
     """The km from the first sub-epicentre to each one: every 16 km both ways, never past an end."""
-    back, forth = (int((length + _TIE) // SUB_FAULT_LENGTH) for length in (behind, ahead))
+    back, forth = chain_steps(np.array([behind, ahead]))
     return SUB_FAULT_LENGTH * np.arange(-back, forth + 1)
 
 

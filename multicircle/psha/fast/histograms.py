@@ -1,13 +1,13 @@
 """Gathering rupture rates into a histogram over (table, distance node) for each site."""
 
 import math
-from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
 
 from ...kernels import pairs, products, spread
 from ...kernels.rows import VECTOR, aligned
+from ...sources.pieces import alike_rows
 from .. import direct
 from ..model_groups import ModelGroup, Ruptures
 from . import tables
@@ -59,16 +59,12 @@ class TabledRuptures(NamedTuple):
 def _twins(ruptures: Ruptures) -> Twins | None:
     if ruptures.method != "table" or len(ruptures.frames) < _MANY_FRAMES:
         return None
-    numbers: dict[Hashable, int] = {}
-    families = np.empty(ruptures.limits.size, int)
-    for shape, limit in enumerate(ruptures.limits):
-        pieces = [table.rows[table.first[shape] : table.first[shape + 1]] for table in ruptures.shapes.pieces.values()]
-        families[shape] = numbers.setdefault((limit, *(table.tobytes() for table in pieces)), len(numbers))
-    if len(numbers) == families.size:
+    as_measured = [ruptures.limits, *(pieces.as_table() for pieces in ruptures.shapes.pieces.values())]
+    firsts, families = alike_rows(np.column_stack(as_measured))
+    if firsts.size == families.size:
         return None
     totals = ruptures.rates.sum(axis=0, dtype=float)
     shares = (totals / np.bincount(families, totals)[families]).astype(np.float32)
-    _, firsts = np.unique(families, return_index=True)
     rates = np.ascontiguousarray(ruptures.rates[:, firsts] / shares[firsts])
     in_proportion = (np.abs(rates[:, families] * shares - ruptures.rates) <= 1e-5 * ruptures.rates).all()
     return Twins(firsts, rates, families, shares) if in_proportion else None
