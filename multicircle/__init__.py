@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from .api.figures import plot
     from .api.hazards import hazard
     from .api.jobs import read_job
-    from .api.models import list_models
+    from .api.models import custom_model, list_models, save_model
     from .api.recordings import compare, fit, infer_rupture, residuals
     from .api.reports import report
     from .api.scenarios import predict, scenario
@@ -34,7 +34,7 @@ _MODULES = {
     ".api.figures": ("plot",),
     ".api.hazards": ("hazard",),
     ".api.jobs": ("read_job",),
-    ".api.models": ("list_models",),
+    ".api.models": ("custom_model", "list_models", "save_model"),
     ".api.recordings": ("compare", "fit", "infer_rupture", "residuals"),
     ".api.reports": ("report",),
     ".api.scenarios": ("predict", "scenario"),
@@ -56,6 +56,7 @@ __all__ = [
     "Sites",
     "__version__",
     "compare",
+    "custom_model",
     "export",
     "fit",
     "hazard",
@@ -72,6 +73,7 @@ __all__ = [
     "read_stations",
     "report",
     "residuals",
+    "save_model",
     "scenario",
     "write_netcdf",
     "write_zarr",

@@ -39,6 +39,20 @@ def faults(data):
     return data.parent / "faults" / "c311281"
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _no_model_of_the_users(tmp_path_factory):
+    """Tests see neither the user's cache of sampled models nor the OpenQuake that they have named."""
+    os.environ["MULTICIRCLE_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+    os.environ.pop("MULTICIRCLE_OPENQUAKE", None)
+
+
+@pytest.fixture
+def their_models(openquake, monkeypatch, tmp_path_factory):
+    """Let OpenQuake's classes be used. They get a cache apart, so that other tests still find them refused."""
+    monkeypatch.setenv("MULTICIRCLE_OPENQUAKE", str(openquake))
+    monkeypatch.setenv("MULTICIRCLE_CACHE", str(tmp_path_factory.getbasetemp() / "their_models"))
+
+
 @pytest.fixture(scope="session")
 def openquake():
     """The Python that has OpenQuake."""
@@ -73,7 +87,7 @@ def rough_vs30():
 def write(tmp_path):
     def write(name, content):
         path = tmp_path / name
-        path.parent.mkdir(exist_ok=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
         return path
 

@@ -30,7 +30,7 @@ def test_commands(page, made, tmp_path):
     assert all((tmp_path / name).stat().st_size for name in made)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/api.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/api.md", "docs/any-model.md"])
 def test_python(page, python, tmp_path):
     shutil.copy(ROOT / "multicircle" / "examples" / "zones.toml", tmp_path)
     python("-c", "".join(blocks(page, "python")))

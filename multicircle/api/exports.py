@@ -137,7 +137,8 @@ def _sheets(
         raise InputError(f"the cube has no table {name}; that needs {needs}")
     else:
         raise unknown("`table`", table, have)
-    imts = list(dict.fromkeys(layer.name for layer in chosen if layer.is_motion)) or layers.cube_measures(cube)
+    motions = (layer.name.partition("_")[0] for layer in chosen if layer.is_motion)  # quantiles are further columns
+    imts = list(dict.fromkeys(motions)) or layers.cube_measures(cube)
     years = list(dict.fromkeys(layer.return_period for layer in chosen if layer.return_period))
     some = cube.sel(return_period=years) if years else cube
     return {

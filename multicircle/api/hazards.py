@@ -25,7 +25,7 @@ from ..sources.model import SourceModel
 from ..sources.parts import Steps
 from .models import Models
 from .places import Vs30, Where, places
-from .regions import Distance, regions_of
+from .regions import Distance, prepared, regions_of
 
 Sources: TypeAlias = SourceModel | Sequence[Mapping[str, Any]] | FilePath
 
@@ -64,6 +64,8 @@ def hazard(
     spacing: float | str | None = None,
     site_parameters: Mapping[str, float] | None = None,
     site_model: SiteModel | None = None,
+    quantiles: ArrayLike | None = None,
+    epsilon_star: bool = False,
 ) -> xr.Dataset:
     """Compute hazard maps, curves and spectra: classical probabilistic seismic hazard analysis (PSHA).
 
@@ -125,6 +127,11 @@ def hazard(
         Values for the sites that have none: z1pt0 (m), z2pt5 (km), vs30measured and backarc (1 or 0).
     site_model : SiteModel, optional
         A job's site model, as `read_job` gives it. It serves the sites for which the keywords above give nothing.
+    quantiles : array_like, optional
+        Quantiles over the paths of the logic tree, from 0 to 1, beside the mean. They are computed site by site.
+    epsilon_star : bool, default False
+        Whether the disaggregation gives a rupture's whole rate to the epsilon at which it just reaches the map's value.
+        By default, the rate is shared among all the epsilons that exceed it.
 
     Returns
     -------
@@ -167,7 +174,15 @@ def hazard(
         min_distance=number("`min_distance`", min_distance, 0, 1000),
         per_site=per_site,
         curves=curves,
+        epsilon_star=epsilon_star,
+        quantiles=np.unique(
+            [
+                number("each of `quantiles`", each, 0, 1)
+                for each in np.ravel(np.array(() if quantiles is None else quantiles, object))
+            ]
+        ),
     )
+    regions = prepared(regions, wanted, where.ground.uniform_parameters)
     bins = {"magnitude": magnitude_bins, "distance": distance_bins, "epsilon": epsilon_bins}
     disaggregate = disaggregate or any(each is not None for each in bins.values())
     return hazard_cube(zones, regions, where.sites, where.ground, settings, bins=bins if disaggregate else None)

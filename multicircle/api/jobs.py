@@ -2,22 +2,26 @@
 
 from __future__ import annotations  # so that help() shows the aliases by name
 
+import copy
 import math
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, Problems, located
+import numpy as np
+
+from ..errors import InputError, Problems, located, warn
 from ..grids.sites import Sites
 from ..io.openquake.job_file import job_values
 from ..io.openquake.job_sites import site_keywords
 from ..io.openquake.job_sources import job_sources
 from ..io.openquake.logic_trees import model_tree, stated_model
 from ..models import measures
+from ..models.base import Model
 from ..provenance import FilePath, Input
 from ..psha.settings import DEFAULT_LEVELS, PGV_PER_G
-from .models import DEFAULT, by_region, region_key
+from .models import DEFAULT, Models, by_region, region_key, weighted
 
 _REQUIRED = {
     "truncation_level": "truncation",
@@ -27,6 +31,8 @@ _REQUIRED = {
 _AS_THEY_ARE = {
     "truncation_level": "truncation",
     "minimum_distance": "min_distance",
+    "quantile_hazard_curves": "quantiles",
+    "quantiles": "quantiles",
     "width_of_mfd_bin": "magnitude_step",
     "area_source_discretization": "area_step",
 }
@@ -72,6 +78,8 @@ def read_job(path: FilePath, **overrides: Any) -> dict[str, Any]:
     with problems.noting(path):
         keywords |= _return_periods(job)
     with problems.noting(path):
+        keywords |= _disaggregation(job) if job.get("calculation_mode") == "disaggregation" else {}
+    with problems.noting(path):
         keywords |= site_keywords(job, given)
     given.pop("site_parameters", None)  # they are among those keywords, beside the job's others
     regions: set[str] = set()
@@ -90,6 +98,11 @@ def read_job(path: FilePath, **overrides: Any) -> dict[str, Any]:
     for key in ("model", "max_distance"):
         given[key] = {name: each for name, each in given[key].items() if name in kept}
     has_list = "sites" in given or isinstance(keywords.get("sites"), Sites)
+    if not has_list and keywords.pop("disaggregate", False):
+        warn("the job's disaggregation is left out, because that is for listed sites")
+        keywords = {key: value for key, value in keywords.items() if not key.endswith(("_bins", "_star"))}
+    if job.get("horiz_comp_to_geom_mean"):
+        given["model"] = {region: _as_geometric_means(models) for region, models in given["model"].items()}
     keywords |= {"sources": sources, "max_distance_on": "rrup", "curves": has_list}
     return {key: value for key, value in keywords.items() if value is not None} | given
 
@@ -116,11 +129,34 @@ def _levels(job: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _return_periods(job: Mapping[str, Any]) -> dict[str, Any]:
-    if not job.get("poes"):
+    if not (poes := job.get("poes_disagg") or job.get("poes")):
         return {}
     if not job.get("investigation_time"):
         raise InputError("poes need an investigation_time")
-    return {"return_periods": [-job["investigation_time"] / math.log1p(-chance) for chance in job["poes"]]}
+    return {"return_periods": [-job["investigation_time"] / math.log1p(-chance) for chance in poes]}
+
+
+def _disaggregation(job: Mapping[str, Any]) -> dict[str, Any]:
+    if job.get("iml_disagg"):
+        raise InputError("iml_disagg is not supported: we disaggregate at the values of the maps, so give poes")
+    edges, sigmas = job.get("disagg_bin_edges") or {}, min(job.get("truncation_level") or 3, 99)
+    return {
+        "disaggregate": True,
+        "epsilon_star": job.get("epsilon_star"),
+        "magnitude_bins": edges.get("mag", job.get("mag_bin_width")),
+        "distance_bins": edges.get("dist", job.get("distance_bin_width")),
+        "epsilon_bins": edges.get("eps", np.linspace(-sigmas, sigmas, int(job.get("num_epsilon_bins") or 1) + 1)),
+    }
+
+
+def _as_geometric_means(models: Models) -> list[tuple[Model, dict[str, float]]]:
+    """Some weighted models, each converted to the geometric mean of the two horizontal components."""
+    converted = []
+    for member in weighted(models):
+        model = copy.copy(member.model)
+        model.as_geometric_mean = True
+        converted.append((model, {DEFAULT: member.weight, **(member.by_measure or {})}))
+    return converted
 
 
 def _models(
@@ -139,7 +175,7 @@ def _models(
         raise InputError(f"{path}: it needs either gsim_logic_tree_file or gsim")
     if "gsim" in job:
         with located(f"{path}: gsim"):
-            model = stated_model(job["gsim"], {}, path.parent)
+            model = stated_model(job["gsim"], {}, path.parent, imts)
             measures.check(model.name, model.imts, imts)
         return (dict.fromkeys(wanted, model) if regions else {DEFAULT: model}) | own
     with located(tree := job["gsim_logic_tree_file"]):

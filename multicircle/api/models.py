@@ -1,9 +1,11 @@
 """The `model` keyword: one model, a weighted mean, or either for each tectonic region."""
 
+from __future__ import annotations  # so that help() shows the aliases by name
+
 import os
 import re
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -14,6 +16,7 @@ from ..io.tables.coefficients import is_model, load_model
 from ..models import MODELS, measures, named_model
 from ..models.base import Model
 from ..models.mean import Mean, Member
+from ..models.measures import Measures
 from ..provenance import FilePath, Input
 from ..psha.settings import Weighted
 
@@ -56,6 +59,79 @@ def list_models() -> pd.DataFrame:
     return pd.DataFrame(rows).set_index("name")
 
 
+def custom_model(function: Callable[..., Any], imts: Measures = "PGA", *, name: str | None = None) -> Model:
+    """Make a ground-motion model of a Python function, for use wherever a `model` is taken.
+
+    The function is sampled once into a checked table, which our kernels interpolate. One of several distances, or one
+    that no table fits, is called directly.
+
+    Parameters
+    ----------
+    function : callable
+        It returns (ln_median, sigma) or (ln_median, tau, phi), with the median in g, or in cm/s for PGV. The names of
+        its parameters say what it needs: imt, magnitude, rake, vs30, the distances rm, rjb, rrup, repi, rhypo, rx and
+        ry0 in km, zhyp, ztor, dip, width, and the site parameters of `Sites`. All but imt are arrays.
+    imts : str, float or list of them, default "PGA"
+        The intensity measures that it gives. Periods between two of them are interpolated.
+    name : str, optional
+        Its name in cubes and messages. By default, the function's.
+
+    Returns
+    -------
+    Model
+        The model.
+
+    Examples
+    --------
+    >>> def mine(imt, magnitude, rjb):
+    ...     return magnitude - 4 - 1.2 * np.log(rjb + 10), 0.6
+    >>> model = mc.custom_model(mine, imts=["PGA"])
+    >>> print(f"{mc.predict(mc.Rupture(5.0, 103.0, 31.0), 103.0, 31.0, model=model)[0]:.2f}")
+    0.17
+    """
+    from ..models.external.function import FunctionProvider
+    from ..models.external.model import ExternalModel
+
+    wanted = measures.in_cube_order(measures.parse(imts, ["PGA"]))
+    model = ExternalModel(FunctionProvider(function, wanted, name or getattr(function, "__name__", "custom")))
+    model.identity = str(id(function))
+    return model
+
+
+def save_model(model: Models, path: FilePath, imts: Measures = None) -> None:
+    """Save a sampled model's table, which then serves as a `model` without OpenQuake or the function.
+
+    Parameters
+    ----------
+    model : str or Model
+        A class of OpenQuake's, or the result of `custom_model`. It must have one distance.
+    path : path
+        The file, which ends in .nc.
+    imts : str, float or list of them, optional
+        The intensity measures to save. By default, the usual ones that the model has.
+
+    Examples
+    --------
+    >>> mc.save_model(mc.custom_model(lambda magnitude, rjb: (magnitude - 4 - np.log(rjb + 10), 0.6)), "mine.nc")
+    >>> cube = mc.scenario(mc.Rupture(7.0, 103.0, 31.0, strike=45), model="mine.nc")
+    """
+    from ..io.output import replacing
+    from ..io.sampled_models import write_sampled
+    from ..models.external.model import ExternalModel
+
+    if Path(path).suffix.lower() != ".nc":
+        raise InputError(f"a sampled model is written as NetCDF; end {path} in .nc")
+    chosen = one_model(model)
+    wanted = measures.parse(imts, chosen.default_imts)
+    measures.check(chosen.name, chosen.imts, wanted)
+    if not isinstance(ready := chosen.prepared(wanted), ExternalModel):
+        raise InputError(f"{chosen.name} needs no table; for OpenQuake's own version of a class, write openquake:CLASS")
+    if not ready.table or not ready.table.values.size:
+        raise InputError(f"{chosen.name} cannot be saved: it has several distances, or no table fits it within 0.5 %")
+    with replacing(path, [each.path for each in chosen.inputs]) as temporary:
+        write_sampled(ready.description, ready.table, temporary)
+
+
 def one_model(given: Models) -> Model:
     """The one model that the `model` keyword names. Several become their weighted mean."""
     each = weighted(given)
@@ -79,7 +155,7 @@ def tell_apart(models: Sequence[Model]) -> None:
     """Rename any of the user's tables that have one name and differ, such as low/t.hdf5 and high/t.hdf5."""
     by_name: dict[str, dict[tuple[tuple[Input, ...], str | None], list[Model]]] = defaultdict(lambda: defaultdict(list))
     for model in models:
-        by_name[model.name][model.inputs, model.coefficients].append(model)
+        by_name[model.name][model.inputs, model.coefficients or model.identity].append(model)
     for name, versions in by_name.items():
         folders = [Path(inputs[0].path).parent.name if inputs else "" for inputs, _ in versions]
         by_folder = all(folders) and len(set(folders)) == len(folders)
@@ -124,11 +200,16 @@ def _entries(given: Models) -> list[tuple[Any, Any]]:
         return list(given.items())
     if isinstance(given, list | tuple):
         return [pair for each in given for pair in ([each] if isinstance(each, tuple) else _entries(each))]
-    if not isinstance(given, str) or os.path.exists(given):
+    if not isinstance(given, str) or _is_whole(given):
         return [(given, None)]
     parts = (part.strip() for part in given.split(",") if part.strip())
     matches = ((part, re.fullmatch(r"(.*?)\s*[=:]\s*(-?(?:\d+\.?\d*|\.\d+))", part)) for part in parts)
     return [(match[1], float(match[2])) if match else (part, None) for part, match in matches]
+
+
+def _is_whole(text: str) -> bool:
+    """Whether a text is one model whatever marks it holds: a file's name, or TOML for OpenQuake."""
+    return os.path.exists(text) or text.lstrip().removeprefix("openquake:").startswith("[")
 
 
 def by_region(given: Models | None, regions: Collection[str]) -> dict[str, Models]:
@@ -138,7 +219,7 @@ def by_region(given: Models | None, regions: Collection[str]) -> dict[str, Model
     if isinstance(given, Mapping) and not all(map(_is_weight, given.values())):
         return {region_key(name, regions): each for name, each in given.items()}
     if isinstance(given, str):
-        given = [given] if os.path.exists(given) else given.split(";")
+        given = [given] if _is_whole(given) else given.split(";")
     if not isinstance(given, list | tuple):
         return {DEFAULT: given}
     found: dict[str, list[Any]] = {}
@@ -154,7 +235,7 @@ def _is_weight(value: object) -> bool:
 
 def _split_region(text: str, regions: Collection[str]) -> tuple[str, str]:
     """A colon may also come before a variant or a weight, or after a drive's letter."""
-    name, colon, rest = text.partition(":")
+    name, colon, rest = (text, "", "") if text.lstrip().startswith("[") else text.partition(":")
     is_region = name.strip().casefold() in (DEFAULT, *map(str.casefold, regions))
     first = re.split("[,=]", name)[0].strip()
     if not is_region and (not colon or len(name) == 1 or is_model(first) or first != name.strip()):

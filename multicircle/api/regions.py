@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from ..errors import InputError, Problems, warn
-from ..psha.settings import MaxDistance, Region, Weighted
+from ..models.base import Model
+from ..psha.settings import MaxDistance, Region, Weighted, joined
 from ..sources.model import Source, SourceModel
 from .models import DEFAULT, Models, by_region, region_key, tell_apart, weighted
 
@@ -16,7 +17,7 @@ _MODEL, _MAX_DISTANCE = "multi-circle", 300.0
 def regions_of(
     sources: SourceModel, model: Models | None, max_distance: Distance | Mapping[str, Distance] | None
 ) -> list[Region]:
-    """The keywords come before what the source file says. If all regions are run alike, they become one."""
+    """Each region's sources, models and maximum distance. The keywords come before what the source file says."""
     names = sources.regions
     in_file = {region_key(each.name, names): each for each in sources.settings}
     given_models = by_region(model, names)
@@ -40,7 +41,10 @@ def regions_of(
             if chosen := _choice(key, given_models):
                 loaded[chosen] = models = loaded.get(chosen) or weighted(given_models[chosen])
             elif chosen := _choice(key, file_models):
-                models = weighted(str(file_models[chosen].model), Path(file_models[chosen].folder))
+                stated = file_models[chosen]
+                loaded[f"file {chosen}"] = models = loaded.get(f"file {chosen}") or weighted(
+                    str(stated.model), Path(stated.folder)
+                )
             else:
                 raise InputError(
                     f"source {own[0].id!r} has no ground-motion model; give one for its region, or a {DEFAULT!r}"
@@ -50,15 +54,26 @@ def regions_of(
     problems.raise_any()
 
     tell_apart([each.model for region in regions for each in region.models])
-    first = regions[0]
-    if any(each.models != first.models or each.max_distance.stated != first.max_distance.stated for each in regions):
-        return regions
-    if len(names) > 1 and given_models.keys() == {DEFAULT}:
+    if len(names) > 1 and given_models.keys() == {DEFAULT} and len(joined(sources, regions)) == 1:
         warn(
             f"the sources have {len(names)} tectonic region types ({', '.join(names)}), "
             "and the same ground-motion model is applied to all of them"
         )
-    return [first._replace(name=None, sources=list(sources))]
+    return regions
+
+
+def prepared(regions: list[Region], imts: tuple[str, ...], site_parameters: Mapping[str, float]) -> list[Region]:
+    """The regions with their models made ready for a run. Those that share a list of models still do."""
+    models: dict[tuple[int, tuple[str, ...]], Model] = {}
+    lists: dict[int, list[Weighted]] = {}
+    for region in regions:
+        members = []
+        for member in region.models:
+            if (key := (id(member.model), tuple(filter(member.weight_of, imts)))) not in models:
+                models[key] = member.model.prepared(key[1], site_parameters)
+            members.append(member._replace(model=models[key]))
+        lists.setdefault(id(region.models), members)
+    return [region._replace(models=lists[id(region.models)]) for region in regions]
 
 
 def _choice(key: str, options: Mapping[str, object]) -> str | None:

@@ -165,6 +165,7 @@ def _content(
         zones, tables = _grid_tables(main, people, borders, marked, towns, words)
 
     imts = layers.cube_measures(cube)
+    imts += layers.quantile_names(cube, imts[0]) if imts else []
     extra = [f"{imts[0]}_sigma"] if imts and "station" in cube.dims else []
     shown = layers.layers(cube, ["intensity"] * ("intensity" in cube) + imts + extra + ["vs30"] * ("vs30" in cube))
     values = packed(shown)

@@ -38,6 +38,7 @@ def scenario(
     ms: o.Ms = None,
     strike: o.Strike = None,
     faults: o.Faults = None,
+    openquake: o.OpenQuake = None,
     workers: o.Workers = None,
     scheduler: o.Scheduler = "threads",
     compress: o.Compress = False,
@@ -90,6 +91,9 @@ def hazard(
         str | None, option("YEARS,...", "One map for each: years, or a chance such as 10%/50. Default: 475,2475.")
     ] = None,
     curves: Annotated[bool | None, Option("--curves/--no-curves", help="Store the hazard curves too.")] = None,
+    quantiles: Annotated[
+        str | None, option("0.16,0.84|none", "Quantiles of the logic tree, beside the mean. Default: a job's own.")
+    ] = None,
     levels: Annotated[str | None, option("G,...", "The curves' levels in g. Default: 85 from 0.00001 to 10.")] = None,
     pgv_levels: Annotated[str | None, option("CM/S,...", "PGV's levels. Default: 100 times the others.")] = None,
     truncation: Annotated[
@@ -115,10 +119,14 @@ def hazard(
     magnitude_bins: Annotated[str | None, option("WIDTH|EDGES", "Of the disaggregation. Default: 0.2.")] = None,
     distance_bins: Annotated[str | None, option("WIDTH|EDGES", "Likewise, in km. Default: 10.")] = None,
     epsilon_bins: Annotated[str | None, option("WIDTH|EDGES", "Likewise. Default: 1.")] = None,
+    epsilon_star: Annotated[
+        bool, Option("--epsilon-star", help="Disaggregate by the least epsilon that exceeds, not by all that do.")
+    ] = False,
     area_step: Annotated[float | None, option("KM", "Between the points of an area. Default: 5.")] = None,
     rupture_step: Annotated[float | None, option("KM", "Between the ruptures on a simple fault. Default: 1.")] = None,
     mesh_step: Annotated[float | None, option("KM", "Between the ruptures on a complex fault. Default: 5.")] = None,
     magnitude_step: Annotated[float | None, option("M", "Width of the magnitude bins. Default: 0.1.")] = None,
+    openquake: o.OpenQuake = None,
     workers: o.Workers = None,
     scheduler: o.Scheduler = "threads",
     compress: o.Compress = False,
@@ -137,6 +145,9 @@ def hazard(
         "imts": o.listed(imt),
         "return_periods": return_periods,
         "curves": curves,
+        "quantiles": []
+        if (quantiles or "").lower() == "none"
+        else o.some_numbers("--quantiles", quantiles, "0.16,0.84"),
         "levels": o.some_numbers("--levels", levels, "0.01,0.1"),
         "pgv_levels": o.some_numbers("--pgv-levels", pgv_levels, "1,10"),
         "truncation": _sigmas(truncation),
@@ -145,7 +156,8 @@ def hazard(
         "min_distance": min_distance,
         "exact": exact,
         "per_site": per_site,
-        "disaggregate": disaggregate,
+        "disaggregate": disaggregate or None,
+        "epsilon_star": epsilon_star or None,
         "magnitude_bins": o.some_numbers("--magnitude-bins", magnitude_bins, "0.5 or 5,6,7,8"),
         "distance_bins": o.some_numbers("--distance-bins", distance_bins, "20 or 0,25,50,100"),
         "epsilon_bins": o.some_numbers("--epsilon-bins", epsilon_bins, "0.5 or -1,0,1"),

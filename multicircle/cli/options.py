@@ -1,14 +1,17 @@
 """The options that several commands share, and the parsing of their text."""
 
+import os
 import re
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 import multicircle as mc
 
 from .console import say
+
+_VARIABLE = "MULTICIRCLE_OPENQUAKE"
 
 
 def option(metavar: str, help: str, *names: str) -> Any:
@@ -42,7 +45,25 @@ Vs30Fill = Annotated[float | None, option("NUMBER", "Vs30 for sites that have no
 
 Model = Annotated[
     list[str] | None,
-    option("NAME[=WEIGHT],...", "A model or a table's file, or several for a weighted mean. Default: multi-circle."),
+    option(
+        "NAME[=WEIGHT],...",
+        "A model, OpenQuake's class or a table's file; several for a weighted mean. Default: multi-circle.",
+    ),
+]
+
+
+def _use_openquake(context: Context, python: str | None) -> None:
+    """The library finds OpenQuake by a variable, which is set for as long as the command runs."""
+    if python:
+        earlier, os.environ[_VARIABLE] = os.environ.get(_VARIABLE, ""), python
+        context.call_on_close(lambda: os.environ.update({_VARIABLE: earlier}))
+
+
+OpenQuake = Annotated[
+    str | None,
+    Option(
+        "--openquake", metavar="PYTHON", help="The Python that has OpenQuake, for its models.", callback=_use_openquake
+    ),
 ]
 Imt = Annotated[list[str] | None, option("PGA,PGV,0.3,SA(1.0)", "Measures. Default: all.")]
 

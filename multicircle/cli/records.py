@@ -76,6 +76,7 @@ def residuals(
     magnitude: o.Magnitude = None,
     epicentre: o.Epicentre = None,
     ms: o.Ms = None,
+    openquake: o.OpenQuake = None,
 ) -> None:
     """Show how recordings differ from a model."""
     quake = _optional_rupture(rupture, magnitude, epicentre, ms)
@@ -104,6 +105,7 @@ def compare(
     ms: o.Ms = None,
     strike: o.Strike = None,
     faults: o.Faults = None,
+    openquake: o.OpenQuake = None,
 ) -> None:
     """Draw several models for one rupture, over its recordings if given."""
     quake = o.load_rupture(rupture, magnitude, epicentre, ms, strike, faults)

@@ -14,10 +14,21 @@ from .console import print_table, size_on_disk
 from .options import option
 
 
-def models() -> None:
-    """List the ground-motion models."""
-    table = mc.list_models().reset_index()
-    print_table(list(table.columns), list(table.itertuples(index=False)))
+def models(
+    name: Annotated[str | None, Argument(metavar="[CLASS]", help="A class of OpenQuake's, to save as a table.")] = None,
+    output: Annotated[Path | None, option("TABLE.nc", "Where to save it, for --model.", "--output", "-o")] = None,
+    imt: o.Imt = None,
+    openquake: o.OpenQuake = None,
+) -> None:
+    """List the ground-motion models, or save one of OpenQuake's as a table."""
+    if name and output:
+        mc.save_model(name, output, o.listed(imt))
+        print(f"{output}: {name}, sampled")
+    elif name or output:
+        raise mc.InputError("to save a model, give both its name and --output")
+    else:
+        table = mc.list_models().reset_index()
+        print_table(list(table.columns), list(table.itertuples(index=False)))
 
 
 def plot(
@@ -34,7 +45,8 @@ def plot(
         ),
     ] = None,
     imt: Annotated[
-        list[str] | None, option("PGA,1.0,intensity", "Measures or variables; several make a panel.")
+        list[str] | None,
+        option("PGA,1.0,intensity", "Measures or variables, or a quantile such as PGA_q0.84; several make a panel."),
     ] = None,
     return_periods: o.ReturnPeriods = None,
     at: Annotated[str | None, option("LON,LAT", "The place, for anything but a map.")] = None,
@@ -112,6 +124,11 @@ def query(
             print(f"{key}: {text}")
     keys = [key for key in ("value", "sigma", "tau", "phi") if key in rows[0]]
     cells = [[row["measure"], row["units"], *(row["values"] if years else map(row.get, keys))] for row in rows]
+    cells = [
+        line
+        for row, mean in zip(rows, cells)
+        for line in (mean, *([f"  quantile {key}", "", *values] for key, values in row.get("quantiles", {}).items()))
+    ]
     print()
     header = ["measure", "units", *([f"{round(each, 1):g} yr" for each in years] if years else keys)]
     print_table(header, [[math.nan if cell is None else cell for cell in row] for row in cells])

@@ -33,6 +33,8 @@ def flag_limits(model: Model) -> np.ndarray:
 
 
 def model_range(model: Model) -> str:
+    if model.max_distance == np.inf:
+        return f"{model.name} (no range is known)"
     vs30 = ", Vs30 {:g} to {:g} m/s".format(*model.vs30_range) if model.vs30_range else ""
     low, high = model.magnitude_range
     return f"{model.name} (M {low:g} to {high:g}, up to {model.max_distance:.0f} km{vs30})"

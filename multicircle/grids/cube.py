@@ -78,6 +78,8 @@ _GROUND = {
     "z2pt5": Field("depth to a shear-wave velocity of 2.5 km/s; missing where the default of the model is used", "km"),
     "vs30measured": Field("1 where Vs30 is measured, 0 where it is inferred", "1"),
     "backarc": Field("1 in the backarc", "1"),
+    "region": Field("number of the attenuation region", "1"),
+    "xvf": Field("distance to the volcanic front, positive in the forearc", "km"),
 }
 
 

@@ -74,6 +74,7 @@ def scenario_cube(
     if scale and (lacking := [imt for imt in scale.imts if imt not in model.imts]):
         raise InputError(f"this intensity scale needs {lacking[0]}, which {model.name} does not give")
     shaking = Shaking(rupture, model, imts + helpers, epsilon)
+    model = shaking.model
     if not shaking.covered:
         warn(f"the magnitude is extrapolated beyond {model_range(model)}", ExtrapolationWarning)
     if ground.is_given:
@@ -101,6 +102,8 @@ def scenario_cube(
         "references": model.reference,
         "model_range": model_range(model),
         "model_coefficients": model.coefficients,
+        "model_providers": model.provenance,
+        "component": None if model.component == "horizontal" else model.component,
         "rupture": json.dumps(rupture.to_dict(), ensure_ascii=False),
         **rupture.assumptions,
         "epsilon": float(epsilon),

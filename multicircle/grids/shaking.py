@@ -35,7 +35,8 @@ class SiteMotions(NamedTuple):
 class Shaking:
     def __init__(self, rupture: Rupture, model: Model, imts: tuple[str, ...], epsilon: float = 0.0) -> None:
         quake, surface = Earthquake(rupture.magnitude, rupture.rake, rupture.ms), rupture.surface
-        self.model, self.spectrum = model, Spectrum(model, quake, imts)
+        self.spectrum = Spectrum(model, quake, imts)
+        self.model = model = self.spectrum.model
         self.ruler = model.metric.ruler(surface)
         self.epsilon = number("`epsilon`", epsilon, -10, 10)
         if epsilon and not model.has_sigma:

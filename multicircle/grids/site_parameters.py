@@ -16,6 +16,7 @@ from .raster import ArrayRaster, Raster
 from .site_model import SiteModel
 from .sites import (
     DEFAULT_SPACING,
+    OPENQUAKE_ONLY,
     Grid,
     Sites,
     Tile,
@@ -69,8 +70,14 @@ class SiteParameters:
         for model in self._models:
             model.check(sites, gives_vs30=model is self._source or source is None)
         lists = [model.rows for model in self._models] + ([sites] if isinstance(sites, Sites) else [])
+        self._lists = lists
         self._given = {name for each in lists for name in each.ground} | set(self._parameters)
-        self._unusable = {name: cause for each in lists for name, cause in each.unusable.items() if name in each.ground}
+        self._unusable = {
+            name: cause
+            for each in lists
+            for name, cause in each.unusable.items()
+            if name in (*each.ground, *OPENQUAKE_ONLY)
+        }
         has_vs30 = "vs30" in self._given or isinstance(self._source, float | Raster)
         self.is_given = has_vs30 or fill is not None
         """Whether the user gave any Vs30."""
@@ -113,6 +120,12 @@ class SiteParameters:
             for name, values in model.rows.ground.items()
             if name != "vs30" and (model is self._source or name not in self._parameters) and np.unique(values).size > 1
         }
+
+    @property
+    def uniform_parameters(self) -> dict[str, float]:
+        """The parameters, other than Vs30, that are given with one value for all sites."""
+        columns = {name: values for each in self._lists[::-1] for name, values in each.ground.items() if name != "vs30"}
+        return self._parameters | {name: float(each[0]) for name, each in columns.items() if (each == each[0]).all()}
 
     def on(self, tile: Tile, parameters: Collection[str] = ()) -> dict[str, np.ndarray]:
         """Vs30, with NaN where it is missing, and any site parameters among `parameters`: float32, row by row."""

@@ -24,6 +24,8 @@ MARGIN = 200.0
 VS30_LIMITS = (20.0, 5000.0)
 """The Vs30 in m/s beyond which a value is a mistake, not an extrapolation."""
 _DEEPEST = {"z1pt0": (10_000, "m"), "z2pt5": (30, "km")}
+OPENQUAKE_ONLY = ("region", "xvf")
+"""The site parameters that only OpenQuake's models read. A list's column of one also stays among its other columns."""
 _MAX_AXIS = 5_000_000
 
 
@@ -40,6 +42,8 @@ def impossible(name: str, values: ArrayLike) -> np.ndarray:
     """Which values of Vs30 or a site parameter are mistakes. NaN is none."""
     if name == "vs30":
         return implausible(values)
+    if name in OPENQUAKE_ONLY:
+        return np.isinf(values)
     if name in _DEEPEST:
         return np.less(values, 0) | np.greater(values, _DEEPEST[name][0])
     return ~np.isin(values, (0, 1)) & ~np.isnan(values)

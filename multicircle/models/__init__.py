@@ -19,6 +19,7 @@ from .gb18306_2015 import REGIONS, Gb18306
 from .joyner_boore_1981 import JoynerBoore1981
 from .multi_circle import MultiCircle
 from .openquake_names import our_name
+from .parker_2020 import Parker2020Interface, Parker2020Slab
 from .sadigh_1997 import Sadigh1997
 from .wenchuan_2012 import Wenchuan2012
 from .zhao_2006 import Zhao2006
@@ -34,6 +35,8 @@ MODELS: dict[str, Callable[..., Model]] = {
     "akkar-2014": Akkar2014,
     "bc-hydro-2016-interface": BcHydroInterface,
     "bc-hydro-2016-slab": BcHydroSlab,
+    "parker-2020-interface": Parker2020Interface,
+    "parker-2020-slab": Parker2020Slab,
     **{f"zhao-2006-{kind}": partial(Zhao2006, kind) for kind in ("crustal", "interface", "slab")},
     **{f"atkinson-boore-{year}": partial(AtkinsonBoore2006, year) for year in (2006, 2011)},
     "boore-atkinson-2008": BooreAtkinson2008,

@@ -105,6 +105,7 @@ def _evaluate(
 class Abrahamson2014(NgaWest2, HangingWallModel):
     name, table = "abrahamson-2014", "abrahamson_2014"
     reference = "Abrahamson et al. (2014)"
+    horizontal = "RotD50"
     metric = distances("rrup", "rx", "ry0")
     parameters = ("ztor", "dip", "width", "z1pt0", "vs30measured")
     magnitude_range, largest = (3.0, 8.5), {}

@@ -19,10 +19,11 @@ from .settings import Setting
 
 RUPTURE_PARAMETERS = ("zhyp", "ztor", "dip", "width")
 """Depths of the hypocentre and of the top edge, and width down dip, in km; dip in degrees."""
-SITE_PARAMETERS = {"z1pt0": np.nan, "z2pt5": np.nan, "vs30measured": 0.0, "backarc": 0.0}
+SITE_PARAMETERS = {"z1pt0": np.nan, "z2pt5": np.nan, "vs30measured": 0.0, "backarc": 0.0, "region": 0.0, "xvf": np.nan}
 """The site parameters besides Vs30, with OpenQuake's names and units (m, km, 1 or 0), and their values if not given.
 
-NaN asks for a model's default.
+NaN asks for a model's default. Only OpenQuake's models read `region`, the number of an attenuation region, and `xvf`,
+the km to the volcanic front.
 """
 SCATTER = ("sigma", "tau", "phi")
 
@@ -45,6 +46,8 @@ class Key(NamedTuple):
     low: float
     high: float
     step: float
+    nodes: tuple[float, ...] = ()
+    """Uneven nodes, in place of the steps."""
 
 
 class Model(ABC):
@@ -58,6 +61,10 @@ class Model(ABC):
     exclusive: tuple[str, ...] = ()
     """The variants of which a model takes only one."""
     component = "horizontal"
+    horizontal: str | None = None
+    """How the two horizontal components are combined, if geometric_mean.py can convert that."""
+    as_geometric_mean = False
+    """Whether `Spectrum` is to make that conversion."""
     magnitude_type = "Mw"
     parameters: tuple[str, ...] = ()
     """The names in RUPTURE_PARAMETERS and SITE_PARAMETERS that the model reads."""
@@ -65,6 +72,8 @@ class Model(ABC):
     """The names in SCATTER that vary by site. `evaluate` stores them, and `scatter` is then unused."""
     extra_fields: Mapping[str, tuple[str, str]] = MappingProxyType({})
     """Further cube variables, as name: (description, units)."""
+    identity: str | None = None
+    """What tells two of the user's functions of one name apart."""
     inputs: tuple[Input, ...] = ()
     """The user's files that it was read from."""
 
@@ -76,6 +85,8 @@ class Model(ABC):
     """The stated range of Vs30 in m/s, or None for a model with no site term."""
 
     # What the fast method of hazard must know to interpolate it.
+    is_smooth = True
+    """Whether it can be interpolated at all, by what follows."""
     vs30_steps: tuple[float, ...] = ()
     """The Vs30 just above which the site term jumps."""
     distance_refinement = 1
@@ -90,6 +101,13 @@ class Model(ABC):
     """M/s below which it refuses to be evaluated."""
     last_distance = np.inf
     """The km beyond which the model gives no motion."""
+
+    def prepared(self, imts: tuple[str, ...], site_parameters: Mapping[str, float] | None = None) -> "Model":
+        """The model made ready for some measures, which only one that lives elsewhere needs.
+
+        A hazard run also gives the site parameters that are the same at all its sites.
+        """
+        return self
 
     @abstractmethod
     def terms(self, quake: Earthquake, rows: list[int]) -> Any:
@@ -136,6 +154,11 @@ class Model(ABC):
         return None
 
     @property
+    def provenance(self) -> str | None:
+        """Who computes a model that is not ours, and how closely we follow it."""
+        return None
+
+    @property
     def scatter_names(self) -> tuple[str, ...]:
         return self.varying_scatter or tuple(self.scatter(Earthquake(self.magnitude_range[1])))
 
@@ -150,7 +173,7 @@ class Model(ABC):
 class HangingWallModel(Model):
     """A model whose rock motion has a hanging-wall term H, which alone reads the distances after the first.
 
-    Its terms are records with a field `wall`, which says how H varies from one measure to the next.
+    By default its terms are records with a field `wall`, which says how H varies from one measure to the next.
     """
 
     @abstractmethod
@@ -158,8 +181,12 @@ class HangingWallModel(Model):
         """Whether H can be other than 0 for each rupture."""
 
     @abstractmethod
-    def wall_term(self, terms: np.ndarray, inputs: Inputs) -> np.ndarray:
+    def wall_term(self, terms: Any, inputs: Inputs) -> np.ndarray:
         """The hanging-wall term H in ln units, shape (terms, sites)."""
+
+    def wall_profile(self, terms: Any) -> np.ndarray:
+        """How H varies from one row of the terms to the next."""
+        return terms["wall"]
 
     def given_wall_term(self, terms: np.ndarray, inputs: Inputs) -> np.ndarray:
         """The tables of the fast method put their own H among the inputs."""

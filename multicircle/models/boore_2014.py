@@ -55,6 +55,7 @@ def _evaluate(
 class Boore2014(NgaWest2):
     name, table = "boore-2014", "boore_2014"
     reference = "Boore et al. (2014)"
+    horizontal = "RotD50"
     metric = RJB
     variants = (*REGIONS, "california-basin", "japan-basin", "no-basin", "no-mechanism")
     magnitude_range, largest = (3.0, 8.5), {"normal": 7.0}

@@ -41,6 +41,7 @@ def _medians(terms: np.ndarray, distance: np.ndarray, vs30: np.ndarray, out: Out
 class BooreAtkinson2008(Model):
     name = "boore-atkinson-2008"
     reference = "Boore and Atkinson (2008)"
+    horizontal = "GMRotI50"
     metric = RJB
     vs30_panel, distance_offset = 0.52, 1.5  # it saturates only within 1.35 km
     magnitude_range, max_distance = (5.0, 8.0), 200.0

@@ -124,6 +124,7 @@ def _deviation(parts: tuple[Real, Real], through_soil: Real) -> Real:
 class CampbellBozorgnia2014(NgaWest2, HangingWallModel):
     name, table = "campbell-bozorgnia-2014", "campbell_bozorgnia_2014"
     reference = "Campbell and Bozorgnia (2014)"
+    horizontal = "RotD50"
     metric = distances("rrup", "rjb", "rx")
     parameters = ("zhyp", "ztor", "dip", "width", "z2pt5")
     variants = (*REGIONS, "japan-site")

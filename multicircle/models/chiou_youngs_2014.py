@@ -98,6 +98,7 @@ def _evaluate(
 class ChiouYoungs2014(NgaWest2, HangingWallModel):
     name, table = "chiou-youngs-2014", "chiou_youngs_2014"
     reference = "Chiou and Youngs (2014)"
+    horizontal = "RotD50"
     metric = distances("rrup", "rjb", "rx")
     parameters = ("ztor", "dip", "z1pt0", "vs30measured")
     magnitude_range, largest = (3.5, 8.5), {"reverse": 8.0, "normal": 8.0}

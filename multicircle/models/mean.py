@@ -1,5 +1,7 @@
 """A weighted mean of several models for one earthquake: of their ln medians, and of their variances."""
 
+import copy
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +54,19 @@ class Mean(Model):
         self.setting = Setting(
             names, frozenset.intersection(*(s.kinds for s in settings)), _overlap([s.depths for s in settings])
         )
+
+    def prepared(self, imts: tuple[str, ...], site_parameters: Mapping[str, float] | None = None) -> Model:
+        """Members that live elsewhere are asked for the very measures, so those count as tabulated."""
+        if not self.provenance:
+            return self
+        mean = copy.copy(self)
+        mean.members = [Member(model.prepared(imts), weight) for model, weight in self.members]
+        mean.imts = in_cube_order((*self.imts, *offered(imts, self.imts)))
+        return mean
+
+    @property
+    def provenance(self) -> str | None:
+        return "\n".join(filter(None, (member.model.provenance for member in self.members))) or None
 
     def terms(self, quake: Earthquake, rows: list[int]) -> list[Spectrum]:
         return [Spectrum(member.model, quake, tuple(self.imts[row] for row in rows)) for member in self.members]

@@ -3,8 +3,6 @@
 import re
 from collections.abc import Mapping
 
-from ..errors import InputError
-
 _CLASSES = {
     "BooreEtAl2014(HighQ|LowQ)?(CaliforniaBasin|JapanBasin)?(NoSOF)?": "boore-2014",
     "AbrahamsonEtAl2014(RegCHN|RegJPN|RegTWN)?": "abrahamson-2014",
@@ -13,6 +11,8 @@ _CLASSES = {
     "AkkarEtAl(Rjb|Repi|Rhyp)2014": "akkar-2014",
     "AbrahamsonEtAl2015SInter(Low|High)?": "bc-hydro-2016-interface",
     "AbrahamsonEtAl2015SSlab(Low|High)?": "bc-hydro-2016-slab",
+    "ParkerEtAl2020SInter(Alaska|Aleutian|CAMN|CAMS|SAN|SAS|TaiwanE|TaiwanW)?": "parker-2020-interface",
+    "ParkerEtAl2020SSlab(Alaska|Aleutian|CAMN|CAMS|SAN|SAS|TaiwanE|TaiwanW)?": "parker-2020-slab",
     "ZhaoEtAl2006Asc": "zhao-2006-crustal",
     "ZhaoEtAl2006SInter": "zhao-2006-interface",
     "ZhaoEtAl2006SSlab": "zhao-2006-slab",
@@ -33,6 +33,13 @@ _SUFFIXES = {
     "japansite": "japan-site",
     "nosof": "no-mechanism",
     "rhyp": "rhypo",
+    "aleutian": "aleutians",
+    "camn": "central-america-north",
+    "cams": "central-america-south",
+    "san": "south-america-north",
+    "sas": "south-america-south",
+    "taiwane": "taiwan-east",
+    "taiwanw": "taiwan-west",
 }
 _KEYWORDS = {
     "boore-2014": {
@@ -46,7 +53,7 @@ _KEYWORDS = {
 
 
 def our_name(class_name: str, keywords: Mapping[str, object] | None = None) -> str | None:
-    """Our name for a class of OpenQuake's, with its variants; None if it is not one that we have."""
+    """Our name for a class of OpenQuake's, with its variants; None if we lack it or one of its keywords."""
     matches = ((re.fullmatch(pattern, class_name, re.IGNORECASE), name) for pattern, name in _CLASSES.items())
     match, name = next(((match, name) for match, name in matches if match), (None, ""))
     if match is None:
@@ -55,7 +62,7 @@ def our_name(class_name: str, keywords: Mapping[str, object] | None = None) -> s
     for key, value in (keywords or {}).items():
         word = _KEYWORDS.get(name, {}).get(key.lower(), {}).get(str(value).lower())
         if word is None:
-            raise InputError(f"{key} = {value!r} of {class_name} is not supported")
+            return None
         words.append(word)
     if name == "boore-2014" and not any(word.endswith("basin") for word in words):
         words.append("no-basin")

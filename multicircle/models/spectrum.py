@@ -8,6 +8,7 @@ from ..kernels import spectra
 from ..kernels.spectra import Output
 from ..sources.surface import Surface
 from .base import RUPTURE_PARAMETERS, SITE_PARAMETERS, Earthquake, Inputs, Model
+from .geometric_mean import conversion
 from .measures import bracket
 
 
@@ -26,6 +27,7 @@ class Spectrum:
     """
 
     def __init__(self, model: Model, quake: Earthquake, imts: tuple[str, ...]) -> None:
+        model = model.prepared(imts)
         self.model, self.imts = model, imts
         lower, upper, weight = map(np.array, zip(*(bracket(imt, model.imts, model.name) for imt in imts)))
         self._between = np.flatnonzero(weight)
@@ -39,6 +41,16 @@ class Spectrum:
             for name, values in model.scatter(quake).items()
         }
         """The standard deviations by measure, where they do not vary by site."""
+        self._conversions = None
+        if model.as_geometric_mean and model.horizontal:
+            self._conversions = np.array([conversion(model.horizontal, imt) for imt in imts], np.float32).T[..., None]
+            if self.scatter:
+                self.scatter["sigma"] = self._converted_sigma(self.scatter["sigma"][:, None])[:, 0]
+
+    def _converted_sigma(self, sigma: np.ndarray) -> np.ndarray:
+        assert self._conversions is not None
+        _, s, r = self._conversions
+        return np.sqrt(sigma**2 - s**2) / r
 
     def ln_medians(self, inputs: Inputs) -> np.ndarray:
         """The ln of the medians, shape (measures, sites)."""
@@ -52,7 +64,7 @@ class Spectrum:
 
     def write(self, inputs: Inputs, out: Output) -> None:
         """The medians themselves, and any scatter that `out` has room for. They are NaN where Vs30 is."""
-        if self._between.size:
+        if self._between.size or self._conversions is not None:
             found = self._evaluate(inputs, self.model.varying_scatter[: len(out.scatter)])
             spectra.store(found.ln_medians, out)
             for stored, values in zip(out.scatter, found.scatter.values()):
@@ -67,6 +79,9 @@ class Spectrum:
         self.model.evaluate(self.terms, inputs, Output(values[0], 0, False, values[1:]))
         if self._between.size:
             values[:, self._between] += self._weights * (values[:, count:] - values[:, self._between])
+        if self._conversions is not None:
+            values[0, :count] -= np.log(self._conversions[0])
+            values[1:2, :count] = self._converted_sigma(values[1:2, :count])
         return Distribution(values[0, :count], dict(zip(scatter, values[1:, :count])))
 
 

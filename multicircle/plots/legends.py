@@ -83,6 +83,9 @@ def colours(layer: Layer, levels: np.ndarray) -> list[str]:
 def scale_name(layer: Layer, words: Words) -> str:
     if layer.name == "intensity":
         return words(layer.values.attrs["long_name"])
+    if "_q" in layer.name and layer.is_motion:
+        imt, level = layer.name.split("_q")
+        return words("{}, quantile {}", scale_name(layer._replace(name=imt), words), level)
     if layer.name.endswith("_sigma"):
         return words("Standard deviation of ln {}", layer.name.removesuffix("_sigma"))
     return f"{layer.name} ({layer.unit})" if layer.unit else layer.name

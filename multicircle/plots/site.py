@@ -22,6 +22,15 @@ def _heading(figure: Figure, site: xr.Dataset, title: str | None) -> None:
     figure.suptitle(f"{caption(site, title)}\n{place}", size=10.5)
 
 
+def _draw_quantiles(axes: Any, x: np.ndarray, quantiles: xr.DataArray, colour: object) -> None:
+    """Draw a dotted line for each quantile, and shade between the outermost. The legend gets one entry for them all."""
+    axes.plot(x, quantiles.values.T, ":", color=colour, lw=0.9)
+    axes.fill_between(x, quantiles.values[0], quantiles.values[-1], color=colour, alpha=0.12, lw=0)
+    label = "quantiles " + ", ".join(f"{level:g}" for level in quantiles["quantile"].values)
+    if label not in axes.get_legend_handles_labels()[1]:
+        axes.plot([], [], ":", color="0.3", lw=0.9, label=label)
+
+
 def draw_spectrum(figure: Figure, site: xr.Dataset, title: str | None) -> None:
     """A scenario's spectrum with its sigma band, or the uniform hazard spectrum of each return period."""
     if "sa" not in site:
@@ -30,7 +39,9 @@ def draw_spectrum(figure: Figure, site: xr.Dataset, title: str | None) -> None:
     axes, periods = figure.subplots(), site["period"].values
     if "return_period" in site.dims:
         for years, values in zip(site["return_period"].values, site["sa"].values):
-            axes.plot(periods, values, "o-", ms=3, label=f"{round(years, 1):g} years")
+            (mean,) = axes.plot(periods, values, "o-", ms=3, label=f"{round(years, 1):g} years")
+            if "quantile" in site.dims:
+                _draw_quantiles(axes, periods, site["sa_quantile"].sel(return_period=years), mean.get_color())
     else:
         sigma = site["sa_sigma"].values if "sa_sigma" in site else 0 * periods
         epsilon = site.attrs.get("epsilon", 0)
@@ -55,7 +66,10 @@ def draw_curves(figure: Figure, site: xr.Dataset, imts: list[str], title: str | 
         for imt in (imt for imt in imts if unit(imt) == own):
             curve = of_measure(site, imt, "_rate")
             levels, rates = curve[curve.dims[0]].values, curve.values
-            axes.plot(levels, np.where(rates > 0, rates, np.nan), label=imt)
+            (mean,) = axes.plot(levels, np.where(rates > 0, rates, np.nan), label=imt)
+            if "quantile" in site.dims:
+                quantiles = of_measure(site, imt, "_rate_quantile")
+                _draw_quantiles(axes, levels, quantiles.where(quantiles > 0), mean.get_color())
             ends += levels[(rates < 0.9 * rates[0]) & (rates > floor)].tolist()
         for years in return_periods:
             axes.axhline(1 / years, color="0.4", lw=0.7, ls="--")

@@ -28,7 +28,8 @@ from .disaggregation import Disaggregation
 from .lattice.layers import Lattice, steps_for
 from .model_groups import ModelGroup, model_groups
 from .near_field import neighbourhood, sources_by_band
-from .settings import Region, Settings
+from .quantiles import MOST_PATHS, Quantiles
+from .settings import Region, Settings, joined
 from .tiles import Circles, Job
 
 _MAX_OUTLINE_POINTS = 20_000
@@ -50,17 +51,13 @@ def hazard_cube(
     if bins and not isinstance(sites, Sites):
         raise InputError("disaggregation is for listed sites; give `sites`")
     curves = settings.curves
+    by_region, regions = regions, joined(sources, regions)
     cache, groups, ruptures, misfits = Cache(), [], 0.0, []
     for region in regions:
         _check_magnitude_types(region)
         with located(f"region {region.name!r}") if len(regions) > 1 else nullcontext():
             catalogues = _catalogues(region, settings, sites)
-            of_region = [
-                group
-                for band, catalogue in catalogues.items()
-                for group in model_groups(region, catalogue, band, settings, cache)
-                if group.earthquakes
-            ]
+            of_region = _groups(region, catalogues, settings, cache)
         whole = [catalogue for band, catalogue in catalogues.items() if not band.outer]  # each source once
         ruptures += sum(catalogue.count for catalogue in whole)
         _warn_of_magnitudes(of_region)
@@ -69,10 +66,20 @@ def hazard_cube(
     if not groups:
         raise InputError("every rate in the source model is 0")
     models = list({each.model.name: each.model for region in regions for each in region.models}.values())
+    if len(components := {model.component: model.name for model in models}) > 1:
+        raise InputError("a mean cannot mix " + " and ".join(f"{kind} ({name})" for kind, name in components.items()))
     if ground.is_given:
         warn_of_no_site_term(models)
 
     disaggregation = Disaggregation(groups, bins) if bins else None
+    quantiles = None
+    if settings.quantiles.size:
+        quantiles = Quantiles(
+            sources,
+            by_region,
+            settings,
+            lambda each: _groups(each, _catalogues(each, settings, sites), settings, cache),
+        )
     fields, axes = _variables(settings, curves, disaggregation)
     read = {name for group in groups for name in group.site_parameters}
     fields |= cube.ground_fields(ground.given_among(read)) | {"extrapolated": cube.EXTRAPOLATED}
@@ -81,18 +88,27 @@ def hazard_cube(
     lattice = None
     # A narrow truncation sends most ruptures to the direct sum, which a lattice would repeat for each node of Vs30.
     is_costly = settings.columns.count > _WIDEST_CURVES or settings.sharpness > 1
-    is_too_wide = curves and ground.uniform_vs30 is None and is_costly
+    is_too_wide = ground.uniform_vs30 is None and ((curves and is_costly) or not all(each.is_smooth for each in models))
     if spacing and not is_too_wide and not read & ground.varying_parameters and (steps := steps_for(spacing, groups)):
         used = [source for region in regions for source in region.sources]
         lattice = Lattice(groups, used, steps, ground.uniform_vs30, curves=curves)
     is_fast = lattice or any(group.has_tables for group in groups)
     attrs |= {"ruptures": round(ruptures), "method": "fast" if is_fast else "direct sum"}
     attrs |= {"interpolation": "adaptive lattice" if lattice else None}
+    if quantiles:
+        attrs["quantile_paths"] = f"a sample of {MOST_PATHS}" if quantiles.is_sample else f"all {quantiles.count}"
     inputs = (*sources.inputs, *(each for model in models for each in model.inputs), *ground.inputs)
     layout = cube.Layout(fields, axes, attrs, inputs)
     circles = Circles(np.array([centre for centre, _ in misfits]), np.array([cosine for _, cosine in misfits]))
-    job = Job(settings, groups, ground, curves, disaggregation, circles, spacing, lattice)
+    job = Job(settings, groups, ground, curves, disaggregation, circles, spacing, lattice, quantiles)
     return cube.lazy_cube(job, sites, _tile_side(job, sites), layout)
+
+
+def _groups(
+    region: Region, catalogues: dict[DistanceBand, Catalogue], settings: Settings, cache: Cache
+) -> list[ModelGroup]:
+    every = (group for band, each in catalogues.items() for group in model_groups(region, each, band, settings, cache))
+    return [group for group in every if group.earthquakes]
 
 
 def _catalogues(region: Region, settings: Settings, sites: Grid | Sites) -> dict[DistanceBand, Catalogue]:
@@ -109,8 +125,9 @@ def _catalogues(region: Region, settings: Settings, sites: Grid | Sites) -> dict
 
 def _tile_side(job: Job, sites: Grid | Sites) -> int:
     """The sites on a tile's side: as many as memory allows, but few where they are slow, so that all cores work."""
-    if job.lattice:
+    if job.lattice and (not job.quantiles or job.lattice.serves_quantiles):
         values = job.settings.columns.count if job.curves else job.settings.return_periods.size * len(job.settings.imts)
+        values *= 1 + 2 * job.settings.quantiles.size
         most = min(_LATTICE_TILE, math.sqrt(_TILE_BYTES / 4 / values))
         return max(16, int(min(most, max(128, math.sqrt(math.prod(sites.shape) / _FEWEST_TILES)))))
     is_direct = not any(group.has_tables for group in job.groups)
@@ -137,6 +154,10 @@ def _variables(
             levels = settings.columns.pgv_levels if name == "pgv" else settings.columns.levels
             fields[f"{name}_rate"] = Field(f"annual rate of exceeding a {what}", "year-1", (*dims[1:], level))
             axes |= cube.axis(level, levels, "level of ground motion", units)
+        for mean in (each for each in (name, f"{name}_rate") if each in fields and settings.quantiles.size):
+            description, unit, mean_dims = fields[mean]
+            fields[f"{mean}_quantile"] = Field(f"quantile of the {description}", unit, ("quantile", *mean_dims))
+            axes |= cube.axis("quantile", settings.quantiles, "quantile of the paths of the logic tree", "1")
         if disaggregation:
             fields |= {f"{name}_{ending}": field for ending, field in disaggregation.fields(name, dims).items()}
             axes |= disaggregation.axes
@@ -158,12 +179,16 @@ def _attributes(
         "references": "; ".join(dict.fromkeys(model.reference for model in models)),
         "model_range": " or ".join(map(model_range, models)) if len(models) < 4 else "the range of a model",
         "model_coefficients": "\n".join(filter(None, (model.coefficients for model in models))) or None,
+        "model_providers": "\n".join(filter(None, (model.provenance for model in models))) or None,
+        "component": next((model.component for model in models if model.component != "horizontal"), None),
+        "horizontal": "converted to the geometric mean" if any(model.as_geometric_mean for model in models) else None,
         "source_file": sources.inputs[0].name if sources.inputs else None,
         "source_sha256": sources.sha256,
         "source_outlines": _outlines(sources),
         "truncation": "none" if settings.truncation == np.inf else settings.truncation,
         "max_distance": regions[0].max_distance.greatest if one_distance else json.dumps(distances, ensure_ascii=False),
         "max_distance_on": settings.cut_on,
+        "epsilon_star": "true" if settings.epsilon_star else None,
         "min_distance": settings.min_distance or None,
         "levels": " ".join(f"{level:.6g}" for level in columns.levels),
         "pgv_levels": " ".join(f"{level:.6g}" for level in columns.pgv_levels) if "PGV" in settings.imts else None,

@@ -9,11 +9,20 @@ from ..kernels import exceedance, pairs
 from ..kernels.exceedance import Levels
 from ..sources.pieces import SEGMENT_DISTANCES
 from .model_groups import ModelGroup, QuakeClass, Ruptures
+from .settings import Weighted
 
 _PAIRS = 32_768  # at a time: enough to hide Python's overhead, few enough for their medians to stay in cache
 
 SiteValues = Mapping[str, np.ndarray]
 """Vs30 and the site parameters, by site."""
+
+
+class Case(NamedTuple):
+    """What one curve of each site is for."""
+
+    ground: SiteValues
+    member: Weighted | None = None
+    """The only model that counts. None is all."""
 
 
 class Pairs(NamedTuple):
@@ -114,27 +123,27 @@ def _distances(
     return {name: table}
 
 
-def motions_by_model(group: ModelGroup, batch: Pairs, ground: SiteValues) -> Iterator[Motions]:
-    inputs = batch.geometry | {name: ground[name][batch.sites] for name in ("vs30", *group.site_parameters)}
-    for spectrum, levels in zip(group.spectra[batch.quake], group.levels):
-        found = spectrum.distribution(inputs)
-        yield Motions(levels, found.ln_medians, np.ascontiguousarray(found.scatter["sigma"]))
+def motions_by_model(group: ModelGroup, batch: Pairs, case: Case) -> Iterator[Motions]:
+    inputs = batch.geometry | {name: case.ground[name][batch.sites] for name in ("vs30", *group.site_parameters)}
+    for index in group.places_of(case.member):
+        found = group.spectra[batch.quake][index].distribution(inputs)
+        yield Motions(group.levels[index], found.ln_medians, np.ascontiguousarray(found.scatter["sigma"]))
 
 
 class Sum:
-    """Annual rates at some sites, on each of several grounds. They add up in float64, because the terms are many."""
+    """Annual rates at some sites, in each of several cases. They add up in float64, because the terms are many."""
 
-    def __init__(self, group: ModelGroup, grounds: Sequence[SiteValues], columns: np.ndarray) -> None:
-        self.group, self.grounds, self.columns = group, grounds, columns
+    def __init__(self, group: ModelGroup, cases: Sequence[Case], columns: np.ndarray) -> None:
+        self.group, self.cases, self.columns = group, cases, columns
         self._totals: np.ndarray | None = None
 
     def add(self, batch: Pairs, ruptures: Ruptures) -> None:
         if self._totals is None:
-            self._totals = np.zeros((len(self.grounds), self.columns.size, self.grounds[0]["vs30"].size))
+            self._totals = np.zeros((len(self.cases), self.columns.size, self.cases[0].ground["vs30"].size))
         shares = self.group.band.shares(batch.geometry[self.group.distance])
         rates = batch.rates * shares
-        for ground, total in zip(self.grounds, self._totals):
-            for motions in motions_by_model(self.group, batch, ground):
+        for case, total in zip(self.cases, self._totals):
+            for motions in motions_by_model(self.group, batch, case):
                 levels = motions.levels.take(self.columns)
                 if ruptures.occurrences is None:
                     exceedance.add_exceedances(motions.ln_medians, motions.sigmas, levels, rates, batch.sites, total)
@@ -146,6 +155,6 @@ class Sum:
                 total[:, batch.sites] += levels.weights[:, None] * shares * ruptures.occurrences.rate(chances)
 
     def add_to(self, out: np.ndarray) -> None:
-        """Add the sum to out[site, ground, column]."""
+        """Add the sum to out[site, case, column]."""
         if self._totals is not None:
             out += self._totals.transpose(2, 0, 1)

@@ -1,7 +1,7 @@
 """Which earthquakes make up the rate of exceeding each map value, by the direct sum.
 
 Epsilon is how many sigmas a motion lies above its rupture's median. As in OpenQuake, a rupture's rate is shared among
-all the epsilons that exceed the value, and not only given to the least of them.
+all the epsilons that exceed the value, and not only given to the least of them, unless `epsilon_star` asks for that.
 """
 
 import json
@@ -145,7 +145,7 @@ class Disaggregation:
         row, rings = _bins(self.magnitudes, pairs.quake.magnitude), _bins(self.distances, distances)
         beyond_edges = np.array([-np.inf, *self.epsilons[1:-1], np.inf], np.float32).clip(-99, 99)
         exceedances(beyond_edges, self._cut)
-        for motions in direct.motions_by_model(group, pairs, ground):
+        for motions in direct.motions_by_model(group, pairs, direct.Case(ground)):
             for target, measure in np.ndindex(ln_maps.shape[:2]):
                 z = (ln_maps[target, measure, pairs.sites] - motions.ln_medians[measure]) / motions.sigmas[measure]
                 exceeding = np.flatnonzero(z < self._cut)
@@ -161,10 +161,16 @@ class Disaggregation:
                 by_site, per_chance = np.bincount(site_indices, rates, count), rates / chances.clip(1e-30)
                 sums.magnitude[target, measure] += pairs.quake.magnitude * by_site
                 sums.distance[target, measure] += np.bincount(site_indices, rates * distances[exceeding], count)
-                sums.epsilon[target, measure] += np.bincount(site_indices, per_chance * self._moment(z), count)
                 np.add.at(sums.by_source[target, measure].ravel(), sources[exceeding] * count + site_indices, rates)
-                # The chance of exceeding both the value and an edge is the lesser of the two.
-                in_bins = -np.diff(np.minimum(chances, beyond_edges[:, None]), axis=0) * per_chance
+                if group.settings.epsilon_star:
+                    in_bins, moments = (
+                        (_bins(self.epsilons, z) == np.arange(self.epsilons.size - 1)[:, None]) * rates,
+                        rates * z,
+                    )
+                else:  # the chance of exceeding both the value and an edge is the lesser of the two
+                    in_bins = -np.diff(np.minimum(chances, beyond_edges[:, None]), axis=0) * per_chance
+                    moments = per_chance * self._moment(z)
+                sums.epsilon[target, measure] += np.bincount(site_indices, moments, count)
                 cells = rings[exceeding] * count + site_indices
                 for total, values in zip(sums.joint[target, measure, row], in_bins):
                     total += np.bincount(cells, values, total.size).reshape(total.shape)

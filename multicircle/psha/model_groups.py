@@ -11,8 +11,7 @@ import numpy as np
 from ..grids.cache import Cache
 from ..kernels.exceedance import exceedances
 from ..kernels.spread import Nodes
-from ..models.base import RUPTURE_PARAMETERS, SITE_PARAMETERS, Earthquake, HangingWallModel, Model
-from ..models.measures import offered
+from ..models.base import RUPTURE_PARAMETERS, SITE_PARAMETERS, Earthquake, HangingWallModel, Key, Model
 from ..models.spectrum import Spectrum
 from ..sources.catalogue import Catalogue
 from ..sources.parts import Occurrences, Part, RuptureSet, Shapes, View
@@ -56,9 +55,9 @@ def model_groups(
         model = weighted.model
         if any(map(weighted.weight_of, settings.imts)):
             wall_model = model.name if isinstance(model, HangingWallModel) else None
-            keys = tuple(model.keys(magnitude) for magnitude in (4, 9))
+            keys = tuple(tuple(key.name if key.nodes else key for key in model.keys(each)) for each in (4, 9))
             ends = model.least_distance, round(min(model.last_distance, 1e9), -1)
-            alike[model.metric.fields, keys, wall_model, ends].append(weighted)
+            alike[model.metric.fields, keys, wall_model, ends, model.is_smooth].append(weighted)
     return [ModelGroup(region, catalogue, band, settings, cache, models) for models in alike.values()]
 
 
@@ -77,14 +76,16 @@ class ModelGroup:
         self.catalogue, self.settings, self.cache = catalogue, settings, cache
         self.max_distance, self.band = region.max_distance, band
         self.name = region.name, *(member.model.name for member in weighted), id(self)
-        self.models = [member.model for member in weighted]
+        self.members, self.models = weighted, [member.model for member in weighted]
         self.levels = [settings.levels(member) for member in weighted]
 
         first = self.models[0]
         self.distance = first.metric.name
         self.cut_on = settings.cut_on or self.distance
         self.wall_model = first if isinstance(first, HangingWallModel) else None
-        self.has_tables = not settings.exact and (len(first.metric.fields) == 1 or self.wall_model is not None)
+        self.has_tables = (
+            first.is_smooth and not settings.exact and (len(first.metric.fields) == 1 or bool(self.wall_model))
+        )
         parameters = {name for model in self.models for name in model.parameters}
         self.site_parameters = tuple(name for name in SITE_PARAMETERS if name in parameters)
         measured = [name for name in (*first.metric.fields, self.cut_on) if name not in SEGMENT_DISTANCES.values()]
@@ -119,6 +120,18 @@ class ModelGroup:
         last_node = max(first_node, min(farthest, self.last_distance, band.end))
         offset = min(model.distance_offset for model in self.models)
         self.nodes = Nodes(*np.array([first_node, last_node, offset, refinement / settings.node_step], np.float32))
+
+    def keys(self, magnitude: float) -> list[Key]:
+        """The rupture parameters for which tables are made. Uneven nodes are those of all the models together."""
+        finer, found = self.settings.tail_sharpness, []
+        for alike in zip(*(model.keys(magnitude) for model in self.models)):
+            nodes = self.cache.get(("nodes", alike), partial(_joined_nodes, alike, finer))
+            found.append(alike[0]._replace(step=alike[0].step / finer, nodes=nodes))
+        return found
+
+    def places_of(self, member: Weighted | None) -> list[int]:
+        """Where a member is among this group's, if it is. None stands for all."""
+        return [index for index, each in enumerate(self.members) if member is None or each is member]
 
     def narrowed(self, band: DistanceBand) -> "ModelGroup | None":
         """A copy that gives one band of the rates, if any rupture can be in it."""
@@ -199,11 +212,19 @@ class ModelGroup:
         return error > 0.01 * np.maximum(LEAST_RATE, rates @ cover)
 
 
+def _joined_nodes(keys: tuple[Key, ...], finer: int) -> tuple[float, ...]:
+    """The uneven nodes of several keys, with each span cut into `finer` parts."""
+    if not (nodes := np.unique([node for key in keys for node in key.nodes])).size:
+        return ()
+    cut = np.interp(np.arange(finer * (nodes.size - 1) + 1) / finer, np.arange(nodes.size), nodes)
+    return tuple(np.unique(cut.astype(np.float32)).tolist())
+
+
 def _mechanisms(models: list[Model], rake: float) -> Hashable:
     return tuple(model.mechanism(rake) for model in models)
 
 
 def _measures_of(weighted: Weighted, imts: tuple[str, ...]) -> tuple[str, ...]:
-    """A model need not have a measure for which its weight is 0. Any that it has then stands in."""
-    available = offered(imts, weighted.model.imts)
-    return tuple(imt if imt in available or weighted.weight_of(imt) else weighted.model.imts[0] for imt in imts)
+    """A model need not have a measure for which its weight is 0. One that it is asked for then stands in."""
+    needed = [imt for imt in imts if weighted.weight_of(imt)]
+    return tuple(imt if imt in needed else needed[0] for imt in imts)

@@ -12,14 +12,13 @@ from functools import cache
 import numpy as np
 
 from ..grids.sites import Grid, Sites, Tile
-from ..models.base import Earthquake, Model
-from ..models.measures import offered
+from ..models.base import Earthquake
 from ..models.spectrum import Spectrum, completed
 from ..sources.distributed import area_step, reach_of
 from ..sources.frame import Neighbourhood, bounding_circle, unit_vectors
 from ..sources.model import AreaSource, Source
 from .bands import FAR, MIDDLE, NEAR, DistanceBand
-from .settings import Region, Settings
+from .settings import Region, Settings, Weighted
 
 # The near band's step, over the distance in which the median falls by one sigma. It keeps the rates of OpenQuake's test
 # classical/case_24 within 1 %; four times as much would leave its maps 4 % off.
@@ -38,9 +37,11 @@ def sources_by_band(region: Region, settings: Settings, sites: Grid | Sites) -> 
     magnitude = min(area.magnitudes.bins(settings.steps.magnitude).magnitudes[0] for area in areas)
     around = neighbourhood(sites)
 
+    in_use = [member for member in region.models if any(map(member.weight_of, settings.imts))]
+
     @cache
     def near_step(depth: float) -> float:
-        return _STEP_PER_FALL_OFF * min(_fall_off(each.model, settings, magnitude, depth) for each in region.models)
+        return _STEP_PER_FALL_OFF * min(_fall_off(each, settings, magnitude, depth) for each in in_use)
 
     for source in region.sources:
         if isinstance(source, AreaSource) and around.reaches(*reach_of(source, settings.steps), MIDDLE.end):
@@ -72,13 +73,15 @@ def neighbourhood(sites: Grid | Sites) -> Neighbourhood:
     return Neighbourhood(centre[None], 1.05 * radius)
 
 
-def _fall_off(model: Model, settings: Settings, magnitude: float, depth: float) -> float:
+def _fall_off(member: Weighted, settings: Settings, magnitude: float, depth: float) -> float:
     """The km from the epicentre of a small earthquake in which the median of any measure first falls by one sigma."""
+    model = member.model
     quake = Earthquake(max(magnitude, model.magnitude_range[0]), 0, ms=magnitude)
-    slant = np.hypot(_OFFSETS, np.float32(depth))
-    inputs = {name: slant if name in ("rrup", "rhypo") else _OFFSETS for name in model.metric.fields}
+    offsets = _OFFSETS.clip(model.least_distance if model.provenance else 0)
+    slant = np.hypot(offsets, np.float32(depth))
+    inputs = {name: slant if name in ("rrup", "rhypo") else offsets for name in model.metric.fields}
     inputs["vs30"] = np.full_like(_OFFSETS, 760)
-    inputs = completed(model, inputs, {"zhyp": depth, "ztor": depth, "dip": 90, "width": 1})
-    found = Spectrum(model, quake, offered(settings.imts, model.imts) or model.imts[:1]).distribution(inputs)
+    inputs = completed(model, inputs, {"zhyp": depth, "ztor": depth, "dip": 90, "width": 1, "xvf": 150})
+    found = Spectrum(model, quake, tuple(filter(member.weight_of, settings.imts))).distribution(inputs)
     has_fallen = (found.ln_medians[:, :1] - found.ln_medians >= found.scatter["sigma"]).any(axis=0)
     return max(_LEAST_FALL_OFF, float(_OFFSETS[has_fallen.argmax() if has_fallen.any() else -1]))

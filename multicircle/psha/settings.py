@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError, number
 from ..kernels.exceedance import Levels
 from ..models.base import Model
-from ..sources.model import Source
+from ..sources.model import Source, SourceModel
 from ..sources.parts import Steps
 
 DEFAULT_LEVELS = np.geomspace(1e-5, 10, 85)
@@ -115,6 +115,14 @@ class Region(NamedTuple):
     max_distance: MaxDistance
 
 
+def joined(sources: SourceModel, regions: list[Region]) -> list[Region]:
+    """The regions as one, if all are run alike."""
+    first = regions[0]
+    if any(each.models != first.models or each.max_distance.stated != first.max_distance.stated for each in regions):
+        return regions
+    return [first._replace(name=None, sources=list(sources))]
+
+
 @dataclass(frozen=True)
 class Settings:
     imts: tuple[str, ...]
@@ -130,6 +138,10 @@ class Settings:
     """Whether a grid does without the lattice."""
     curves: bool = False
     """Whether the cube keeps the curves."""
+    quantiles: np.ndarray = field(default_factory=lambda: np.empty(0))
+    """The quantiles of the logic tree that are wanted, rising."""
+    epsilon_star: bool = False
+    """Whether a disaggregation is by the least epsilon that exceeds a value, and not by all that do."""
 
     @property
     def cut(self) -> np.float32:

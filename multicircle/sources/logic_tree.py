@@ -5,7 +5,7 @@ every set. The cost is that of the distinct sources, however many paths there ar
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -40,7 +40,7 @@ class BranchSet(NamedTuple):
         return named and in_region and self.branches[0].change is not None
 
 
-class _Index:
+class SetIndex:
     """Finds the few sets that bear on a source, so that a tree with a set for each source is read in linear time."""
 
     def __init__(self, sets: Sequence[BranchSet]) -> None:
@@ -95,30 +95,32 @@ def mean_sources(
 
     `minimum` gives a region's least magnitude. A source that several files share becomes one.
     """
-    index = _Index(sets)
-    merged: dict[Hashable, dict[Magnitudes, float]] = defaultdict(lambda: defaultdict(float))
+    index = SetIndex(sets)
+    merged: dict[Source, dict[Magnitudes, float]] = defaultdict(lambda: defaultdict(float))
     problems = Problems()
     for file, sources in files.items():
         for source in sources:
             with problems.noting(f"source {source.id!r}"):
                 if versions := _versions(source, file, index.sets_for(source, file)):
-                    laws = merged[_without_law(source)]
+                    laws = merged[without_law(source)]
                     for law, weight in versions.items():
                         laws[law] += weight
     problems.raise_any()
 
-    found: list[Source] = []
-    for alike, laws in merged.items():
-        if isinstance(alike, PoissonSource):
-            found.append(replace(alike, magnitudes=Mixture(tuple(laws.items()), minimum(alike.region))))
-        elif isinstance(alike, NonParametricSource):
-            large = tuple(each for each in alike.possibilities if each.rupture.magnitude >= minimum(alike.region))
-            found += [replace(alike, possibilities=large, weight=laws[_NO_LAW])] if large else []
-    return found
+    return [source for alike, laws in merged.items() for source in with_laws(alike, laws, minimum(alike.region))]
 
 
-def _without_law(source: Source) -> Source:
-    return replace(source, magnitudes=_NO_LAW) if isinstance(source, PoissonSource) else source
+def with_laws(source: Source, laws: Mapping[Magnitudes, float], least_magnitude: float) -> list[Source]:
+    """A source with a weighted sum of laws, from a least magnitude up; or nothing, if that leaves it no rupture."""
+    if isinstance(source, NonParametricSource):
+        large = tuple(each for each in source.possibilities if each.rupture.magnitude >= least_magnitude)
+        return [replace(source, possibilities=large, weight=laws[_NO_LAW])] if large else []
+    assert isinstance(source, PoissonSource)
+    return [source.with_law(Mixture(tuple(laws.items()), least_magnitude))]
+
+
+def without_law(source: Source) -> Source:
+    return source.with_law(_NO_LAW) if isinstance(source, PoissonSource) else source
 
 
 def _versions(source: Source, file: str, sets: Sequence[BranchSet]) -> dict[Magnitudes, float]:
@@ -139,7 +141,7 @@ def _versions(source: Source, file: str, sets: Sequence[BranchSet]) -> dict[Magn
         for branch in branch_set.branches:
             with located(f"branch {branch.id!r}"):
                 for path, weight in meeting.items():
-                    law = _law_after(branch, source, file, path.law, changes)
+                    law = law_after(branch, source, file, path.law, changes)
                     onward[_Path((path.taken | {branch.id}) & asked_for, law)] += weight * branch.weight
             if len(onward) > _MOST_VERSIONS:
                 raise InputError(f"the tree gives it over {_MOST_VERSIONS:,} different versions, which is the limit")
@@ -151,7 +153,7 @@ def _versions(source: Source, file: str, sets: Sequence[BranchSet]) -> dict[Magn
     return versions
 
 
-def _law_after(branch: Branch, source: Source, file: str, law: Magnitudes | None, changes: bool) -> Magnitudes | None:
+def law_after(branch: Branch, source: Source, file: str, law: Magnitudes | None, changes: bool) -> Magnitudes | None:
     if file in branch.files:
         if law is not None:
             raise InputError("its file is on one path twice")

@@ -1,12 +1,13 @@
 """Hazard sources as their files describe them: points, areas and faults, checked when built."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 import shapely
@@ -20,6 +21,9 @@ from .frame import Frame, Points, arc, bounding_circle, checked_points, lon_lat,
 from .magnitudes import Magnitudes
 from .rupture import Rupture, checked_dip, checked_rake
 from .scaling import checked_relation
+
+if TYPE_CHECKING:
+    from .tree_paths import SourceTree
 
 
 @dataclass(frozen=True)
@@ -106,6 +110,12 @@ class PoissonSource(Source):
     """A source whose earthquakes are a Poisson process."""
 
     magnitudes: Magnitudes
+
+    def with_law(self, magnitudes: Magnitudes) -> Self:
+        """A copy with another magnitude law. Its geometry is not checked again, which would take far longer."""
+        other = copy.copy(self)
+        object.__setattr__(other, "magnitudes", magnitudes)
+        return other
 
 
 @dataclass(frozen=True)
@@ -307,6 +317,8 @@ class SourceModel:
     settings: tuple[RegionSettings, ...] = ()
     inputs: tuple[Input, ...] = ()
     from_job: bool = False
+    tree: "SourceTree | None" = field(default=None, compare=False)
+    """The logic tree whose mean the sources are."""
 
     def __post_init__(self) -> None:
         if not self.sources:

@@ -38,7 +38,7 @@ class Layer(NamedTuple):
 
     @property
     def is_motion(self) -> bool:
-        return self.values.name in ("pga", "pgv", "sa")
+        return self.values.name in ("pga", "pgv", "sa") or str(self.values.name).endswith("_quantile")
 
 
 def cube_measures(cube: xr.Dataset) -> list[str]:
@@ -62,8 +62,15 @@ def site_variables(cube: xr.Dataset) -> list[str]:
     return [name for name in others if spatial and not re.fullmatch(r"(pga|pgv|sa)(_.*)?", name)]
 
 
+def quantile_names(cube: xr.Dataset, imt: str) -> list[str]:
+    """The names of a measure's maps of quantiles, such as PGA_q0.84."""
+    has_any = "quantile" in cube.dims and imt in cube_measures(cube)
+    return [f"{imt}_q{level:g}" for level in cube["quantile"].values] if has_any else []
+
+
 def every_name(cube: xr.Dataset) -> list[str]:
-    return [*cube_measures(cube), *site_variables(cube)]
+    imts = cube_measures(cube)
+    return [*imts, *(name for imt in imts for name in quantile_names(cube, imt)), *site_variables(cube)]
 
 
 def names_of(imts: measures.Measures) -> list[str]:
@@ -101,6 +108,13 @@ def layers(cube: xr.Dataset, names: list[str], return_periods: list[float] | Non
     for name in names:
         if name.lower() in variables:
             name, values = name.lower(), cube[name.lower()]
+        elif quantile := re.fullmatch(r"(.+)_q(\d*\.?\d+)", name.lower()):
+            imt, level = measures.canonical(quantile[1]), float(quantile[2])
+            if f"{imt}_q{level:g}" not in (have_quantiles := quantile_names(cube, imt)):
+                raise InputError(
+                    f"the cube has no {name}; of such quantiles it has {', '.join(have_quantiles) or 'none'}"
+                )
+            name, values = f"{imt}_q{level:g}", of_measure(cube, imt, "_quantile").sel(quantile=level, method="nearest")
         elif (scatter := re.fullmatch(r"(.+)_(sigma|tau|phi)", name.lower())) and _varies(cube, *scatter.groups()):
             name, values = (
                 f"{measures.canonical(scatter[1])}_{scatter[2]}",

@@ -38,6 +38,9 @@ def _measure(site: xr.Dataset, imt: str) -> dict[str, Any]:
     for companion in ("sigma", "tau", "phi", "mean_magnitude", "mean_distance", "mean_epsilon"):
         if f"{values.name}_{companion}" in site:
             entry[companion] = _plain(of_measure(site, imt, f"_{companion}"))
+    for key, suffix in (("quantiles", "_quantile"), ("annual_rate_quantiles", "_rate_quantile")):
+        if f"{values.name}{suffix}" in site:
+            entry[key] = {f"{float(each['quantile']):g}": _plain(each) for each in of_measure(site, imt, suffix)}
     if f"{values.name}_disaggregation" in site:
         entry |= {name: _plain(each) for name, each in modes(site, imt).items()}
     if f"{values.name}_by_source" in site:

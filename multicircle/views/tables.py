@@ -37,13 +37,26 @@ def _spectra(cube: xr.Dataset, imt: str) -> pd.DataFrame:
     """PGA is at a period of 0, and PGV at none."""
     rows = _rows(of_measure(cube, imt), "value")
     rows.insert(rows.shape[1] - 1, "period_s", {"PGA": 0.0, "PGV": np.nan}.get(imt, period(imt)))
-    return rows.assign(unit=unit(imt))
+    return rows.assign(unit=unit(imt), **_quantile_columns(cube, imt, "", "value"))
+
+
+def _quantile_columns(cube: xr.Dataset, imt: str, suffix: str, header: str) -> dict[str, np.ndarray]:
+    """A column for each quantile of a variable, in the order of its rows."""
+    return {
+        f"{header}_q{level:g}": _rows(of_measure(cube, imt, f"{suffix}_quantile").sel(quantile=level), header)[
+            header
+        ].to_numpy()
+        for level in (cube["quantile"].values if "quantile" in cube.dims else ())
+    }
 
 
 def _curves(cube: xr.Dataset, imt: str) -> pd.DataFrame:
     rows = _rows(of_measure(cube, imt, "_rate"), "annual_rate")
     rows.insert(rows.shape[1] - 1, "unit", unit(imt))
-    return rows.assign(probability_in_50_years=-np.expm1(-50 * rows["annual_rate"]))
+    return rows.assign(
+        probability_in_50_years=-np.expm1(-50 * rows["annual_rate"]),
+        **_quantile_columns(cube, imt, "_rate", "annual_rate"),
+    )
 
 
 def _disaggregation(cube: xr.Dataset, imt: str) -> pd.DataFrame:

@@ -20,6 +20,7 @@ NAMES = {
     "chiou_youngs_2014": "chiou-youngs-2014:{}",
     "akkar_2014": "akkar-2014:{}",
     "bc_hydro_2016": "bc-hydro-2016-{}",
+    "parker_2020": "parker-2020-{}:{}",
     "zhao_2006": "zhao-2006-{}",
     "atkinson_boore_2006": "atkinson-boore-{}",
 }
@@ -42,8 +43,8 @@ def errors(name, rows):
 def test_every_row_is_within_a_ten_thousandth(data, file):
     table = pd.read_csv(data / f"verification/{file}.csv", comment="#")
     cases = table.groupby(list(table.columns[: table.columns.get_loc("imt")]), dropna=False)
-    found = [errors(NAMES[file].format(key[0]), rows) for key, rows in cases]
-    assert len(table) == 840
+    found = [errors(NAMES[file].format(*key), rows) for key, rows in cases]
+    assert len(table) >= (720 if file == "parker_2020" else 840)
     assert np.max(found) < 1e-4
 
 

@@ -10,6 +10,11 @@ from tests.peer.random_sources import LAWS, Sources, element, elements, spaced
 
 CRUST, SLAB = "Active Shallow Crust", "Subduction IntraSlab"
 DEEPER = {CRUST: 0, SLAB: 45}
+OTHER_MODELS = {
+    CRUST: ("ToroEtAl2002", "BindiEtAl2014Rjb", "CauzziEtAl2014", "AkkarBommer2010", "CampbellBozorgnia2008"),
+    SLAB: ("YoungsEtAl1997SSlab", "ParkerEtAl2020SSlab", "ParkerEtAl2020SSlabTaiwanE", "LinLee2008SSlab"),
+}
+"""Those that are sampled from OpenQuake, and Parker's."""
 MODELS = {
     CRUST: (
         "BooreEtAl2014",
@@ -79,6 +84,7 @@ class Job(Sources):
         random = np.random.default_rng(seed)
         super().__init__(random, *[(10, 45), (179.9, -40), (-150, 65), (103, 0.1)][random.integers(4)])
         self.folder, self.features, self.years = folder, set(), self.pick([1, 50])
+        self.other_random = np.random.default_rng([seed, 1])
         self.regions = self.pick([[CRUST], [CRUST], [CRUST, SLAB]])
         self.sources, self.has_one_model = {}, len(self.regions) == 1 and self.maybe()
         folder.mkdir(parents=True, exist_ok=True)
@@ -156,6 +162,8 @@ class Job(Sources):
         by_measure, sets = self.maybe(0.3), []
         for index, region in enumerate(self.regions):
             models = self.random.choice(MODELS[region], self.pick([1, 2]), replace=False)
+            if self.other_random.random() < 0.4:
+                models = [self.other_random.choice(OTHER_MODELS[region]), *models[1:]]
             weights = self.shares(len(models)) if by_measure else None
             sets.append(
                 self.branch_set(f"model{index}_", "gmpeModel", models, weights, applyToTectonicRegionType=region)
@@ -227,4 +235,6 @@ class Job(Sources):
             keys["minimum_magnitude"] = self.pick(least_magnitudes[usual])
         if self.maybe(0.2):
             keys["minimum_distance"] = self.pick([5, 12])
+        if self.maybe(0.3):
+            keys["horiz_comp_to_geom_mean"] = "true"
         return keys

@@ -9,9 +9,9 @@ import multicircle as mc
 from tests.peer.comparison import TOLERANCE, differences, hazardlib_rates
 from tests.peer.qa_jobs import FOLDER, JOBS, difference_from_expected, expected_curves
 
-pytestmark = [pytest.mark.verify, pytest.mark.usefixtures("openquake")]
+pytestmark = [pytest.mark.verify, pytest.mark.usefixtures("their_models")]
 
-FEWEST_THAT_RUN = 25
+FEWEST_THAT_RUN = 70
 ALL_PATHS = {"number_of_logic_tree_samples": 0, "disagg_by_src": "false"}
 # Why a job differs from its expected curves, and the keys with which hazardlib then agrees with us.
 DIFFERENT = {

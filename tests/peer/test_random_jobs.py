@@ -18,7 +18,7 @@ def test_the_jobs_hold_all_that_we_support(tmp_path):
 
 
 @pytest.mark.verify
-@pytest.mark.usefixtures("openquake")
+@pytest.mark.usefixtures("their_models")
 @pytest.mark.parametrize("first", SEEDS[::AT_A_TIME])
 def test_rates_agree_with_hazardlib(first, tmp_path):
     paths = {seed: Job(seed, tmp_path / str(seed)).path for seed in range(first, first + AT_A_TIME)}

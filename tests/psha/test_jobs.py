@@ -177,7 +177,7 @@ def test_all_that_is_wrong_is_named_in_one_message(job, cli, tmp_path):
         branch_set("sourceModel", {"A": ("a.xml", 0.5), "B": ("gone.xml", 0.5)}),
         branch_set("bGRRelative", {"x": ("0.1", 0.5), "y": ("0.2", 0.4)}),
         branch_set("simpleFaultDipRelative", {"z": ("5", 1)}),
-        sources=point() + point("s", region="Slab") + '<multiFaultSource id="m" tectonicRegion="Crust"/>',
+        sources=point() + point("s", region="Slab") + '<kiteFaultSource id="m" tectonicRegion="Crust"/>',
         models=[
             branch_set(
                 "gmpeModel",
@@ -195,10 +195,10 @@ def test_all_that_is_wrong_is_named_in_one_message(job, cli, tmp_path):
         "tree.xml: branch 'B'.*gone.xml: cannot read it",
         "tree.xml: branch set 'bGRRelative': the weights sum to 0.9",
         "'simpleFaultDipRelative' is not supported",
-        "a.xml: source 'm': <multiFaultSource> is not supported",
+        "a.xml: source 'm': <kiteFaultSource> is not supported",
         "models.xml: branch 'a': the model NotOurs2030 is not supported",
         r"branch 'b': akkar-2014:rjb has no SA\(8.0\)",
-        "x = 1 of ChiouYoungs2014 is not supported",
+        r"ChiouYoungs2014\(x = 1\) is not supported",
         "'Slab' has sources and no ground-motion model",
         "job.ini: maximum_distance: the only function",
         "shift_hypo is not supported",

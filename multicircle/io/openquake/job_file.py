@@ -15,16 +15,16 @@ from ..text import RUPTURE_BYTES, read_text, to_number
 from .logic_trees import file_in
 
 _NO_EFFECT = (
-    r"random_seed|master_seed|ses_.*|sampling_method|number_of_logic_tree_samples|export.*|mean.*|max|std|quantile.*"
-    r"|individual_.*|hazard_maps|uniform_hazard_spectra|disagg_.*|.*_bin_width|num_epsilon_bins|poes_disagg|postproc_.*"
+    r"random_seed|master_seed|ses_.*|sampling_method|number_of_logic_tree_samples|export.*|mean.*|max|std"
+    r"|individual_.*|hazard_maps|uniform_hazard_spectra|disagg_(by_src|outputs)|coordinate_bin_width|postproc_.*"
     r"|max_sites_disagg|minimum_intensity|minimum_engine_version|concurrent_tasks|split_.*|tiling|use_rates"
     r"|pointsource_distance|ps_grid_spacing|collapse_level|intensity_measure_types|max_potential_paths|oversampling"
-    r"|num_rlzs_disagg|epsilon_star|rlz_index|mosaic_model|cache|strict"
+    r"|num_rlzs_disagg|rlz_index|mosaic_model|cache|strict"
 )
 """The keys that we pass over: they choose other outputs, share out the work, or are approximations that we do not
 need."""
 _UNSUPPORTED = (
-    r"horiz_comp_to_geom_mean|shift_hypo|reqv.*|amplification_.*|override_vs30|site_labels|discard_trts|source_id"
+    r"shift_hypo|reqv.*|amplification_.*|site_labels"
     r"|source_nodes|smlt_branch|collapse_gsim_logic_tree|infer_occur_rates|tile_spec|exposure_file|floating_.*_step"
     r"|maximum_rupture_depth|hazard_calculation_id|site_class|siteid|prefer_global_site_params"
 )
@@ -44,6 +44,16 @@ def _probabilities(text: str) -> list[float]:
     if not all(0 < value < 1 for value in values):
         raise InputError("a probability must be between 0 and 1")
     return values
+
+
+def _fractions(text: str) -> list[float]:
+    return [number("a quantile", _number(word), 0, 1) for word in re.findall(r"[^\s,\[\]]+", text)]
+
+
+def _one_vs30(text: str) -> float:
+    if len(values := re.findall(r"[^\s,\[\]]+", text)) != 1:
+        raise InputError("a list of values is not supported")
+    return _positive(values[0])
 
 
 def _places(text: str) -> np.ndarray:
@@ -110,7 +120,13 @@ _FILE_ENDING = "_(file|csv|hdf5)$"
 """The ending of a key that names a file. To OpenQuake the three are alike."""
 _PARSERS: dict[str, Callable[[str], Any]] = {
     "description": str,
-    "calculation_mode": _choice("classical"),
+    "calculation_mode": _choice("classical", "disaggregation"),
+    "quantiles": _fractions,
+    "quantile_hazard_curves": _fractions,
+    "source_id": str.split,
+    "discard_trts": lambda text: [name.strip().casefold() for name in text.split(",")],
+    "override_vs30": _one_vs30,
+    "horiz_comp_to_geom_mean": _truth,
     "gsim": str,
     "sites": _places,
     "region": _places,
@@ -134,20 +150,34 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
 }
 
 
+_OF_DISAGGREGATION: dict[str, Callable[[str], Any]] = {
+    "poes_disagg": _probabilities,
+    "iml_disagg": str,
+    "epsilon_star": _truth,
+    "mag_bin_width": _positive,
+    "distance_bin_width": _positive,
+    "num_epsilon_bins": _positive,
+    "disagg_bin_edges": _by_region,
+}
+"""The keys that only that calculation_mode reads."""
+
+
 def job_values(path: Path, problems: Problems) -> dict[str, Any]:
-    """The keys that bear on the mean hazard. The value of one that cannot be read is None."""
+    """The keys that bear on the result. The value of one that cannot be read is None."""
     values: dict[str, Any] = {}
-    for key, text in _entries(read_text(path, RUPTURE_BYTES)).items():
+    entries = _entries(read_text(path, RUPTURE_BYTES))
+    parsers = _PARSERS | (_OF_DISAGGREGATION if entries.get("calculation_mode", "").lower() == "disaggregation" else {})
+    for key, text in entries.items():
         if key in _FILES:
             values[key] = _files(path.parent, text) if key in _SEVERAL_FILES else file_in(path.parent, text)
-        elif key in _PARSERS:
+        elif key in parsers:
             values[key] = None
             with problems.noting(f"{path}: {key}"):
-                values[key] = _PARSERS[key](text)
+                values[key] = parsers[key](text)
         elif re.fullmatch(_UNSUPPORTED, key):
             if text.lower() not in ("false", "0", "none"):
                 problems.add(f"{key} is not supported", path)
-        elif re.fullmatch(_NO_EFFECT, key):
+        elif re.fullmatch(_NO_EFFECT, key) or key in _OF_DISAGGREGATION:
             continue
         elif re.search(_FILE_ENDING, key) or re.search(r"(?i)\.(xml|csv|hdf5|zip)$", text):
             problems.add(f"{key} names a file, {text!r:.50}, and is not supported", path)

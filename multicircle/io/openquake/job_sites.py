@@ -9,7 +9,7 @@ import numpy as np
 
 from ...errors import InputError, warn
 from ...grids.site_model import SiteModel
-from ...grids.sites import KM_PER_DEGREE, Grid, Sites
+from ...grids.sites import KM_PER_DEGREE, OPENQUAKE_ONLY, Grid, Sites
 from ...sources.frame import unwrap
 from ..tables.sites import job_sites
 
@@ -25,6 +25,8 @@ _MODELS_DEFAULT = -999
 
 def site_keywords(job: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
     """Each of `given`, the user's own keywords, replaces what the job says of that one parameter and of no other."""
+    if job.get("override_vs30") and "vs30" not in given:
+        return site_keywords(job, {**given, "vs30": job["override_vs30"]}) | {"vs30": job["override_vs30"]}
     reference = {name: job[key] for name, key in _REFERENCES.items() if job.get(key) not in (None, _MODELS_DEFAULT)}
     reference = {name: float(value) for name, value in reference.items() if value is not False}
     options = dict(given.get("site_parameters") or {})
@@ -52,7 +54,11 @@ def _listed(job: Mapping[str, Any], reference: Mapping[str, float], *, overridde
     if "sites_csv" not in job:
         return None
     sites = job_sites(job["sites_csv"])
-    if overridden and "vs30" in reference and (columns := [name for name in sites.ground if name != "backarc"]):
+    if (
+        overridden
+        and "vs30" in reference
+        and (columns := [name for name in sites.ground if name not in ("backarc", *OPENQUAKE_ONLY)])
+    ):
         warn(f"the job's reference values replace the columns {', '.join(columns)} of its sites_csv")
         return _without(sites, *columns)
     return sites
@@ -88,7 +94,10 @@ def _joined(files: list[Sites]) -> Sites | None:
 
     places = stacked([{"lon": rows.lon, "lat": rows.lat} for rows in files], np.nan)
     names = stacked([{} if rows.name is None else {"name": rows.name} for rows in files], "")
-    joined = Sites(**places, **names, **stacked([rows.ground for rows in files], np.nan))
+    joined = Sites(**places, **names)
+    joined.ground = {
+        name: each.astype(np.float32) for name, each in stacked([rows.ground for rows in files], np.nan).items()
+    }
     joined.columns = stacked([rows.columns for rows in files], "")
     joined.unusable = {name: cause for rows in files for name, cause in rows.unusable.items()}
     joined.inputs = tuple(each for rows in files for each in rows.inputs)

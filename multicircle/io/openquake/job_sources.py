@@ -4,13 +4,16 @@ from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import Element
 
 from ...errors import InputError, Problems, located, number, warn
 from ...provenance import Input
 from ...sources.logic_tree import Branch, BranchSet, mean_sources
 from ...sources.model import NonParametricSource, Source, SourceModel
+from ...sources.tree_paths import SourceTree
 from ..text import SOURCE_BYTES, parse_xml, read_text
 from .logic_trees import source_tree
+from .sections import Sections, sections_of
 from .sources import sources_of
 
 
@@ -21,27 +24,65 @@ def job_sources(path: Path, job: Mapping[str, Any], regions: set[str], problems:
     """
     sets, tree = _tree(path, job, problems)
     files: dict[str, list[Source]] = {}
-    for branch in (branch for branch_set in sets for branch in branch_set.branches):
-        for file in (file for file in branch.files if file not in files):
-            files[file] = []
+    roots: dict[str, Element | None] = {}
+    branches = [branch for branch_set in sets for branch in branch_set.branches]
+    for branch in branches:
+        for file in (file for file in branch.files if file not in roots):
+            roots[file] = None
             with problems.noting(file if Path(file).exists() else f"{tree}: branch {branch.id!r}: {file}"):
                 root = parse_xml(read_text(file, SOURCE_BYTES))
                 regions.update(each.attrib["tectonicRegion"] for each in root.iterfind(".//*[@tectonicRegion]"))
+                if root.find("geometryModel") is not None or root.find(".//multiFaultSource") is not None:
+                    roots[file] = root  # they need each other, so they wait
+                    continue
                 files[file] = sources_of(root)
-                _check_spans(files[file], job.get("investigation_time"))
-    if not files or not all(files.values()):
+    geometries = {file: root for file, root in roots.items() if root is not None and root[0].tag == "geometryModel"}
+    for file, waiting in roots.items():
+        if waiting is not None and file not in geometries:
+            with problems.noting(file):
+                files[file] = sources_of(waiting, _sections_for(file, branches, geometries))
+    for file, sources in files.items():
+        with problems.noting(file):
+            _check_spans(sources, job.get("investigation_time"))
+    if not files or len(files) + len(geometries) < len(roots):
         return None
 
     _check_filters(sets, [source for sources in files.values() for source in sources], tree, problems)
+    with problems.noting(path):
+        files = _wanted_sources(files, job, regions)
     with problems.noting(tree):
         with located("minimum_magnitude"):
             least = job.get("minimum_magnitude") or {}
             minimum = {name.casefold(): number("it", each, 0, 10) for name, each in least.items()}
         usual = minimum.get("default", min(minimum.values(), default=0))  # as in OpenQuake
-        mean = mean_sources(sets, files, lambda region: minimum.get((region or "").casefold(), usual))
-        inputs = tuple(Input.of(each) for each in (path, tree, *map(Path, files)))
-        return SourceModel(job.get("description") or path.stem, tuple(mean), inputs=inputs, from_job=True)
+        whole = SourceTree(sets, files, lambda region: minimum.get((region or "").casefold(), usual))
+        mean = mean_sources(*whole)
+        inputs = tuple(Input.of(each) for each in (path, tree, *map(Path, roots)))
+        return SourceModel(job.get("description") or path.stem, tuple(mean), inputs=inputs, from_job=True, tree=whole)
     return None
+
+
+def _wanted_sources(
+    files: dict[str, list[Source]], job: Mapping[str, Any], regions: set[str]
+) -> dict[str, list[Source]]:
+    """The sources that source_id names, without the regions of discard_trts, which are taken out of `regions` too."""
+    ids, discarded = job.get("source_id"), job.get("discard_trts") or ()
+    if lacking := set(ids or ()) - {source.id for sources in files.values() for source in sources}:
+        raise InputError(f"source_id names {min(lacking)!r}, which is in no file")
+    regions -= {region for region in regions if region.casefold() in discarded}
+
+    def is_wanted(source: Source) -> bool:
+        return (not ids or source.id in ids) and (source.region or "").casefold() not in discarded
+
+    return {file: list(filter(is_wanted, sources)) for file, sources in files.items()}
+
+
+def _sections_for(file: str, branches: list[Branch], geometries: Mapping[str, Element]) -> Sections:
+    """The fault sections of the branches that name a file, or else those of the whole tree."""
+    beside = {tuple(each for each in branch.files if each in geometries) for branch in branches if file in branch.files}
+    if len(beside) > 1:
+        raise InputError("a multiFaultSource with other sections in each branch is not supported")
+    return sections_of([geometries[each] for each in beside.pop() or geometries])
 
 
 def _tree(path: Path, job: Mapping[str, Any], problems: Problems) -> tuple[list[BranchSet], Path]:

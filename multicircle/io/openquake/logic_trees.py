@@ -1,6 +1,8 @@
 """NRML's logic trees: of source models, and of ground-motion models."""
 
-from collections.abc import Callable, Collection, Iterator
+import json
+import re
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,10 +12,11 @@ from xml.etree.ElementTree import Element
 from ...errors import InputError, Problems, located, normalised
 from ...models import is_named, measures, named_model
 from ...models.base import Model
+from ...models.external.process import find_python
 from ...models.openquake_names import our_name
 from ...sources.logic_tree import Branch, BranchSet, Change
 from ...sources.magnitudes import GutenbergRichter, Magnitudes
-from ..tables.coefficients import load_model
+from ..tables.coefficients import load_model, openquake_model
 from ..text import SOURCE_BYTES, parse_toml, parse_xml, read_text, to_number
 from .magnitudes import magnitudes_of
 from .nrml import child, only
@@ -21,6 +24,7 @@ from .nrml import child, only
 _OF_FILES = ("sourceModel", "extendModel")
 _OF_A_LAW: dict[str, Callable[..., GutenbergRichter]] = {
     "abGRAbsolute": lambda law, a, b: replace(law, a=a, b=b),
+    "abMaxMagAbsolute": lambda law, a, b, high: replace(law, a=a, b=b, max=high),
     "bGRAbsolute": lambda law, b: replace(law, b=b),
     "maxMagGRAbsolute": lambda law, high: replace(law, max=high),
     "bGRRelative": lambda law, more: law.with_same_moment(b=round(law.b + more, 10)),
@@ -105,7 +109,7 @@ def _change(kind: str, model: Element) -> Change:
         other = magnitudes_of(model)
         return lambda _: other
     values = [to_number("<uncertaintyModel>", word) for word in (model.text or "").split()]
-    if len(values) != (2 if kind == "abGRAbsolute" else 1):
+    if len(values) != {"abGRAbsolute": 2, "abMaxMagAbsolute": 3}.get(kind, 1):
         raise InputError(f"{kind} cannot take {len(values)} values")
     return partial(_changed, kind, values)
 
@@ -146,8 +150,9 @@ def model_tree(
             for each, own in zip(elements, weights):
                 with problems.noting(f"{path}: branch {each.get('branchID')!r}"):
                     stated = child(each, "uncertaintyModel")
-                    model = stated_model(stated.text or "", stated.attrib, path.parent)
-                    measures.check(model.name, model.imts, [imt for imt in imts if own.get(imt, own["default"])])
+                    needed = [imt for imt in imts if own.get(imt, own["default"])]
+                    model = stated_model(stated.text or "", stated.attrib, path.parent, needed)
+                    measures.check(model.name, model.imts, needed)
                     regions[region].append(ModelBranch(model, own))
             for key in dict.fromkeys(key for own in weights for key in own):
                 what = "the weights" if key == "default" else f"the weights for {key}"
@@ -167,18 +172,34 @@ def _weights(branch: Element) -> dict[str, float]:
     return found
 
 
-def stated_model(text: str, keywords: dict[str, str], folder: Path) -> Model:
-    """The model that a job states, as a class's name, or as TOML with the name in brackets and its keywords below."""
-    name = text.strip()
+def stated_model(text: str, keywords: dict[str, str], folder: Path, imts: Sequence[str]) -> Model:
+    """The model that a job states, as a class's name, or as TOML with the name in brackets and its keywords below.
+
+    It is our own version if we have one, unless that lacks some of `imts` and OpenQuake is at hand.
+    """
+    name, arguments = text.strip(), dict(keywords)
     if name.startswith("["):
         first, _, rest = name.partition("\n")
-        name, keywords = first.strip("[] \t"), keywords | parse_toml(rest)
+        name = first.strip("[] \t")
+        if name == "GMPETable" or our_name(name):
+            arguments |= parse_toml(rest)
     if name == "GMPETable":
-        if others := keywords.keys() ^ {"gmpe_table"}:
+        if others := arguments.keys() ^ {"gmpe_table"}:
             raise InputError(f"GMPETable takes gmpe_table and nothing else, so {min(others)} is not supported")
-        return load_model(file_in(folder, str(keywords["gmpe_table"])))
-    if ours := our_name(name, keywords):
+        return load_model(file_in(folder, str(arguments["gmpe_table"])))
+    ours = our_name(name, arguments)
+    if ours and (len(measures.offered(imts, named_model(ours).imts)) == len(imts) or not find_python()):
         return named_model(ours)
-    if keywords or not is_named(name):
-        raise InputError(f"the model {name} is not supported; `model` can give its region another, or an HDF5 table")
-    return named_model(name)
+    if not ours and not arguments and is_named(name):
+        return named_model(name)
+    if keywords:
+        heading = text.strip() if text.strip().startswith("[") else f"[{name}]"
+        text = "\n".join([heading, *(f"{key} = {_as_toml(value)}" for key, value in keywords.items())])
+    return openquake_model(text.strip().removeprefix("openquake:"), folder)
+
+
+def _as_toml(attribute: str) -> str:
+    """An XML attribute as a TOML value: a number, a list or a truth as it stands, and anything else as text."""
+    if attribute.lower() in ("true", "false"):
+        return attribute.lower()
+    return attribute if re.fullmatch(r"[-+]?[\d.]+([eE][-+]?\d+)?|[\['\"].*", attribute) else json.dumps(attribute)

@@ -1,7 +1,8 @@
 """Source models in OpenQuake's NRML 0.4 and 0.5. What is not supported is refused, never dropped."""
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import TypedDict
 from xml.etree.ElementTree import Element
 
@@ -28,6 +29,7 @@ from ..text import to_number
 from .magnitudes import MFDS, magnitudes_of, multiple_magnitudes
 from .nrml import attributes, check_attributes, child, depth_range, only, positions, value
 from .ruptures import RUPTURES, complex_fault, geometry_keys, keys_of, planes_of, simple_fault
+from .sections import Sections, rupture_of_sections
 
 _DISTRIBUTED = {
     "pointSource": ("pointGeometry", "Point/pos"),
@@ -50,7 +52,8 @@ def source_model(root: Element) -> SourceModel:
     return SourceModel(root[0].get("name", ""), tuple(sources))
 
 
-def sources_of(root: Element) -> list[Source]:
+def sources_of(root: Element, sections: Sections | None = None) -> list[Source]:
+    """The sources of a file. `sections` serve any multiFaultSource."""
     if root.tag != "nrml" or [each.tag for each in root] != ["sourceModel"]:
         found = root[0].tag if root.tag == "nrml" and len(root) else root.tag
         hint = "; give the job.ini that names this tree" if found == "logicTree" else ""
@@ -66,7 +69,8 @@ def sources_of(root: Element) -> list[Source]:
             with problems.noting(f"source {name!r}"):
                 _check_plain(group, element)
             with problems.noting(f"source {name!r}"):
-                sources += _sources(element, model, _Labels(id=name, region=region, magnitude_type=magnitude_type))
+                labels = _Labels(id=name, region=region, magnitude_type=magnitude_type)
+                sources += _sources(element, model, labels, sections or {})
     problems.raise_any()
     if not sources:
         raise InputError("there are no sources in it")
@@ -89,13 +93,17 @@ def _check_plain(*elements: Element) -> None:
         raise InputError.of(found)
 
 
-def _sources(element: Element, model: Element, labels: _Labels) -> Iterable[Source]:
+def _sources(element: Element, model: Element, labels: _Labels, sections: Sections) -> Iterable[Source]:
     if element.tag in _DISTRIBUTED:
         return _distributed(element, labels)
     if element.tag in _FAULTS:
         return [_FAULTS[element.tag](element, labels)]
     if element.tag == "nonParametricSeismicSource":
-        return [_non_parametric(element, model, labels)]
+        only(element, RUPTURES)
+        return [_non_parametric(element, model, labels, _listed_rupture)]
+    if element.tag == "multiFaultSource":
+        only(element, ("multiPlanesRupture",))
+        return [_non_parametric(element, model, labels, partial(rupture_of_sections, sections=sections))]
     raise InputError(f"<{element.tag}> is not supported")
 
 
@@ -147,8 +155,13 @@ _FAULTS = {
 }
 
 
-def _non_parametric(element: Element, model: Element, labels: _Labels) -> Source:
-    only(element, RUPTURES)
+def _listed_rupture(element: Element) -> Rupture:
+    keys = keys_of(element)
+    check_keys(keys, keys, required=("magnitude", "rake", "lon"))
+    return Rupture(**keys)
+
+
+def _non_parametric(element: Element, model: Element, labels: _Labels, read: Callable[[Element], Rupture]) -> Source:
     if not len(element):
         raise InputError("it lists no ruptures; those kept in an HDF5 file are not supported")
     years = number("investigation_time", attributes(model, "investigation_time")[0], 0, above=True)
@@ -156,9 +169,7 @@ def _non_parametric(element: Element, model: Element, labels: _Labels) -> Source
     for index, each in enumerate(element, 1):
         with located(f"rupture {index}"):
             chances = [to_number("each of probs_occur", word) for word in each.get("probs_occur", "").split()]
-            keys = keys_of(each)
-            check_keys(keys, keys, required=("magnitude", "rake", "lon"))
-            possibilities.append(NonParametricRupture(Rupture(**keys), tuple(normalised("the probs_occur", chances))))
+            possibilities.append(NonParametricRupture(read(each), tuple(normalised("the probs_occur", chances))))
     return NonParametricSource(**labels, possibilities=tuple(possibilities), years=years)
 
 

@@ -1,6 +1,7 @@
 """Coefficient tables, as `fit` writes them and `--model TABLE.csv` reads them."""
 
 import os
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -17,11 +18,13 @@ from .header import recogniser, stated_unit
 _WENCHUAN = ("component", "side", "b0", "b1", "b2", "floor")
 _OPTIONAL = (*multi_circle.MECHANISM_COLUMNS.values(), "magnitude", "magnitude_min", "magnitude_max", "distance_max")
 _VERTICAL = ":vertical"
+_THEIRS = "openquake:"
+_LONGEST_NAME = 120  # a class's arguments can be whole tables
 _HDF5 = (".hdf5", ".h5")
 
 
 def load_model(model: "FilePath | Model | pd.DataFrame", folder: Path = Path()) -> Model:
-    """A model from its name, a file of coefficients or of OpenQuake's tables, or the result of `fit`."""
+    """A model from our name or OpenQuake's, a file of coefficients or of tables, or the result of `fit`."""
     if isinstance(model, Model):
         return model
     if isinstance(model, pd.DataFrame):
@@ -31,26 +34,49 @@ def load_model(model: "FilePath | Model | pd.DataFrame", folder: Path = Path()) 
     name = os.fspath(model)
     path = _table_file(name, folder)
     if path is None:
-        return named_model(name)
+        return openquake_model(name.removeprefix(_THEIRS), folder) if is_openquakes(name) else named_model(name)
     with located(path):
         if path.suffix.lower() in _HDF5:
             from ..openquake.model_table import read_tables
 
             found: Model = Tabulated(path.name, read_tables(path))
+        elif path.suffix.lower() == ".nc":
+            from ..sampled_models import read_sampled
+
+            found = read_sampled(path)
         else:
             found = _from_table(os.path.basename(name), _read(path), vertical=name.endswith(_VERTICAL))
     found.inputs = (Input.of(path),)
     return found
 
 
+def is_openquakes(name: str) -> bool:
+    """Whether a name that is no file's asks for a class of OpenQuake's: by a prefix, as TOML, or by its spelling."""
+    is_class = re.fullmatch(r"[A-Z]\w*[a-z0-9]\w*", name.strip()) and not is_named(name)
+    return name.lstrip().startswith((_THEIRS, "[")) or bool(is_class)
+
+
+def openquake_model(text: str, folder: Path) -> Model:
+    """A class of the user's OpenQuake, from its name, or from TOML with its arguments."""
+    from ...models.external.model import ExternalModel
+    from ...models.external.openquake import OpenQuakeProvider
+    from ...models.external.store import digest
+
+    text = "\n".join(line.strip() for line in text.strip().splitlines() if line.strip())
+    first, *arguments = text.split("\n")
+    name = first.strip("[]") + (f"({'; '.join(arguments)})" if arguments else "")
+    name = name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 12]}... #{digest(text)[:6]})"
+    return ExternalModel(OpenQuakeProvider(text, folder, _THEIRS * is_named(name) + name))
+
+
 def is_model(name: str) -> bool:
-    return is_named(name) or _table_file(name, Path()) is not None
+    return is_named(name) or name == _THEIRS.rstrip(":") or _table_file(name, Path()) is not None
 
 
 def _table_file(model: str, folder: Path) -> Path | None:
     """The file that a model's name stands for, if any."""
     path = folder / model.removesuffix(_VERTICAL)
-    is_file = os.path.isfile(path) or path.suffix.lower() in (".csv", ".xlsx", ".txt", *_HDF5)
+    is_file = os.path.isfile(path) or path.suffix.lower() in (".csv", ".xlsx", ".txt", ".nc", *_HDF5)
     return path if is_file and not is_named(model) else None
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ... import units
 from ...errors import InputError, located, warn
-from ...grids.sites import Sites, ground_problem, impossible
+from ...grids.sites import OPENQUAKE_ONLY, Sites, ground_problem, impossible
 from ...provenance import FilePath, Input
 from ...sources.frame import arc, bounding_circle, unit_vectors
 from ..openquake.site_model import is_site_model, site_model_rows
@@ -70,7 +70,14 @@ def _read(path: FilePath | pd.DataFrame, near: np.ndarray | None, *, of_job: boo
         if near is not None:
             warn_if_swapped(place, table, near)
         sites = Sites(**{name: each.to_numpy() for name, each in table.rows.items() if name not in ("depth", "z2p5")})
-    sites.columns, sites.unusable = _carried(table), {name: f"{place}: {cause}" for name, cause in unusable.items()}
+    sites.columns = _carried(table)
+    sites.unusable = unusable = {name: f"{place}: {cause}" for name, cause in unusable.items()}
+    for header, cells in sites.columns.items():
+        if (name := header.strip().lower()) in OPENQUAKE_ONLY:
+            try:
+                sites.ground[name] = np.where(cells == "", "nan", cells).astype(np.float32)
+            except ValueError:
+                unusable[name] = f"{place}: the model reads the column {header!r}, which must hold numbers"
     if is_file:
         sites.inputs = (Input.of(path),)
     return sites

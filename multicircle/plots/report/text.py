@@ -153,6 +153,8 @@ def method(cube: xr.Dataset, step: int, files: Sequence[str], words: Words) -> l
         "Earthquake": words.comma.join(earthquake),
         "Model": words(attrs.get("model", "")),
         "References": attrs.get("references"),
+        "Providers": attrs.get("model_providers"),
+        "Quantiles": ", ".join(f"{each:g}" for each in cube["quantile"].values) if "quantile" in cube.dims else None,
         "Vs30 (m/s)": attrs.get("vs30_source"),
         **_recordings(cube, words),
         "Truncation (sigmas)": attrs.get("truncation"),

@@ -11,7 +11,7 @@ import numpy as np
 from ...kernels import exceedance, products
 from ...kernels.rows import aligned, padded
 from .. import direct
-from ..direct import SiteValues
+from ..direct import Case, SiteValues
 from ..model_groups import ModelGroup, Ruptures
 from . import tables
 from . import vs30 as vs30_axis
@@ -26,30 +26,30 @@ _WORKING_BYTES = 48e6
 def hazard_curves(
     groups: list[ModelGroup],
     blocks: Blocks,
-    grounds: Sequence[SiteValues],
+    cases: Sequence[Case],
     columns: np.ndarray,
     *,
     on_nodes: bool = False,
 ) -> np.ndarray:
-    """The mean annual rates in some columns, by the quickest sound means: (sites, grounds, columns).
+    """The mean annual rates in some columns, by the quickest sound means: (sites, cases, columns).
 
     `on_nodes` interpolates between the fixed nodes of Vs30 even if all these sites have the same.
     """
-    out = aligned(blocks.vectors.shape[1], len(grounds), columns.size)
+    out = aligned(blocks.vectors.shape[1], len(cases), columns.size)
     for group in groups:
-        _add_curves(group, blocks, grounds, columns, on_nodes, out)
+        _add_curves(group, blocks, cases, columns, on_nodes, out)
     return out
 
 
 def _add_curves(
     group: ModelGroup,
     blocks: Blocks,
-    grounds: Sequence[SiteValues],
+    cases: Sequence[Case],
     columns: np.ndarray,
     on_nodes: bool,
     out: np.ndarray,
 ) -> None:
-    summed, sets = direct.Sum(group, grounds, columns), []
+    summed, sets = direct.Sum(group, cases, columns), []
     for ruptures, tabled in ruptures_near(group, blocks.vectors):
         if tabled:
             sets.append((ruptures, tabled))
@@ -58,16 +58,17 @@ def _add_curves(
                 summed.add(pairs, ruptures)
     for table_keys in _magnitude_batches(group, sets, max(columns.size, len(out))):
         # Histograms are stored in the order of their ground, so that each table meets a slice of them.
-        order = np.lexsort([grounds[0][name] for name in ("vs30", *group.site_parameters)])
+        order = np.lexsort([cases[0].ground[name] for name in ("vs30", *group.site_parameters)])
         gathered = Histograms(group, table_keys, blocks, np.argsort(order))
         for ruptures, tabled in sets:
             gathered.add(ruptures, tabled, summed)
         histograms, places = _in_use(group, table_keys, gathered.finished())
         if not places.size:
             continue
-        for index, ground in enumerate(grounds):
-            for alike, rows in _alike(group, ground, order):
-                tables_of, vs30 = _Tables(group, table_keys, alike, places, columns), ground["vs30"][order[rows]]
+        for index, (ground, member) in enumerate(cases):
+            for alike, rows in _alike(group, ground, order) if (models := group.places_of(member)) else ():
+                tables_of = _Tables(group, models, table_keys, alike, places, columns)
+                vs30 = ground["vs30"][order[rows]]
                 for run, *between in _products(tables_of, _vs30_nodes(group, vs30, on_nodes), vs30, histograms[rows]):
                     exceedance.blend_curves(*between, order[rows][run], index, out)
     summed.add_to(out)
@@ -138,6 +139,7 @@ class _Tables(NamedTuple):
     """The tables with some keys, on grounds that differ only in Vs30."""
 
     group: ModelGroup
+    models: list[int]  # among the group's
     table_keys: tuple[TableKey, ...]
     parameters: dict[str, float]
     places: np.ndarray
@@ -152,7 +154,8 @@ class _Tables(NamedTuple):
         key = group.name, group.nodes, self.table_keys, str(ground)
         motions = group.cache.get(key, partial(tables.motions, group, self.table_keys, ground))
         rates = np.empty((len(histograms), self.columns.size), np.float32)
-        products.times_transposed(histograms, tables.table(motions, self.places, self.columns), rates)
+        table = tables.table([motions[index] for index in self.models], self.places, self.columns)
+        products.times_transposed(histograms, table, rates)
         return rates
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...kernels import exceedance
 from ...kernels.rows import aligned
-from ...models.base import Key
+from ...models.base import HangingWallModel, Key
 from ...models.spectrum import Spectrum
 from ..direct import Motions
 from ..model_groups import ModelGroup, QuakeClass, Ruptures
@@ -36,11 +36,7 @@ class Sharing(NamedTuple):
 
 
 def sharing(group: ModelGroup, ruptures: Ruptures) -> Sharing:
-    finer = group.settings.tail_sharpness
-    keys = [
-        [key._replace(step=key.step / finer) for key in group.models[0].keys(quake.magnitude)]
-        for quake in ruptures.quakes
-    ]
+    keys = [group.keys(quake.magnitude) for quake in ruptures.quakes]
     if not any(keys):
         whole = np.ones((ruptures.limits.size, 1), np.float32)
         return Sharing(
@@ -72,6 +68,13 @@ class _Side(NamedTuple):
 
 
 def _either_side(key: Key, values: np.ndarray) -> tuple[_Side, _Side]:
+    if key.nodes:
+        nodes = np.array(key.nodes)
+        upper = np.searchsorted(nodes, values, "right").clip(1, nodes.size - 1)
+        share = (values - nodes[upper - 1]) / (nodes[upper] - nodes[upper - 1])
+        is_beyond = (share < 0) | (share > 1)  # such a value is a node of its own, since the model may go on changing
+        lower, share = np.where(is_beyond, values, nodes[upper - 1]), np.where(is_beyond, 0, share.round(2))
+        return _Side(lower, 1 - share), _Side(nodes[upper], share)
     steps = ((values.clip(key.low, key.high).astype(float) - key.low) / key.step).round(2)  # nearly on a node will do
     below, beyond = np.floor(steps), steps % 1
     return _Side(key.low + below * key.step, 1 - beyond), _Side(key.low + (below + 1) * key.step, beyond)
@@ -79,7 +82,8 @@ def _either_side(key: Key, values: np.ndarray) -> tuple[_Side, _Side]:
 
 def faint_wall(spectrum: Spectrum, settings: Settings) -> np.ndarray:
     """The H of a walled table, by row of the model's terms."""
-    profile = spectrum.terms["wall"]
+    assert isinstance(spectrum.model, HangingWallModel)
+    profile = spectrum.model.wall_profile(spectrum.terms)
     return profile * np.float32(_FAINT_WALL / settings.tail_sharpness / max(profile.max(), 1e-9))
 
 

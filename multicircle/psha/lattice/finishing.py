@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..direct import SiteValues
+from ..direct import Case, SiteValues
 from ..fast.blocks import plain_blocks
 from ..fast.curves import hazard_curves
 from ..readings import Readings
@@ -46,7 +46,7 @@ class Finisher:
                 site_indices = sites[lacking]
                 blocks = plain_blocks(self.lon[site_indices], self.lat[site_indices])
                 ground = {name: values[site_indices] for name, values in self.ground.items()}
-                rates = hazard_curves(layer.groups, blocks, [ground], self.window.columns, on_nodes=on_nodes)
+                rates = hazard_curves(layer.groups, blocks, [Case(ground)], self.window.columns, on_nodes=on_nodes)
                 curves[lacking] += shares[lacking, None] * rates[:, 0]
         self._read(sites, curves)
 

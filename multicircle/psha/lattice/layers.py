@@ -103,6 +103,11 @@ class Lattice:
             width = min(model.vs30_panel for model in models) / (1 + for_tails) / settings.sharpness
             self.panels = Panels.of(groups, width)
 
+    @property
+    def serves_quantiles(self) -> bool:
+        """Whether ratios.py may interpolate them, which it does for maps on one ground."""
+        return not self.curves and self.panels.nodes.size == 1
+
     def samples(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
         """A few (lon, lat) that likely span the hazard in the cells of some sites: corners, sites and landmarks."""
         step, random = self.steps[0], np.random.default_rng(0)

@@ -15,7 +15,7 @@ import numpy as np
 from ...grids.cache import hand_back_memory
 from ...kernels import lattice as kernels
 from ...kernels.rows import aligned
-from ..direct import SiteValues
+from ..direct import Case, SiteValues
 from ..fast.blocks import compact_groups, plain_blocks
 from ..fast.curves import hazard_curves
 from ..model_groups import ModelGroup
@@ -133,7 +133,7 @@ class Refinement:
     ) -> np.ndarray:
         """The annual rates at some places on each of some values of Vs30: (places, grounds, columns)."""
         parameters = {name: np.full(lon.size, values[0]) for name, values in self.ground.items()}
-        grounds = [parameters | {"vs30": np.full(lon.size, value)} for value in vs30]
+        grounds = [Case(parameters | {"vs30": np.full(lon.size, value)}) for value in vs30]
         return hazard_curves(groups, plain_blocks(lon, lat), grounds, window.columns)
 
     def _interpolate(

@@ -1,0 +1,202 @@
+"""A provider as a Model: from its table where that holds the inputs, and otherwise by asking it."""
+
+import copy
+import itertools
+from collections.abc import Hashable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...kernels.spectra import Output
+from ..base import RUPTURE_PARAMETERS, SITE_PARAMETERS, Earthquake, HangingWallModel, Inputs, Key, Model
+from ..measures import in_cube_order
+from ..metrics import RM, Metric, distances, together
+from ..settings import UNSTATED
+from . import hanging_wall, store
+from .provider import DISTANCES, Provider
+from .sampling import sample
+from .sweeps import FLAGS
+from .table import SampledTable
+
+_KEY_CHANGE = 0.04  # in ln units: the most that a motion may change between two of the fast method's tables
+_FOREARC = 150.0  # km: the xvf of a table for sites that have several, or none
+_JUMP = 1e-6  # relative: nodes this close are the two sides of a jump
+_SMALL_JUMP = 0.02  # in ln units: one in distance that the fast method may smooth over
+_FAILED = 100.0  # a change between nodes that is larger leads to or from inputs for which the model has no value
+
+
+class _Request(NamedTuple):
+    """One earthquake and some measures."""
+
+    magnitude: float
+    rake: float
+    imts: tuple[str, ...]
+    columns: np.ndarray  # of those measures in the table
+
+
+class ExternalModel(Model):
+    """A model that a provider computes. `prepared` gives a copy that has a table for the measures of a run."""
+
+    setting = UNSTATED
+    magnitude_range, max_distance = (0.0, np.inf), np.inf
+    vs30_panel = 0.25
+
+    def __init__(self, provider: Provider) -> None:
+        self.description = about = provider.description
+        self._provider, self._tables = provider, dict[str, SampledTable]()
+        self.name, self.reference, self.imts = about.name, f"{about.name}, from {about.provider}", about.imts
+        self.component, self.horizontal, self.inputs = about.component, about.horizontal, provider.inputs
+        self.metric = _metric([name for name in about.needs if name in DISTANCES])
+        self.parameters = tuple(name for name in about.needs if name in (*RUPTURE_PARAMETERS, *SITE_PARAMETERS))
+        self.vs30_range = (0.0, np.inf) if "vs30" in about.needs else None
+        self.varying_scatter = about.scatter
+        self.table: SampledTable | None = None
+
+    def prepared(self, imts: tuple[str, ...], site_parameters: Mapping[str, float] | None = None) -> Model:
+        wanted = self._provider.asked_for(imts)
+        if not wanted or (self.table and site_parameters is None and set(wanted) <= set(self.table.imts)):
+            return self
+        stated = SITE_PARAMETERS | dict(site_parameters or (self.table.fixed if self.table else {}))
+        stated["xvf"] = np.nan_to_num(stated["xvf"], nan=_FOREARC)
+        needs = self.description.needs
+        fixed = {name: float(stated[name]) for name in SITE_PARAMETERS if name in needs and name not in FLAGS}
+        if (key := store.digest(wanted, fixed)) not in self._tables:
+            self._tables[key] = self._provider.ready_table() or store.cached_table(
+                self._provider.folder, key, lambda: sample(self._provider, wanted, fixed)
+            )
+        table = self._tables[key]
+        model = copy.copy(self)
+        if table.wall_error is not None and table.wall_error <= hanging_wall.MOST_ERROR and site_parameters is not None:
+            model = WalledExternalModel(self._provider)
+            model.name, model.as_geometric_mean = self.name, self.as_geometric_mean
+        model._take(table)
+        return model
+
+    def _take(self, table: SampledTable) -> None:
+        self.table, self.imts = table, in_cube_order((*self.description.imts, *table.imts))
+        self.varying_scatter = () if table.scatter.size else self.description.scatter
+        self.is_smooth = bool(table.nodes)
+        if not self.is_smooth:
+            return
+        distance = self.metric.name
+        self.least_distance = float(table.nodes[distance][0])
+        self.distance_offset = 0.1 if self.least_distance else Model.distance_offset
+        self.distance_refinement = 3 if table.kinks[distance].size else 1
+        self.is_smooth = not (table.changes[distance][self._jumps(distance)] > _SMALL_JUMP).any()
+        if self.vs30_range:
+            nodes, jumps = table.nodes["vs30"], self._jumps("vs30")
+            self.vs30_steps = tuple(nodes[jumps].tolist())
+            edges = jumps[(table.changes["vs30"][jumps] > _FAILED) & (nodes[jumps] < 760)]
+            self.least_vs30 = float(nodes[edges + 1].max(initial=0))
+
+    def _jumps(self, name: str) -> np.ndarray:
+        """The indices of the nodes just above which the model jumps."""
+        assert self.table
+        nodes = self.table.nodes[name]
+        return np.flatnonzero(np.diff(nodes) <= _JUMP * (1 + nodes[1:]))
+
+    def terms(self, quake: Earthquake, rows: list[int]) -> _Request:
+        assert self.table
+        imts = tuple(self.imts[row] for row in rows)
+        return _Request(
+            quake.magnitude, _rake(quake.rake), imts, np.array([self.table.imts.index(imt) for imt in imts])
+        )
+
+    def evaluate(self, terms: _Request, inputs: Inputs, out: Output) -> None:
+        assert self.table
+        missing = self.table.interpolate(terms.magnitude, terms.rake, terms.columns, inputs, out)
+        missing = missing[~np.isnan(inputs["vs30"][missing])]  # such sites get no value anyway
+        if missing.size:
+            asked = {name: values[missing] for name, values in inputs.items() if values.ndim == 1}
+            asked["rake"] = np.full(missing.size, terms.rake)
+            needed = {name: asked[name] for name in self.description.needs}
+            ln_medians, *scatter = self._provider.ask(terms.imts, terms.magnitude, needed)
+            out.values[:, out.start + missing] = np.exp(ln_medians) if out.motions else ln_medians
+            for stored, values in zip(out.scatter, scatter):
+                stored[:, out.start + missing] = values
+
+    def scatter(self, quake: Earthquake) -> dict[str, np.ndarray]:
+        """The standard deviations by measure, if they are the same at all sites; NaN for one that is not sampled."""
+        if self.varying_scatter or not self.table:
+            return {}
+        found = self.table.scatter_at(quake.magnitude, _rake(quake.rake))
+        if found is None:
+            anywhere = {name: nodes[nodes.size // 2] for name, nodes in self.table.nodes.items()}
+            anywhere |= self.table.fixed | {"rake": _rake(quake.rake)}
+            needed = {name: np.array([anywhere[name]]) for name in self.description.needs}
+            found = self._provider.ask(self.table.imts, quake.magnitude, needed)[1:, :, 0]
+        by_measure = np.full((len(found), len(self.imts)), np.nan)
+        by_measure[:, [self.imts.index(imt) for imt in self.table.imts]] = found
+        return dict(zip(self.scatter_names, by_measure))
+
+    @property
+    def scatter_names(self) -> tuple[str, ...]:
+        return self.description.scatter
+
+    @property
+    def default_imts(self) -> tuple[str, ...]:
+        return self._provider.default_imts
+
+    @property
+    def provenance(self) -> str:
+        how = "asked directly" if self.table else "sampled for each run"
+        if self.table and self.table.error is not None:
+            how = f"sampled into a table whose error is {100 * self.table.error:.2f} % at the 99th percentile"
+        return f"{self.name}: {self.description.provider}, {how}"
+
+    def mechanism(self, rake: float | None) -> Hashable:
+        return self.table.mechanism(_rake(rake)) if self.table and self.table.mechanisms.size else rake
+
+    def vs30_kinks(self, rows: list[int]) -> ArrayLike:
+        if not self.table or "vs30" not in self.table.nodes:
+            return ()
+        kinks = self.table.kinks["vs30"]
+        return [each for each in kinks if not np.isclose(each, self.vs30_steps, rtol=0.03).any()]
+
+    def keys(self, magnitude: float) -> tuple[Key, ...]:
+        """A key's nodes are the table's own, with more between them where the motion changes fast."""
+        found = []
+        for name in (name for name in RUPTURE_PARAMETERS if self.table and name in self.table.nodes):
+            assert self.table
+            nodes, changes = self.table.nodes[name], self.table.changes[name]
+            counts = np.ceil(np.where(changes > _FAILED, 0, changes) / _KEY_CHANGE).clip(1).astype(int)
+            spans = (np.linspace(*ends, count + 1) for ends, count in zip(itertools.pairwise(nodes), counts))
+            every = np.unique(np.concatenate(list(spans)).astype(np.float32))
+            found.append(Key(name, float(nodes[0]), float(nodes[-1]), 0, tuple(every.tolist())))
+        return tuple(found)
+
+
+class WalledExternalModel(ExternalModel, HangingWallModel):
+    """A provider of several distances, as the fast method of hazard takes it: see hanging_wall.py."""
+
+    def __init__(self, provider: Provider) -> None:
+        super().__init__(provider)
+        self.metric = distances("rrup", "rjb", "rx", "ry0")
+        self.parameters = tuple(dict.fromkeys((*self.parameters, "ztor", "dip")))
+
+    def has_wall(self, magnitude: ArrayLike, ztor: np.ndarray, dip: np.ndarray) -> np.ndarray:
+        return hanging_wall.has_wall(dip)
+
+    def wall_profile(self, terms: _Request) -> np.ndarray:
+        return np.ones(1, np.float32)
+
+    def wall_term(self, terms: _Request, inputs: Inputs) -> np.ndarray:
+        return hanging_wall.wall_term(inputs).astype(np.float32)[None]
+
+    def evaluate(self, terms: _Request, inputs: Inputs, out: Output) -> None:
+        if "wall_term" in inputs:
+            ztor = inputs.get("ztor", np.zeros_like(inputs["rrup"]))
+            inputs = {**inputs, **hanging_wall.distances_at(inputs["rrup"], ztor, inputs["wall_term"][0])}
+        super().evaluate(terms, inputs, out)
+
+
+def _rake(rake: float | None) -> float:
+    """A provider needs a number from -180 to 180, so an unspecified mechanism is strike-slip."""
+    return 0.0 if rake is None else rake if abs(rake) <= 180 else (rake + 180) % 360 - 180
+
+
+def _metric(names: list[str]) -> Metric:
+    flat = [name for name in names if name != "rm"]
+    flat += ["rx"] * ("ry0" in flat and "rx" not in flat)  # they are measured together
+    return RM if not flat else together([distances(*flat), RM]) if "rm" in names else distances(*flat)

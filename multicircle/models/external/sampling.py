@@ -1,0 +1,111 @@
+"""Sampling a provider into a table, and checking that table against it."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...kernels.spectra import Output
+from . import hanging_wall
+from .provider import DISTANCES, Provider
+from .sweeps import FLAGS, RANGES, Lines, Sweep, thinned
+from .table import SampledTable
+
+_TOLERANCE, _WIDER_TOLERANCE = 0.001, 0.0025  # of a chord along one axis, in ln units: the second for a large table
+_ATTEMPTS, _NEW_LINES = 3, 12
+_MOST_VALUES = 12e6  # medians in a table: more take too long to sample, and too much memory
+_MOST_MECHANISMS = 8
+_CHECKED_MAGNITUDES, _CHECKED_POINTS = 50, 40
+_MOST_ERROR, _WORST_ERROR = 0.005, 0.02  # in ln units: at the 99th percentile of the checked points, and at any
+
+
+def sample(provider: Provider, imts: tuple[str, ...], fixed: dict[str, float]) -> SampledTable:
+    """A provider's table for some measures and `fixed` site parameters. It has no values if none would be right."""
+    if sum(name in DISTANCES for name in provider.description.needs) > 1:
+        outline = _outline(Lines(hanging_wall.OneDistance(provider), imts, fixed))
+        return replace(outline, wall_error=hanging_wall.rule_error(provider, imts, fixed))
+    lines = Lines(provider, imts, fixed)
+    for attempt in range(_ATTEMPTS):
+        if not (outline := _outline(lines)).nodes or _size(outline) > _MOST_VALUES:
+            break
+        table = _filled(outline, provider)
+        errors, worst_points = _check(table, lines, np.random.default_rng(attempt + 1))
+        if errors.size and (error := np.percentile(errors, 99)) <= _MOST_ERROR and errors.max() <= _WORST_ERROR:
+            return replace(table, error=float(error))
+        for magnitude, point in worst_points:  # the lines missed a bend there
+            lines.add(magnitude, point)
+    return outline
+
+
+def _size(table: SampledTable) -> int:
+    return int(table.mechanisms.max() + 1) * math.prod(map(len, table.nodes.values())) * len(table.imts)
+
+
+def _outline(lines: Lines) -> SampledTable:
+    """A table with its nodes and no values; without nodes either, if the model is too rough to have any."""
+    distance, *others = (name for name in lines.provider.description.needs if name in RANGES and name != "rake")
+    sweeps = {name: lines.sweep(name) for name in ("magnitude", *others, distance)}
+    swept, mechanisms = {name: sweep for name, sweep in sweeps.items() if sweep}, lines.mechanisms()
+    if len(swept) < len(sweeps) or mechanisms.max() >= _MOST_MECHANISMS:
+        return _with_nodes(lines, {}, mechanisms[:0], 0)
+    fine = _with_nodes(lines, swept, mechanisms, _TOLERANCE)
+    return fine if _size(fine) <= _MOST_VALUES else _with_nodes(lines, swept, mechanisms, _WIDER_TOLERANCE)
+
+
+def _with_nodes(lines: Lines, sweeps: dict[str, Sweep], mechanisms: np.ndarray, tolerance: float) -> SampledTable:
+    """A table's nodes, which also tell the fast method of hazard where the model bends."""
+    kept = {name: thinned(name, sweep, tolerance) for name, sweep in sweeps.items()}
+    nodes = {name: sweeps[name].inputs[indices] for name, indices in kept.items()}
+    changes = {
+        name: np.abs(np.diff(sweeps[name].values[indices], axis=0)).max(axis=1) for name, indices in kept.items()
+    }
+    kinks = {name: sweep.kinks for name, sweep in sweeps.items()}
+    for name in (name for name in FLAGS if name in lines.points and sweeps):
+        nodes[name], changes[name], kinks[name] = np.array([0.0, 1.0]), np.zeros(1), np.empty(0)
+    nothing = np.empty(0, np.float32)
+    return SampledTable(
+        lines.imts, lines.fixed, lines.rounds_magnitude, None, nodes, kinks, changes, mechanisms, nothing, nothing
+    )
+
+
+def _filled(table: SampledTable, provider: Provider) -> SampledTable:
+    magnitudes, *axes = table.nodes.values()
+    points = dict(zip(list(table.nodes)[1:], (each.ravel() for each in np.meshgrid(*axes, indexing="ij"))))
+    count, quantities = math.prod(map(len, axes)), 1 + len(provider.description.scatter)
+    points |= {name: np.full(count, value) for name, value in table.fixed.items()}
+    rakes = np.unique(table.mechanisms, return_index=True)[1] / 2 - 180
+    values = np.empty((rakes.size, magnitudes.size, count, quantities, len(table.imts)), np.float32)
+    for mechanism, magnitude in np.ndindex(values.shape[:2]):
+        with_rake = points | {"rake": np.full(count, rakes[mechanism])}
+        needed = {name: with_rake[name] for name in provider.description.needs}
+        values[mechanism, magnitude] = provider.explore(table.imts, magnitudes[magnitude], needed).transpose(2, 0, 1)
+
+    least, greatest = np.fmin.reduce(values[..., 1:, :], axis=2), np.fmax.reduce(values[..., 1:, :], axis=2)
+    if not (greatest - least > 1e-6).any():
+        table, values = replace(table, scatter=greatest), values[..., :1, :].copy()
+    return replace(table, values=values.reshape(*values.shape[:2], *map(len, axes), *values.shape[-2:]))
+
+
+def _check(
+    table: SampledTable, lines: Lines, random: np.random.Generator
+) -> tuple[np.ndarray, list[tuple[float, dict[str, float]]]]:
+    """A table's errors at random points, in its medians or any standard deviation, and the worst of those points."""
+    measures, errors, worst = len(table.imts), [], []
+    for magnitude in random.uniform(*RANGES["magnitude"], _CHECKED_MAGNITUDES):
+        rake = random.uniform(-180, 180)
+        points = lines.random_points(_CHECKED_POINTS, random)
+        points |= {"rake": np.full(_CHECKED_POINTS, rake)} if "rake" in points else {}
+        theirs = lines.provider.explore(table.imts, magnitude, points)
+        ours = np.empty(theirs.shape, np.float32)
+        out = Output(ours[0], 0, False, ours[1 : table.values.shape[-2]])
+        missing = table.interpolate(magnitude, rake, np.arange(measures), {"vs30": ours[0, 0]} | points, out)
+        if table.scatter.size:
+            scatter = table.scatter_at(magnitude, rake)
+            ours[1:] = theirs[1:] if scatter is None else scatter[..., None]
+        found = np.abs(ours - theirs).max(axis=0)
+        found[:, missing] = np.nan  # as it is where the provider has no value
+        errors.append(found[np.isfinite(found)])
+        by_point = np.nan_to_num(found).max(axis=0)
+        worst.append((by_point.max(), magnitude, {name: each[by_point.argmax()] for name, each in points.items()}))
+    worst.sort(key=lambda each: -each[0])
+    return np.concatenate(errors), [(magnitude, point) for _, magnitude, point in worst[:_NEW_LINES]]

@@ -1,0 +1,154 @@
+"""Quantiles of hazard over the paths of a logic tree.
+
+A path takes one source model, and one ground-motion model from each set. Its rate is a sum of *terms*, each the hazard
+of one bundle of sources under one model, so each term's curves are computed once. At each site and level the paths are
+sorted by rate and then by weight. A quantile is linear between their rates, against their cumulative weights, as in
+OpenQuake. Maps are read off those curves.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import warn
+from ..kernels import quantiles as kernels
+from ..sources.model import SourceModel
+from ..sources.tree_paths import Bundle, Paths, stratified
+from .model_groups import ModelGroup
+from .settings import Region, Settings, Weighted
+
+MOST_PATHS = kernels.MOST_PATHS
+_SORTED_AT_ONCE = 100_000  # rates of paths, which then stay in the processor's cache
+
+
+class Terms(NamedTuple):
+    """The hazard of a bundle's sources in one region, under each model of a set. They share their distances."""
+
+    groups: list[ModelGroup]
+    members: list[Weighted]
+    on_source_path: np.ndarray
+    model_set: int
+
+
+class _PathSet(NamedTuple):
+    """The paths for some columns of the curves, by rising weight."""
+
+    columns: np.ndarray
+    terms: np.ndarray  # (paths, terms): how often each is in each path's sum
+    weights: np.ndarray
+
+
+class Quantiles:
+    def __init__(
+        self,
+        sources: SourceModel,
+        regions: list[Region],
+        settings: Settings,
+        groups_of: Callable[[Region], list[ModelGroup]],
+    ) -> None:
+        """Plan the terms and paths. Regions that share one list of models take the same one of them on a path."""
+        self.levels, self._settings = settings.quantiles, settings
+        self._model_sets = list({id(region.models): region.models for region in regions}.values())
+        if sources.tree:
+            self._paths = sources.tree.paths(MOST_PATHS)
+            bundles = sources.tree.bundles(self._paths)
+        else:
+            self._paths, bundles = Paths(np.empty((1, 0)), np.ones(1)), [Bundle(list(sources), np.ones(1))]
+        self.terms = [terms for bundle in bundles for terms in self._terms_of(bundle, regions, groups_of)]
+
+        self.count = len(self._paths.weights) * math.prod(map(len, self._model_sets))
+        self.is_sample = self._paths.is_sample or self.count > MOST_PATHS
+        if self.is_sample:
+            warn(f"the logic tree has over {MOST_PATHS:,} paths, so its quantiles are from a sample of that many")
+        elif self.count == 1:
+            warn("there is one source model and one ground-motion model for each region, so every quantile is the mean")
+        weights = [
+            tuple(tuple(each.weight_of(imt) for each in models) for models in self._model_sets) for imt in settings.imts
+        ]
+        self._path_sets = [
+            self._path_set(alike, np.flatnonzero([weights[measure] == alike for measure in settings.columns.measures]))
+            for alike in dict.fromkeys(weights)
+        ]
+
+    def _terms_of(
+        self, bundle: Bundle, regions: list[Region], groups_of: Callable[[Region], list[ModelGroup]]
+    ) -> Iterator[Terms]:
+        for region in regions:
+            sources = [
+                each for each in bundle.sources if (each.region or "").casefold() == (region.name or "").casefold()
+            ]
+            model_set = next(index for index, models in enumerate(self._model_sets) if models is region.models)
+            alone = [
+                Weighted(each.model, 1.0, {imt: float(each.weight_of(imt) > 0) for imt in self._settings.imts})
+                for each in region.models
+            ]
+            if sources and (groups := groups_of(region._replace(sources=sources, models=alone))):
+                yield Terms(groups, alone, bundle.on_path, model_set)
+
+    def _path_set(self, model_weights: tuple[tuple[float, ...], ...], columns: np.ndarray) -> _PathSet:
+        """A path is a row of choices: a source path, and then a model from each set."""
+        sets = [self._paths.weights, *map(np.array, model_weights)]
+        if self.is_sample:
+            random = np.random.default_rng(1)
+            choices = np.column_stack([stratified(each.tolist(), MOST_PATHS, random) for each in sets])
+            weights = np.full(MOST_PATHS, 1 / MOST_PATHS)
+        else:
+            choices = np.array(list(itertools.product(*map(np.flatnonzero, sets))))
+            weights = np.prod([each[taken] for each, taken in zip(sets, choices.T)], axis=0)
+        order = np.argsort(weights, kind="stable")
+        source_path, *models = choices[order].T
+        terms = [
+            each.on_source_path[source_path] * (models[each.model_set] == model)
+            for each in self.terms
+            for model in range(len(each.members))
+        ]
+        return _PathSet(columns, np.array(terms, np.float32).T.copy(), weights[order])
+
+    def curves(self, of_terms: np.ndarray) -> np.ndarray:
+        """The annual rates of the mean and then of each quantile, from the terms': (sites, columns, terms).
+
+        Their shape is (1 + quantiles, sites, columns). If the cube keeps no curves, the quantiles are right only at the
+        levels that its maps are read from.
+        """
+        out = np.zeros((*of_terms.shape[:2], self.levels.size), np.float32)
+        means = np.zeros(of_terms.shape[:2], np.float32)
+        for columns, terms, weights in self._path_sets:
+            means[:, columns] = np.einsum("sct,t->sc", of_terms[:, columns], (weights[:, None] * terms).sum(axis=0))
+        if self._settings.curves:
+            self._fill(out, of_terms, np.ones(of_terms.shape[:2], bool))
+        else:
+            self._fill_round_maps(out, of_terms, means)
+        return np.array([means, *np.moveaxis(out, 2, 0)])
+
+    def _fill_round_maps(self, out: np.ndarray, of_terms: np.ndarray, means: np.ndarray) -> None:
+        """Start at the level of each measure's first mean map, and go both ways until all its maps are enclosed."""
+        columns, targets = self._settings.columns, 1 / self._settings.return_periods
+        is_first = np.isin(np.arange(columns.count), columns.starts)
+        is_last = np.roll(is_first, -1)
+        is_lower = means >= targets[0]
+        wanted = (is_lower & (is_last | ~np.roll(is_lower, -1, axis=1))) | (is_first & ~is_lower)
+        out[is_lower] = np.inf  # so that no map is read there
+        is_known = np.zeros_like(wanted)
+        while wanted.any():
+            self._fill(out, of_terms, wanted)
+            is_known |= wanted
+            needs_lower = wanted & ~is_first & (out.min(axis=2) < 1.01 * targets[0])
+            needs_higher = wanted & ~is_last & (out.max(axis=2) > 0.99 * targets[-1])
+            wanted = (np.roll(needs_lower, -1, axis=1) | np.roll(needs_higher, 1, axis=1)) & ~is_known
+
+    def _fill(self, out: np.ndarray, of_terms: np.ndarray, wanted: np.ndarray) -> None:
+        """Compute out[site, column, quantile] at the sites and columns that are wanted."""
+        for columns, terms, weights in self._path_sets:
+            sites, among = np.nonzero(wanted[:, columns])
+            rates, size = of_terms[sites, columns[among]], max(1, _SORTED_AT_ONCE // len(terms))
+            found, by_term = np.empty((len(rates), self.levels.size), np.float32), terms.T.copy()
+            for start in range(0, len(rates), size):
+                run = rates[start : start + size]
+                sums, keys = (np.empty((len(run), len(terms)), kind) for kind in (np.float32, np.uint32))
+                kernels.add_up_paths(run, by_term, sums, keys)
+                keys.sort(axis=1)
+                kernels.read_quantiles(sums, keys, weights, self.levels, found[start : start + size])
+            out[sites, columns[among]] = found

@@ -1,0 +1,99 @@
+"""The keys and sources that national jobs need, each against a job that says the same in another way."""
+
+import numpy as np
+import pytest
+
+import multicircle as mc
+from tests.jobs import branch_set, point, rates
+
+
+def test_override_vs30_replaces_that_and_nothing_else(job, write):
+    def with_sites(vs30, **keys):
+        write("sites.csv", f"lon,lat,vs30,z1pt0\n0.2,0,{vs30},700\n")
+        return rates(job(sites="", site_model_file="sites.csv", gsim="ChiouYoungs2014", **keys))
+
+    np.testing.assert_array_equal(with_sites(900, override_vs30=300), with_sites(300))
+
+
+def test_rotd50_becomes_the_geometric_mean(job):
+    def run(ratio, **keys):
+        levels = f'{{"SA(0.58)": [{0.01 * ratio}, {0.1 * ratio}]}}'
+        return rates_of(job(gsim="BooreEtAl2014", intensity_measure_types_and_levels=levels, **keys))
+
+    def rates_of(path):
+        return mc.hazard(**mc.read_job(path)).sa_rate.values
+
+    np.testing.assert_allclose(run(1, horiz_comp_to_geom_mean="true"), run(1.028), rtol=1e-4)
+
+
+def test_gmroti50_loses_some_of_its_sigma(job):
+    ((model, _),) = mc.read_job(job(gsim="BooreAtkinson2008", horiz_comp_to_geom_mean="true"))["model"]["crust"]
+    converted, plain = (
+        mc.scenario(mc.Rupture(5, 0, 0), mc.Sites(0.1, 0), model=each, imts="1.0").compute()
+        for each in (model, "BooreAtkinson2008")
+    )
+    assert converted.sa_sigma.item() == pytest.approx(np.sqrt(plain.sa_sigma.item() ** 2 - 0.04**2))
+    assert converted.sa.item() == pytest.approx(plain.sa.item())
+
+
+def test_source_id_and_discard_trts_leave_sources_out(job):
+    both, alone = point() + point("q", region="Other"), rates(job())
+    np.testing.assert_array_equal(rates(job(sources=both, source_id="p")), alone)
+    np.testing.assert_array_equal(rates(job(sources=both, discard_trts="Other")), alone)
+    with pytest.raises(mc.InputError, match="source_id names 'r'"):
+        mc.read_job(job(source_id="r"))
+
+
+def test_a_disaggregation_job_has_its_bins_and_epsilon_star(job):
+    keys = {"calculation_mode": "disaggregation", "poes_disagg": 0.1, "mag_bin_width": 0.5, "distance_bin_width": 25}
+    law = '<incrementalMFD minMag="5.75" binWidth="0.1"><occurRates>0.01</occurRates></incrementalMFD>'
+    keys |= {"num_epsilon_bins": 6, "intensity_measure_types_and_levels": '{"PGA": logscale(0.001, 1, 90)}'}
+    cube = mc.hazard(**mc.read_job(job(sources=point(law=law), epsilon_star="true", **keys))).compute()
+    assert cube.return_period.item() == pytest.approx(474.56, abs=0.01)
+    assert cube.distance.bin_edges.tolist() == list(range(0, 201, 25))
+    assert cube.epsilon.bin_edges.tolist() == list(range(-3, 4))
+    np.testing.assert_allclose(cube.pga_mean_epsilon, 0.80, atol=0.01)  # it is exceeded by 21.07 % of the earthquakes
+    np.testing.assert_allclose(cube.pga_by_epsilon.sel(epsilon=0.5).sum(["magnitude", "distance"]), 1, rtol=1e-5)
+    with pytest.raises(mc.InputError, match="iml_disagg is not supported"):
+        mc.read_job(job(iml_disagg='{"PGA": 0.1}', **keys))
+
+
+def plane(south, north):
+    corners = {"topLeft": (0, south, 0), "topRight": (0, north, 0)}
+    corners |= {"bottomLeft": (0.1, south, 12), "bottomRight": (0.1, north, 12)}
+    inside = "".join(f'<{name} lon="{x}" lat="{y}" depth="{z}"/>' for name, (x, y, z) in corners.items())
+    return f"<planarSurface>{inside}</planarSurface>"
+
+
+def test_a_multi_fault_source_is_its_sections_put_together(job, write):
+    about = '<multiPlanesRupture probs_occur="0.9 0.1"><magnitude>7</magnitude><rake>90</rake>'
+    listed = (
+        f'{about}<hypocenter lon="0.05" lat="0.1" depth="6"/>{plane(0, 0.2)}{plane(0.25, 0.5)}</multiPlanesRupture>'
+    )
+    source = '<{0} id="m" tectonicRegion="Crust">{1}</{0}>'
+    expected = rates(job(sources=source.format("nonParametricSeismicSource", listed), gsim="ChiouYoungs2014"))
+
+    profiles = ("0 0.25 0 0.1 0.25 12", "0 0.5 0 0.025 0.5 3 0.1 0.5 12")
+    kite = "".join(f"<profile><LineString><posList>{each}</posList></LineString></profile>" for each in profiles)
+    sections = f'<section id="a">{plane(0, 0.2)}</section><section id="b"><kiteSurface>{kite}</kiteSurface></section>'
+    write("sources/sections.xml", f"<nrml><geometryModel>{sections}</geometryModel></nrml>")
+
+    def run(indexes):
+        rupture = f'{about}<sectionIndexes indexes="{indexes}"/></multiPlanesRupture>'
+        files = branch_set("sourceModel", {"A": ("a.xml sections.xml", 1)})
+        return rates(job(files, sources=source.format("multiFaultSource", rupture), gsim="ChiouYoungs2014"))
+
+    np.testing.assert_allclose(run("a,b"), expected, rtol=0.005)
+    with pytest.raises(mc.InputError, match="the section 'c' is missing"):
+        run("a,c")
+
+
+def test_a_site_lists_region_reaches_a_model_and_other_text_there_does_no_harm(write):
+    model = mc.custom_model(lambda rjb, region: (region - np.log(rjb + 10), 0.6))
+    numbered, named = (write(f"{k}.csv", f"lon,lat,region\n0,0,0\n0,0,{k}\n") for k in (1, "west"))
+    np.testing.assert_allclose(
+        mc.scenario(mc.Rupture(5, 0, 0), numbered, model=model).pga, [0.1, 0.1 * np.e], rtol=0.002
+    )
+    assert mc.scenario(mc.Rupture(5, 0, 0), named).column_1.values.tolist() == ["0", "west"]
+    with pytest.raises(mc.InputError, match="'region', which must hold numbers"):
+        mc.scenario(mc.Rupture(5, 0, 0), named, model=model)
