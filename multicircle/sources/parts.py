@@ -27,7 +27,7 @@ class Steps:
     def __post_init__(self) -> None:
         number("`area_step`", self.area, 0, above=True)
         number("`rupture_step`", self.rupture, 0, above=True)
-        number("`magnitude_step`", self.magnitude, 0.001, 2)
+        number("`magnitude_step`", self.magnitude, 0.001, 3)
         number("`mesh_step`", self.mesh, 0, above=True)
 
 

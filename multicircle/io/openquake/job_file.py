@@ -26,7 +26,7 @@ need."""
 _UNSUPPORTED = (
     r"shift_hypo|reqv.*|amplification_.*|site_labels"
     r"|source_nodes|smlt_branch|collapse_gsim_logic_tree|infer_occur_rates|tile_spec|exposure_file|floating_.*_step"
-    r"|maximum_rupture_depth|hazard_calculation_id|site_class|siteid|prefer_global_site_params"
+    r"|maximum_rupture_depth|hazard_calculation_id|site_class|prefer_global_site_params"
 )
 _MOST_LEVELS = 10_000
 
@@ -124,6 +124,7 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
     "quantiles": _fractions,
     "quantile_hazard_curves": _fractions,
     "source_id": str.split,
+    "siteid": str.split,
     "discard_trts": lambda text: [name.strip().casefold() for name in text.split(",")],
     "override_vs30": _one_vs30,
     "horiz_comp_to_geom_mean": _truth,

@@ -50,7 +50,9 @@ def site_keywords(job: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str,
 def _listed(job: Mapping[str, Any], reference: Mapping[str, float], *, overridden: bool) -> Sites | None:
     """The job's list of sites, if any. As in OpenQuake, a reference Vs30 overrides the columns of a sites_csv."""
     if job.get("sites") is not None:
-        return Sites(*job["sites"].T)
+        if (names := job.get("siteid")) and len(names) != len(job["sites"]):
+            raise InputError(f"siteid has {len(names)} names for {len(job['sites'])} sites")
+        return Sites(*job["sites"].T, name=names or None)
     if "sites_csv" not in job:
         return None
     sites = job_sites(job["sites_csv"])
