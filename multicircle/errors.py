@@ -5,6 +5,7 @@ A message names a keyword in backquotes, as in `vs30_fill`. The command turns th
 
 import difflib
 import importlib
+import logging
 import math
 import numbers
 import warnings
@@ -39,6 +40,11 @@ class ExtrapolationWarning(MulticircleWarning):
 
 def warn(message: str, category: type[Warning] = MulticircleWarning) -> None:
     warnings.warn(message, category, stacklevel=3)
+
+
+def report_step(message: str, *values: object) -> None:
+    """Log what a long run is doing before any tile is finished. The command shows it."""
+    logging.getLogger("multicircle.progress").info(message, *values)
 
 
 @contextmanager

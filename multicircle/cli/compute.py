@@ -12,7 +12,7 @@ from typer import Argument, Option
 import multicircle as mc
 
 from . import options as o
-from .console import progress_bar, size_on_disk
+from .console import progress_bar, size_on_disk, steps_shown
 from .options import option
 
 if TYPE_CHECKING:
@@ -168,7 +168,8 @@ def hazard(
     }
     given = {key: value for key, value in options.items() if value is not None}
     is_job = sources.suffix.lower() == ".ini"
-    run.write(mc.hazard(**mc.read_job(sources, **given)) if is_job else mc.hazard(sources, **given))
+    with steps_shown(quiet=quiet):
+        run.write(mc.hazard(**mc.read_job(sources, **given)) if is_job else mc.hazard(sources, **given))
 
 
 def _sigmas(text: str | None) -> float | None:

@@ -1,5 +1,6 @@
 """What the user sees. Results go to standard output; progress, warnings and errors to standard error."""
 
+import logging
 import re
 import sys
 import time
@@ -7,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-_QUIET_SECONDS = 10.0
+_QUIET_SECONDS, _STEP_SECONDS = 10.0, 2.0  # between lines in a log, and on a terminal
 _FLAGS = {"imts": "--imt", "at": "--at LON,LAT"}
 
 
@@ -63,3 +64,29 @@ def progress_bar(what: str, *, quiet: bool) -> Iterator[Callable[[int, int], Non
                 say(f"{what}: {done / total:.0%} of {total:,} sites")
 
         yield report
+
+
+class _Steps(logging.Handler):
+    """Says what the library is doing, once it has been silent for a while."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._last = time.monotonic()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if time.monotonic() - self._last > (_STEP_SECONDS if sys.stderr.isatty() else _QUIET_SECONDS):
+            self._last = time.monotonic()
+            say(record.getMessage())
+
+
+@contextmanager
+def steps_shown(*, quiet: bool) -> Iterator[None]:
+    logger, handler = logging.getLogger("multicircle.progress"), _Steps()
+    level = logger.level
+    logger.setLevel(level if quiet else logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)

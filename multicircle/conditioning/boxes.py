@@ -38,8 +38,8 @@ from .kriging import Misfit, RecordingIndices, km_between
 
 _TOP = 8.0  # degrees on a side of the largest boxes
 _DEPTH = 10  # halvings, to under 1 km
-_FEW_STATIONS = 8  # near a box that is not split: each costs a field at every site, and each split some Python
-_FEW_SITES = 64  # in a box that is too small to pay for itself
+_FEW_STATIONS = 16  # near a box that is not split: each costs a field at every site, and each split some Python
+_FEW_SITES = 400  # in a box that is too small to pay for itself
 _NEAR = 2.4  # half-sides from a box's middle: the cusp of a station further away spoils no more than 1e-4
 _CACHE_BYTES = 80e6
 _CHEBYSHEV = np.cos(np.pi * (np.arange(SIDE) + 0.5) / SIDE)
@@ -58,7 +58,10 @@ class MeasureGroup(NamedTuple):
 
     rows: np.ndarray
     stations: np.ndarray
-    amplitudes: np.ndarray  # (measures, recordings, ranges)
+    recorded: np.ndarray  # the measure of each recording, rising
+    phi: np.ndarray  # by recording
+    by_range: np.ndarray  # (measures, recorded measures, ranges)
+    amplitudes: np.ndarray  # (measures, recordings, ranges): those, times phi
     shared: np.ndarray  # (measures, SHARED, recordings)
     precision: np.ndarray  # Q
     weights: np.ndarray  # w
@@ -73,6 +76,9 @@ class MeasureGroup(NamedTuple):
         return cls(
             rows=np.array(list(imts)),
             stations=recordings.stations,
+            recorded=recordings.measures,
+            phi=misfit.phi[recordings].astype(np.float32),
+            by_range=table.by_range.astype(np.float32),
             amplitudes=(table.by_range[:, recordings.measures] * misfit.phi[recordings][:, None]).astype(np.float32),
             shared=table.rho[:, None, recordings.measures] * misfit.shared(recordings),
             precision=precision.astype(np.float32),
@@ -186,8 +192,8 @@ class BoxTree:
             parents, near_parent = self._globe, np.arange(station_count)
         is_near = np.zeros(station_count, bool)
         is_near[self._near(box)] = True
-        node_decays = np.empty((station_count, NODES, RANGES.size), np.float32)
-        node_decays[near_parent] = decays(km_between(self._places[:, near_parent], box.vectors(_EAST, _NORTH)))
+        node_decays = np.empty((RANGES.size, NODES, station_count), np.float32)
+        node_decays[..., near_parent] = decays(km_between(box.vectors(_EAST, _NORTH), self._places[:, near_parent]))
         transfer = _transfer(box)
         return [
             _hand_down(group, parent, transfer, is_near, node_decays) for group, parent in zip(self._groups, parents)
@@ -209,7 +215,7 @@ class BoxTree:
             amplitudes=single(group.amplitudes[:, sums.near]),
             decay=single(3 / RANGES),
             weights=single(group.weights[sums.near]),
-            precision=single(group.precision[np.ix_(sums.near, sums.near)]),
+            precision=single(group.precision[sums.near[:, None], sums.near]),
             near_with_shared=single(sums.bq[:, NODES:]),
             shared_weights=single(sums.bw[:, NODES:]),
             shared_precision=single(sums.bqb[:, NODES:, NODES:]),
@@ -237,20 +243,39 @@ def _sums_of_the_globe(group: MeasureGroup) -> _BasisSums:
 def _hand_down(
     group: MeasureGroup, parent: _BasisSums, transfer: np.ndarray, is_near: np.ndarray, node_decays: np.ndarray
 ) -> _BasisSums:
-    """A box's sums from its parent's. `transfer` is T, and `is_near` and `node_decays` have a row per station."""
+    """A box's sums from its parent's. `transfer` is T, and the last axis of the other two is by station."""
     stays_near = is_near[group.stations[parent.near]]
     newly_far = parent.near[~stays_near]
     added = np.zeros((group.rows.size, NODES + SHARED, newly_far.size), np.float32)  # A, in its columns that are not 0
-    added[:, :NODES] = np.einsum("mjr,jnr->mnj", group.amplitudes[:, newly_far], node_decays[group.stations[newly_far]])
+    far_decays = node_decays.take(group.stations[newly_far], axis=2)
+    added[:, :NODES] = np.einsum("mrj,rnj->mnj", group.amplitudes[:, newly_far].swapaxes(1, 2).copy(), far_decays)
 
     bw = parent.bw @ transfer.T + np.einsum("mbj,j->mb", added, group.weights[newly_far])
     transferred_bq = _times_transposed(parent.bq.swapaxes(1, 2), transfer).swapaxes(1, 2)
-    bq = transferred_bq + _times_transposed(added, group.precision[np.ix_(parent.near, newly_far)])
+    bq = transferred_bq.copy()
+    bq[:, :NODES] += _added_times_precision(group, added[:, :NODES], far_decays, newly_far, parent.near)
     bqb = transfer @ parent.bqb @ transfer.T
-    for measure in range(group.rows.size):
-        new, old = bq[measure][:, ~stays_near], transferred_bq[measure][:, ~stays_near]
-        bqb[measure] += _times_transposed(new, added[measure]) + _times_transposed(added[measure], old)
-    return _BasisSums(parent.near[stays_near], bw, bq[:, :, stays_near], bqb)
+    # The sum of the last two terms is symmetric, so it is the symmetric part of (new B Q + T B Q) A'.
+    both = (bq + transferred_bq).compress(~stays_near, axis=2)
+    halves = np.array([_times_transposed(*each) for each in zip(both, added)]) / 2
+    return _BasisSums(
+        parent.near[stays_near], bw, bq.compress(stays_near, axis=2), bqb + halves + halves.swapaxes(1, 2)
+    )
+
+
+def _added_times_precision(
+    group: MeasureGroup, added: np.ndarray, far_decays: np.ndarray, far: np.ndarray, near: np.ndarray
+) -> np.ndarray:
+    """A Q. Many measures are all mixtures of the same few decays, so then those are multiplied, and mixed after."""
+    precision = group.precision.take(near, axis=0).take(far, axis=1)
+    if group.rows.size <= RANGES.size + 1:
+        return _times_transposed(added, precision)
+    out, recorded = np.zeros((group.rows.size, NODES, near.size), np.float32), group.recorded[far]
+    for measure in np.unique(recorded):
+        run = slice(*np.searchsorted(recorded, [measure, measure + 1]))
+        by_range = _times_transposed(far_decays[..., run] * group.phi[far[run]], precision[:, run])
+        out += np.einsum("mr,rnj->mnj", group.by_range[:, measure], by_range)
+    return out
 
 
 def _times_transposed(left: np.ndarray, right: np.ndarray) -> np.ndarray:

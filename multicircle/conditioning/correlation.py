@@ -98,5 +98,5 @@ def named_correlation(name: str) -> Correlation:
 
 
 def decays(km: np.ndarray) -> np.ndarray:
-    """The decays exp(-3h / range) of the correlation's parts, along a new last axis."""
-    return np.exp(-3 * km[..., None] / RANGES)
+    """The decays exp(-3h / range) of the correlation's parts, in float32 along a new first axis."""
+    return np.exp(np.multiply.outer(-3 / RANGES, km, dtype=np.float32))

@@ -7,8 +7,10 @@ covariance and k that between a site and each recording:
     sigma^2 = scale x (the site's own variance - k' K^-1 k)
 """
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,12 +18,13 @@ from scipy.linalg import lapack
 
 from ..errors import InputError
 from ..kernels.sphere import EARTH_RADIUS
-from .correlation import RANGES, Correlation, period_of
+from .correlation import RANGES, Correlation, decays, period_of
 from .stations import Stations
 
 # A recording is an outlier only if it is beyond both. Tighter rules made held-out errors worse.
 OUTLIER_SIGMAS, OUTLIER_FACTOR = 4.0, 10.0
 _ROWS = 500  # of a covariance matrix at a time, which keeps the temporaries small
+_KEPT_BYTES = 20e6
 # Interpolating the tables can leave K a little short of positive definite. These shares of phi^2 are tried in turn.
 _NUGGETS = (0.0, 0.01, 0.05)
 
@@ -59,36 +62,56 @@ class Misfit:
         """The terms that do not fade with distance, shape (3, recordings): tau, and the two slopes."""
         return np.vstack([self.tau[recordings], self.slopes[:, recordings.stations]])
 
+    @cached_property
+    def _decays(self) -> np.ndarray:
+        """exp(-3h / range) between all stations, shape (ranges, stations, stations). Every measure shares them."""
+        vectors = self.stations.vectors
+        out = np.empty((RANGES.size, vectors.shape[1], vectors.shape[1]), np.float32)
+        for start in range(0, vectors.shape[1], _ROWS):
+            out[:, start : start + _ROWS] = decays(km_between(vectors[:, start : start + _ROWS], vectors))
+        return out
+
     def covariance(self, recordings: RecordingIndices) -> np.ndarray:
-        """The covariance K of some recordings."""
+        """The covariance K of some recordings, which are in the order of their measures."""
         table = self.correlation.between(self.stations.imts, self.stations.imts)
-        vectors, phi, shared = (
-            self.stations.vectors[:, recordings.stations],
-            self.phi[recordings],
-            self.shared(recordings),
-        )
+        phi, shared = self.phi[recordings], self.shared(recordings)
+        ends = [0, *np.flatnonzero(np.diff(recordings.measures)) + 1, phi.size]
         out = np.empty((phi.size, phi.size))
-        for start in range(0, phi.size, _ROWS):
-            rows = slice(start, start + _ROWS)
-            pairs = np.ix_(recordings.measures[rows], recordings.measures)
-            km = km_between(vectors[:, rows], vectors)
-            within = table.same_station[pairs] * np.equal.outer(recordings.stations[rows], recordings.stations)
-            for part, reach in enumerate(RANGES):
-                within += table.by_range[..., part][pairs] * np.exp(-3 / reach * km)
-            out[rows] = table.rho[pairs] * (shared[:, rows].T @ shared) + np.outer(phi[rows], phi) * within
+        for rows, columns in itertools.combinations_with_replacement(
+            [slice(*each) for each in itertools.pairwise(ends)], 2
+        ):
+            pair = recordings.measures[rows.start], recordings.measures[columns.start]
+            first, second = recordings.stations[rows], recordings.stations[columns]
+            within = np.einsum("r,rij->ij", table.by_range[pair].astype(np.float32), self._decays)
+            within[np.diag_indices_from(within)] += table.same_station[pair]
+            block = table.rho[pair] * (shared[:, rows].T @ shared[:, columns])
+            block += within[first][:, second] * np.outer(phi[rows], phi[columns])
+            out[rows, columns], out[columns, rows] = block, block.T
         out[np.diag_indices_from(out)] += self.stations.variances[recordings]
         return out
 
-    def precision(self, recordings: RecordingIndices) -> np.ndarray:
-        """The inverse K^-1 of some recordings' covariance."""
+    @cached_property
+    def _kept(self) -> dict[bytes, np.ndarray]:
+        return {}
+
+    def precision(self, recordings: RecordingIndices, *, keep: bool = False) -> np.ndarray:
+        """The inverse K^-1 of some recordings' covariance. With `keep`, the next call for the same gets it free."""
+        key = np.array(recordings).tobytes()
+        found = self._kept.pop(key) if key in self._kept else self._inverse(recordings)
+        if keep and found.nbytes < _KEPT_BYTES:
+            self._kept[key] = found
+        return found
+
+    def _inverse(self, recordings: RecordingIndices) -> np.ndarray:
         for nugget in _NUGGETS:
             matrix = self.covariance(recordings)
             matrix[np.diag_indices_from(matrix)] += nugget * self.phi[recordings] ** 2
             factor, failed = lapack.dpotrf(matrix.T, overwrite_a=True)
             if not failed:
                 upper = lapack.dpotri(factor, overwrite_c=True)[0]
-                upper += np.triu(upper, 1).T
-                return upper.T
+                whole = upper + upper.T
+                whole[np.diag_indices_from(whole)] /= 2
+                return whole
         raise InputError("the recordings' periods are too close together to be told apart; keep fewer of them")
 
     def informing(self, imt: str, usable: np.ndarray) -> RecordingIndices:
@@ -122,7 +145,7 @@ def screen(misfit: Misfit, usable: np.ndarray) -> Iterator[Screened]:
         recordings = RecordingIndices.of_measure(row, usable)
         errors, sigmas = np.full((2, usable.shape[1]), np.nan)
         outliers = np.zeros(usable.shape[1], bool)
-        precision = misfit.precision(recordings) if recordings.stations.size else np.empty((0, 0))
+        precision = misfit.precision(recordings, keep=True) if recordings.stations.size else np.empty((0, 0))
         while True:
             weights, diagonal = precision @ misfit.residuals[recordings], np.diag(precision)
             error, sigma = weights / diagonal, diagonal**-0.5

@@ -6,6 +6,7 @@ import sys
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
+from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 CACHE_BYTES = 150e6
@@ -28,14 +29,25 @@ class Cache:
         self._lock = threading.Lock()
         self._bytes = 0
 
+    @cached_property
+    def companion(self) -> "Cache":
+        """A second cache, for what takes so long to make that the rest must not push it out."""
+        return Cache(self._limit)
+
     def __reduce__(self) -> tuple[type, tuple[float]]:
         return Cache, (self._limit,)
 
-    def get(self, key: Hashable, make: Callable[[], _Value]) -> _Value:
+    def peek(self, key: Hashable) -> Any:
+        """The value of a key, or None if it is not kept."""
         with self._lock:
-            if key in self._entries:
-                self._entries.move_to_end(key)
-                return self._entries[key].value
+            if key not in self._entries:
+                return None
+            self._entries.move_to_end(key)
+            return self._entries[key].value
+
+    def get(self, key: Hashable, make: Callable[[], _Value]) -> _Value:
+        if (value := self.peek(key)) is not None:
+            return value
         value = make()  # outside the lock: two threads may both make it, and neither waits
         entry = _Entry(value, _size(value, set()))
         with self._lock:
@@ -56,7 +68,9 @@ def hand_back_memory() -> None:
 
 
 def _size(value: object, counted: set[int]) -> int:
-    """What occurs twice counts once."""
+    """The bytes of a value, roughly. What occurs twice counts once."""
+    if isinstance(value, str | float | int):
+        return 0
     if id(value) in counted:
         return 0
     counted.add(id(value))

@@ -33,6 +33,8 @@ ROCK = 760.0
 _NOT_VS30 = r"elev|altitude|topo|bathy|\bdem\b|height|depth|population|高程"
 Vs30Source = float | xr.DataArray | Raster | Sites | None
 
+_FEW_VS30 = 10
+
 
 class SiteParameters:
     """Settles each site's Vs30 and other parameters. Each by itself takes the first of these that has a value:
@@ -105,6 +107,17 @@ class SiteParameters:
     def uniform_vs30(self) -> float | None:
         """The Vs30 of every site, if one number was given for all."""
         return None if self._listed else self._everywhere
+
+    @property
+    def few_vs30(self) -> list[float]:
+        """All the values of Vs30 that a grid can have, rising, if they are known and few, as with site classes."""
+        if self._listed or isinstance(self._source, Raster):
+            return []
+        if self._everywhere:
+            return [self._everywhere]
+        of_rows = (each.rows.vs30 for each in self._models if each.rows.vs30 is not None)
+        values = np.unique(np.concatenate([[self._fill or np.nan], *of_rows]).astype(np.float32))
+        return values[~np.isnan(values)].tolist() if values.size <= _FEW_VS30 else []
 
     @property
     def has_map(self) -> bool:

@@ -175,10 +175,13 @@ def parse_xml(text: str) -> Element:
         raise InputError(f"the XML is broken: {error}") from None
 
 
+_NUMBER = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*")
+
+
 def to_number(name: str, text: str | None) -> float:
     """A number written as text in XML or a fault file."""
     if text is None:
         raise InputError(f"{name} is missing")
-    if not re.fullmatch(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*", text):
+    if not _NUMBER.fullmatch(text):
         raise InputError(f"{name} must be a number, not {text.strip()!r:.40}")
     return float(text)

@@ -11,7 +11,7 @@ import numpy as np
 
 from .jit import inline, light_kernel
 from .sphere import EARTH_RADIUS, triple
-from .vecmath import TWO, ZERO, chord_to_arc, exp, f32, larger
+from .vecmath import TWO, ZERO, Real, chord_to_arc, exp, f32, larger
 
 SIDE = 6
 NODES = SIDE * SIDE
@@ -53,15 +53,24 @@ class TileSites(NamedTuple):
 
 
 @inline
+def _six(values: np.ndarray, start: int) -> tuple[Real, ...]:
+    return triple(values, start) + triple(values, start + 3)
+
+
+@inline
+def _horner(c: tuple[Real, ...], x: Real) -> Real:
+    return c[0] + x * (c[1] + x * (c[2] + x * (c[3] + x * (c[4] + x * c[5]))))
+
+
+@inline
 def _fill_smooth(coefficients: np.ndarray, east: np.ndarray, north: np.ndarray, out: np.ndarray) -> None:
     """Evaluate a box's polynomials at its sites, by Horner's rule both ways."""
+    a, b, c = _six(coefficients, 0), _six(coefficients, SIDE), _six(coefficients, 2 * SIDE)
+    d, e, f = _six(coefficients, 3 * SIDE), _six(coefficients, 4 * SIDE), _six(coefficients, 5 * SIDE)
     for i in range(east.size):
-        out[i] = ZERO
-    for start in range(NODES - SIDE, -1, -SIDE):
-        (a, b, c), (d, e, f) = triple(coefficients, start), triple(coefficients, start + 3)
-        for i in range(east.size):
-            x = east[i]
-            out[i] = out[i] * north[i] + a + x * (b + x * (c + x * (d + x * (e + x * f))))
+        x = east[i]
+        by_north = _horner(a, x), _horner(b, x), _horner(c, x), _horner(d, x), _horner(e, x), _horner(f, x)
+        out[i] = _horner(by_north, north[i])
 
 
 @inline
@@ -94,7 +103,12 @@ def _add_near(terms: BoxTerms, m: int, decays: np.ndarray, size: int, near: np.n
         _add(terms.weights[j], c, size, fields[MEAN])
         for k in range(SHARED):
             _add(terms.near_with_shared[m, k, j], c, size, fields[WITH_SHARED + k])
-        for earlier in range(j):
+        for k in range(0, j - 3, 4):  # four at a time, or loads and stores would set the pace
+            q, p, r, s, t = terms.precision[j], near[k], near[k + 1], near[k + 2], near[k + 3]
+            qp, qr, qs, qt = q[k], q[k + 1], q[k + 2], q[k + 3]
+            for i in range(size):
+                partner[i] += qp * p[i] + qr * r[i] + qs * s[i] + qt * t[i]
+        for earlier in range(j - j % 4, j):
             _add(terms.precision[j, earlier], near[earlier], size, partner)
         own = terms.precision[j, j]
         for i in range(size):

@@ -20,7 +20,7 @@ _njit: Any = partial(numba.njit, nogil=True, error_model="numpy", fastmath={"con
 RUN = 512
 """Sites per inner loop: a few float32 scratch rows of this length stay in the first-level cache."""
 
-Compiled = Callable[..., Any]
+Compiled = Any
 
 
 def inline(function: Callable[..., Any]) -> Compiled:

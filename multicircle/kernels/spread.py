@@ -55,7 +55,8 @@ class RuptureArrays(NamedTuple):
     """Every shape at the origin of every frame. Shape s has pieces[first[s] : first[s + 1]]."""
 
     frames: np.ndarray
-    rates: np.ndarray  # (frames, shapes)
+    rates: np.ndarray  # (frames or 1, shapes)
+    weights: np.ndarray  # by frame
     pieces: np.ndarray  # to which the tables' distance is measured
     first: np.ndarray
     cut_pieces: np.ndarray  # to which the maximum distance is measured; empty if they are the same
@@ -116,7 +117,7 @@ class Scratch(NamedTuple):
 
 
 @inline
-def _is_unwanted(shares: np.ndarray) -> bool:
+def is_unwanted(shares: np.ndarray) -> bool:
     total = ZERO
     for share in shares:
         total += share
@@ -124,7 +125,7 @@ def _is_unwanted(shares: np.ndarray) -> bool:
 
 
 @inline
-def _node(distance: Real, nodes: Nodes) -> tuple[Real, Real]:
+def node_of(distance: Real, nodes: Nodes) -> tuple[Real, Real]:
     """The first of the four nodes round a distance, and how many steps beyond it the distance lies."""
     root = np.sqrt(np.sqrt(clip(distance, nodes.first, nodes.last) + nodes.offset))
     steps = (root - np.sqrt(np.sqrt(nodes.first + nodes.offset))) * nodes.per_step
@@ -146,7 +147,7 @@ def _deposit(
     rows, width, in_reach = to.rows, i32(to.histograms.shape[1]), i32(0)
     for i in range(squares.size):
         distance = np.sqrt(squares[i])
-        node, fraction[i] = _node(distance, nodes)
+        node, fraction[i] = node_of(distance, nodes)
         place[i] = i32(rows[i] * width) + i32(base) + node
         amount[i] = rate if distance <= limit else ZERO
         in_reach = i32(in_reach + i32(distance <= limit))
@@ -261,8 +262,8 @@ def _spread_block(
         _flatten(frame, probes, used_probes, scratch.probe_x, scratch.probe_y)
         sites_are_flat = False
         for shape in range(ruptures.limits.size):
-            rate = ruptures.rates[f, shape]
-            if rate == 0 or _is_unwanted(tables.shares[shape]):
+            rate = ruptures.weights[f] * ruptures.rates[f if len(ruptures.rates) > 1 else 0, shape]
+            if rate == 0 or is_unwanted(tables.shares[shape]):
                 continue
             way, reach = _triage(ruptures, shape, block, nodes, scratch)
             if way == _OUT_OF_REACH:
@@ -308,7 +309,7 @@ def spread_pairs(
     """Spread rupture-site pairs that are measured already. `starts` says where their histograms are in `out`."""
     for i in range(distances.size):
         if rates[i] > 0:
-            node, fraction = _node(distances[i], nodes)
+            node, fraction = node_of(distances[i], nodes)
             for table in range(shares.shape[1]):
                 if shares[shapes[i], table] > 0:
                     add_cubic(

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ..errors import ExtrapolationWarning, InputError, located, warn
+from ..errors import ExtrapolationWarning, InputError, located, report_step, warn
 from ..grids import cube
 from ..grids.cache import Cache
 from ..grids.caveats import model_range, warn_of_no_site_term, warn_of_setting
@@ -20,6 +20,7 @@ from ..grids.site_parameters import SiteParameters
 from ..grids.sites import Grid, Sites
 from ..kernels.sphere import EARTH_RADIUS
 from ..models.base import Model
+from ..models.external.sweeps import FLAGS
 from ..sources.catalogue import Catalogue
 from ..sources.model import AreaSource, PointSource, SourceModel
 from ..sources.parts import Part
@@ -27,7 +28,7 @@ from .bands import DistanceBand
 from .disaggregation import Disaggregation
 from .lattice.layers import Lattice, steps_for
 from .model_groups import ModelGroup, model_groups
-from .near_field import neighbourhood, sources_by_band
+from .near_field import integrated_zones, neighbourhood, sources_by_band
 from .quantiles import MOST_PATHS, Quantiles
 from .settings import Region, Settings, joined
 from .tiles import Circles, Job
@@ -35,6 +36,7 @@ from .tiles import Circles, Job
 _MAX_OUTLINE_POINTS = 20_000
 # The cells of a lattice that straddle two tiles are computed twice, so its tiles are as large as these allow.
 _LATTICE_TILE, _TILE_BYTES, _FEWEST_TILES = 512, 28e6, 4
+_NODES_OF_VS30 = 40  # about, between the softest and the hardest ground of a map
 _WIDEST_CURVES = 500  # levels in all: longer curves, at every node of Vs30, cost a lattice more than it saves
 
 
@@ -55,10 +57,11 @@ def hazard_cube(
     cache, groups, ruptures, misfits = Cache(), [], 0.0, []
     for region in regions:
         _check_magnitude_types(region)
+        report_step("laying out %d sources", len(region.sources))
         with located(f"region {region.name!r}") if len(regions) > 1 else nullcontext():
-            catalogues = _catalogues(region, settings, sites)
+            catalogues = _catalogues(region, settings, sites, ground)
             of_region = _groups(region, catalogues, settings, cache)
-        whole = [catalogue for band, catalogue in catalogues.items() if not band.outer]  # each source once
+        whole = [catalogue for band, catalogue in catalogues if not band.outer]  # each source once
         ruptures += sum(catalogue.count for catalogue in whole)
         _warn_of_magnitudes(of_region)
         misfits += _misfits(region, [part for catalogue in whole for part in catalogue.parts])
@@ -78,7 +81,7 @@ def hazard_cube(
             sources,
             by_region,
             settings,
-            lambda each: _groups(each, _catalogues(each, settings, sites), settings, cache),
+            lambda each: _groups(each, _catalogues(each, settings, sites, ground), settings, cache),
         )
     fields, axes = _variables(settings, curves, disaggregation)
     read = {name for group in groups for name in group.site_parameters}
@@ -89,11 +92,17 @@ def hazard_cube(
     # A narrow truncation sends most ruptures to the direct sum, which a lattice would repeat for each node of Vs30.
     is_costly = settings.columns.count > _WIDEST_CURVES or settings.sharpness > 1
     is_too_wide = ground.uniform_vs30 is None and ((curves and is_costly) or not all(each.is_smooth for each in models))
-    if spacing and not is_too_wide and not read & ground.varying_parameters and (steps := steps_for(spacing, groups)):
+    if (
+        spacing
+        and not is_too_wide
+        and read & ground.varying_parameters <= set(FLAGS)
+        and (steps := steps_for(spacing, groups))
+    ):
         used = [source for region in regions for source in region.sources]
-        lattice = Lattice(groups, used, steps, ground.uniform_vs30, curves=curves)
+        lattice = Lattice(groups, used, steps, ground.few_vs30, sorted(read & ground.varying_parameters), curves=curves)
     is_fast = lattice or any(group.has_tables for group in groups)
     attrs |= {"ruptures": round(ruptures), "method": "fast" if is_fast else "direct sum"}
+    attrs |= {"zones": "integrated" if any(group.catalogue.whole_zones for group in groups) else None}
     attrs |= {"interpolation": "adaptive lattice" if lattice else None}
     if quantiles:
         attrs["quantile_paths"] = f"a sample of {MOST_PATHS}" if quantiles.is_sample else f"all {quantiles.count}"
@@ -105,22 +114,28 @@ def hazard_cube(
 
 
 def _groups(
-    region: Region, catalogues: dict[DistanceBand, Catalogue], settings: Settings, cache: Cache
+    region: Region, catalogues: list[tuple[DistanceBand, Catalogue]], settings: Settings, cache: Cache
 ) -> list[ModelGroup]:
-    every = (group for band, each in catalogues.items() for group in model_groups(region, each, band, settings, cache))
+    every = (group for band, each in catalogues for group in model_groups(region, each, band, settings, cache))
     return [group for group in every if group.earthquakes]
 
 
-def _catalogues(region: Region, settings: Settings, sites: Grid | Sites) -> dict[DistanceBand, Catalogue]:
+def _catalogues(
+    region: Region, settings: Settings, sites: Grid | Sites, ground: SiteParameters
+) -> list[tuple[DistanceBand, Catalogue]]:
     """A region's catalogues of ruptures, by the band of distance that they serve. None of them is empty."""
     for model in (each.model for each in region.models):
         if not model.has_sigma:
             raise InputError(f"{model.name} has no sigma, so it cannot be used for hazard")
-    found = {}
-    for band, sources in sources_by_band(region, settings, sites).items():
+    has_site_term = any(each.model.vs30_range for each in region.models)
+    grounds = (len(ground.few_vs30) or _NODES_OF_VS30) if has_site_term else 1
+    zones = integrated_zones(region, settings, sites, grounds) if ground.varying_parameters <= set(FLAGS) else []
+    found, taken = [(DistanceBand(), Catalogue(zones, settings.steps, whole_zones=True))], set(map(id, zones))
+    others = region._replace(sources=[source for source in region.sources if id(source) not in taken])
+    for band, sources in sources_by_band(others, settings, sites).items():
         wanted = partial(neighbourhood(sites).reaches, km=band.end) if band.outer else None
-        found[band] = Catalogue(sources, settings.steps, wanted)
-    return {band: catalogue for band, catalogue in found.items() if catalogue.parts}
+        found.append((band, Catalogue(sources, settings.steps, wanted)))
+    return [(band, catalogue) for band, catalogue in found if catalogue.parts]
 
 
 def _tile_side(job: Job, sites: Grid | Sites) -> int:
@@ -129,13 +144,13 @@ def _tile_side(job: Job, sites: Grid | Sites) -> int:
         values = job.settings.columns.count if job.curves else job.settings.return_periods.size * len(job.settings.imts)
         values *= 1 + 2 * job.settings.quantiles.size
         most = min(_LATTICE_TILE, math.sqrt(_TILE_BYTES / 4 / values))
-        return max(16, int(min(most, max(128, math.sqrt(math.prod(sites.shape) / _FEWEST_TILES)))))
+        return max(16, int(min(most, max(64, math.sqrt(math.prod(sites.shape) / _FEWEST_TILES)))))
     is_direct = not any(group.has_tables for group in job.groups)
     if job.disaggregation or (is_direct and isinstance(sites, Sites)):
         return 3
     if is_direct:
         return 16
-    return 64 if job.curves else 128
+    return int(np.clip(math.sqrt(math.prod(sites.shape) / _FEWEST_TILES), 64, 64 if job.curves else 128))
 
 
 def _variables(

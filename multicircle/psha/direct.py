@@ -59,7 +59,7 @@ def pairs_in_reach(
         if quakes is not None and quake not in quakes:
             continue
         shapes = np.flatnonzero(ruptures.quake_of_shape == index)
-        frame, shape = np.nonzero(ruptures.rates[:, shapes])
+        frame, shape = np.nonzero(ruptures.every_rate[:, shapes])
         frames_and_shapes = np.column_stack([frame, shapes[shape]])
         for start in range(0, len(frames_and_shapes), size):
             found = _measure(group, ruptures, quake, frames_and_shapes[start : start + size], sites)
@@ -92,7 +92,7 @@ def _measure(
     if group.settings.min_distance:
         geometry = _at_least(np.float32(group.settings.min_distance), geometry)
     geometry |= {name: values[shapes][row] for name, values in ruptures.shapes.parameters.items()}
-    rates = ruptures.rates[frames, shapes][row]
+    rates = (ruptures.every_rate[frames, shapes] * ruptures.weights[frames])[row]
     return Pairs(quake, geometry, rates, site.astype(np.uint32), frames[row], shapes[row]) if within.size else None
 
 

@@ -113,7 +113,7 @@ class Disaggregation:
         )
         ln_maps = np.log(np.where(maps > 0, maps, np.float32(np.inf)))
         for group, ruptures in in_reach:
-            sources = np.array([self.sources[name] for name in ruptures.source_ids])
+            sources = np.array([self.sources[name] for name in ruptures.source_ids])[ruptures.sources]
             for pairs in direct.pairs_in_reach(group, ruptures, sites):
                 self._add(group, ruptures, pairs, sources[pairs.frames], ground, ln_maps, sums)
 

@@ -3,7 +3,8 @@
 import copy
 from collections import defaultdict
 from collections.abc import Hashable
-from functools import partial
+from dataclasses import replace
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ from .bands import DistanceBand
 from .settings import Region, Settings, Weighted
 
 _FEW_RUPTURES = 300  # so few cost nothing to sum directly
+_MANY_PLACES = 10  # of the ruptures of one magnitude: fewer are summed more quickly than finer tables are made
+_FINER = 8  # times the nodes for sharp magnitudes, which are trusted to leave a quarter of the error
 LEAST_RATE = 1e-5
 """The annual rate above which the fast method's bound holds."""
 _SIGMAS_PER_MAGNITUDE = 1.5
@@ -37,13 +40,20 @@ class Ruptures(NamedTuple):
 
     frames: np.ndarray
     shapes: Shapes
-    rates: np.ndarray  # (frames, shapes)
+    rates: np.ndarray  # (frames or 1, shapes)
+    weights: np.ndarray  # (frames,): what each frame's rates are multiplied by
     limits: np.ndarray  # each shape's maximum distance
     quakes: list[QuakeClass]
     quake_of_shape: np.ndarray
-    source_ids: np.ndarray  # by frame
+    source_ids: list[str]
+    sources: np.ndarray  # by frame, among those ids
     occurrences: Occurrences | None
-    method: str  # "table" for the fast method, "wall" for its treatment of a hanging wall, or "direct"
+    method: str  # "table", "fine" for finer tables, "wall" for tables with a hanging wall, or "direct"
+
+    @property
+    def every_rate(self) -> np.ndarray:
+        """A view of `rates` in the shape (frames, shapes)."""
+        return np.broadcast_to(self.rates, (len(self.frames), self.limits.size))
 
 
 def model_groups(
@@ -58,7 +68,22 @@ def model_groups(
             keys = tuple(tuple(key.name if key.nodes else key for key in model.keys(each)) for each in (4, 9))
             ends = model.least_distance, round(min(model.last_distance, 1e9), -1)
             alike[model.metric.fields, keys, wall_model, ends, model.is_smooth].append(weighted)
-    return [ModelGroup(region, catalogue, band, settings, cache, models) for models in alike.values()]
+    groups = [ModelGroup(region, catalogue, band, settings, cache, models) for models in alike.values()]
+    if settings.cut_on:  # then they all measure Rrup, so little is lost by building their ruptures together
+        view = _view_of([model for group in groups for model in group.models], settings)
+        for group in groups:
+            group.siblings, group.built_view = groups, view
+    return groups
+
+
+def _view_of(models: list[Model], settings: Settings) -> View:
+    fields = [*(name for model in models for name in model.metric.fields), *filter(None, [settings.cut_on])]
+    return View(
+        distances=tuple(name for name in dict.fromkeys(fields) if name not in SEGMENT_DISTANCES.values()),
+        parameters=tuple(name for name in RUPTURE_PARAMETERS if any(name in model.parameters for model in models)),
+        mechanism=partial(_mechanisms, models),
+        curved=settings.steps.of_job,
+    )
 
 
 class ModelGroup:
@@ -75,7 +100,7 @@ class ModelGroup:
     ) -> None:
         self.catalogue, self.settings, self.cache = catalogue, settings, cache
         self.max_distance, self.band = region.max_distance, band
-        self.name = region.name, *(member.model.name for member in weighted), id(self)
+        self.name: tuple[object, ...] = region.name, *(member.model.name for member in weighted), id(self)
         self.members, self.models = weighted, [member.model for member in weighted]
         self.levels = [settings.levels(member) for member in weighted]
 
@@ -88,18 +113,15 @@ class ModelGroup:
         )
         parameters = {name for model in self.models for name in model.parameters}
         self.site_parameters = tuple(name for name in SITE_PARAMETERS if name in parameters)
-        measured = [name for name in (*first.metric.fields, self.cut_on) if name not in SEGMENT_DISTANCES.values()]
-        self._view = View(
-            distances=tuple(dict.fromkeys(measured)),
-            parameters=tuple(name for name in RUPTURE_PARAMETERS if name in parameters),
-            mechanism=partial(_mechanisms, self.models),
-            curved=settings.steps.of_job,
-        )
-
+        self._view = self.built_view = _view_of(self.models, settings)
+        self._keys: dict[tuple[float, int], tuple[Key, ...]] = {}
+        self.siblings = [self]
+        """The groups whose ruptures are built with this one's, in `built_view`."""
         magnitudes_and_rakes = sorted(frozenset().union(*(part.quakes for part in catalogue.parts)))
+        self._quakes = {each: QuakeClass(each[0], self._view.mechanism(each[1])) for each in magnitudes_and_rakes}
         self.earthquakes = {
-            self._quake(magnitude, rake): Earthquake(magnitude, rake, ms=magnitude)
-            for magnitude, rake in magnitudes_and_rakes
+            quake: Earthquake(magnitude, rake, ms=magnitude)
+            for (magnitude, rake), quake in self._quakes.items()
             if self.max_distance.at(np.array(magnitude)) >= 0
         }
         self.spectra = {
@@ -121,13 +143,15 @@ class ModelGroup:
         offset = min(model.distance_offset for model in self.models)
         self.nodes = Nodes(*np.array([first_node, last_node, offset, refinement / settings.node_step], np.float32))
 
-    def keys(self, magnitude: float) -> list[Key]:
+    def keys(self, magnitude: float) -> tuple[Key, ...]:
         """The rupture parameters for which tables are made. Uneven nodes are those of all the models together."""
-        finer, found = self.settings.tail_sharpness, []
-        for alike in zip(*(model.keys(magnitude) for model in self.models)):
-            nodes = self.cache.get(("nodes", alike), partial(_joined_nodes, alike, finer))
-            found.append(alike[0]._replace(step=alike[0].step / finer, nodes=nodes))
-        return found
+        finer = self.settings.tail_sharpness
+        if (magnitude, finer) not in self._keys:
+            self._keys[magnitude, finer] = tuple(
+                alike[0]._replace(step=alike[0].step / finer, nodes=_joined_nodes(alike, finer))
+                for alike in zip(*(model.keys(magnitude) for model in self.models))
+            )
+        return self._keys[magnitude, finer]
 
     def places_of(self, member: Weighted | None) -> list[int]:
         """Where a member is among this group's, if it is. None stands for all."""
@@ -137,42 +161,56 @@ class ModelGroup:
         """A copy that gives one band of the rates, if any rupture can be in it."""
         is_within = self.band.start <= band.start and band.end <= self.band.end
         has_nodes = band.start < self.nodes.last and band.end > self.nodes.first
-        if not is_within or not has_nodes or not any(map(band.holds, self.catalogue.parts)):
+        if (
+            self.catalogue.whole_zones
+            or not is_within
+            or not has_nodes
+            or not any(map(band.holds, self.catalogue.parts))
+        ):
             return None
         narrow = copy.copy(self)
         narrow.band, narrow.nodes = band, self.nodes._replace(last=np.float32(min(self.nodes.last, band.end)))
         return narrow
 
-    def _quake(self, magnitude: float, rake: float) -> QuakeClass:
-        return QuakeClass(float(magnitude), self._view.mechanism(rake))
+    @property
+    def finer(self) -> "ModelGroup":
+        """A copy with finer nodes of distance, Vs30 and keys, for the magnitudes that are too sharp for this one's."""
+        other = copy.copy(self)
+        other.name, other.settings = (*self.name, "finer"), replace(self.settings, refinement=_FINER)
+        other.nodes = self.nodes._replace(per_step=self.nodes.per_step * np.float32(_FINER))
+        return other
 
     def parts_near(self, sites: np.ndarray) -> list[int]:
         near = self.catalogue.within(min(self.max_distance.greatest, self.band.end), sites)
         return [index for index in near if self.band.holds(self.catalogue.parts[index])]
 
-    def build(self, index: int) -> list[Ruptures]:
+    def sort_out(self, part: Part, built_sets: list[RuptureSet]) -> list[Ruptures]:
         """A part's ruptures, in sets that each take one method."""
-        part, found = self.catalogue.parts[index], []
-        for built in part.ruptures(self._view):
+        found = []
+        for built in built_sets:
+            pieces = {name: built.shapes.pieces[name] for name in self._view.distances}
             magnitudes = part.magnitudes[built.shapes.bins]
             limits = self.max_distance.at(magnitudes)
+            weights = np.ones(len(built.frames)) if built.weights is None else built.weights
             for method, takes in self._methods(part, built).items():
                 if not takes.any():
                     continue
-                rates = np.multiply(built.rates, takes & (limits >= 0), order="F")  # the quicker order for what follows
-                frames, shape_indices = np.flatnonzero(rates.any(axis=1)), np.flatnonzero(rates.any(axis=0))
-                if not frames.size:
+                rates = built.rates * (takes & (limits >= 0))
+                if not (shape_indices := np.flatnonzero(rates.any(axis=0))).size:
                     continue
+                frames = np.flatnonzero(rates.any(axis=1)) if len(rates) > 1 else slice(None)
                 pairs = magnitudes + 1j * built.shapes.rakes  # as complex numbers, which sort far faster than rows
                 distinct, quake_of_shape = np.unique(pairs[shape_indices], return_inverse=True)
                 ruptures = Ruptures(
-                    frames=built.frames.take(frames, axis=0),
-                    shapes=built.shapes.take(shape_indices),
-                    rates=np.ascontiguousarray(rates.T[shape_indices].take(frames, axis=1).T, np.float32),
+                    frames=built.frames[frames],
+                    shapes=built.shapes._replace(pieces=pieces).take(shape_indices),
+                    rates=np.ascontiguousarray(rates[frames][:, shape_indices], np.float32),
+                    weights=weights[frames].astype(np.float32),
                     limits=limits[shape_indices],
-                    quakes=[self._quake(pair.real, pair.imag) for pair in distinct],
+                    quakes=[self._quakes[pair.real, pair.imag] for pair in distinct.tolist()],
                     quake_of_shape=quake_of_shape,
-                    source_ids=np.array(part.source_ids, object)[built.sources[frames]],
+                    source_ids=part.source_ids,
+                    sources=built.sources[frames],
                     occurrences=built.occurrences,
                     method=method,
                 )
@@ -184,15 +222,19 @@ class ModelGroup:
         if not self.has_tables or ruptures.occurrences:
             return {"direct": np.array(True)}
         shapes = ruptures.shapes
-        sharp = self._too_sharp(part.magnitudes, ruptures.local_rates)[:, shapes.bins]
+        sharpness = self._sharpness(part.magnitudes, ruptures.local_rates)[:, shapes.bins]
+        sharp, fine = sharpness > 1, np.array(False)
         walled = np.array(False)
         if self.wall_model:
             magnitudes = part.magnitudes[shapes.bins]
             walled = self.wall_model.has_wall(magnitudes, shapes.parameters["ztor"], shapes.parameters["dip"])
-        return {"table": ~sharp & ~walled, "wall": ~sharp & walled, "direct": sharp}
+        elif sharp.any() and len(self.keys(part.magnitudes[-1])) < 2:
+            is_many = part.is_distributed | (_MANY_PLACES * ruptures.rates < ruptures.local_rates[:, shapes.bins])
+            fine = sharp & (sharpness < _FINER / 2) & is_many & (self.catalogue.count > _FEW_RUPTURES)
+        return {"table": ~sharp & ~walled, "wall": ~sharp & walled, "fine": fine, "direct": sharp & ~fine}
 
-    def _too_sharp(self, magnitudes: np.ndarray, rates: np.ndarray) -> np.ndarray:
-        """Which of a source's magnitudes are too sharp to interpolate, given their rates from about one place.
+    def _sharpness(self, magnitudes: np.ndarray, rates: np.ndarray) -> np.ndarray:
+        """The error of interpolating each of a source's magnitudes, over what is allowed, given their local rates.
 
         Truncation puts a corner in a rupture's curve, and interpolating across it errs by the slope there times
         about 0.05 sigma, or less with finer nodes. That shows only where much of a source's rate has one magnitude and
@@ -205,13 +247,14 @@ class ModelGroup:
         share_kept = np.tanh(0.8 * cut)  # within 5 % of 2 Phi(n) - 1
         error = (0.025 + self.settings.node_step / 2) * density / share_kept * rates
         if self.catalogue.count <= _FEW_RUPTURES:
-            return error > 0.002 * LEAST_RATE
+            return error / (0.002 * LEAST_RATE)
         larger_by = (magnitudes[:, None] - magnitudes).clip(0)
         cover = (corner - _SIGMAS_PER_MAGNITUDE * larger_by).astype(np.float32)
         exceedances(cover.ravel(), cut)
-        return error > 0.01 * np.maximum(LEAST_RATE, rates @ cover)
+        return error / (0.01 * np.maximum(LEAST_RATE, rates @ cover))
 
 
+@lru_cache(64)
 def _joined_nodes(keys: tuple[Key, ...], finer: int) -> tuple[float, ...]:
     """The uneven nodes of several keys, with each span cut into `finer` parts."""
     if not (nodes := np.unique([node for key in keys for node in key.nodes])).size:

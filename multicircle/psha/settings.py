@@ -143,6 +143,9 @@ class Settings:
     epsilon_star: bool = False
     """Whether a disaggregation is by the least epsilon that exceeds a value, and not by all that do."""
 
+    refinement: int = 1
+    """How many times finer than usual all nodes of the fast method are."""
+
     @property
     def cut(self) -> np.float32:
         """The truncation as the kernels take it."""
@@ -157,12 +160,12 @@ class Settings:
     def node_step(self) -> float:
         """The step of the fast method's nodes, in distance and in ln Vs30: the widest that keeps its rates within 1
         %."""
-        return 0.05 / self.sharpness
+        return 0.05 / self.sharpness / self.refinement
 
     @property
     def tail_sharpness(self) -> int:
         """How many times the usual number of tables are blended linearly. A curve is steepest in its tail."""
-        return 2 if self.curves else 1
+        return (2 if self.curves else 1) * self.refinement
 
     def levels(self, weighted: Weighted) -> Levels:
         weights = np.array([weighted.weight_of(imt) for imt in self.imts], np.float32)

@@ -16,7 +16,8 @@ from . import direct
 from .direct import Case
 from .disaggregation import Disaggregation
 from .fast.blocks import Blocks, anchored_blocks, compact_groups, nearby_blocks, plain_blocks
-from .fast.curves import hazard_curves, ruptures_near
+from .fast.curves import hazard_curves
+from .fast.sums import ruptures_of
 from .lattice.layers import Lattice
 from .lattice.ratios import interpolate_quantiles
 from .lattice.refinement import interpolate_tile
@@ -74,7 +75,11 @@ class Job:
             found |= self._quantiles(self.quantiles, lon, lat, ground, readings)
         if self.disaggregation:
             sites = site_vectors(lon, lat)
-            in_reach = ((group, ruptures) for group in self.groups for ruptures, _ in ruptures_near(group, sites))
+            in_reach = (
+                (group, ruptures)
+                for group in self.groups
+                for ruptures, _ in ruptures_of(group, group.parts_near(sites))
+            )
             companions = self.disaggregation(in_reach, sites, ground, np.moveaxis(readings.maps, 0, -1))
             for name, rows in cube.motion_rows(self.settings.imts).items():
                 found |= {f"{name}_{ending}": values[:, rows] for ending, values in companions.items()}

@@ -1,12 +1,13 @@
 """All the parts of some sources, and which of them are within reach of some sites."""
 
 from collections.abc import Iterable
+from typing import cast
 
 import numpy as np
 
 from ..errors import InputError, located
 from .complex_faults import complex_fault_parts, count_complex_fault
-from .distributed import area_parts, count_area, count_points, point_parts
+from .distributed import Zone, area_parts, count_area, count_points, point_parts
 from .floating import count_fault, fault_parts
 from .frame import arc, bounding_circle
 from .model import (
@@ -26,14 +27,17 @@ _FEW_SITES = 32  # so few may lie far apart, and are quickly tested one by one
 
 
 class Catalogue:
-    def __init__(self, sources: list[Source], steps: Steps, wanted: Wanted | None = None) -> None:
+    def __init__(
+        self, sources: list[Source], steps: Steps, wanted: Wanted | None = None, *, whole_zones: bool = False
+    ) -> None:
         """Cut some sources into parts.
 
-        With `wanted`, it holds only some patches of each area, and so the count is not checked.
+        With `wanted`, it holds only some patches of each area, and so the count is not checked. With
+        `whole_zones`, the sources are areas, and each is one Zone.
         """
         counts = [_count(source, steps) for source in sources]
-        self.count = sum(counts)
-        if self.count > MAX_RUPTURES and not wanted:
+        self.count, self.whole_zones = sum(counts), whole_zones
+        if self.count > MAX_RUPTURES and not wanted and not whole_zones:
             raise InputError(
                 f"these steps would give about {self.count:,.0f} ruptures, most from source "
                 f"{sources[np.argmax(counts)].id!r}; the limit is {MAX_RUPTURES:,.0f}. "
@@ -42,7 +46,8 @@ class Catalogue:
         self.parts = list(point_parts([source for source in sources if isinstance(source, PointSource)], steps))
         for source in sources:
             with located(f"source {source.id!r}"):
-                self.parts += _parts(source, steps, wanted)
+                is_whole = whole_zones and isinstance(source, AreaSource)
+                self.parts += [Zone(cast(AreaSource, source), steps)] if is_whole else _parts(source, steps, wanted)
         self._centres = np.array([part.centre for part in self.parts])
         self._radii = np.array([part.radius for part in self.parts])
 

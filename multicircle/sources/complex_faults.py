@@ -9,7 +9,7 @@ from . import strands
 from .floating import ONE_PLACE, PIECES_PER_PART
 from .frame import Frame, bounding_circle, lon_lat
 from .magnitudes import Bins
-from .mesh import Mesh, Windows
+from .mesh import STRAIGHT_ENOUGH, Mesh, Windows
 from .model import ComplexFaultSource
 from .parts import Part, RuptureSet, Shapes, Steps, View
 from .pieces import Geometry, Ragged, ranges, trace_segments
@@ -33,6 +33,7 @@ class _MeshRuptures(Part):
         self.centre, radius = bounding_circle(fault.frame.vectors(corners).reshape(-1, 3))
         self.radius = radius + 1  # the nodes between the keys stray a little
         self.length = float(mesh.length(windows.top, windows.left, windows.right).max())
+        self.size = windows.top.size * (np.unique(columns).size / 2 + 1) * mesh.key_rows.size / 2
         self.span = self.length + float(mesh.width(windows).max())
         depths = mesh.nodes[(windows.top + windows.bottom) // 2, (windows.left + windows.right) // 2, 2]
         self.depths = float(depths.min()), float(depths.max())
@@ -48,7 +49,7 @@ class _MeshRuptures(Part):
     def _geometry(self, frame: Frame) -> Geometry:
         mesh, w = self.mesh, self.windows
         nodes, used = mesh.nodes.copy(), slice(w.left.min(), w.right.max() + 1)
-        nodes[:, used] = frame.flatten(self.fault.frame.geographic(nodes[:, used]))
+        nodes[:, used] = frame.converted(nodes[:, used], self.fault.frame)
 
         # A rupture is cut into strips at the key columns, and each strip into quadrilaterals at the key rows.
         left, right, rupture = _cut_at(mesh.key_columns, w.left, w.right)
@@ -74,6 +75,7 @@ class _MeshRuptures(Part):
             ztor=np.minimum.reduceat(top_edges.rows[..., 2].min(axis=1), top_edges.first[:-1]),
             dip=quadrilaterals.sums(areas * dips) / quadrilaterals.sums(areas),
             width=mesh.width(w),
+            slack=STRAIGHT_ENOUGH,
         )
 
 

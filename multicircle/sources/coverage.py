@@ -6,6 +6,8 @@ Each piece then adds to its own cell, and alike to all the cells on its left.
 
 import numpy as np
 
+from .pieces import ranges
+
 _NOTHING = 1e-9  # of a cell: less is rounding
 
 
@@ -16,24 +18,28 @@ def covered(ring: np.ndarray, cells: int) -> tuple[np.ndarray, np.ndarray]:
     column, row = middles.astype(int).clip(max=cells - 1).T
     (x, y), (dx, dy) = (middles - np.column_stack([column, row])).T, np.diff(points, axis=0).T
 
-    def total(own: np.ndarray, to_the_left: np.ndarray) -> np.ndarray:
-        here, passed = (
-            np.bincount(column * cells + row, each * dy, cells**2).reshape(cells, cells) for each in (own, to_the_left)
-        )
-        return (here + np.cumsum(passed[::-1], axis=0)[::-1] - passed).ravel()
-
-    areas = total(x, np.ones_like(x))  # negative if the ring runs clockwise
-    moments = np.column_stack([total(x * x / 2 + dx * dx / 24, np.full_like(x, 0.5)), total(x * y + dx * dy / 12, y)])
+    # Area, and its moments in x and y. They are negative if the ring runs clockwise.
+    in_own_cell = np.array([x, x * x / 2 + dx * dx / 24, x * y + dx * dy / 12]) * dy
+    to_the_left = np.array([np.ones_like(x), np.full_like(x, 0.5), y]) * dy
+    from_the_right = np.zeros((3, cells + 1, cells))
+    for total, values in zip(from_the_right, to_the_left):
+        np.add.at(total.ravel(), (cells - column) * cells + row, values)
+    totals = from_the_right.cumsum(axis=1)[:, cells - 1 :: -1].reshape(3, -1)
+    for total, values in zip(totals, in_own_cell):
+        np.add.at(total, column * cells + row, values)
+    areas, *moments = totals
     kept = np.flatnonzero(np.abs(areas) > _NOTHING)
-    return np.column_stack(np.divmod(kept, cells)) + (moments[kept] / areas[kept, None]).clip(0, 1), np.abs(areas[kept])
+    centroids = np.array(np.divmod(kept, cells)) + (np.array([each[kept] for each in moments]) / areas[kept]).clip(0, 1)
+    return centroids.T, np.abs(areas[kept])
 
 
 def _cut(ring: np.ndarray, cells: int) -> np.ndarray:
     """The ring, with a point added wherever it crosses a line of the lattice."""
-    vertices, lines = np.arange(len(ring)), np.arange(cells + 1)
+    vertices = np.arange(len(ring))
     along = [vertices]
     for values in ring.T:
-        edge, line = np.nonzero(np.diff(values[:, None] > lines, axis=0))
+        passed = np.ceil(values).clip(0, cells + 1).astype(int)  # how many lines lie below each point
+        line, edge = ranges(np.minimum(passed[:-1], passed[1:]), np.maximum(passed[:-1], passed[1:]))
         along.append(edge + (line - values[edge]) / (values[edge + 1] - values[edge]))
     places = np.sort(np.concatenate(along))
     return np.column_stack([np.interp(places, vertices, values) for values in ring.T])

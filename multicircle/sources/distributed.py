@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from .coverage import covered
-from .frame import bounding_circle, heading, local_axes, unit_vectors
+from .frame import axes_at, bounding_circle, heading, local_axes, unit_vectors
 from .magnitudes import Bins
 from .model import AreaSource, NodalPlane, PointSource, Seismicity, SeismogenicLayer
 from .parts import Part, RuptureSet, Shapes, Steps, View, Wanted
@@ -21,8 +21,8 @@ from .strands import SUB_FAULT_LENGTH, chain_steps, down_dip
 # Each magnitude and plane of an area gets one of these shifts of the lattice, in steps. Together they sample it far
 # more finely than one lattice of as many ruptures, and leave no bull's-eyes round its points.
 _SHIFTS = np.array([(0, 0), (2, 2), (2, 0), (0, 2), (1, 1), (3, 3), (3, 1), (1, 3)]) / 4
-_RUPTURES_PER_PART = 400_000  # fewer cost more calls from Python; more bring in ruptures that are out of a tile's reach
-_CELLS_PER_SIDE = (4, 64)  # the bounds on a patch of an area, for the same two reasons
+_RUPTURES_PER_PART = 400_000  # of point sources: fewer cost more calls from Python; more, memory while it is built
+_CELLS_PER_SIDE = 64  # of a patch of an area: more bring in places that are out of a tile's reach
 _POINT_CELL = 2  # degrees: point sources in one such cell share a part
 _POINTS_ACROSS = 5  # the least across a polygon, so that a small one is still an area
 _ONE_PLACE = 1000.0  # km2 whose earthquakes reach a site at about one distance
@@ -117,6 +117,7 @@ class _Points(_Distributed):
         self.rates = np.zeros((len(sources), magnitudes.size))
         for row, own in zip(self.rates, bins):
             row[np.searchsorted(magnitudes, own.magnitudes)] = own.rates
+        self.size = len(sources) * (1 + _per_place(sources[0].seismicity, magnitudes) / 20)
         super().__init__(sources[0].seismicity, magnitudes, self.places)
 
     def ruptures(self, view: View) -> list[RuptureSet]:
@@ -155,6 +156,7 @@ class _Patch(_Distributed):
         west, south = np.maximum(corner, source.flat.bounds[:2])
         east, north = np.minimum(corner + (cells + 1) * step, source.flat.bounds[2:])  # a shift adds up to a step
         outline = source.geographic(np.array([(east, south), (east, north), (west, north), (west, south)]))
+        self.size = len(_SHIFTS) * (east - west) * (north - south) / step**2
         super().__init__(source.seismicity, bins.magnitudes, outline)
 
     def ruptures(self, view: View) -> list[RuptureSet]:
@@ -170,11 +172,35 @@ class _Patch(_Distributed):
             chosen = order[index :: len(_SHIFTS)]
             places, areas = covered(ring - shift, self.cells)  # a cell that is cut keeps its true area and centroid
             if areas.size:
-                frames = local_axes(*self.source.geographic(self.corner + (places + shift) * self.step).T)
-                of_whole = areas * self.step**2 / whole_area
-                rates = np.outer(of_whole, self.rates[shapes.bins[chosen]] * shares[chosen] / copies)
-                sets.append(RuptureSet(frames, shapes.take(chosen), rates, local_rates, np.zeros(areas.size, int)))
+                frames = axes_at(self.source.vectors(self.corner + (places + shift) * self.step))
+                rates, weights = self.rates[shapes.bins[chosen]] * shares[chosen], areas * self.step**2 / whole_area
+                owners = np.zeros(areas.size, int)
+                sets.append(
+                    RuptureSet(frames, shapes.take(chosen), rates[None] / copies, local_rates, owners, weights=weights)
+                )
         return sets
+
+
+class Zone(_Distributed):
+    """A whole area, for the method that integrates over it. Its ruptures have all its rate, at lon 0 and lat 0."""
+
+    def __init__(self, source: AreaSource, steps: Steps) -> None:
+        magnitudes, self.rates = source.magnitudes.bins(steps.magnitude)
+        self.source = source
+        self.source_ids, self.region, self.area = [source.id], source.region, source.flat.area
+        self.corners = unit_vectors(*np.transpose(source.polygon))[:: 1 if source.flat.exterior.is_ccw else -1]
+        """The unit vectors of the polygon's corners, anticlockwise."""
+        self.overhang = _overhang(source.seismicity, magnitudes)
+        super().__init__(source.seismicity, magnitudes, source.outline)
+
+    def ruptures(self, view: View) -> list[RuptureSet]:
+        shapes, shares = _shapes(self.seismicity, tuple(self.magnitudes), view)
+        rates, local_rates = self.rates[shapes.bins] * shares, self.rates * min(1, _ONE_PLACE / self.area)
+        return [RuptureSet(local_axes(0, 0)[None], shapes, rates[None], local_rates[None], np.zeros(1, int))]
+
+
+def mean_width(source: AreaSource) -> float:
+    return 2 * source.flat.area / source.flat.length
 
 
 def area_step(source: AreaSource, steps: Steps) -> float:
@@ -195,9 +221,8 @@ def count_area(source: AreaSource, steps: Steps) -> float:
 
 def area_parts(source: AreaSource, steps: Steps, wanted: Wanted | None = None) -> Iterator[Part]:
     bins, step = source.magnitudes.bins(steps.magnitude), area_step(source, steps)
-    places = _RUPTURES_PER_PART / _per_place(source.seismicity, bins.magnitudes)
-    cells = int(np.clip(math.sqrt(places), *_CELLS_PER_SIDE))
     west, south, east, north = source.flat.bounds
+    cells = min(_CELLS_PER_SIDE, math.ceil(max(east - west, north - south) / step) + 2)
     eastings = np.arange(west - step, east, cells * step)
     northings = np.arange(south - step, north, cells * step)
     corners = np.stack(np.meshgrid(eastings, northings), axis=-1).reshape(-1, 2)

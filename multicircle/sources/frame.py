@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, located, number
+from ..errors import InputError, number
 from ..kernels.sphere import EARTH_RADIUS
 
 MAX_VERTICES = 20_000
@@ -34,10 +34,11 @@ def checked_points(name: str, points: Any, *, least: int, depths: bool = False) 
         raise InputError(f"{name} must be a list of {form} points")
     if len(rows) > MAX_VERTICES:
         raise InputError(f"{name} has {len(rows):,} points; the limit is {MAX_VERTICES:,}")
-    checked = []
-    for index, row in enumerate(rows, 1):
-        with located(f"{name}, point {index}"):
-            checked.append(position(*row[:2]) + tuple(number("depth in km", z, -10, 800) for z in row[2:]))
+    checked: list[tuple[float, ...]] = []
+    try:
+        checked.extend(position(*row[:2]) + tuple(number("depth in km", z, -10, 800) for z in row[2:]) for row in rows)
+    except InputError as error:
+        raise InputError(f"{name}, point {len(checked) + 1}: {error}") from None
     if len({(round(row[0] % 360, 8), round(row[1], 8)) for row in checked}) < least:
         raise InputError(f"{name} needs at least {least} different points")
     return tuple(checked)
@@ -65,9 +66,18 @@ def local_axes(lon: ArrayLike, lat: ArrayLike) -> np.ndarray:
     return np.stack([*east, *north, *up], axis=-1).reshape(*lam.shape, 3, 3)
 
 
+def axes_at(vectors: np.ndarray) -> np.ndarray:
+    """The east, north and up vectors at each of some unit vectors, (3, n). Their shape is (n, 3, 3)."""
+    x, y, z = vectors
+    cos_lat = np.sqrt((x + 1e-30) ** 2 + y * y)
+    cos_lon, sin_lon = (x + 1e-30) / cos_lat, y / cos_lat  # a pole, too, needs some east
+    return np.array([-sin_lon, cos_lon, 0 * x, -z * cos_lon, -z * sin_lon, cos_lat, x, y, z]).T.copy().reshape(-1, 3, 3)
+
+
 def arc(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """Great-circle km between unit vectors."""
-    return 2 * EARTH_RADIUS * np.arctan2(np.linalg.norm(a - b, axis=-1), np.linalg.norm(a + b, axis=-1))
+    apart, together = np.square(a - b).sum(axis=-1), np.square(a + b).sum(axis=-1)
+    return 2 * EARTH_RADIUS * np.arctan2(np.sqrt(apart), np.sqrt(together))
 
 
 def bounding_circle(vectors: np.ndarray) -> tuple[np.ndarray, float]:
@@ -128,7 +138,14 @@ class Frame:
     def flatten(self, points: ArrayLike) -> np.ndarray:
         """Convert (lon, lat, ...) to (east, north, ...)."""
         flat = np.array(points, dtype=float)
-        local = unit_vectors(flat[..., 0], flat[..., 1]) @ self.axes.T
+        return self._flattened(unit_vectors(flat[..., 0], flat[..., 1]), flat)
+
+    def converted(self, flat: np.ndarray, other: "Frame") -> np.ndarray:
+        """Convert (east, north, ...) in another frame to the same in this one."""
+        return self._flattened(other.vectors(flat), flat.copy())
+
+    def _flattened(self, vectors: np.ndarray, flat: np.ndarray) -> np.ndarray:
+        local = vectors @ self.axes.T
         angle = np.arctan2(np.hypot(local[..., 0], local[..., 1]), local[..., 2])
         flat[..., :2] = EARTH_RADIUS * local[..., :2] / np.sinc(angle / np.pi)[..., None]
         return flat

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -203,6 +204,15 @@ class Mixture:
     """Bins that are centred below it are dropped."""
 
     def bins(self, step: float) -> Bins:
+        if step not in self._by_step:
+            self._by_step[step] = self._binned(step)
+        return self._by_step[step]
+
+    @cached_property
+    def _by_step(self) -> dict[float, Bins]:
+        return {}
+
+    def _binned(self, step: float) -> Bins:
         magnitudes, rates = [], []
         for law, weight in self.laws:
             own = law.rounded_bins(step) if isinstance(law, GutenbergRichter | YoungsCoppersmith) else law.bins(step)

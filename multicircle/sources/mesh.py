@@ -10,7 +10,7 @@ from . import strands
 
 _LEAST_ROWS = 8  # of cells: with fewer, rupture areas would be rounded by more than a few per cent
 _MOST_NODES = 2_000_000
-_STRAIGHT_ENOUGH, _PER_DEPTH = 0.1, 0.005  # km, and km per km of depth, by which a simplified surface may stray
+STRAIGHT_ENOUGH, _PER_DEPTH = 0.1, 0.005  # km, and km per km of depth, by which a simplified surface may stray
 
 
 class Windows(NamedTuple):
@@ -108,7 +108,7 @@ def _keys(lines: np.ndarray, *, twists: bool = False) -> np.ndarray:
         if last - first < 2:
             continue
         own = lines[first : last + 1]
-        allowed = _STRAIGHT_ENOUGH + _PER_DEPTH * own[..., 2].clip(0)
+        allowed = STRAIGHT_ENOUGH + _PER_DEPTH * own[..., 2].clip(0)
         strays = (np.linalg.norm(own - np.linspace(own[0], own[-1], len(own)), axis=-1) / allowed).max(axis=1)
         if strays.max() > 1:
             split = first + int(strays.argmax())

@@ -19,6 +19,7 @@ from . import strands
 from .edges import checked_edges, flat_strand, frame_of
 from .frame import Frame, Points, arc, bounding_circle, checked_points, lon_lat, position, unit_vectors
 from .magnitudes import Magnitudes
+from .pieces import ranges
 from .rupture import Rupture, checked_dip, checked_rake
 from .scaling import checked_relation
 
@@ -159,11 +160,10 @@ class AreaSource(PoissonSource):
     def flat(self) -> shapely.Polygon:
         """The polygon in km, on Lambert's equal-area projection about the frame's origin."""
         corners = unit_vectors(*np.transpose([*self.polygon, self.polygon[0]]))
-        shares = [
-            np.linspace(0, 1, 1 + int(km // 25), endpoint=False)[:, None] for km in arc(corners[:-1], corners[1:])
-        ]
-        edges = [a + share * (b - a) for a, b, share in zip(corners, corners[1:], shares)]
-        flat = self.frame.flatten(lon_lat(np.concatenate(edges)))
+        counts = 1 + (arc(corners[:-1], corners[1:]) // 25).astype(int)
+        step, edge = ranges(0 * counts, counts)
+        points = corners[edge] + (step / counts[edge])[:, None] * np.diff(corners, axis=0)[edge]
+        flat = self.frame.flatten(lon_lat(points))
         return shapely.Polygon(flat * np.sinc(np.hypot(*flat.T)[:, None] / (2 * np.pi * EARTH_RADIUS)))
 
     def geographic(self, flat: np.ndarray) -> np.ndarray:
@@ -171,9 +171,17 @@ class AreaSource(PoissonSource):
         sine = np.hypot(*flat.T)[:, None] / (2 * EARTH_RADIUS)
         return self.frame.geographic(flat / np.sinc(np.arcsin(sine) / np.pi))
 
-    @property
+    def vectors(self, flat: np.ndarray) -> np.ndarray:
+        """The unit vectors, shape (3, n), of points on the equal-area projection."""
+        east, north = flat.T / EARTH_RADIUS
+        square = east * east + north * north
+        cosine = np.sqrt(1 - square / 4)  # of half the angle from the origin
+        local, axes = (east * cosine, north * cosine, 1 - square / 2), self.frame.axes
+        return sum((axis[:, None] * share for axis, share in zip(axes, local)), np.zeros(1))
+
+    @cached_property
     def outline(self) -> np.ndarray:
-        return self.geographic(np.array(self.flat.exterior.coords))
+        return self.geographic(shapely.get_coordinates(self.flat))
 
 
 @dataclass(frozen=True)

@@ -53,9 +53,9 @@ class Shapes(NamedTuple):
     @classmethod
     def of(cls, geometry: Geometry, view: View, bins: np.ndarray, rakes: np.ndarray) -> "Shapes":
         corners, starts = geometry.quadrilaterals.rows[..., :2], geometry.quadrilaterals.first[:-1]
-        epicentres = geometry.hypocentres[:, :2]
-        low = np.minimum(np.minimum.reduceat(corners.min(axis=1), starts), epicentres)
-        high = np.maximum(np.maximum.reduceat(corners.max(axis=1), starts), epicentres)
+        epicentres, by_corner = geometry.hypocentres[:, :2], corners.swapaxes(0, 1).copy()
+        low = np.minimum(np.minimum.reduceat(by_corner.min(axis=0), starts), epicentres)
+        high = np.maximum(np.maximum.reduceat(by_corner.max(axis=0), starts), epicentres)
         return cls(
             pieces={name: geometry.pieces(name, curved=view.curved) for name in view.distances},
             parameters={name: geometry.parameter(name).astype(np.float32) for name in view.parameters},
@@ -65,6 +65,8 @@ class Shapes(NamedTuple):
         )
 
     def take(self, chosen: np.ndarray) -> "Shapes":
+        if np.array_equal(chosen, np.arange(self.bins.size)):
+            return self
         return Shapes(
             pieces={name: each.take(chosen) for name, each in self.pieces.items()},
             parameters={name: each[chosen] for name, each in self.parameters.items()},
@@ -93,10 +95,11 @@ class RuptureSet(NamedTuple):
 
     frames: np.ndarray  # (frames, 3, 3)
     shapes: Shapes
-    rates: np.ndarray  # (frames, shapes), per year
+    rates: np.ndarray  # (frames or 1, shapes), per year
     local_rates: np.ndarray  # (frames or 1, magnitudes): the source's rates that act from about one place
     sources: np.ndarray  # (frames,): which of the part's sources each belongs to
     occurrences: Occurrences | None = None  # in place of the rate, for a set of one rupture
+    weights: np.ndarray | None = None  # (frames,): what each frame's rates are multiplied by
 
 
 class Part(ABC):
@@ -113,6 +116,8 @@ class Part(ABC):
     """The (magnitude, rake) of its own ruptures."""
     depths: tuple[float, float]
     """The least and greatest depth of its hypocentres."""
+    size = 1.0
+    """About how many pieces or frames it has, which take its memory."""
     is_distributed = False
     """Whether the part is of point sources or of an area."""
 

@@ -34,11 +34,15 @@ class Ragged(NamedTuple):
         return np.repeat(np.arange(self.first.size - 1), np.diff(self.first))
 
     def take(self, chosen: np.ndarray) -> "Ragged":
+        if len(self.rows) == self.first.size - 1:
+            return Ragged.one_each(self.rows[chosen])
         starts, ends = self.first[chosen], self.first[chosen + 1]
         return Ragged.of(self.rows[ranges(starts, ends)[0]], ends - starts)
 
     def as_table(self) -> np.ndarray:
-        """A line for each rupture: how many rows it has, and then those rows, padded with zeros."""
+        """A line for each rupture, which is the same for those that have the same rows."""
+        if len(self.rows) == self.first.size - 1:
+            return self.rows
         counts, owners = np.diff(self.first), self.owners
         table = np.zeros((counts.size, counts.max(), self.rows.shape[1]), self.rows.dtype)
         table[owners, np.arange(owners.size) - self.first[owners]] = self.rows
@@ -75,6 +79,8 @@ class Geometry(NamedTuple):
     ztor: np.ndarray
     dip: np.ndarray
     width: np.ndarray
+    slack: float = 0.0
+    """The km by which a quadrilateral may be twisted and still be taken as flat."""
 
     def parameter(self, name: str) -> np.ndarray:
         """Each rupture's value of zhyp, ztor, dip or width."""
@@ -90,11 +96,11 @@ class Geometry(NamedTuple):
             case "rhypo":
                 return Ragged.one_each(_point_pieces(self.hypocentres))
             case "rjb":
-                flat = _without_warps(self.quadrilaterals)
-                return Ragged(_surface_pieces(flat.rows * _ON_THE_MAP), flat.first)
+                flat = _without_warps(self.quadrilaterals, self.slack)
+                return Ragged(_surface_pieces(_by_coordinate(flat.rows * _ON_THE_MAP)), flat.first)
             case "rrup":
-                flat = _without_warps(self.quadrilaterals)
-                return Ragged((_curved_pieces if curved else _surface_pieces)(flat.rows), flat.first)
+                flat = _without_warps(self.quadrilaterals, self.slack)
+                return Ragged((_curved_pieces if curved else _surface_pieces)(_by_coordinate(flat.rows)), flat.first)
             case "rx":
                 return self.top_edges
             case "across_strike":
@@ -143,43 +149,58 @@ def _point_pieces(points: np.ndarray) -> np.ndarray:
     return pieces
 
 
-def _without_warps(quadrilaterals: Ragged) -> Ragged:
+def _without_warps(quadrilaterals: Ragged, slack: float) -> Ragged:
     """Replace each quadrilateral that is no parallelogram, and so may be warped, by two triangles.
 
     A triangle is a quadrilateral with a corner in the middle of an edge.
     """
-    a, b, c, d = np.moveaxis(quadrilaterals.rows, 1, 0)
-    warped = _length(a - b + c - d) >= _TOLERANCE
+    a, b, c, d = quadrilaterals.rows.transpose(1, 2, 0).copy()
+    skew = a - b + c - d
+    warped = _length(skew) >= _TOLERANCE
+    if slack:
+        normal = _cross(c - a, d - b)
+        sides = b - a, c - b, d - c, a - d
+        is_convex = np.all([_dot(_cross(sides[k - 1], sides[k]), normal) > 0 for k in range(4)], axis=0)
+        warped &= ~is_convex | (np.abs(_dot(skew, normal)) > 4 * slack * _length(normal))
     if not warped.any():
         return quadrilaterals
-    middle = (a + c) / 2
-    halves = np.stack([np.stack([a, b, c, middle], 1), np.stack([a, middle, c, d], 1)], axis=1)
-    halves[~warped, 0] = quadrilaterals.rows[~warped]
-    kept = np.column_stack([np.ones_like(warped), warped])
-    return Ragged.of(halves[kept], quadrilaterals.sums(kept.sum(axis=1)))
+    middle = (a + c).T / 2
+    counts = 1 + warped
+    rows, first_halves = quadrilaterals.rows.repeat(counts, axis=0), (counts.cumsum() - 2)[warped]
+    rows[first_halves, 3] = rows[first_halves + 1, 1] = middle[warped]
+    return Ragged.of(rows, quadrilaterals.sums(counts))
+
+
+def _by_coordinate(quadrilaterals: np.ndarray) -> np.ndarray:
+    """Quadrilaterals in the shape (3 coordinates, 4 corners, n), on which NumPy is several times as quick."""
+    return quadrilaterals.T.copy()
 
 
 def _surface_pieces(corners: np.ndarray) -> np.ndarray:
-    """Pieces for flat, convex quadrilaterals of shape (n, 4, 3). They may have collapsed to lines or points."""
+    """Pieces for flat, convex quadrilaterals of shape (3, 4, n). They may have collapsed to lines or points."""
     centre = corners.mean(axis=1)
     corners = corners - centre[:, None]
-    edges = np.roll(corners, -1, axis=1) - corners
-    longest = edges[np.arange(len(edges)), _length(edges).argmax(axis=1)]
-    along = _unit(longest, np.array([1.0, 0, 0]))
-    any_normal = np.cross(along, np.eye(3)[np.abs(along).argmin(axis=1)])
-    normal = _unit(np.cross(corners[:, 2] - corners[:, 0], corners[:, 3] - corners[:, 1]), any_normal)
-    axes = np.stack([along, np.cross(normal, along), normal], axis=1)
-    in_plane = np.einsum("nax,ncx->nca", axes[:, :2], corners)
-    half_sizes = np.abs(in_plane).max(axis=1)
-    rectangular = (np.abs(np.abs(in_plane) - half_sizes[:, None]) < _TOLERANCE).all(axis=(1, 2))
+    edges = corners[:, [1, 2, 3, 0]] - corners
+    along = edges[:, 0]
+    for edge in (edges[:, 1], edges[:, 2], edges[:, 3]):
+        along = np.where(_dot(edge, edge) > _dot(along, along), edge, along)
+    along = _unit(along, np.array([[1.0], [0], [0]]))
+    any_normal = _cross(along, np.where(np.abs(along[2]) < 0.7, [[0], [0], [1]], [[1], [0], [0]]))
+    normal = _unit(_cross(corners[:, 2] - corners[:, 0], corners[:, 3] - corners[:, 1]), any_normal)
+    across = _cross(normal, along)
 
-    pieces = np.zeros((len(corners), PIECE_SIZE), np.float32)
-    pieces[:, 0] = np.where(rectangular, RECTANGLE, QUADRILATERAL)
-    pieces[:, 1:10] = np.dstack([axes[..., :2], -np.einsum("nax,nx->na", axes, centre)]).reshape(-1, 9)
-    pieces[:, 10:18] = in_plane.reshape(-1, 8)
-    pieces[:, 18] = _length(in_plane).max(axis=1)
-    pieces[rectangular, 10:12] = half_sizes[rectangular]
-    return pieces
+    a, b = _dot(corners, along[:, None]), _dot(corners, across[:, None])  # of the corners, in the plane
+    half_a, half_b = np.abs(a).max(axis=0), np.abs(b).max(axis=0)
+    rectangular = np.maximum(half_a - np.abs(a), half_b - np.abs(b)).max(axis=0) < _TOLERANCE
+
+    pieces = np.empty((PIECE_SIZE, corners.shape[2]), np.float32)
+    pieces[0] = np.where(rectangular, RECTANGLE, QUADRILATERAL)
+    for row, axis in ((1, along), (4, across), (7, normal)):
+        pieces[row : row + 2], pieces[row + 2] = axis[:2], -_dot(axis, centre)
+    pieces[10:18:2], pieces[11:18:2] = a, b
+    pieces[10:12] = np.where(rectangular, [half_a, half_b], pieces[10:12])
+    pieces[18] = np.sqrt((a * a + b * b).max(axis=0))
+    return pieces.T.copy()
 
 
 def _curved_pieces(corners: np.ndarray) -> np.ndarray:
@@ -188,16 +209,28 @@ def _curved_pieces(corners: np.ndarray) -> np.ndarray:
     On a round Earth, distance^2 = depth^2 + (1 - depth / radius) x (distance on the map)^2. So each piece gets a map
     of its own, shrunk by the root of that factor at its mean depth.
     """
-    shrink = np.sqrt(1 - corners[..., 2].mean(axis=1) / EARTH_RADIUS)
-    pieces = _surface_pieces(corners * np.c_[shrink, shrink, np.ones_like(shrink)][:, None])
-    pieces[:, [1, 2, 4, 5, 7, 8]] *= shrink[:, None]  # what multiplies a site's km east and north
+    shrink = np.sqrt(1 - corners[2].mean(axis=0) / EARTH_RADIUS)
+    pieces = _surface_pieces(np.concatenate([corners[:2] * shrink, corners[2:]]))
+    for column in (1, 2, 4, 5, 7, 8):  # what multiplies a site's km east and north
+        pieces[:, column] *= shrink
     return pieces
 
 
+# These take vectors whose first axis is their three coordinates.
+
+
+def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+def _cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.array([a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]])
+
+
 def _length(vectors: np.ndarray) -> np.ndarray:
-    return np.linalg.norm(vectors, axis=-1)
+    return np.sqrt(_dot(vectors, vectors))
 
 
 def _unit(vectors: np.ndarray, fallback: np.ndarray) -> np.ndarray:
-    vectors = np.where(_length(vectors)[:, None] > 1e-7, vectors, fallback)
-    return vectors / _length(vectors)[:, None]
+    vectors = np.where(_length(vectors) > 1e-7, vectors, fallback)
+    return vectors / _length(vectors)

@@ -71,7 +71,8 @@ def areas_and_dips(corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The areas in km2 and the dips in degrees of some quadrilaterals."""
     normals = np.cross(corners[..., 2, :] - corners[..., 0, :], corners[..., 3, :] - corners[..., 1, :]) / 2
     east, north, down = np.moveaxis(normals, -1, 0)
-    return np.linalg.norm(normals, axis=-1), np.degrees(np.arctan2(np.hypot(east, north), np.abs(down)))
+    level = east * east + north * north
+    return np.sqrt(level + down * down), np.degrees(np.arctan2(np.sqrt(level), np.abs(down)))
 
 
 def lengths(lines: np.ndarray) -> np.ndarray:

@@ -75,7 +75,9 @@ def differences(path, answer, **options):
 
 
 def moved(max_distance, km):
-    return [(each[0], each[1] + km) for each in max_distance] if isinstance(max_distance, list) else max_distance + km
+    if isinstance(max_distance, list):
+        return [(magnitude, max(0, each + km)) for magnitude, each in max_distance]
+    return max_distance + km
 
 
 if __name__ == "__main__":

@@ -80,10 +80,11 @@ def write_model_table(path, metric):
 class Job(Sources):
     """Writes its files into a folder. `features` names what it holds."""
 
-    def __init__(self, seed, folder):
+    def __init__(self, seed, folder, *, built_in_models=False):
         random = np.random.default_rng(seed)
         super().__init__(random, *[(10, 45), (179.9, -40), (-150, 65), (103, 0.1)][random.integers(4)])
         self.folder, self.features, self.years = folder, set(), self.pick([1, 50])
+        self.share_of_others = 0 if built_in_models else 0.4
         self.other_random = np.random.default_rng([seed, 1])
         self.regions = self.pick([[CRUST], [CRUST], [CRUST, SLAB]])
         self.sources, self.has_one_model = {}, len(self.regions) == 1 and self.maybe()
@@ -162,7 +163,7 @@ class Job(Sources):
         by_measure, sets = self.maybe(0.3), []
         for index, region in enumerate(self.regions):
             models = self.random.choice(MODELS[region], self.pick([1, 2]), replace=False)
-            if self.other_random.random() < 0.4:
+            if self.other_random.random() < self.share_of_others:
                 models = [self.other_random.choice(OTHER_MODELS[region]), *models[1:]]
             weights = self.shares(len(models)) if by_measure else None
             sets.append(

@@ -24,15 +24,28 @@ DIFFERENT = {
     "logictree/case_04/job.ini": ("a site on the edge of an area with a step of 20 km", FINE_AREAS),
     "logictree/case_05/job.ini": ("an area step of 15 km", FINE_AREAS),
     "logictree/case_15/job.ini": ("an area step of 10 km", FINE_AREAS),
-    "logictree/case_18/job.ini": ("a sample of 5 paths, and an area step of 10 km", FINE_AREAS),
+    "logictree/case_18/job.ini": ("a sample of 5 paths, and an area step of 10 km", {"area_source_discretization": 4}),
     "logictree/case_23/job.ini": ("far ruptures are taken as points", {}),
     "logictree/case_30/job.ini": ("a mesh of 50 km", {"complex_fault_mesh_spacing": 10}),
     "logictree/case_31/job.ini": ("its mean is of probabilities near 1, and ours of rates", {}),
-    "logictree/case_67/job.ini": ("an area step of 15 km", FINE_AREAS),
+    "logictree/case_67/job.ini": ("an area step of 15 km", {"area_source_discretization": 4}),
     "logictree/case_68/job.ini": ("the curves in its folder are of another tree, of ten paths", {}),
     "logictree/case_68/job1.ini": ("the curves in its folder are of another tree, of ten paths", {}),
 }
+# Jobs with no mean curve in their folder, whose steps are too coarse for hazardlib to agree.
+COARSE = {
+    "classical/case_40/job.ini": {"area_source_discretization": 1},
+    "classical/case_77/job.ini": {"area_source_discretization": 1},
+    "logictree/case_56/job.ini": FINE_AREAS,
+    "logictree/case_79/job.ini": {"area_source_discretization": 8, "complex_fault_mesh_spacing": 8},
+    "disagg/case_3/job.ini": {"area_source_discretization": 3},
+    "disagg/case_7/job.ini": {"complex_fault_mesh_spacing": 10},
+    "disagg/case_15/job_1yr.ini": FINE_AREAS,
+    "disagg/case_15/job_50yr.ini": FINE_AREAS,
+}
+OUR_STEPS = {"area_source_discretization": "area_step", "complex_fault_mesh_spacing": "mesh_step"}
 UNCHECKED = {
+    "logictree/case_28/job_wrong.ini": "it has no Z1, so OpenQuake refuses it; we take the model's default",
     "classical/case_03/job_wrong.ini": "it has no Vs30, so OpenQuake refuses it; we warn, and take rock",
     "logictree/case_16/job.ini": "its curves are the mean of 10 of its 759,375 paths, too many for hazardlib to list",
 }
@@ -71,10 +84,12 @@ def test_those_that_run_agree(group):
         elif job not in UNCHECKED and curves:
             worst[job] = difference_from_expected(cube, curves)
         elif job not in UNCHECKED:
-            by_keys.setdefault((), []).append(job)
+            by_keys.setdefault(tuple(COARSE.get(job, {}).items()), []).append(job)
     for keys, jobs in by_keys.items():
         answers = hazardlib_rates([FOLDER / job for job in jobs], **ALL_PATHS, **dict(keys))
-        worst |= {job: differences(FOLDER / job, answer).max() for job, answer in zip(jobs, answers, strict=True)}
+        ours = {OUR_STEPS[key]: value for key, value in keys}
+        for job, answer in zip(jobs, answers, strict=True):
+            worst[job] = differences(FOLDER / job, answer, **ours).max()
     assert {job: each for job, each in worst.items() if not each <= TOLERANCE} == {}
 
 

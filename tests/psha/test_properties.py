@@ -144,7 +144,7 @@ def test_a_mirrored_model_gives_a_mirrored_map(seed):
 
 @pytest.mark.parametrize("seed", [0, 3, 5, 6, 8, 9, 16, 21])
 def test_an_option_that_repeats_a_jobs_value_changes_nothing(seed, tmp_path):
-    path = Job(seed, tmp_path).path
+    path = Job(seed, tmp_path, built_in_models=True).path
     stated = dict(re.findall(r"(?m)^(\w+) = (.*)$", path.read_text()))
     steps = {"area_step": 5, "rupture_step": 3, "mesh_step": 3, "curves": True}
     plain = mc.hazard(**mc.read_job(path, **steps)).compute()

@@ -52,7 +52,7 @@ def _listed(job: Mapping[str, Any], reference: Mapping[str, float], *, overridde
     if job.get("sites") is not None:
         if (names := job.get("siteid")) and len(names) != len(job["sites"]):
             raise InputError(f"siteid has {len(names)} names for {len(job['sites'])} sites")
-        return Sites(*job["sites"].T, name=names or None)
+        return Sites(job["sites"][:, 0], job["sites"][:, 1], name=names or None)
     if "sites_csv" not in job:
         return None
     sites = job_sites(job["sites_csv"])

@@ -1,12 +1,12 @@
 """A job's sources: the mean of its logic tree, with its own conventions."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from ...errors import InputError, Problems, located, number, warn
+from ...errors import InputError, Problems, located, number, report_step, warn
 from ...provenance import Input
 from ...sources.logic_tree import Branch, BranchSet, mean_sources
 from ...sources.model import NonParametricSource, Source, SourceModel
@@ -25,17 +25,19 @@ def job_sources(path: Path, job: Mapping[str, Any], regions: set[str], problems:
     sets, tree = _tree(path, job, problems)
     files: dict[str, list[Source]] = {}
     roots: dict[str, Element | None] = {}
+    known: dict[Hashable, list[Source]] = {}
     branches = [branch for branch_set in sets for branch in branch_set.branches]
     for branch in branches:
         for file in (file for file in branch.files if file not in roots):
             roots[file] = None
+            report_step("reading %s", Path(file).name)
             with problems.noting(file if Path(file).exists() else f"{tree}: branch {branch.id!r}: {file}"):
                 root = parse_xml(read_text(file, SOURCE_BYTES))
                 regions.update(each.attrib["tectonicRegion"] for each in root.iterfind(".//*[@tectonicRegion]"))
                 if root.find("geometryModel") is not None or root.find(".//multiFaultSource") is not None:
                     roots[file] = root  # they need each other, so they wait
                     continue
-                files[file] = sources_of(root)
+                files[file] = sources_of(root, known=known)
     geometries = {file: root for file, root in roots.items() if root is not None and root[0].tag == "geometryModel"}
     for file, waiting in roots.items():
         if waiting is not None and file not in geometries:

@@ -1,7 +1,7 @@
 """Source models in OpenQuake's NRML 0.4 and 0.5. What is not supported is refused, never dropped."""
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from functools import partial
 from typing import TypedDict
 from xml.etree.ElementTree import Element
@@ -52,8 +52,13 @@ def source_model(root: Element) -> SourceModel:
     return SourceModel(root[0].get("name", ""), tuple(sources))
 
 
-def sources_of(root: Element, sections: Sections | None = None) -> list[Source]:
-    """The sources of a file. `sections` serve any multiFaultSource."""
+def sources_of(
+    root: Element, sections: Sections | None = None, known: dict[Hashable, list[Source]] | None = None
+) -> list[Source]:
+    """The sources of a file. `sections` serve any multiFaultSource.
+
+    `known` keeps those that are read, since the files of a logic tree often repeat them.
+    """
     if root.tag != "nrml" or [each.tag for each in root] != ["sourceModel"]:
         found = root[0].tag if root.tag == "nrml" and len(root) else root.tag
         hint = "; give the job.ini that names this tree" if found == "logicTree" else ""
@@ -70,7 +75,13 @@ def sources_of(root: Element, sections: Sections | None = None) -> list[Source]:
                 _check_plain(group, element)
             with problems.noting(f"source {name!r}"):
                 labels = _Labels(id=name, region=region, magnitude_type=magnitude_type)
-                sources += _sources(element, model, labels, sections or {})
+                if known is None or element.tag not in ("areaSource", *_FAULTS):
+                    sources += _sources(element, model, labels, sections or {})
+                    continue
+                content = *labels.values(), *((each.tag, each.text, *each.items()) for each in element.iter())
+                if content not in known:
+                    known[content] = list(_sources(element, model, labels, {}))
+                sources += known[content]
     problems.raise_any()
     if not sources:
         raise InputError("there are no sources in it")

@@ -14,6 +14,7 @@ from .table import SampledTable
 _TOLERANCE, _WIDER_TOLERANCE = 0.001, 0.0025  # of a chord along one axis, in ln units: the second for a large table
 _ATTEMPTS, _NEW_LINES = 3, 12
 _MOST_VALUES = 12e6  # medians in a table: more take too long to sample, and too much memory
+_USUAL_VS30 = (170.0, 2000.0)  # for a model that is wild beyond them, as Allen 2022 is round its pole at 150 m/s
 _MOST_MECHANISMS = 8
 _CHECKED_MAGNITUDES, _CHECKED_POINTS = 50, 40
 _MOST_ERROR, _WORST_ERROR = 0.005, 0.02  # in ln units: at the 99th percentile of the checked points, and at any
@@ -24,11 +25,18 @@ def sample(provider: Provider, imts: tuple[str, ...], fixed: dict[str, float]) -
     if sum(name in DISTANCES for name in provider.description.needs) > 1:
         outline = _outline(Lines(hanging_wall.OneDistance(provider), imts, fixed))
         return replace(outline, wall_error=hanging_wall.rule_error(provider, imts, fixed))
-    lines = Lines(provider, imts, fixed)
+    table = _checked_table(Lines(provider, imts, fixed))
+    if table.values.size or "vs30" not in provider.description.needs:
+        return table
+    narrower = _checked_table(Lines(provider, imts, fixed, _USUAL_VS30))
+    return narrower if narrower.values.size else table
+
+
+def _checked_table(lines: Lines) -> SampledTable:
     for attempt in range(_ATTEMPTS):
         if not (outline := _outline(lines)).nodes or _size(outline) > _MOST_VALUES:
             break
-        table = _filled(outline, provider)
+        table = _filled(outline, lines.provider)
         errors, worst_points = _check(table, lines, np.random.default_rng(attempt + 1))
         if errors.size and (error := np.percentile(errors, 99)) <= _MOST_ERROR and errors.max() <= _WORST_ERROR:
             return replace(table, error=float(error))

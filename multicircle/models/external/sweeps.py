@@ -40,7 +40,15 @@ class Sweep(NamedTuple):
 class Lines:
     """Seeded random settings of all of a model's inputs, along which one at a time is varied."""
 
-    def __init__(self, provider: Provider, imts: tuple[str, ...], fixed: dict[str, float]) -> None:
+    def __init__(
+        self,
+        provider: Provider,
+        imts: tuple[str, ...],
+        fixed: dict[str, float],
+        vs30: tuple[float, float] | None = None,
+    ) -> None:
+        """`vs30` replaces its range in RANGES."""
+        self.ranges = RANGES | ({"vs30": vs30} if vs30 else {})
         self.provider, self.imts, self.fixed = provider, imts, fixed
         drawn = self.random_points(3 * _LINES, np.random.default_rng(0))
         fails = np.isnan(
@@ -65,7 +73,9 @@ class Lines:
                 points[name] = np.full(count, self.fixed[name]) if name in self.fixed else random.integers(0, 2, count)
             else:
                 across = random.permutation((np.arange(count) + random.random(count)) / count)
-                points[name] = _across(name, *RANGES[name], across ** (3 if name in ("zhyp", "ztor", "width") else 1))
+                points[name] = _across(
+                    name, *self.ranges[name], across ** (3 if name in ("zhyp", "ztor", "width") else 1)
+                )
         return {name: values.astype(np.float32).astype(float) for name, values in points.items()}
 
     def along(self, name: str, inputs: np.ndarray) -> np.ndarray:
@@ -91,7 +101,7 @@ class Lines:
 
     def sweep(self, name: str) -> Sweep | None:
         """Sample one input evenly, and halve every span that is not straight. None if that fails, or has no end."""
-        low, high = RANGES[name]
+        low, high = self.ranges[name]
         if name in DISTANCES:
             at_zero, near_zero = self.along(name, np.array([0, _SINGULAR / 100]))
             low = _SINGULAR if np.abs(at_zero - near_zero).max() > 0.01 else low

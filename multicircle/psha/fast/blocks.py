@@ -38,7 +38,9 @@ def _halves(group: np.ndarray, east: np.ndarray, north: np.ndarray, most: int, u
 
 def nearby_blocks(lon: np.ndarray, lat: np.ndarray) -> "Blocks":
     """Group any sites into compact blocks."""
-    return Blocks(site_vectors(lon, lat), compact_groups(lon, lat, spread.BLOCK))
+    blocks = Blocks(site_vectors(lon, lat), compact_groups(lon, lat, spread.BLOCK))
+    blocks.are_few = lon.size <= spread.LANES
+    return blocks
 
 
 def plain_blocks(lon: np.ndarray, lat: np.ndarray) -> "Blocks":
@@ -66,6 +68,9 @@ def anchored_blocks(lon: np.ndarray, lat: np.ndarray, spacing: tuple[float, floa
 
 
 class Blocks:
+    are_few = False
+    """Whether the sites are a short list, which may lie far apart and so are taken one by one."""
+
     def __init__(self, sites: np.ndarray, groups: list[np.ndarray], outlines: np.ndarray | None = None) -> None:
         """Lay probes over groups of `sites` (unit vectors, (3, n)), or else over their `outlines`: (blocks, 3,
         points)."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...kernels import pairs, products, spread
 from ...kernels.rows import VECTOR, aligned
+from ...kernels.spread_singly import spread_singly
 from ...sources.pieces import alike_rows
 from .. import direct
 from ..model_groups import ModelGroup, Ruptures
@@ -22,7 +23,7 @@ class Twins(NamedTuple):
     """Shapes that have the same distances, and rates in one proportion everywhere, such as an area's small ruptures."""
 
     firsts: np.ndarray  # one shape of each family of twins
-    rates: np.ndarray  # (frames, families)
+    rates: np.ndarray  # (frames or 1, families)
     families: np.ndarray  # by shape
     shares: np.ndarray  # of its family's rate
 
@@ -45,6 +46,7 @@ class TabledRuptures(NamedTuple):
         measured = spread.RuptureArrays(
             frames=ruptures.frames,
             rates=rates,
+            weights=ruptures.weights,
             pieces=measured_to.rows,
             first=measured_to.first,
             cut_pieces=cut.rows,
@@ -57,7 +59,7 @@ class TabledRuptures(NamedTuple):
 
 
 def _twins(ruptures: Ruptures) -> Twins | None:
-    if ruptures.method != "table" or len(ruptures.frames) < _MANY_FRAMES:
+    if ruptures.method == "wall" or len(ruptures.frames) < _MANY_FRAMES:
         return None
     as_measured = [ruptures.limits, *(pieces.as_table() for pieces in ruptures.shapes.pieces.values())]
     firsts, families = alike_rows(np.column_stack(as_measured))
@@ -129,7 +131,11 @@ class Histograms:
         sites = spread.Points(blocks.sites, self._site_rows, out)
         probes = spread.Points(blocks.probes, self._probe_rows, out)
         points = spread.BlockArrays(sites, probes, blocks.counts, blocks.radii, self._probed)
-        spread.spread(ruptures, to, points, self.group.nodes, self._scratch)
+        if not blocks.are_few:
+            spread.spread(ruptures, to, points, self.group.nodes, self._scratch)
+        else:
+            few = spread.Points(blocks.vectors, self.rows, out)
+            spread_singly(ruptures, to, few, self.group.nodes, self._scratch)
 
     def _add_walled(self, ruptures: Ruptures, tabled: TabledRuptures, summed: direct.Sum) -> None:
         """Measure every pair. Where H is faint, share its rate between the tables with no H and with a faint one."""

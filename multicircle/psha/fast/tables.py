@@ -1,6 +1,7 @@
 """The fast method's tables: probabilities of exceedance by kind of rupture and distance node."""
 
 import itertools
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from ...kernels import exceedance
 from ...kernels.rows import aligned
 from ...models.base import HangingWallModel, Key
 from ...models.spectrum import Spectrum
+from ...sources.pieces import alike_rows
 from ..direct import Motions
 from ..model_groups import ModelGroup, QuakeClass, Ruptures
 from ..settings import Settings
@@ -36,29 +38,32 @@ class Sharing(NamedTuple):
 
 
 def sharing(group: ModelGroup, ruptures: Ruptures) -> Sharing:
-    keys = [group.keys(quake.magnitude) for quake in ruptures.quakes]
-    if not any(keys):
+    quakes_by_keys = defaultdict(list)
+    for index, quake in enumerate(ruptures.quakes):
+        quakes_by_keys[group.keys(quake.magnitude)].append(index)
+    if not any(quakes_by_keys):
         whole = np.ones((ruptures.limits.size, 1), np.float32)
         return Sharing(
             [TableKey(quake, ()) for quake in ruptures.quakes], ruptures.quake_of_shape[:, None].copy(), whole
         )
-    shape = (ruptures.limits.size, 2 ** max(map(len, keys)))
+
+    shape = (ruptures.limits.size, 2 ** max(map(len, quakes_by_keys)))
     indices, shares = np.zeros(shape, int), np.zeros(shape, np.float32)
     table_keys: dict[TableKey, int] = {}
-    for index, (quake, quake_keys) in enumerate(zip(ruptures.quakes, keys)):
-        shapes = np.flatnonzero(ruptures.quake_of_shape == index)
-        sides = [_either_side(key, ruptures.shapes.parameters[key.name][shapes]) for key in quake_keys]
+    for keys, quakes in quakes_by_keys.items():
+        shapes, names = np.flatnonzero(np.isin(ruptures.quake_of_shape, quakes)), [key.name for key in keys]
+        sides = [_either_side(key, ruptures.shapes.parameters[key.name][shapes]) for key in keys]
         for corner, corner_sides in enumerate(itertools.product(*sides)):
-            share = np.prod([np.ones(shapes.size), *(side.shares for side in corner_sides)], axis=0)
-            nodes = np.column_stack([np.zeros(shapes.size), *(side.nodes for side in corner_sides)])[share > 0]
-            distinct, which = np.unique(nodes, axis=0, return_inverse=True)
-            names = [key.name for key in quake_keys]
-            found = [
-                table_keys.setdefault(TableKey(quake, tuple(zip(names, row[1:]))), len(table_keys))
-                for row in distinct.tolist()
-            ]
-            indices[shapes[share > 0], corner] = np.array(found, int)[which.ravel()]
-            shares[shapes, corner] = share
+            shares[shapes, corner] = share = np.prod([np.ones(shapes.size), *(side.shares for side in corner_sides)], 0)
+            rows = np.column_stack([ruptures.quake_of_shape[shapes], *(side.nodes for side in corner_sides)])[share > 0]
+            if not rows.size:
+                continue
+            firsts, which = alike_rows(rows)
+            distinct = (
+                TableKey(ruptures.quakes[int(q)], tuple(zip(names, nodes))) for q, *nodes in rows[firsts].tolist()
+            )
+            found = [table_keys.setdefault(table_key, len(table_keys)) for table_key in distinct]
+            indices[shapes[share > 0], corner] = np.array(found)[which]
     return Sharing(list(table_keys), indices, shares)
 
 

@@ -1,6 +1,7 @@
 """The fixed values of Vs30 between which curves are interpolated. They include every kink of the site terms."""
 
 import itertools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -26,8 +27,9 @@ class Panels(NamedTuple):
     ends: np.ndarray  # indices of the nodes
 
     @classmethod
-    def single(cls, vs30: float) -> "Panels":
-        return cls(np.array([vs30], np.float32), np.array([0, 0]))
+    def at(cls, vs30: Sequence[float]) -> "Panels":
+        """A node at each of the few values, rising, that sites have."""
+        return cls(np.array(vs30, np.float32), np.arange(max(2, len(vs30))).clip(max=len(vs30) - 1))
 
     @classmethod
     def of(cls, groups: list[ModelGroup], width: float) -> "Panels":

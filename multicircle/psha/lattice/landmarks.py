@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ...grids.sites import KM_PER_DEGREE
+from ...sources.distributed import mean_width
 from ...sources.frame import unwrap
 from ...sources.model import AreaSource, Source
 
@@ -15,14 +16,14 @@ _WIDE = 30.0  # km: an area of this width holds nodes of any lattice
 
 def landmarks(sources: Iterable[Source]) -> np.ndarray:
     """The (lon, lat) points on and round the point sources, and the outlines of the faults and the narrow areas."""
-    lines = [_along(source.outline) for source in sources if not _is_wide(source)]
+    lines = [
+        _along(source.outline)
+        for source in sources
+        if not (isinstance(source, AreaSource) and mean_width(source) > _WIDE)
+    ]
     points = np.concatenate([np.empty((0, 2)), *lines])
     degrees = SMALLEST / KM_PER_DEGREE / np.column_stack([np.cos(np.radians(points[:, 1])), np.ones(len(points))])
     return np.concatenate([points + corner * degrees.clip(max=1) for corner in ((1, 1), (1, -1), (-1, 1), (-1, -1))])
-
-
-def _is_wide(source: Source) -> bool:
-    return isinstance(source, AreaSource) and 2 * source.flat.area / source.flat.length > _WIDE
 
 
 def _along(outline: np.ndarray) -> np.ndarray:

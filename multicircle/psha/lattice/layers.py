@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...grids.sites import KM_PER_DEGREE
+from ...sources.distributed import Zone
 from ...sources.model import AreaSource, PointSource, Source
 from ..bands import BANDS, DistanceBand
 from ..fast.vs30 import Panels
@@ -81,23 +82,31 @@ class Lattice:
         groups: list[ModelGroup],
         sources: Sequence[Source],
         steps: list[float],
-        vs30: float | None,
+        vs30: Sequence[float],
+        flags: Sequence[str],
         *,
         curves: bool,
     ) -> None:
         """Split the hazard into layers, and choose the nodes of Vs30.
 
-        `vs30` is that of all sites, if they have the same.
+        `vs30` are the values of all sites, if they have few. `flags` are the site parameters of 0 or 1 in which they
+        differ.
         """
-        self.groups, self.steps, self.curves = groups, steps, curves
+        self.groups, self.steps, self.flags, self.curves = groups, steps, flags, curves
         self.settings = settings = groups[0].settings
         narrowed = {band: [in_band for group in groups if (in_band := group.narrowed(band))] for band in BANDS}
         self.layers = [BandLayer.of(band, in_band, sources, steps) for band, in_band in narrowed.items() if in_band]
+        if of_zones := [group for group in groups if group.catalogue.whole_zones]:
+            zones = {
+                id(part): part.source for each in of_zones for part in each.catalogue.parts if isinstance(part, Zone)
+            }
+            layer = BandLayer.of(DistanceBand(distributed=True), of_zones, list(zones.values()), steps)
+            self.layers.insert(0, layer._replace(ripples=False))
         if curves:
             self.layers = [layer._replace(tolerance=min(layer.tolerance, _OF_RATES)) for layer in self.layers]
         models = [model for group in groups for model in group.models if model.vs30_range]
-        if vs30 is not None or not models:
-            self.panels = Panels.single(vs30 or 760)
+        if vs30 or not models:
+            self.panels = Panels.at(vs30 if models else [760])
         else:  # a map is read where its curve is gentle; a tail needs more nodes, and so do sharper corners
             for_tails = curves + any(group.has_steep_tails for group in groups)
             width = min(model.vs30_panel for model in models) / (1 + for_tails) / settings.sharpness
@@ -106,7 +115,7 @@ class Lattice:
     @property
     def serves_quantiles(self) -> bool:
         """Whether ratios.py may interpolate them, which it does for maps on one ground."""
-        return not self.curves and self.panels.nodes.size == 1
+        return not self.curves and not self.flags and self.panels.nodes.size == 1
 
     def samples(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
         """A few (lon, lat) that likely span the hazard in the cells of some sites: corners, sites and landmarks."""

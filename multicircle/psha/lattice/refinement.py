@@ -35,28 +35,35 @@ _SITE_BYTES = 1e6  # of curves at sites, which stay in the processor's cache unt
 def interpolate_tile(lattice: Lattice, lon: np.ndarray, lat: np.ndarray, ground: SiteValues, out: Readings) -> None:
     """Give `out` the curves of all the sites that it wants, except where a map is too near an end of its curve.
 
-    The sites may differ in Vs30, but not in their other parameters. Maps need only a few levels, so those are guessed
+    Sites that differ in a flag, such as backarc, get a lattice each. Maps need only a few levels, so those are guessed
     first, and all levels are computed only for the sites where the guess fails.
     """
-    refinement, all_levels = Refinement(lattice, lon, lat, ground), LevelWindow(lattice.settings)
-    sites = np.flatnonzero(out.wanting)
-    if not lattice.curves:
-        sites = refinement.run(sites, refinement.likely_window(sites, all_levels), out)
-    if sites.size:
-        refinement.run(sites, all_levels, out)
+    wanted, all_levels = np.flatnonzero(out.wanting), LevelWindow(lattice.settings)
+    kinds = sum((ground[name][wanted] * 2**bit for bit, name in enumerate(lattice.flags)), np.zeros(wanted.size))
+    for kind in np.unique(kinds) if lattice.flags else [0]:
+        sites = wanted[kinds == kind]
+        refinement = Refinement(lattice, lon, lat, ground, sites)
+        if not lattice.curves:
+            sites = refinement.run(sites, refinement.likely_window(sites, all_levels), out)
+        if sites.size:
+            refinement.run(sites, all_levels, out)
 
 
 class Refinement:
     """The lattice under one tile. Its methods take sites as indices among the tile's."""
 
-    def __init__(self, lattice: Lattice, lon: np.ndarray, lat: np.ndarray, ground: SiteValues) -> None:
+    def __init__(
+        self, lattice: Lattice, lon: np.ndarray, lat: np.ndarray, ground: SiteValues, sites: np.ndarray
+    ) -> None:
+        """It serves some sites that differ only in Vs30."""
+        self.parameters = {name: values[sites[0]] for name, values in ground.items()}
         self.lattice, self.lon, self.lat, self.ground = lattice, lon, lat, ground
         panels, vs30 = lattice.panels, ground["vs30"]
 
         # Of the lattice's nodes of Vs30, a tile needs those round its own values, and those on which cells are judged.
         least_vs30 = max(model.least_vs30 for group in lattice.groups for model in group.models)
         judged = np.unique([np.abs(np.log(panels.nodes / max(value, least_vs30))).argmin() for value in _JUDGED_VS30])
-        needed = np.union1d(panels.serving(np.nanmin(vs30), np.nanmax(vs30)), judged)
+        needed = np.union1d(panels.serving(vs30[sites].min(), vs30[sites].max()), judged)
         self.vs30_nodes, self.judged_grounds = panels.nodes[needed], np.searchsorted(needed, judged)
 
         first_nodes, self.ground_weights = panels.weights(vs30)
@@ -132,7 +139,7 @@ class Refinement:
         self, groups: list[ModelGroup], lon: np.ndarray, lat: np.ndarray, vs30: np.ndarray, window: LevelWindow
     ) -> np.ndarray:
         """The annual rates at some places on each of some values of Vs30: (places, grounds, columns)."""
-        parameters = {name: np.full(lon.size, values[0]) for name, values in self.ground.items()}
+        parameters = {name: np.full(lon.size, value) for name, value in self.parameters.items()}
         grounds = [Case(parameters | {"vs30": np.full(lon.size, value)}) for value in vs30]
         return hazard_curves(groups, plain_blocks(lon, lat), grounds, window.columns)
 
