@@ -80,8 +80,9 @@ def main(task: str = "", *arguments: str) -> None:
         case "openquake":
             print(with_openquake())
         case "bench-peers":
-            with_openquake()
-            os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+            os.environ.update(
+                MULTICIRCLE_OPENQUAKE=str(with_openquake()), OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1"
+            )
             run(with_extra("dev"), "-m", "benchmarks", "--peers", *arguments)
         case "figures":
             run(with_extra("dev"), "-m", "benchmarks.validation", *arguments)

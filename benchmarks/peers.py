@@ -1,73 +1,52 @@
 """The cases of `make bench-peers`: the same work by other means, all on one core. Answers are compared first."""
 
-import os
 import sys
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import dask
 import numpy as np
 
 import multicircle as mc
-from multicircle.models import named_model
-
-from . import baselines
-from .measure import ROOT, Result, Samples, in_turn, output, ratios, scaled, second_call, timed
-from .workloads import (
+from multicircle.bench import plain_numpy
+from multicircle.bench.machine import memory_and_disk
+from multicircle.bench.measure import Result, in_turn, output, ratios, scaled, second_call, seconds, timed
+from multicircle.bench.openquake import ONE_CORE, Peer, agreement, agreement_of_rates, as_work
+from multicircle.bench.workloads import (
     BA08,
-    CANADA,
     HAZARD_IMTS,
     HAZARD_LEVELS,
-    NGA_WEST2,
+    HAZARD_SETTINGS,
     SOURCES,
     WENCHUAN,
-    Bench,
     compute_tiles,
     scattered,
 )
+from multicircle.models import named_model
+
+from . import baselines
+from .processes import ROOT
+from .workloads import CANADA, JOBS, NGA_WEST2, Bench
 
 OPENQUAKE = ROOT / ".venv-openquake" / "bin" / "python"
-_FEW_SITES = 16  # above 10, under which OpenQuake keeps more, for disaggregation
-_ONE_CORE = {"OQ_DISTRIBUTE": "no", "OMP_NUM_THREADS": 1, "OPENBLAS_NUM_THREADS": 1, "NUMBA_NUM_THREADS": 1}
 
 
-def _openquake(bench: Bench, job: str, **work: Any) -> tuple[Samples, np.ndarray]:
-    given, answer = bench.folder / "work.npz", bench.folder / "answer.npy"
-    np.savez(given, **work)
-    command = [OPENQUAKE, "-P", Path(__file__).with_name("openquake_side.py"), job, given, answer]
-    return output(command, **_ONE_CORE), np.load(answer)
-
-
-def _agreement(name: str, difference: float, limit: float) -> Result:
-    if not difference <= limit:
-        raise SystemExit(f"{name} is {difference:.2%}, over {limit:.2%}: the answers differ, so nothing is compared")
-    return Result(name, "%", [100 * difference], at_most=100 * limit)
+def _peer(bench: Bench) -> Peer:
+    return Peer(OPENQUAKE, bench.folder)
 
 
 def machine(bench: Bench) -> Iterator[Result]:
-    block = np.ones(bench.sites(1e8), np.float32)
-
-    def write(flush: bool) -> None:
-        with open(path := bench.folder / "plain", "wb") as file:
-            file.write(block.data)
-            if flush:
-                os.fsync(file.fileno())
-        path.unlink()
-
-    cases = {"fill new memory": partial(np.full_like, block, 2), "write a file": partial(write, False)}
-    for name, times in timed(cases | {"write a file and flush it": partial(write, True)}, bench.rounds).items():
-        yield Result(f"this machine, {name}", "GB/s", [block.nbytes / 1e9 / each for each in times])
+    return memory_and_disk(bench.folder, bench.sites(1e8), bench.rounds)
 
 
 def own_baselines(bench: Bench) -> Iterator[Result]:
     rupture, sites = mc.read_rupture(WENCHUAN), scattered(bench.sites(4e6))
     ours = partial(mc.predict, rupture, *sites, workers=1)
-    others: dict[str, Any] = {"NumPy": baselines.with_numpy, "plain Numba": baselines.with_numba}
-    cases = {name: partial(function, *baselines.inputs(rupture), *sites) for name, function in others.items()}
+    others: dict[str, Any] = {"NumPy": plain_numpy.with_numpy, "plain Numba": baselines.with_numba}
+    cases = {name: partial(function, *plain_numpy.inputs(rupture), *sites) for name, function in others.items()}
     for name, case in cases.items():
-        yield _agreement(f"largest difference from {name}", np.abs(case() / ours() - 1).max(), 1e-4)
+        yield agreement(f"largest difference from {name}", np.abs(case() / ours() - 1).max(), 1e-4)
     calls = {name: partial(second_call, case) for name, case in (cases | {"ours": ours}).items()}
     times = in_turn(calls, bench.rounds, warm_up=False)
     for name in others:
@@ -80,23 +59,13 @@ def scenario(bench: Bench) -> Iterator[Result]:
     some = slice(bench.sites(4e5))
     ours = partial(mc.predict, rupture, lon, lat, vs30, BA08, imts, workers=1)
     work = {"lon": lon[some], "lat": lat[some], "vs30": vs30[some], "imts": imts, "rounds": bench.rounds}
-    theirs, answer = _openquake(bench, "scenario", model="BooreAtkinson2008", **work, **_quake(rupture))
+    theirs, answer = _peer(bench).run("scenario", model="BooreAtkinson2008", **work, **as_work(rupture))
     difference = np.abs(ours()[:, some] / answer[0] - 1)
-    yield _agreement("scenario, difference from OpenQuake, 99th percentile", np.percentile(difference, 99), 0.02)
+    yield agreement("scenario, difference from OpenQuake, 99th percentile", np.percentile(difference, 99), 0.02)
     theirs, own = scaled(theirs, 1e9 / some.stop), scaled(timed({"": ours}, bench.rounds)[""], 1e9 / count)
     yield Result("scenario, BA08, OpenQuake", "ns/site", theirs)
     yield Result("scenario, BA08, multicircle", "ns/site", own)
     yield Result("scenario, OpenQuake / multicircle", "ratio", ratios(theirs, own), at_least=100, aim=300)
-
-
-def _quake(rupture: mc.Rupture) -> dict[str, Any]:
-    hypocentre = rupture.lon, rupture.lat, rupture.depth
-    return {
-        "corners": rupture.outlines[0][:4],
-        "magnitude": rupture.magnitude,
-        "rake": rupture.rake,
-        "hypo": hypocentre,
-    }
 
 
 def nga_west2(bench: Bench) -> Iterator[Result]:
@@ -104,13 +73,13 @@ def nga_west2(bench: Bench) -> Iterator[Result]:
     rupture, imts = mc.read_rupture(WENCHUAN), named_model("multi-circle").imts
     lon, lat, vs30 = scattered(count := bench.sites(2e6))
     some = slice(bench.sites(1e5))
-    work = {"lon": lon[some], "lat": lat[some], "vs30": vs30[some], "imts": imts, "rounds": 2, **_quake(rupture)}
+    work = {"lon": lon[some], "lat": lat[some], "vs30": vs30[some], "imts": imts, "rounds": 2, **as_work(rupture)}
     for name, their_name in NGA_WEST2.items():
-        theirs, answer = _openquake(bench, "scenario", model=their_name, **work)
+        theirs, answer = _peer(bench).run("scenario", model=their_name, **work)
         ours = mc.scenario(rupture, mc.Sites(lon[some], lat[some], vs30[some]), None, name, imts).compute()
         for row, variable in enumerate(("sa", "sa_sigma")):
             difference = np.percentile(np.abs(ours[variable].broadcast_like(ours.sa) / answer[row, 2:] - 1), 99)
-            yield _agreement(f"{name}, {variable}, difference, 99th percentile", difference, 0.03)
+            yield agreement(f"{name}, {variable}, difference, 99th percentile", difference, 0.03)
         cube = mc.scenario(rupture, mc.Sites(lon, lat, vs30), None, name, imts)
         with dask.config.set(scheduler="synchronous"):
             own = scaled(timed({"": partial(compute_tiles, cube)}, 2)[""], 1e9 / count)
@@ -118,33 +87,17 @@ def nga_west2(bench: Bench) -> Iterator[Result]:
         yield Result(f"{name}, OpenQuake / ours", "ratio", ratios(scaled(theirs, 1e9 / some.stop), own), at_least=100)
 
 
-def _per_added_site(
-    bench: Bench, job: str, middle: tuple[float, float], step: float, side: int, **work: Any
-) -> tuple[float, mc.Sites, np.ndarray]:
-    """OpenQuake's microseconds for each site that a compact grid has beyond a few; the sites; and its rates."""
-    lon, lat = (np.array(middle)[:, None] + step * (np.indices((side, side)).reshape(2, -1) - side // 2)).round(6)
-    vs30 = np.full(lon.size, work.pop("vs30")) if "vs30" in work else scattered(lon.size)[2]
-    (few, every), answer = _openquake(bench, job, lon=lon, lat=lat, vs30=vs30, few=_FEW_SITES, **work)
-    return (every - few) * 1e6 / (lon.size - _FEW_SITES), mc.Sites(lon, lat, vs30), answer
-
-
-def _difference(name: str, cube: Any, answer: np.ndarray) -> Result:
-    """OpenQuake's shortcuts and its own lattice show in single sites, so the bulk of the rates is compared."""
-    rates = np.concatenate([cube["pga_rate"].values[None], cube["sa_rate"].values]).swapaxes(1, 2)
-    difference = np.abs(rates[answer > 1e-5] / answer[answer > 1e-5] - 1)
-    return _agreement(f"{name}, difference from OpenQuake, median", float(np.median(difference)), 0.05)
-
-
 def hazard(bench: Bench) -> Iterator[Result]:
     work = {"sources": str(SOURCES), "imts": HAZARD_IMTS, "levels": HAZARD_LEVELS}
-    theirs, sites, answer = _per_added_site(bench, "hazard", (103.2, 31.8), 0.004, 50, **work)
-    settings: dict[str, Any] = {"levels": HAZARD_LEVELS, "area_step": 10, "rupture_step": 2, "max_distance": 200}
-    yield _difference("hazard", mc.hazard(SOURCES, sites, None, BA08, HAZARD_IMTS, curves=True, **settings), answer)
+    theirs, sites, answer = _peer(bench).per_added_site("hazard", (103.2, 31.8), 0.004, 50, **work)
+    yield agreement_of_rates(
+        "hazard", mc.hazard(SOURCES, sites, None, BA08, HAZARD_IMTS, curves=True, **HAZARD_SETTINGS), answer
+    )
     commands = {str(count): partial(bench.hazard, count, "--model", BA08, "--workers", 1) for count in (0, 1e6)}
     runs = in_turn(commands, bench.rounds).values()
     own = [(whole - fixed) * 1e6 / bench.side(1e6) ** 2 for (fixed, _), (whole, _) in zip(*runs)]
     yield Result("hazard, OpenQuake, per added site", "us/site", [theirs])
-    yield Result("hazard, multicircle, 1 million sites, per added site", "us/site", own)
+    yield Result(f"hazard, multicircle, {bench.label(1e6)}, per added site", "us/site", own)
     yield Result(
         "hazard, OpenQuake / multicircle", "ratio", [theirs / each for each in own], at_least=10_000, aim=50_000
     )
@@ -154,16 +107,85 @@ def canada(bench: Bench) -> Iterator[Result]:
     if not CANADA.exists():
         print("the Canadian job is not in ../shared/data, so that case is left out", file=sys.stderr)
         return
-    work = {"folder": str(CANADA.parents[3]), "imts": HAZARD_IMTS, "levels": HAZARD_LEVELS, "vs30": 450.0}
-    theirs, sites, answer = _per_added_site(bench, "canada", (-123.1, 49.25), 0.01, 20, **work)
-    yield _difference("Canada", mc.hazard(**mc.read_job(CANADA, sites=sites, levels=HAZARD_LEVELS)), answer)
+    folder = CANADA.parents[3]
+    work = {
+        "sources": str(folder / "sources/collapsed/southwestern_canada/W_CANADA_R2_collapsed_rates.xml"),
+        "tree": str(folder / "shared/hdf_gmpe_logic_tree.xml"),
+        **{"steps": (5, 5, 0.1, 10), "truncation": 5, "distance": "400"},
+        **{"imts": HAZARD_IMTS, "levels": HAZARD_LEVELS, "vs30": 450.0},
+    }
+    theirs, sites, answer = _peer(bench).per_added_site("national", (-123.1, 49.25), 0.01, 20, **work)
+    yield agreement_of_rates("Canada", mc.hazard(**mc.read_job(CANADA, sites=sites, levels=HAZARD_LEVELS)), answer)
     grid = ("--region", f"-128/{-128 + (bench.side(1e6) - 1) / 100}/46/{46 + (bench.side(1e6) - 1) / 100}")
     time, peak = bench.command("hazard", CANADA, *grid, "--spacing", 0.01, "--no-curves", "--workers", 1)
     own = time * 1e6 / bench.side(1e6) ** 2
     yield Result("Canada, OpenQuake, per added site", "us/site", [theirs])
-    yield Result("Canada, multicircle, whole command, 1 million sites", "us/site", [own])
+    yield Result(f"Canada, multicircle, whole command, {bench.label(1e6)}", "us/site", [own])
     yield Result("Canada, multicircle, peak", "MB", [peak], at_most=1000)
     yield Result("Canada, OpenQuake / multicircle", "ratio", [theirs / own], at_least=1000, aim=10_000)
 
 
-CASES = (machine, own_baselines, scenario, nga_west2, hazard, canada)
+def sampled_scenario(bench: Bench) -> Iterator[Result]:
+    rupture, model = mc.read_rupture(WENCHUAN), "BindiEtAl2014Rjb"
+    lon, lat, vs30 = scattered(count := bench.sites(4e5))
+    ours = partial(mc.predict, rupture, lon, lat, vs30, model, HAZARD_IMTS, workers=1)
+    work = {"lon": lon, "lat": lat, "vs30": vs30, "imts": HAZARD_IMTS, "rounds": bench.rounds, **as_work(rupture)}
+    theirs, answer = _peer(bench).run("scenario", model=model, **work)
+    yield agreement(f"{model}, difference, 99th percentile", np.percentile(np.abs(ours() / answer[0] - 1), 99), 0.02)
+    own = timed({"": ours}, bench.rounds)[""]
+    yield Result(f"{model} sampled, {count:,} sites, OpenQuake / ours", "ratio", ratios(theirs, own), at_least=30)
+
+
+def sampled_hazard(bench: Bench) -> Iterator[Result]:
+    """Each of OpenQuake's classes against the same model built in, once it is cached."""
+    for ours, theirs, most in ((BA08, "BooreAtkinson2008", 1.5), ("chiou-youngs-2014", "ChiouYoungs2014", 5)):
+        sites = 1e6 if ours == BA08 else 1e4
+        cases = {name: partial(bench.hazard, sites, "--model", name) for name in (f"openquake:{theirs}", ours)}
+        sampled, built_in = ([time for time, _ in each] for each in in_turn(cases, min(2, bench.rounds)).values())
+        yield Result(
+            f"hazard, {bench.label(sites)}, {theirs} / built in", "ratio", ratios(sampled, built_in), at_most=most
+        )
+
+
+def papua_new_guinea(bench: Bench) -> Iterator[Result]:
+    """Both sides run the whole job, with reading and start-up."""
+    if bench.has(job := JOBS / "png_2016/job.ini"):
+        (own, _), *_ = in_turn({"": partial(bench.command, "hazard", job, "--workers", 1)}, 1)[""]
+        theirs = seconds(partial(output, [OPENQUAKE, ROOT / "tests/peer/hazardlib_side.py", job], ROOT, **ONE_CORE))
+        yield Result("Papua New Guinea, 2 sites, multicircle", "s", [own])
+        yield Result("Papua New Guinea, OpenQuake / multicircle", "ratio", [theirs / own], at_least=20, aim=100)
+
+
+def australia(bench: Bench) -> Iterator[Result]:
+    """OpenQuake gets one of the tree's source models, and we get them all."""
+    if not bench.has(job := JOBS / "australia_2023/job.ini"):
+        return
+    distances = {"Cratonic": 400, "Non_cratonic": 400, "Subduction": 1000}
+    work = {
+        "sources": str(job.with_name("NSHA13_collapsed.xml")),
+        "tree": str(job.with_name("NSHA23_Aus_GMM_logic_tree.xml")),
+        **{"steps": (2, 20, 0.1, 10), "truncation": 3, "distance": str(distances)},
+        **{"imts": ["PGA", "SA(1.0)"], "levels": np.geomspace(0.002, 2, 16), "vs30": 760.0},
+    }
+    theirs, *_ = _peer(bench).per_added_site("national", (149.13, -35.3), 0.05, 12, **work)
+    time, peak = bench.command("hazard", job, "--region=112/154/-44/-10", "--spacing", 0.05, "--workers", 2)
+    yield Result("Australia, one source model, OpenQuake, per added site", "us/site", [theirs])
+    yield Result("Australia, 572,721 sites, two cores", "s", [time], aim=300)
+    yield Result("Australia, 572,721 sites, peak", "MB", [peak], at_most=1000)
+    yield Result(
+        "Australia, OpenQuake / multicircle, per core", "ratio", [theirs / (2e6 * time / 572_721)], at_least=1000
+    )
+
+
+CASES = (
+    machine,
+    own_baselines,
+    scenario,
+    nga_west2,
+    hazard,
+    canada,
+    sampled_scenario,
+    sampled_hazard,
+    papua_new_guinea,
+    australia,
+)

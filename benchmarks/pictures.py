@@ -17,11 +17,11 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 import multicircle as mc
+from multicircle.bench.workloads import SOURCES
 from multicircle.psha.lattice.cells import positions
 from multicircle.psha.lattice.refinement import Refinement
 
-from .measure import ROOT
-from .workloads import SOURCES
+from .processes import ROOT
 
 
 def run_page(page: str, folder: Path, blocks: int | None = None) -> None:

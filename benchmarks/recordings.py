@@ -13,46 +13,40 @@ from scipy import linalg
 from scipy.spatial.distance import cdist
 
 import multicircle as mc
+from multicircle.bench.measure import Result, in_turn, ratios, scaled, timed
+from multicircle.bench.workloads import WENCHUAN, compute_tiles, invented_stations, scattered
 from multicircle.conditioning.correlation import ADAPTIVE, RANGES
 from multicircle.sources.frame import unit_vectors
 
-from .measure import Result, in_turn, process, ratios, scaled, timed
-from .workloads import WENCHUAN, Bench, compute_tiles, scattered
-
-RECORDED = ["PGA", "PGV", "SA(0.3)", "SA(1.0)", "SA(3.0)"]
-
-
-def invented_stations(count: int) -> pd.DataFrame:
-    """ShakeMap's five measures, over the benchmark's grid."""
-    lon, lat, vs30 = scattered(count, (101, 107, 29, 35))
-    medians = mc.predict(WENCHUAN, lon, lat, vs30, imts=RECORDED)
-    recorded = medians * np.exp(np.random.default_rng(3).normal(0.3, 0.4, medians.shape))
-    return pd.DataFrame({"lon": lon, "lat": lat, "vs30": vs30} | dict(zip(RECORDED, recorded)))
+from .processes import process
+from .workloads import Bench
 
 
 def conditioning(bench: Bench) -> Iterator[Result]:
     files = {}
     for count in (1000, 3000):
         files[count] = bench.folder / f"stations{count}.csv"
-        invented_stations(count if bench.scale == 1 else 50).to_csv(files[count], index=False)
+        invented_stations(bench.stations(count)).to_csv(files[count], index=False)
     bench.scenario(0, "--stations", files[1000])  # compile
     cases = {"plain": partial(bench.scenario, 1e7), "ours": partial(bench.scenario, 1e7, "--stations", files[1000])}
     plain, ours = in_turn(cases, min(bench.rounds, 2), warm_up=False).values()
     times = [time for time, _ in ours]
-    yield Result("conditioned, 1,000 stations, 10 million sites", "s", times)
+    yield Result(f"conditioned, {bench.stations(1000):,} stations, {bench.label(1e7)}", "s", times)
     yield Result("conditioned / plain", "ratio", ratios(times, [time for time, _ in plain]), at_most=12, aim=5)
     yield Result("conditioned, peak", "MB", [peak for _, peak in ours], at_most=1000)
     yield Result(
-        "conditioned, 1,000 stations, 1 million sites", "s", [bench.scenario(1e6, "--stations", files[1000])[0]]
+        f"conditioned, {bench.stations(1000):,} stations, {bench.label(1e6)}",
+        "s",
+        [bench.scenario(1e6, "--stations", files[1000])[0]],
     )
     time, peak = bench.scenario(1e6, "--stations", files[3000])
-    yield Result("conditioned, 3,000 stations, 1 million sites", "s", [time])
-    yield Result("conditioned, 3,000 stations, peak", "MB", [peak])
+    yield Result(f"conditioned, {bench.stations(3000):,} stations, {bench.label(1e6)}", "s", [time])
+    yield Result(f"conditioned, {bench.stations(3000):,} stations, peak", "MB", [peak])
 
 
 def dense_conditioning(bench: Bench) -> Iterator[Result]:
     """Each side gets all cores, and neither's set-up is timed. The dense side does PGA, its cheapest measure."""
-    stations = invented_stations(1000 if bench.scale == 1 else 50)
+    stations = invented_stations(bench.stations(1000))
     lon, lat, vs30 = scattered(bench.sites(2e4), (101, 107, 29, 35))
     dense = _Dense(stations, lon, lat, vs30)
     same = mc.scenario(WENCHUAN, mc.Sites(lon, lat, vs30), imts="PGA", stations=stations).compute()
@@ -139,9 +133,9 @@ def reports(bench: Bench) -> Iterator[Result]:
     if shutil.disk_usage(bench.folder).free > 12e9 * bench.scale:
         bench.scenario(1e8, "--intensity", "gb17742")
         time, peak = report()
-        yield Result("report, 100 million sites", "s", [time])
-        yield Result("report, 100 million sites, peak", "MB", [peak], at_most=1000)
-        yield Result("report, 100 million sites, size", "MB", [page.stat().st_size / 1e6], at_most=15)
+        yield Result(f"report, {bench.label(1e8)}", "s", [time])
+        yield Result(f"report, {bench.label(1e8)}, peak", "MB", [peak], at_most=1000)
+        yield Result(f"report, {bench.label(1e8)}, size", "MB", [page.stat().st_size / 1e6], at_most=15)
     else:
         print("100 million sites need 12 GB of disk, so that case is left out", file=sys.stderr)
 

@@ -1,22 +1,14 @@
 """Results as a table, as JSON and as a chart, and two result files side by side."""
 
 import json
-import platform
 from dataclasses import asdict
 from datetime import date
-from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
-import llvmlite.binding as llvm
-
+from multicircle.bench.machine import hardware, versions
+from multicircle.bench.measure import Result
 from multicircle.cli.console import print_table
-from multicircle.grids.schedule import worker_count
 from multicircle.plots.canvas import canvas, log_axes
-
-from .measure import Result
-
-_PACKAGES = ("multicircle", "numba", "numpy", "xarray", "dask", "netCDF4", "pandas")
 
 
 def _figure(value: float) -> str:
@@ -45,33 +37,15 @@ def show(results: list[Result], *, judged: bool) -> None:
     print_table(("case", "median", "unit", "spread", "target", ""), rows)
 
 
-def _hardware() -> dict[str, Any]:
-    info = Path("/proc/cpuinfo")
-    names = (
-        [line.partition(":")[2].strip() for line in info.read_text().splitlines() if "model name" in line]
-        if info.exists()
-        else []
-    )
-    features = llvm.get_host_cpu_features()
-    return {
-        "processor": names[0] if names else platform.processor(),
-        "architecture": llvm.get_host_cpu_name(),
-        "vectors": next((name for name in ("avx512f", "avx2", "neon") if features.get(name)), "baseline"),
-        "cores": worker_count(None),
-        "system": platform.platform(),
-    }
-
-
 def save(results: list[Result], size: str, path: Path) -> None:
     entries = [
         asdict(each) | {"median": each.median, "spread": [min(each.samples), max(each.samples)]} for each in results
     ]
-    versions = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
     document = {
         "date": str(date.today()),
         "size": size,
-        "hardware": _hardware(),
-        "versions": versions,
+        "hardware": hardware(),
+        "versions": versions(),
         "results": entries,
     }
     path.write_text(json.dumps(document, indent=1) + "\n")

@@ -10,6 +10,16 @@ import numpy as np
 import pandas as pd
 
 import multicircle as mc
+from multicircle.bench.measure import Result, in_turn, output, ratios, scaled, second_call, seconds, timed
+from multicircle.bench.workloads import (
+    BA08,
+    HAZARD_IMTS,
+    HAZARD_LEVELS,
+    SOURCES,
+    WENCHUAN,
+    compute_tiles,
+    scattered,
+)
 from multicircle.grids.schedule import worker_count
 from multicircle.grids.shaking import RUN, Shaking
 from multicircle.grids.sites import site_vectors
@@ -17,8 +27,8 @@ from multicircle.kernels.spectra import Output
 from multicircle.models import MODELS, named_model
 
 from . import recordings, release, workloads
-from .measure import ROOT, Result, in_turn, output, process, ratios, scaled, second_call, seconds, timed
-from .workloads import BA08, WENCHUAN, Bench, scattered
+from .processes import ROOT, process
+from .workloads import CANADA, Bench
 
 NS = "ns/site"
 _SIMPLE = (BA08, "campbell-1981", "joyner-boore-1981", "fukushima-tanaka-1990", "sadigh-1997", "wenchuan-2012")
@@ -30,11 +40,11 @@ def predict(bench: Bench) -> Iterator[Result]:
     work = partial(mc.predict, rupture, *sites)
     cases = {"ours": work, "full": partial(np.full, (22, count), 1, np.float32), "one": partial(work, workers=1)}
     times = timed(cases, 10 * bench.rounds)
-    yield Result("predict, 4 million sites", NS, scaled(times["ours"], 1e9 / count))
+    yield Result(f"predict, {bench.sites(4e6):,} sites", NS, scaled(times["ours"], 1e9 / count))
     yield Result("numpy.full of its result", NS, scaled(times["full"], 1e9 / count))
     yield Result("predict / numpy.full", "ratio", ratios(times["ours"], times["full"]), at_most=1.5, aim=1.0)
     yield Result(f"predict, {worker_count(None)} workers against one", "ratio", ratios(times["one"], times["ours"]))
-    slow = partial(output, libm, NUMBA_CACHE_DIR=bench.folder / "libm")
+    slow = partial(output, libm, ROOT, NUMBA_CACHE_DIR=bench.folder / "libm")
     pairs = in_turn({"libm": slow, "ours": partial(second_call, work)}, bench.rounds, warm_up=False)
     yield Result("math.log and math.exp / predict", "ratio", ratios(pairs["libm"], pairs["ours"]), at_least=5)
 
@@ -44,10 +54,10 @@ def sizes(bench: Bench) -> Iterator[Result]:
     for count in (1e4, 1e5, 1e6, 1e7):
         sites = scattered(bench.sites(count))
         times = timed({"": partial(mc.predict, rupture, *sites)}, bench.rounds)[""]
-        yield Result(f"predict, {count:,.0f} sites", NS, scaled(times, 1e9 / sites[0].size))
+        yield Result(f"predict, {sites[0].size:,} sites", NS, scaled(times, 1e9 / sites[0].size))
 
     def compute(places: mc.Grid | mc.Sites) -> None:
-        workloads.compute_tiles(mc.scenario(rupture, places))
+        compute_tiles(mc.scenario(rupture, places))
 
     side = bench.side(4e6)
     places: dict[str, Any] = {
@@ -84,28 +94,30 @@ def command(bench: Bench) -> Iterator[Result]:
 
     runs = in_turn({"ours": partial(bench.scenario, 1e7), "floor": floor}, bench.rounds)
     (ours, peaks), floors = map(list, zip(*runs["ours"])), [each[0] for each in runs["floor"]]
-    yield Result("command, 10 million sites", "s", ours)
+    yield Result(f"command, {bench.label(1e7)}", "s", ours)
     yield Result("only importing and writing", "s", floors)
     yield Result("command / only importing and writing", "ratio", ratios(ours, floors), at_most=1.5, aim=1.1)
-    yield Result("command, 10 million sites, peak", "MB", peaks, at_most=600)
+    yield Result(f"command, {bench.label(1e7)}, peak", "MB", peaks, at_most=600)
     if shutil.disk_usage(bench.folder).free > 12e9 * bench.scale:
         time, peak = bench.scenario(1e8)
-        yield Result("command, 100 million sites", "s", [time])
-        yield Result("command, 100 million sites, peak", "MB", [peak], at_most=600)
-        yield Result("time per site, 100 / 10 million", "ratio", [time / 10 / each for each in ours], at_most=1.2)
+        yield Result(f"command, {bench.label(1e8)}", "s", [time])
+        yield Result(f"command, {bench.label(1e8)}, peak", "MB", [peak], at_most=600)
+        yield Result("time per site, at ten times the sites", "ratio", [time / 10 / each for each in ours], at_most=1.2)
     else:
         print("100 million sites need 12 GB of disk, so that case is left out", file=sys.stderr)
 
 
 def compression(bench: Bench) -> Iterator[Result]:
     for options in ((), ("--compress",), ("--compress", "--digits", "3"), ("--compress", "--digits", "2")):
-        name = f"1 million sites, {' '.join(options) or 'uncompressed'}"
+        name = f"{bench.label(1e6)}, {' '.join(options) or 'uncompressed'}"
         yield Result(name, "s", [bench.scenario(1e6, *options)[0]])
         yield Result(f"{name}, size", "MB", [(bench.folder / "out.nc").stat().st_size / 1e6])
     cases = {"plain": (), "small": ("--compress", "--digits", "3")}
     runs = in_turn({name: partial(bench.scenario, 1e7, *more) for name, more in cases.items()}, bench.rounds)
     plain, small = ([time for time, _ in each] for each in runs.values())
-    yield Result("10 million sites, --compress --digits 3 / plain", "ratio", ratios(small, plain), at_most=1.5, aim=1.1)
+    yield Result(
+        f"{bench.label(1e7)}, --compress --digits 3 / plain", "ratio", ratios(small, plain), at_most=1.5, aim=1.1
+    )
 
 
 def start_up(bench: Bench) -> Iterator[Result]:
@@ -125,20 +137,25 @@ def hazard(bench: Bench) -> Iterator[Result]:
     cases = {name: partial(bench.hazard, 1e6, "--workers", *more) for name, more in options.items()}
     runs = in_turn(cases, bench.rounds if bench.large else 1, warm_up=False)
     one, two, own = ([time for time, _ in each] for each in runs.values())
-    yield Result("hazard, 1 million sites, BA08, one worker", "s", one)
-    yield Result("hazard, 1 million sites, BA08, two workers", "s", two)
+    yield Result(f"hazard, {bench.label(1e6)}, BA08, one worker", "s", one)
+    yield Result(f"hazard, {bench.label(1e6)}, BA08, two workers", "s", two)
     yield Result("hazard, two workers against one", "ratio", ratios(one, two), at_least=1.8, aim=1.95)
     yield Result("hazard, multi-circle / BA08", "ratio", ratios(own, two), at_most=1)
-    yield Result("hazard, 1 million sites, peak", "MB", [peak for _, peak in runs["two"]], at_most=1000)
+    yield Result(f"hazard, {bench.label(1e6)}, peak", "MB", [peak for _, peak in runs["two"]], at_most=1000)
     # Memory settles within a few tiles, so fewer sites serve unless the large suite is asked for.
     many = bench.hazard(1e6 if bench.large else 1e5, "--model", BA08, area_step=3.15, rupture_step=0.62)
-    yield Result("hazard, ten times the ruptures, peak", "MB", [many[1]], at_most=1000)
+    yield Result(
+        f"hazard, ten times the ruptures, {bench.label(1e6 if bench.large else 1e5)}, peak",
+        "MB",
+        [many[1]],
+        at_most=1000,
+    )
     if bench.large:
-        yield Result("hazard, 10 million sites, peak", "MB", [bench.hazard(1e7, "--model", BA08)[1]], at_most=1000)
+        yield Result(f"hazard, {bench.label(1e7)}, peak", "MB", [bench.hazard(1e7, "--model", BA08)[1]], at_most=1000)
         grid = ("--region", "101.5/105.5/29.5/33.5", "--spacing", 0.004, "--vs30", bench.raster())
-        time, peak = bench.command("hazard", workloads.SOURCES, *grid)
-        yield Result("hazard, 1 million sites, all defaults", "s", [time])
-        yield Result("hazard, 1 million sites, all defaults, peak", "MB", [peak], at_most=1000)
+        time, peak = bench.command("hazard", SOURCES, *grid)
+        yield Result(f"hazard, {bench.label(1e6)}, all defaults", "s", [time])
+        yield Result(f"hazard, {bench.label(1e6)}, all defaults, peak", "MB", [peak], at_most=1000)
 
 
 def national(bench: Bench) -> Iterator[Result]:
@@ -161,10 +178,40 @@ def canada(bench: Bench) -> Iterator[Result]:
     yield Result("western Canada, 21 sites, peak", "MB", [peak], at_most=1000)
 
 
+def curves_and_quantiles(bench: Bench) -> Iterator[Result]:
+    def ratio(above: tuple[Any, ...], below: tuple[Any, ...]) -> tuple[list[float], list[float]]:
+        """The times of one command over another's, and its peaks."""
+        runs = in_turn({"above": partial(bench.command, *above), "below": partial(bench.command, *below)}, 1)
+        (times, peaks), (others, _) = (map(list, zip(*each)) for each in runs.values())
+        return ratios(times, others), peaks
+
+    width = (bench.side(2.5e5) - 1) / 120
+    grid = ("--region", f"101.5/{101.5 + width}/29.5/{29.5 + width}", "--vs30", bench.raster())
+    curves = (
+        "hazard",
+        SOURCES,
+        *grid,
+        "--imt",
+        ",".join(HAZARD_IMTS),
+        "--curves",
+        "--levels",
+        ",".join(map(str, HAZARD_LEVELS)),
+    )
+    name = f"curves at 30 arc-seconds, {bench.label(2.5e5)}, --per-site / lattice"
+    yield Result(name, "ratio", ratio((*curves, "--per-site"), curves)[0], at_least=3, aim=10)
+    if bench.has(CANADA):
+        mean = ("hazard", CANADA, "--region=-126/-121/48/51", "--spacing", 0.01, "--no-curves")
+        times, peaks = ratio((*mean, "--quantiles", "0.05,0.16,0.5,0.84,0.95"), mean)
+        yield Result("western Canada, 150,801 sites, five quantiles / the mean", "ratio", times, at_most=10)
+        yield Result("western Canada, five quantiles, peak", "MB", peaks, at_most=1000)
+
+
 def tables(bench: Bench) -> Iterator[Result]:
     path = bench.site_list(1e6)
     times = timed({"ours": partial(mc.read_sites, path), "pandas": partial(pd.read_csv, path)}, 4 * bench.rounds)
-    yield Result("1 million rows, read_sites / pandas", "ratio", ratios(times["ours"], times["pandas"]), at_most=2)
+    yield Result(
+        f"{bench.sites(1e6):,} rows, read_sites / pandas", "ratio", ratios(times["ours"], times["pandas"]), at_most=2
+    )
 
     files = {events: bench.folder / f"records{events}.csv" for events in (53, 530 if bench.scale == 1 else 54)}
     for events, file in files.items():
@@ -174,7 +221,7 @@ def tables(bench: Bench) -> Iterator[Result]:
         yield Result("fit, 22 measures, the NGA table", "s", timed({"": partial(mc.fit, nga)}, bench.rounds)[""])
     few, many = timed(cases, bench.rounds).values()
     yield Result("fit, 22 measures, 1,431 synthetic records", "s", few)
-    yield Result("fit, ten times the records", "ratio", ratios(many, few), at_most=12)
+    yield Result(f"fit, {27 * max(files):,} records / those", "ratio", ratios(many, few), at_most=12)
 
 
 CASES = (
@@ -190,5 +237,7 @@ CASES = (
     tables,
     *recordings.CASES,
     release.against_release,
+    release.real_work,
     release.national_map,
+    curves_and_quantiles,
 )

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 import multicircle as mc
+from multicircle.bench.workloads import BA08, WENCHUAN
 from multicircle.calibration.comparison import compare
 from multicircle.calibration.residuals import Residuals, residuals
 from multicircle.conditioning.stations import USED
@@ -24,9 +25,9 @@ from multicircle.plots.residuals import against_distance
 from multicircle.views.layers import of_measure
 from multicircle.views.stations import recordings
 
-from .measure import ROOT
 from .pictures import draw_lattice, draw_walk_throughs
-from .workloads import BA08, NGA_WEST2, WENCHUAN
+from .processes import ROOT
+from .workloads import NGA_WEST2
 
 DOCS = ROOT / "docs"
 POINT = "multi-circle as a point source"

@@ -13,9 +13,8 @@ vecmath.exp = jit.inline(lambda x: math.exp(x))
 
 def main() -> None:
     import multicircle as mc
-
-    from .measure import second_call
-    from .workloads import WENCHUAN, scattered
+    from multicircle.bench.measure import second_call
+    from multicircle.bench.workloads import WENCHUAN, scattered
 
     warnings.simplefilter("ignore")
     rupture, sites = mc.read_rupture(WENCHUAN), scattered(int(sys.argv[1]))

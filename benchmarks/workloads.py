@@ -1,5 +1,6 @@
 """The work that is timed."""
 
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,23 +9,18 @@ import netCDF4
 import numpy as np
 
 import multicircle as mc
-from multicircle.grids.schedule import each_tile, lazy_variables
+from multicircle.bench.workloads import HAZARD_IMTS, HAZARD_LEVELS, HAZARD_REGION, SOURCES, WENCHUAN, scattered
 
-from .measure import ROOT, process
+from .processes import ROOT, process
 
-SOURCES = Path(__file__).with_name("benchmark_sources.xml")
-WENCHUAN = Path(mc.__file__).parent / "examples" / "wenchuan.toml"
-CANADA = ROOT.parent / "shared/data/jobs/canada_2015/jobs/hazard/swcan_collapsed_rates/job.ini"
-BA08 = "boore-atkinson-2008"
+JOBS = ROOT.parent / "shared/data/jobs"
+CANADA = JOBS / "canada_2015/jobs/hazard/swcan_collapsed_rates/job.ini"
 NGA_WEST2 = {
     "boore-2014": "BooreEtAl2014",
     "abrahamson-2014": "AbrahamsonEtAl2014",
     "campbell-bozorgnia-2014": "CampbellBozorgnia2014",
     "chiou-youngs-2014": "ChiouYoungs2014",
 }
-HAZARD_IMTS = ["PGA", "SA(0.1)", "SA(0.2)", "SA(0.5)", "SA(1.0)", "SA(2.0)"]
-HAZARD_LEVELS = np.geomspace(0.005, 3, 20)
-HAZARD_REGION = (101.5, 105.5, 29.5, 33.5)
 
 
 @dataclass(frozen=True)
@@ -42,6 +38,19 @@ class Bench:
 
     def side(self, count: float) -> int:
         return round(self.sites(count) ** 0.5)
+
+    def stations(self, count: int) -> int:
+        return count if self.scale == 1 else 50
+
+    def label(self, count: float) -> str:
+        """The sites that a square grid of about so many really has, at this scale."""
+        return f"{self.side(count) ** 2:,} sites"
+
+    def has(self, job: Path) -> bool:
+        """Whether a real job is at hand, and wanted: it cannot be scaled down."""
+        if self.scale == 1 and not job.exists():
+            print(f"{job.parent.name} is not in ../shared/data, so that case is left out", file=sys.stderr)
+        return self.scale == 1 and job.exists()
 
     def raster(self, region: tuple[float, ...] = (100, 109, 28, 36)) -> Path:
         """Vs30 from 180 to 900 m/s at 30 arc-seconds, with no likeness between neighbours: the hardest case."""
@@ -80,17 +89,6 @@ class Bench:
         steps = ("--area-step", area_step, "--rupture-step", rupture_step, "--max-distance", 200)
         measures = ("--imt", ",".join(HAZARD_IMTS), "--levels", ",".join(map(str, HAZARD_LEVELS)))
         return self.command("hazard", SOURCES, *grid, "--vs30", self.raster(), *steps, *measures, *more)
-
-
-def compute_tiles(cube: Any) -> None:
-    for _ in each_tile(cube[lazy_variables(cube)].reset_coords(drop=True), lambda *_: None):
-        pass
-
-
-def scattered(count: int, region: tuple[float, ...] = (101, 108, 29, 35)) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """lon, lat and Vs30, all float64 as users have them."""
-    lon, lat, vs30 = np.random.default_rng(0).uniform((*region[::2], 180), (*region[1::2], 900), (count, 3)).T.copy()
-    return lon, lat, vs30
 
 
 def national_model(path: Path, zones: int) -> mc.Grid:

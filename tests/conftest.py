@@ -73,7 +73,7 @@ def wenchuan_file():
 
 @pytest.fixture(scope="session")
 def benchmark_file():
-    return ROOT / "benchmarks" / "benchmark_sources.xml"
+    return ROOT / "multicircle" / "bench" / "benchmark_sources.xml"
 
 
 @pytest.fixture(scope="session")

@@ -6,7 +6,7 @@ import multicircle as mc
 from tests.conftest import ROOT
 
 LAYERS = [
-    {"_version", "errors", "provenance", "units"},
+    {"_version", "errors", "provenance", "units", "user_cache"},
     {"kernels"},
     {"sources"},
     {"models"},
@@ -17,6 +17,7 @@ LAYERS = [
     {"io"},
     {"plots"},
     {"api"},
+    {"bench"},
 ]
 RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}
 
@@ -44,7 +45,7 @@ def test_imports_point_one_way():
 def test_command_calls_only_the_public_interface():
     used = set()
     for parts, tree in modules("cli"):
-        assert list(imported_folders(parts, tree)) == []
+        assert set(imported_folders(parts, tree)) <= ({"bench"} if parts[1] == "bench" else set())
         attributes = (node for node in ast.walk(tree) if isinstance(node, ast.Attribute))
         used |= {node.attr for node in attributes if getattr(node.value, "id", "") == "mc"}
     assert {"scenario", "plot", "export"} < used <= set(mc.__all__)

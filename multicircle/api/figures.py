@@ -14,9 +14,7 @@ from ..errors import InputError, unknown
 from ..grids.sites import Grid, Sites, checked_region
 from ..io.cubes.plan import inputs_of
 from ..io.output import check_output, replacing
-from ..io.stations import is_station_list, read_stations
-from ..io.tables.sites import read_sites
-from ..io.vectors import Features, Shapes, read_features
+from ..io.vectors import Shapes
 from ..models.measures import Measures
 from ..plots import canvas, maps
 from ..plots import site as site_plots
@@ -25,6 +23,7 @@ from ..sources.rupture import Rupture
 from ..views import layers
 from ..views.frames import Extent, whole_extent
 from .cubes import Cube, opened
+from .marks import marked_sites, read_boundaries
 
 if TYPE_CHECKING:
     from ..calibration.comparison import Comparison
@@ -122,24 +121,6 @@ def plot(
             with replacing(path, inputs) as temporary:
                 canvas.save(figure, temporary, form)
     return figure
-
-
-def marked_sites(sites: Sites | pd.DataFrame | FilePath | None) -> Sites | None:
-    """A list of sites, or one of stations in any of their formats."""
-    if sites is None or isinstance(sites, Sites):
-        return sites
-    if isinstance(sites, pd.DataFrame) or not is_station_list(sites):
-        return read_sites(sites)
-    stations = read_stations(sites)
-    marked = Sites(stations["lon"], stations["lat"], name=stations["name"])
-    marked.inputs = stations.attrs["input_files"]
-    return marked
-
-
-def read_boundaries(given: Shapes | None, name_field: str | None = None) -> Features | None:
-    if given is None and name_field is not None:
-        raise InputError("`name_field` goes with `boundaries`")
-    return None if given is None else read_features(given, name_field=name_field)
 
 
 def _extent(cube: xr.Dataset, region: Sequence[float] | None) -> Extent | None:

@@ -31,7 +31,7 @@ from ..views.exposure import District, Exposure, exposure
 from ..views.frames import whole_extent
 from ..views.layers import Layer
 from .cubes import Cube, opened
-from .figures import marked_sites, read_boundaries
+from .marks import marked_sites, read_boundaries
 
 _PAGES, _TABLES = (".html", ".htm"), (".csv", ".xlsx")
 _MOST_TOWNS = 3000

@@ -11,7 +11,7 @@ import typer
 
 import multicircle as mc
 
-from . import compute, demo, records, view
+from . import bench, compute, demo, records, view
 from .console import say, show_warning, with_flags
 
 app = typer.Typer(
@@ -24,7 +24,7 @@ app = typer.Typer(
 for _command in (demo.demo, compute.scenario, records.infer, compute.hazard, view.plot, view.report, view.export):
     app.command()(_command)
 app.command(context_settings={"ignore_unknown_options": True})(view.query)  # so that -118.5 is a longitude
-for _other in (view.models, records.fit, records.residuals, records.compare):
+for _other in (view.models, records.fit, records.residuals, records.compare, bench.bench):
     app.command()(_other)
 
 

@@ -8,9 +8,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from pandas.core.groupby import DataFrameGroupBy
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
 from ..errors import InputError, listed, warn
 from ..grids.site_parameters import ROCK, SiteParameters
@@ -95,6 +92,8 @@ def prepared(table: pd.DataFrame, rupture: Rupture, model: Model, ground: SitePa
 
 
 def _check_earthquake(table: pd.DataFrame, rupture: Rupture, model: Model) -> None:
+    from scipy.spatial import KDTree
+
     if stated := table.attrs.get("earthquake"):
         gap = arc(unit_vectors(stated["lon"], stated["lat"]), unit_vectors(rupture.lon, rupture.lat))
         if gap > _SAME_EARTHQUAKE[0] or abs(stated["magnitude"] - rupture.magnitude) > _SAME_EARTHQUAKE[1]:
@@ -111,6 +110,10 @@ def _check_earthquake(table: pd.DataFrame, rupture: Rupture, model: Model) -> No
 
 def _places(table: pd.DataFrame) -> np.ndarray:
     """A number for each row, the same for instruments at one place, in the order of the table."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+    from scipy.spatial import KDTree
+
     tree = KDTree(unit_vectors(table["lon"].to_numpy(), table["lat"].to_numpy()))
     first, second = tree.query_pairs(_ONE_PLACE / EARTH_RADIUS, output_type="ndarray").T
     links = coo_array((np.ones(first.size), (first, second)), shape=(len(table), len(table)))

@@ -5,10 +5,8 @@ import operator
 import uuid
 from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-import dask
-import dask.array as da
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
@@ -20,6 +18,9 @@ from ..provenance import Input, as_attribute
 from .caveats import FLAGS, flag_attributes
 from .schedule import JOB_PREFIX
 from .sites import Grid, Sites, Tile
+
+if TYPE_CHECKING:
+    import dask.array as da
 
 FORMAT_VERSION = 1
 CARRIED = "column_"
@@ -110,6 +111,8 @@ def period_axis(imts: tuple[str, ...]) -> dict[str, xr.Variable]:
 
 def lazy_cube(job: Job, sites: Grid | Sites, tile: int, layout: Layout) -> xr.Dataset:
     """A Dataset whose fields come from `job`, in tiles of at most `tile` by `tile` sites."""
+    import dask.array as da  # only here, since reading a cube does without it
+
     tiles, spatial = _tiles(job, sites, int(number("`tile`", tile, 1)))
     variables = {}
     for name, field in layout.fields.items():
@@ -148,8 +151,11 @@ def as_cube(given: xr.Dataset | xr.DataArray) -> xr.Dataset:
     return cube
 
 
-def _tiles(job: Job, sites: Grid | Sites, side: int) -> tuple[da.Array, tuple[str, ...]]:
+def _tiles(job: Job, sites: Grid | Sites, side: int) -> tuple["da.Array", tuple[str, ...]]:
     """A dask array whose blocks are the job's results, and its dimensions. The job is a single node of the graph."""
+    import dask
+    import dask.array as da
+
     token = uuid.uuid4().hex
     shared = dask.delayed(job, name=JOB_PREFIX + token, traverse=False)
 

@@ -3,14 +3,17 @@
 import itertools
 import math
 import re
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
 
 from ..errors import InputError, unknown
 from ..kernels.sphere import EARTH_RADIUS
 from ..sources.frame import unit_vectors
 from .raster import Axis, Raster, cell_edges
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _WINDOW = 1024  # cells of the raster on a side, at a time
 _POINTS = 1_000_000  # of a projected raster, at a time
@@ -124,7 +127,7 @@ def _stored(axis: Axis) -> tuple[np.ndarray, float]:
     return axis.centres[axis.order], axis.step or float(np.diff(axis.centres).max())
 
 
-def _overlaps(edges: np.ndarray, axis: Axis, period: float = np.inf) -> sparse.csr_array:
+def _overlaps(edges: np.ndarray, axis: Axis, period: float = np.inf) -> "csr_array":
     """The share of each of a raster's cells, as stored, that lies in each of ours.
 
     Cells that come round the globe a second time are left out.
@@ -136,7 +139,9 @@ def _overlaps(edges: np.ndarray, axis: Axis, period: float = np.inf) -> sparse.c
     middles = (cuts[1:] + cuts[:-1]) / 2
     ours, own = np.searchsorted(edges, middles).clip(1) - 1, np.searchsorted(theirs, middles).clip(1) - 1
     shares = np.diff(cuts) / np.diff(theirs)[own]
-    return sparse.csr_array((shares, (ours, axis.order[own])), shape=(edges.size - 1, theirs.size - 1))
+    from scipy.sparse import csr_array
+
+    return csr_array((shares, (ours, axis.order[own])), shape=(edges.size - 1, theirs.size - 1))
 
 
 def _runs(cells: np.ndarray) -> list[slice]:

@@ -1,7 +1,8 @@
 """How kernels are compiled and cached.
 
-Three things here lean on private parts of Numba: lighter calls, the interleaving of vector loops, and the cache. Each
-only saves time. Where a release of Numba changes such a part, that saving is dropped and the results stay the same.
+Four things here lean on private parts of Numba: lighter calls, quicker compiling of helpers, the interleaving of vector
+loops, and the cache. Each only saves time. Where a release of Numba changes such a part, that saving is dropped and the
+results stay the same.
 """
 
 import contextlib
@@ -9,6 +10,7 @@ import hashlib
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numba
@@ -25,7 +27,16 @@ Compiled = Any
 
 def inline(function: Callable[..., Any]) -> Compiled:
     """A helper that is compiled into the kernels that call it. It cannot allocate, and so counts no references."""
-    return _njit(function, **_known(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False))
+    return _njit(
+        function,
+        **_known(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False),
+        **_as_code_only(),
+    )
+
+
+def called(function: Callable[..., Any]) -> Compiled:
+    """A large helper for rare cases, which is called and not copied in, so that it is compiled only once."""
+    return _njit(function, **_known(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False), **_as_code_only())
 
 
 def inline_view(function: Callable[..., Any]) -> Compiled:
@@ -65,6 +76,40 @@ def _known(**options: bool) -> dict[str, bool]:
     except ImportError:
         return {}
     return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
+
+
+@cache
+def _as_code_only() -> dict[str, type]:
+    """The option by which a helper is neither optimised nor turned into machine code by itself.
+
+    Numba would do both at every level of inlining, which doubles the time of a first run.
+    """
+    try:
+        from numba.core.codegen import JITCodeLibrary
+        from numba.core.compiler import Compiler
+    except ImportError:
+        return {}
+    if not all(hasattr(JITCodeLibrary, name) for name in ("_optimize_final_module", "_finalize_final_module")):
+        return {}
+
+    class CodeOnly(JITCodeLibrary):
+        codegen: Any = SimpleNamespace(set_env=lambda *_: None)
+
+        def _optimize_functions(self, module: Any) -> None:
+            module.data_layout = self._codegen._data_layout
+
+        def _optimize_final_module(self) -> None:
+            """The kernel that takes this code optimises it."""
+
+        def _finalize_final_module(self) -> None:
+            self._finalized = True
+
+    class HelperCompiler(Compiler):
+        def compile_extra(self, function: Any) -> Any:
+            self.state.library = CodeOnly(self.state.targetctx.codegen(), function.__qualname__)
+            return super().compile_extra(function)
+
+    return {"pipeline_class": HelperCompiler}
 
 
 def _interleaved(vectors: int) -> contextlib.ContextDecorator:

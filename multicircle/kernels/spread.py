@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import inline, kernel, light_kernel
+from .jit import called, inline, kernel, light_kernel
 from .planar import FAR, FEW_PIECES, POINT, squared_distance_within
 from .rows import aligned
 from .sphere import EARTH_RADIUS, dot, flatten_near, triple
@@ -171,7 +171,7 @@ def _from_middle(pieces: np.ndarray, first: np.ndarray, shape: int, scratch: Scr
     """The km from the block's middle to one shape."""
     x, y = scratch.probe_x[_MIDDLE : _MIDDLE + 1], scratch.probe_y[_MIDDLE : _MIDDLE + 1]
     square = scratch.cut_squares[:1]
-    squared_distance_within((x[0], y[0], ZERO), pieces, first[shape], first[shape + 1], x, y, square)
+    _measure_rarely(pieces, first, shape, (x[0], y[0], ZERO), x, y, square)
     return np.sqrt(square[0])
 
 
@@ -181,6 +181,9 @@ def _measure(
 ) -> None:
     """Fill `out` with the squared distances to one shape from the places (x, y), which lie in a circle."""
     squared_distance_within(circle, pieces, first[shape], first[shape + 1], x, y, out)
+
+
+_measure_rarely = called(_measure.py_func)
 
 
 @inline
@@ -229,7 +232,7 @@ def _measure_sites(ruptures: RuptureArrays, shape: int, block: _Block, is_cut: b
     circle = scratch.probe_x[_MIDDLE], scratch.probe_y[_MIDDLE], f32(block.radius)
     _measure(ruptures.pieces, ruptures.first, shape, circle, x, y, squares)
     if is_cut:
-        _measure(ruptures.cut_pieces, ruptures.cut_first, shape, circle, x, y, cut)
+        _measure_rarely(ruptures.cut_pieces, ruptures.cut_first, shape, circle, x, y, cut)
         for i in range(lanes):
             squares[i] += FAR if cut[i] > limit * limit else ZERO
 
@@ -273,12 +276,13 @@ def _spread_block(
                     _flatten(frame, sites, slice(0, lanes), scratch.x, scratch.y)
                     sites_are_flat = True
                 _measure_sites(ruptures, shape, block, way == _FROM_SITES_WITH_CUT, scratch)
+            squares, count, points = (
+                (probe_squares, PROBES, probes) if way == _FROM_PROBES else (site_squares, block.size, sites)
+            )
             for table in range(tables.shares.shape[1]):
                 share, base = rate * tables.shares[shape, table], tables.bases[shape, table]
-                if share > 0 and way == _FROM_PROBES:
-                    _deposit(probe_squares, PROBES, share, reach, nodes, base, probes, scratch)
-                elif share > 0:
-                    _deposit(site_squares, block.size, share, reach, nodes, base, sites, scratch)
+                if share > 0:
+                    _deposit(squares, count, share, reach, nodes, base, points, scratch)
 
 
 @light_kernel

@@ -14,7 +14,7 @@ from ..conditioning.stations import OUTLIER, USED
 from ..grids.sites import Sites
 from ..io import geography
 from ..sources.frame import unwrap
-from ..views.frames import Extent
+from ..views.frames import Extent, in_view
 from ..views.layers import Layer
 from ..views.stations import recordings
 from . import legends
@@ -32,12 +32,6 @@ _SOURCES: dict[str, dict[str, Any]] = {
     "sub-epicentres": {"ls": "", "marker": "o", "ms": 3.5, "mfc": "white", "mec": "k", "mew": 0.7},
     "epicentre": {"ls": "", "marker": "*", "ms": 13, "mfc": "white", "mec": "k", "mew": 0.9},
 }
-
-
-def in_view(points: np.ndarray, extent: Extent) -> np.ndarray:
-    """A line of (lon, lat) points, moved by whole turns to the map's own longitudes."""
-    lon = np.unwrap(points[:, 0], period=360)
-    return np.column_stack([lon + unwrap(lon.mean(), (extent[0] + extent[1]) / 2) - lon.mean(), points[:, 1]])
 
 
 def _inside(lon: np.ndarray, lat: np.ndarray, extent: Extent) -> np.ndarray:

@@ -22,13 +22,15 @@ from ..kernels.sphere import EARTH_RADIUS
 from ..models.base import Model
 from ..models.external.sweeps import FLAGS
 from ..sources.catalogue import Catalogue
+from ..sources.frame import Points
 from ..sources.model import AreaSource, PointSource, SourceModel
 from ..sources.parts import Part
 from .bands import DistanceBand
 from .disaggregation import Disaggregation
+from .fast.zones import integrated_zones
 from .lattice.layers import Lattice, steps_for
 from .model_groups import ModelGroup, model_groups
-from .near_field import integrated_zones, neighbourhood, sources_by_band
+from .near_field import neighbourhood, sources_by_band
 from .quantiles import MOST_PATHS, Quantiles
 from .settings import Region, Settings, joined
 from .tiles import Circles, Job
@@ -36,7 +38,6 @@ from .tiles import Circles, Job
 _MAX_OUTLINE_POINTS = 20_000
 # The cells of a lattice that straddle two tiles are computed twice, so its tiles are as large as these allow.
 _LATTICE_TILE, _TILE_BYTES, _FEWEST_TILES = 512, 28e6, 4
-_NODES_OF_VS30 = 40  # about, between the softest and the hardest ground of a map
 _WIDEST_CURVES = 500  # levels in all: longer curves, at every node of Vs30, cost a lattice more than it saves
 
 
@@ -55,11 +56,12 @@ def hazard_cube(
     curves = settings.curves
     by_region, regions = regions, joined(sources, regions)
     cache, groups, ruptures, misfits = Cache(), [], 0.0, []
+    integrated = integrated_zones(sources, sites, ground, settings)
     for region in regions:
         _check_magnitude_types(region)
         report_step("laying out %d sources", len(region.sources))
         with located(f"region {region.name!r}") if len(regions) > 1 else nullcontext():
-            catalogues = _catalogues(region, settings, sites, ground)
+            catalogues = _catalogues(region, settings, sites, integrated)
             of_region = _groups(region, catalogues, settings, cache)
         whole = [catalogue for band, catalogue in catalogues if not band.outer]  # each source once
         ruptures += sum(catalogue.count for catalogue in whole)
@@ -81,7 +83,7 @@ def hazard_cube(
             sources,
             by_region,
             settings,
-            lambda each: _groups(each, _catalogues(each, settings, sites, ground), settings, cache),
+            lambda each: _groups(each, _catalogues(each, settings, sites, integrated), settings, cache),
         )
     fields, axes = _variables(settings, curves, disaggregation)
     read = {name for group in groups for name in group.site_parameters}
@@ -121,17 +123,17 @@ def _groups(
 
 
 def _catalogues(
-    region: Region, settings: Settings, sites: Grid | Sites, ground: SiteParameters
+    region: Region, settings: Settings, sites: Grid | Sites, integrated: set[Points]
 ) -> list[tuple[DistanceBand, Catalogue]]:
     """A region's catalogues of ruptures, by the band of distance that they serve. None of them is empty."""
     for model in (each.model for each in region.models):
         if not model.has_sigma:
             raise InputError(f"{model.name} has no sigma, so it cannot be used for hazard")
-    has_site_term = any(each.model.vs30_range for each in region.models)
-    grounds = (len(ground.few_vs30) or _NODES_OF_VS30) if has_site_term else 1
-    zones = integrated_zones(region, settings, sites, grounds) if ground.varying_parameters <= set(FLAGS) else []
-    found, taken = [(DistanceBand(), Catalogue(zones, settings.steps, whole_zones=True))], set(map(id, zones))
-    others = region._replace(sources=[source for source in region.sources if id(source) not in taken])
+    zones = [source for source in region.sources if getattr(source, "polygon", None) in integrated]
+    found = [(DistanceBand(), Catalogue(zones, settings.steps, whole_zones=True))]
+    others = region._replace(
+        sources=[source for source in region.sources if getattr(source, "polygon", None) not in integrated]
+    )
     for band, sources in sources_by_band(others, settings, sites).items():
         wanted = partial(neighbourhood(sites).reaches, km=band.end) if band.outer else None
         found.append((band, Catalogue(sources, settings.steps, wanted)))

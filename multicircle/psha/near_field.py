@@ -14,7 +14,7 @@ import numpy as np
 from ..grids.sites import Grid, Sites, Tile
 from ..models.base import Earthquake
 from ..models.spectrum import Spectrum, completed
-from ..sources.distributed import area_step, count_area, mean_width, reach_of
+from ..sources.distributed import area_step, reach_of
 from ..sources.frame import Neighbourhood, bounding_circle, unit_vectors
 from ..sources.model import AreaSource, Source
 from .bands import FAR, MIDDLE, NEAR, DistanceBand
@@ -25,9 +25,6 @@ from .settings import Region, Settings, Weighted
 _STEP_PER_FALL_OFF = 0.5
 _MIDDLE_STEP = 15.0  # km, the most at which the middle band's own fade is smooth
 _OFFSETS = np.arange(0, 40, 0.25, dtype=np.float32)  # km from an epicentre, at which a model's fall is sought
-_FEWEST_RUPTURES, _RUPTURES_PER_VALUE = 3000, 100  # of a zone, and for each column and ground of its tables
-_NARROWEST_ZONE = 10.0  # km: the integrals along its two sides nearly cancel, which magnifies their errors
-_WIDEST_ZONE = 3000.0  # km of radius: its outline must fit on the plane that touches the Earth at a site
 _LEAST_FALL_OFF = 2.0  # km
 
 
@@ -54,21 +51,6 @@ def sources_by_band(region: Region, settings: Settings, sites: Grid | Sites) -> 
         else:
             found[DistanceBand()].append(source)
     return found
-
-
-def integrated_zones(region: Region, settings: Settings, sites: Grid | Sites, grounds: int) -> list[Source]:
-    """The areas that fast/zones.py takes: those of a job on a grid with so many ruptures that it is far quicker."""
-    if not settings.steps.of_job or not isinstance(sites, Grid) or settings.exact or settings.per_site:
-        return []
-    fewest = max(_FEWEST_RUPTURES, _RUPTURES_PER_VALUE * settings.columns.count * grounds)
-    return [
-        source
-        for source in region.sources
-        if isinstance(source, AreaSource)
-        and count_area(source, settings.steps) > fewest
-        and reach_of(source, settings.steps)[1] < _WIDEST_ZONE
-        and mean_width(source) > _NARROWEST_ZONE
-    ]
 
 
 def _versions(area: AreaSource, step: float, near_step: float) -> Iterator[tuple[DistanceBand, AreaSource]]:

@@ -56,3 +56,9 @@ def cropped(layer: Layer, extent: Extent) -> Layer:
         step = np.abs(np.diff(axis)).max(initial=0)
         parts[dim] = np.flatnonzero((axis > low - step) & (axis < high + step) | (axis.size == 1))
     return layer._replace(values=layer.values.isel({dim: slice(own[0], own[-1] + 1) for dim, own in parts.items()}))
+
+
+def in_view(points: np.ndarray, extent: Extent) -> np.ndarray:
+    """A line of (lon, lat) points, moved by whole turns to the map's own longitudes."""
+    lon = np.unwrap(points[:, 0], period=360)
+    return np.column_stack([lon + unwrap(lon.mean(), (extent[0] + extent[1]) / 2) - lon.mean(), points[:, 1]])

@@ -3,7 +3,7 @@ import json
 import numpy as np
 
 from benchmarks import report
-from benchmarks.measure import Result
+from multicircle.bench.measure import Result
 
 
 def test_targets_are_judged_by_the_median(capsys):

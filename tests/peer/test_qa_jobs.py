@@ -24,7 +24,7 @@ DIFFERENT = {
     "logictree/case_04/job.ini": ("a site on the edge of an area with a step of 20 km", FINE_AREAS),
     "logictree/case_05/job.ini": ("an area step of 15 km", FINE_AREAS),
     "logictree/case_15/job.ini": ("an area step of 10 km", FINE_AREAS),
-    "logictree/case_18/job.ini": ("a sample of 5 paths, and an area step of 10 km", {"area_source_discretization": 4}),
+    "logictree/case_18/job.ini": ("a sample of 5 paths, and an area step of 10 km", {"area_source_discretization": 3}),
     "logictree/case_23/job.ini": ("far ruptures are taken as points", {}),
     "logictree/case_30/job.ini": ("a mesh of 50 km", {"complex_fault_mesh_spacing": 10}),
     "logictree/case_31/job.ini": ("its mean is of probabilities near 1, and ours of rates", {}),
@@ -38,12 +38,16 @@ COARSE = {
     "classical/case_77/job.ini": {"area_source_discretization": 1},
     "logictree/case_56/job.ini": FINE_AREAS,
     "logictree/case_79/job.ini": {"area_source_discretization": 8, "complex_fault_mesh_spacing": 8},
-    "disagg/case_3/job.ini": {"area_source_discretization": 3},
+    "disagg/case_3/job.ini": {"rupture_mesh_spacing": 1},
     "disagg/case_7/job.ini": {"complex_fault_mesh_spacing": 10},
     "disagg/case_15/job_1yr.ini": FINE_AREAS,
     "disagg/case_15/job_50yr.ini": FINE_AREAS,
 }
-OUR_STEPS = {"area_source_discretization": "area_step", "complex_fault_mesh_spacing": "mesh_step"}
+OUR_STEPS = {
+    "area_source_discretization": "area_step",
+    "complex_fault_mesh_spacing": "mesh_step",
+    "rupture_mesh_spacing": "rupture_step",
+}
 UNCHECKED = {
     "logictree/case_28/job_wrong.ini": "it has no Z1, so OpenQuake refuses it; we take the model's default",
     "classical/case_03/job_wrong.ini": "it has no Vs30, so OpenQuake refuses it; we warn, and take rock",

@@ -15,11 +15,10 @@ from ...io import geography
 from ...io.geography import Town
 from ...models.measures import period
 from ...sources.frame import unwrap
-from ...views.frames import Extent, damaging_extent, whole_extent
+from ...views.frames import Extent, damaging_extent, in_view, whole_extent
 from ...views.layers import Layer, contour_levels
 from ...views.stations import recordings
 from .. import legends
-from ..overlays import in_view
 from ..words import Words
 from .values import LOWEST_POWER, Packed
 

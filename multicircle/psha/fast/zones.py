@@ -11,20 +11,50 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...grids.site_parameters import SiteParameters
+from ...grids.sites import Grid, Sites
 from ...kernels import exceedance, outline
 from ...kernels.outline import RING_STEP, SECTORS
 from ...kernels.rows import aligned, padded
 from ...kernels.sphere import EARTH_RADIUS
-from ...sources.distributed import Zone
-from ...sources.frame import Frame, arc, axes_at
+from ...models.external.sweeps import FLAGS
+from ...sources.distributed import Zone, count_area, mean_width, reach_of
+from ...sources.frame import Frame, Points, arc, axes_at
+from ...sources.model import AreaSource, SourceModel
 from ..direct import Case
 from ..model_groups import ModelGroup
-from ..settings import Weighted
+from ..settings import Settings, Weighted
 from .blocks import Blocks, plain_blocks
 from .sums import add_parts, alike_runs, vs30_nodes
 
+FEWEST_IN_ALL = 5e7  # ruptures of a model's areas: fewer are summed, which keeps nearer to the direct sum
+_RUPTURES_PER_VALUE = 100  # of a zone, for each column and ground of its tables: fewer would not repay them
+_NODES_OF_VS30 = 40  # about, between the softest and the hardest ground of a map
+_NARROWEST = 10.0  # km: the integrals along a zone's two sides nearly cancel, which magnifies their errors
+_WIDEST = 3000.0  # km of radius: its outline must fit on the plane that touches the Earth at a site
 _GOLDEN = 0.618034  # of a sector from one ring to the next, so that the ridge along a long rupture is not missed
 _POINTS_AT_ONCE = 800  # more cost fewer calls from Python, and fewer use less of each table
+
+
+def integrated_zones(
+    sources: SourceModel, sites: Grid | Sites, ground: SiteParameters, settings: Settings
+) -> set[Points]:
+    """The polygons of the areas that are integrated. Only a job on a grid whose sums would take hours has any."""
+    is_plain = settings.exact or settings.per_site or not settings.steps.of_job or not isinstance(sites, Grid)
+    if is_plain or not ground.varying_parameters <= set(FLAGS):
+        return set()
+    areas = [each for each in sources if isinstance(each, AreaSource)]
+    counts = [count_area(each, settings.steps) for each in areas]
+    if sum(counts) < FEWEST_IN_ALL:
+        return set()
+    values = settings.columns.count * (len(ground.few_vs30) or _NODES_OF_VS30)
+    return {
+        area.polygon
+        for area, count in zip(areas, counts)
+        if count > _RUPTURES_PER_VALUE * values
+        and mean_width(area) > _NARROWEST
+        and reach_of(area, settings.steps)[1] < _WIDEST
+    }
 
 
 class _Ground(NamedTuple):

@@ -1,27 +1,18 @@
-"""Timing side by side, peak memory, and the form of a result."""
+"""Timing side by side, and the form of a result."""
 
 import json
 import os
 import statistics
 import subprocess
-import sys
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-ROOT = Path(__file__).parent.parent
-Samples = list[float]
+from ..errors import InputError
 
-# A child inherits its parent's peak memory, so commands are started from this small process.
-_LAUNCHER = """
-import json, os, subprocess, sys, time
-start = time.perf_counter()
-_, status, usage = os.wait4(subprocess.Popen(sys.argv[1:], stdout=sys.stderr).pid, 0)
-print(json.dumps([time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6]))
-sys.exit(bool(status))
-"""
+Samples = list[float]
 
 
 @dataclass
@@ -81,15 +72,10 @@ def second_call(work: Callable[[], Any]) -> float:
     return seconds(work)
 
 
-def output(command: list[Any], **environment: Any) -> Any:
+def output(command: list[Any], folder: Path, **environment: Any) -> Any:
     """The JSON that a command prints last."""
     env = os.environ | {key: str(value) for key, value in environment.items()}
-    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, env=env, cwd=ROOT)
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, env=env, cwd=folder)
     if done.returncode:
-        raise SystemExit(f"a benchmark's command failed:\n{done.stderr[-3000:]}")
+        raise InputError(f"a benchmark's command failed:\n{done.stderr[-3000:]}")
     return json.loads(done.stdout.splitlines()[-1])
-
-
-def process(*arguments: Any, **environment: Any) -> tuple[float, float]:
-    """Seconds and peak MB of a new Python process."""
-    return tuple(output([sys.executable, "-S", "-c", _LAUNCHER, sys.executable, *arguments], **environment))

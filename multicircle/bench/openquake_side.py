@@ -1,6 +1,6 @@
-"""OpenQuake's side of `make bench-peers`. It runs in OpenQuake's environment, through hazardlib alone.
+"""OpenQuake's side of the benchmarks. It runs in OpenQuake's environment, through hazardlib alone.
 
-    python openquake_side.py scenario|hazard|canada WORK.npz ANSWER.npy
+    python openquake_side.py scenario|hazard|national WORK.npz ANSWER.npy
 
 It prints seconds: of each round of a scenario, or of hazard at a few sites and then at all. Reading, building the
 sites, preparing the sources and a first call that compiles are not timed.
@@ -86,28 +86,32 @@ def hazard(work: Any) -> Run:
     return classical(work, group, {valid.gsim("BooreAtkinson2008"): 1.0}, 3, "200")
 
 
-def canada(work: Any) -> Run:
-    (tree,) = Path(str(work["folder"])).glob("shared/hdf_gmpe_logic_tree.xml")
-    (path,) = Path(str(work["folder"])).glob("sources/collapsed/southwestern_canada/W_CANADA_R2_collapsed_rates.xml")
-    converter = sourceconverter.SourceConverter(1.0, 5.0, 5.0, width_of_mfd_bin=0.1, area_source_discretization=10.0)
-    models = dict(tables_by_region(tree))
-    groups = nrml.to_python(str(path), converter).src_groups
-    runs = [classical(work, group, models[group.trt], 5, "400") for group in groups]
+def national(work: Any) -> Run:
+    """One file of sources under a whole tree of models. `steps` are of simple and complex faults, magnitudes, areas."""
+    simple, complex_, magnitude, area = work["steps"].tolist()
+    converter = sourceconverter.SourceConverter(
+        1.0, simple, complex_, width_of_mfd_bin=magnitude, area_source_discretization=area
+    )
+    models, groups = dict(models_by_region(Path(str(work["tree"])))), nrml.to_python(str(work["sources"]), converter)
+    truncation, distance = float(work["truncation"]), str(work["distance"])
+    runs = [classical(work, group, models[group.trt], truncation, distance) for group in groups.src_groups]
     return lambda places: sum((run(places) for run in runs), np.zeros(1))
 
 
-def tables_by_region(tree: Path) -> Iterator[tuple[str, dict[Any, float]]]:
+def models_by_region(tree: Path) -> Iterator[tuple[str, dict[Any, float]]]:
+    def model_of(element: ElementTree.Element) -> Any:
+        if "gmpe_table" in element.attrib:
+            return GMPETable(gmpe_table=str(tree.parent / element.attrib["gmpe_table"]))
+        return valid.gsim("\n".join(line.strip() for line in str(element.text).strip().splitlines()), str(tree.parent))
+
     for branches in ElementTree.parse(tree).findall(".//{*}logicTreeBranchSet"):
-        weights = {
-            GMPETable(gmpe_table=str(tree.parent / model.attrib["gmpe_table"])): float(str(weight.text))
-            for model, weight in branches
-        }
+        weights = {model_of(model): float(str(weight.text)) for model, weight in branches}
         yield branches.attrib["applyToTectonicRegionType"], weights
 
 
 def main() -> None:
     job, work = sys.argv[1], dict(np.load(sys.argv[2]))
-    run = {"scenario": scenario, "hazard": hazard, "canada": canada}[job](work)
+    run = {"scenario": scenario, "hazard": hazard, "national": national}[job](work)
     run(sites(work, 12))
     seconds = []
     for count in [None] * int(work["rounds"]) if job == "scenario" else [int(work["few"]), None]:
