@@ -57,7 +57,9 @@ def lowest_versions() -> list[str]:
     import tomllib
 
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
-    extras = [each for name, own in project["optional-dependencies"].items() if name != "dev" for each in own]
+    extras = [
+        each for name, own in project["optional-dependencies"].items() if name not in ("dev", "coasts") for each in own
+    ]
     return [each.replace(">=", "==") for each in (*project["dependencies"], *extras)]
 
 

@@ -140,4 +140,27 @@ def reports(bench: Bench) -> Iterator[Result]:
         print("100 million sites need 12 GB of disk, so that case is left out", file=sys.stderr)
 
 
-CASES = (conditioning, dense_conditioning, reports)
+def first_hour(bench: Bench) -> Iterator[Result]:
+    """What an unknown strike costs, and felt reports in place of as many stations."""
+
+    def times(cases: dict[str, tuple[object, ...]], rounds: int) -> Iterator[list[float]]:
+        bench.command("scenario", *next(iter(cases.values())), "--spacing", 1)  # compile
+        grid = ("--region", "101/107/29/35", "--spacing", 6 / (bench.side(1e6) - 1), "--vs30", bench.raster())
+        commands = {name: partial(bench.command, "scenario", *more, *grid) for name, more in cases.items()}
+        return ([time for time, _ in runs] for runs in in_turn(commands, rounds, warm_up=False).values())
+
+    point = ("--magnitude", 7.5, "--epicentre", "104,32")
+    ensemble, plain = times({"ensemble": (*point, "--ensemble"), "plain": point}, bench.rounds)
+    yield Result(f"{bench.label(1e6)}, ensemble with no strike / plain", "ratio", ratios(ensemble, plain), at_most=2)
+
+    stations = invented_stations(count := bench.stations(2000))
+    stations.to_csv(recorded := bench.folder / "recorded.csv", index=False)
+    intensity = (3.7 * np.log10(981 * stations["PGA"]) - 1.6).clip(2, 10).round(1)
+    stations[["lon", "lat", "vs30"]].assign(intensity=intensity).to_csv(felt := bench.folder / "felt.csv", index=False)
+    reports, instruments = times(
+        {"felt": (WENCHUAN, "--felt", felt), "stations": (WENCHUAN, "--stations", recorded)}, 1
+    )
+    yield Result(f"{count:,} felt reports / as many stations", "ratio", ratios(reports, instruments), at_most=1)
+
+
+CASES = (conditioning, dense_conditioning, first_hour, reports)

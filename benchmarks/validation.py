@@ -1,5 +1,6 @@
 """Make the figures in docs/figures and the table in docs/validation.md again: `make figures [ARGS=DATA_FOLDER]`."""
 
+import contextlib
 import re
 import sys
 import warnings
@@ -14,6 +15,7 @@ import multicircle as mc
 from multicircle.bench.workloads import BA08, WENCHUAN
 from multicircle.calibration.comparison import compare
 from multicircle.calibration.residuals import Residuals, residuals
+from multicircle.conditioning import rms
 from multicircle.conditioning.stations import USED
 from multicircle.io.stations import read_records
 from multicircle.models import named_model
@@ -32,6 +34,11 @@ from .workloads import NGA_WEST2
 DOCS = ROOT / "docs"
 POINT = "multi-circle as a point source"
 CRUSTAL = (*NGA_WEST2, "akkar-2014", "zhao-2006-crustal")
+SUBDUCTION = {
+    "Illapel 2015": "parker-2020-interface",
+    "Puebla 2017": "parker-2020-slab",
+    "Tohoku 2011": "parker-2020-interface",
+}
 DRAWN = ("multi-circle", BA08, POINT)
 
 
@@ -86,19 +93,44 @@ def canada_table(values: pd.DataFrame) -> str:
 
 
 def conditioning_table(data: Path) -> str:
-    lines = ["| Earthquake | Stations | PGA: before | after | SA(1.0): before | after |", "|---" * 6 + "|"]
-    events = {"Wenchuan": (WENCHUAN, data / "wenchuan")}
-    events |= {name: (data / "shakemap" / name.lower(),) * 2 for name in ("Napa", "Northridge", "Samos")}
-    for name, (rupture, stations) in events.items():
-        cube, cells = mc.scenario(rupture, imts="PGA", stations=stations), list[str]()
-        for imt in ("SA(1.0)", "PGA"):
-            own = recordings(cube, imt)
-            assert own
-            near = (own.status == USED) & (cube["station_distance"].values <= 200)
-            errors = [np.log(own.recorded / each)[near] for each in (own.predicted, own.leave_one_out)]
-            cells = [f"{each.mean():+.2f}, {np.mean(each**2) ** 0.5:.2f}" for each in errors] + cells
-        lines.append(f"| {name} | {near.sum()} of {near.size} | {' | '.join(cells)} |")
+    """Each earthquake's instruments against the model, against a map of felt reports, and against each other."""
+    ways = ("model alone", "felt reports alone", "instruments")
+    lines = [f"| Earthquake | Instruments, reports | PGA: {' | '.join(ways)} | SA(1.0): {' | '.join(ways)} |"]
+    lines.append("|---" * 8 + "|")
+    events: dict[str, Any] = {"Wenchuan 2008": (WENCHUAN, data / "wenchuan", None)}
+    for name, year in (("napa", 2014), ("northridge", 1994), ("samos", 2020)):
+        folder = data / "shakemap" / name
+        felt = data / "felt/northridge_dyfi.xml" if name == "northridge" else folder
+        events[f"{name.title()} {year}"] = folder, folder, felt
+    events |= {each.name.replace("_", " ").title(): (each,) * 3 for each in sorted((data / "earthquakes").iterdir())}
+    for name, (rupture, stations, felt) in events.items():
+        model = SUBDUCTION.get(name, "multi-circle")
+        with contextlib.suppress(mc.InputError):  # it has no instruments
+            cells = _errors_at_instruments(rupture, model, stations, felt)
+            lines.append(f"| {name}{'*' * (name in SUBDUCTION)} | {' | '.join(cells)} |")
     return "\n".join(lines) + "\n"
+
+
+def _errors_at_instruments(rupture: Path, model: str, stations: Path, felt: Path | None) -> list[str]:
+    common: dict[str, Any] = {"vs30": 400, "model": model, "imts": ["PGA", 1.0]}
+    cube, from_reports = mc.scenario(rupture, stations=stations, spacing=1, **common), None
+    sites = mc.Sites(*(cube[f"station_{key}"].values for key in ("lon", "lat", "vs30")))
+    with contextlib.suppress(mc.InputError):  # it has no felt reports
+        from_reports = mc.scenario(rupture, sites, felt=felt, **common).compute() if felt else None
+    is_near, cells = cube["station_distance"].values <= 200, []
+    for imt in ("PGA", "SA(1.0)"):
+        recorded = recordings(cube, imt)
+        if not recorded or not (used := is_near & (recorded.status == USED)).any():
+            cells += [""] * 3
+            continue
+        for predicted in (
+            recorded.predicted,
+            from_reports and of_measure(from_reports, imt).values,
+            recorded.leave_one_out,
+        ):
+            errors = None if predicted is None else np.log(recorded.recorded / predicted)[used]
+            cells.append("" if errors is None else f"{errors.mean():+.2f}, {rms(errors):.2f}")
+    return [f"{is_near.sum()}, {from_reports.attrs['reports_used'] if from_reports else 0}", *cells]
 
 
 def inference_table(data: Path) -> str:

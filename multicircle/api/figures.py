@@ -3,15 +3,17 @@
 from __future__ import annotations  # so that help() shows the aliases by name
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
+import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, unknown
-from ..grids.sites import Grid, Sites, checked_region
+from ..grids.sites import Grid, Sites, checked_region, floats
 from ..io.cubes.plan import inputs_of
 from ..io.output import check_output, replacing
 from ..io.vectors import Shapes
@@ -47,6 +49,8 @@ def plot(
     boundaries: Shapes | None = None,
     region: Sequence[float] | None = None,
     language: str | None = None,
+    levels: ArrayLike | None = None,
+    ax: Axes | None = None,
 ) -> Figure:
     """Draw a result.
 
@@ -77,6 +81,10 @@ def plot(
         The part of a map to show, in degrees.
     language : {"en", "zh"}, optional
         By default, that of the title.
+    levels : list of float, optional
+        The edges of a map's bands of colour, in its unit. By default, round numbers that span its values.
+    ax : matplotlib.axes.Axes, optional
+        Your own axes, in which to draw one map, a spectrum or hazard curves.
 
     Returns
     -------
@@ -90,7 +98,9 @@ def plot(
     """
     form = canvas.picture_format(path) if path else ""
     with canvas.styled():
-        figure = canvas.blank()
+        figure = cast(Figure, ax.figure.figure) if ax else canvas.blank()
+        if isinstance(result, tuple | Rupture) and (ax or levels is not None):
+            raise InputError("`ax` and `levels` are for a cube")
         if isinstance(result, tuple):
             inputs: list[str | None] = [each.path for each in result.inputs]
             _drawing_of(result, kind)(figure)
@@ -110,17 +120,33 @@ def plot(
                 if kind in ("map", "sigma"):
                     lines = borders.lines if borders else []
                     options = maps.Options(title, marked, lines, _extent(cube, region), language)
-                    maps.draw_maps(figure, cube, _map_layers(cube, kind, names, years), options)
+                    chosen = _map_layers(cube, kind, names, years)
+                    if ax and len(chosen) > 1:
+                        raise InputError(f"`ax` has room for one map, and these are {len(chosen)}")
+                    maps.draw_maps(figure, cube, chosen, options._replace(levels=_levels(levels, chosen), axes=ax))
+                elif levels is not None or (ax and kind in ("residuals", "disaggregation")):
+                    raise InputError(f"`{'ax' if levels is None else 'levels'}` is not for a plot of {kind}")
                 elif kind == "residuals":
                     from ..plots.stations import draw_residuals
 
                     draw_residuals(figure, cube, names, title)
                 else:
-                    _draw_site(figure, _one_site(cube, at, site), kind, names, years, title)
+                    _draw_site(ax or figure, _one_site(cube, at, site), kind, names, years, title)
         if path:
             with replacing(path, inputs) as temporary:
                 canvas.save(figure, temporary, form)
     return figure
+
+
+def _levels(given: ArrayLike | None, chosen: list[layers.Layer]) -> np.ndarray | None:
+    if given is None:
+        return None
+    levels = np.unique(floats("`levels`", given))
+    if levels.size < 2 or not np.isfinite(levels).all():
+        raise InputError("`levels` needs at least two different numbers")
+    if any(layer.name == "intensity" for layer in chosen):  # whole degrees, each of which starts half a degree below
+        return np.arange(np.floor(levels[0] + 0.5) - 0.5, np.ceil(levels[-1] - 0.5) + 1).clip(0.5, 12.5)
+    return levels
 
 
 def _extent(cube: xr.Dataset, region: Sequence[float] | None) -> Extent | None:
@@ -182,14 +208,14 @@ def _one_site(cube: xr.Dataset, at: Sequence[float] | None, site: str | int | No
 
 
 def _draw_site(
-    figure: Figure, site: xr.Dataset, kind: str, names: list[str], years: list[float] | None, title: str | None
+    figure: Figure | Axes, site: xr.Dataset, kind: str, names: list[str], years: list[float] | None, title: str | None
 ) -> None:
     if kind in ("spectrum", "uhs"):
         site_plots.draw_spectrum(figure, site, title)
         return
     imts = layers.cube_measures(site)
     if kind == "disaggregation":
-        site_plots.draw_disaggregation(figure, site, layers.layers(site, names or imts[:1], years), title)
+        site_plots.draw_disaggregation(cast(Figure, figure), site, layers.layers(site, names or imts[:1], years), title)
         return
     usual = [each for each in imts if each in ("PGA", "SA(0.2)", "SA(1.0)")] if len(imts) > _MOST_CURVES else imts
     chosen = layers.layers(site, names or usual or imts[:1], years)

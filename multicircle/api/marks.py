@@ -1,5 +1,7 @@
 """The user's own places and boundaries, which figures and reports draw."""
 
+from __future__ import annotations
+
 import pandas as pd
 
 from ..errors import InputError

@@ -14,6 +14,7 @@ from ..grids.sites import Sites
 from ..io.stations import read_records, read_stations
 from ..models import measures
 from ..models.measures import Measures
+from ..models.settings import in_setting_of
 from ..provenance import FilePath
 from ..sources.rupture import Rupture
 from .models import Models, each_model, one_model
@@ -103,8 +104,9 @@ def residuals(
     >>> len(mc.residuals(stations, rupture=quake).records)
     60
     """
-    quake = None if rupture is None else as_rupture(rupture)
-    return analysis.residuals(read_records(records, quake, imts), one_model(model), max_distance)
+    chosen = one_model(model)
+    quake = None if rupture is None else in_setting_of(as_rupture(rupture), chosen.setting)
+    return analysis.residuals(read_records(records, quake, imts), chosen, max_distance)
 
 
 def compare(

@@ -21,7 +21,7 @@ from ..io.output import replacing
 from ..io.rasters import open_raster
 from ..io.vectors import Features, Shapes
 from ..plots import legends
-from ..plots.report import page, text
+from ..plots.report import page, summary, text
 from ..plots.report.map_data import map_data
 from ..plots.report.values import packed
 from ..plots.words import Words
@@ -100,7 +100,7 @@ def report(
         data = data if "site" in data.dims else _ascending(data)
         main = _main_layers(data)
         if suffix in _TABLES:
-            zones = _zones(main, exposure(main, people, [], np.empty((0, 2))))
+            zones = _zones(main, exposure(main, people, [], np.empty((0, 2)), _land(data)))
             write_table([zones], temporary, suffix, len(zones))
         else:
             files = [Path(each).name for each in inputs]
@@ -115,6 +115,12 @@ def _population(given: FilePath | xr.DataArray | None, unit: str | None) -> Popu
     if given is None:
         return None
     return Population(ArrayRaster(given) if isinstance(given, xr.DataArray) else open_raster(given, "population"), unit)
+
+
+def _land(cube: xr.Dataset | xr.DataArray) -> shapely.Geometry | None:
+    """The land of a map. One that is all at sea keeps its areas."""
+    land = geography.land(extent := whole_extent(cube))
+    return land if land is not None and land.intersects(shapely.box(*extent[::2], *extent[1::2])) else None
 
 
 def _ascending(cube: xr.Dataset) -> xr.Dataset:
@@ -166,27 +172,35 @@ def _content(
 
     imts = layers.cube_measures(cube)
     imts += layers.quantile_names(cube, imts[0]) if imts else []
-    extra = [f"{imts[0]}_sigma"] if imts and "station" in cube.dims else []
+    extra = [f"{imts[0]}_sigma"] if imts and "correlation" in cube.attrs else []
     shown = layers.layers(cube, ["intensity"] * ("intensity" in cube) + imts + extra + ["vs30"] * ("vs30" in cube))
     values = packed(shown)
     lines = borders.lines if borders else []
-    data = map_data(cube, shown, values, towns, lines, marked, words)
-    kinds = {kind for kind, _ in data["sources"]} | {kind for kind in ("stations", "sites") if data[kind]}
+    by_importance, needed = legends.by_importance(towns, layers.values_at(main[0], [each[1:3] for each in towns]))
+    data = map_data(cube, shown, values, by_importance, lines, marked, words)
+    data["neededTowns"] = needed
+    kinds = {kind for kind, _ in data["sources"]} | {
+        kind for kind in ("stations", "felt reports", "sites") if data[kind]
+    }
     key = {
-        "epicentre": "★",
+        "epicentre": "☆",
         "rupture (top edge bold)": "━",
         "fault trace": "━",
         "area source": "╍",
         "stations": "○",
+        "felt reports": "◇",
         "sites": "■",
     }
     return zones, {
         "words": words,
         "remarks": legends.remarks(cube, words),
+        "caveats": legends.caveats(cube, words),
+        "summary": summary.summary(cube, zones, towns, words),
+        "assumed": summary.assumptions(cube, words),
         "data": data,
         "key": "\u2003".join(f"{mark} {words(kind)}" for kind, mark in key.items() if kind in kinds),
         "credit": words(geography.CREDIT) if towns or data["lines"]["rivers"] or data["lines"]["coasts"] else "",
-        "tables": tables,
+        "tables": [*tables, text.model_table(cube, words)],
         "method": text.method(cube, values.step, files, words),
         "limits": list(text.limits(cube, words)),
     }
@@ -203,8 +217,13 @@ def _grid_tables(
     rows = borders.rows if borders else []
     districts = [District(each.name, each.shape) for each in rows if shapely.get_dimensions(each.shape) == 2]
     places = [(town.lon, town.lat) for town in towns] + (list(zip(marked.lon, marked.lat)) if marked else [])
-    found = exposure(main, people, districts, np.reshape(places, (-1, 2)))
-    tables = [*text.zone_tables(main, found, words), text.district_table(main[0], found.districts, words)]
+    land, (west, east, south, north) = _land(main[0].values), whole_extent(main[0].values)
+    has_sea = land is not None and not land.covers(shapely.box(west, south, east, north))
+    found = exposure(main, people, districts, np.reshape(places, (-1, 2)), land)
+    tables = [
+        *text.zone_tables(main, found, words, on_land=has_sea),
+        text.district_table(main[0], found.districts, words),
+    ]
     if marked:
         names = _names(marked.name, len(marked))
         tables.append(text.place_table("Sites", names, [0] * len(names), main, found.at_places[len(towns) :], words))

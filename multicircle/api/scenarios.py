@@ -3,7 +3,9 @@
 from __future__ import annotations  # so that help() shows the aliases by name
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -16,6 +18,7 @@ from ..grids import shaking
 from ..grids.caveats import warn_of_no_site_term
 from ..models import measures
 from ..models.measures import Measures
+from ..models.settings import in_setting_of
 from ..provenance import FilePath
 from ..sources.rupture import Rupture
 from .models import Models, one_model
@@ -70,7 +73,9 @@ def predict(
     (2, 3)
     """
     chosen = one_model(model)
-    motion = shaking.Shaking(as_rupture(rupture), chosen, measures.parse(imts, chosen.default_imts), epsilon)
+    motion = shaking.Shaking(
+        in_setting_of(as_rupture(rupture), chosen.setting), chosen, measures.parse(imts, chosen.default_imts), epsilon
+    )
     medians = shaking.predict(motion, lon, lat, vs30, workers)
     if not chosen.vs30_range and np.any(np.not_equal(vs30, 760)):
         warn_of_no_site_term([chosen])
@@ -93,6 +98,8 @@ def scenario(
     site_parameters: Mapping[str, float] | None = None,
     stations: pd.DataFrame | FilePath | None = None,
     correlation: str | None = None,
+    felt: pd.DataFrame | FilePath | None = None,
+    ensemble: bool = False,
 ) -> xr.Dataset:
     """Map one earthquake's shaking, from a ground-motion model and any recordings.
 
@@ -129,6 +136,11 @@ def scenario(
     correlation : {"adaptive", "loth-baker"}, optional
         How the recordings correlate. The default, "adaptive", also lets them correct the decay with distance and the
         site response.
+    felt : DataFrame or path, optional
+        Felt reports or surveyed intensities to condition on, alone or with `stations`: ShakeMap's files or their
+        folder, "Did You Feel It?" GeoJSON, or a table of lon, lat and intensity.
+    ensemble : bool, default False
+        Whether to average over the lengths, and unless it is given the strikes, that the rupture could have.
 
     Returns
     -------
@@ -143,33 +155,38 @@ def scenario(
     (('period', 'lat', 'lon'), (20, 5, 5))
     """
     from ..grids.scenario import scenario_cube
+    from ..models.ensemble import Ensemble
     from ..models.intensity import intensity_scale
     from .places import places
 
-    quake, chosen = as_rupture(rupture), one_model(model)
-    scale = None if intensity is None else intensity_scale(intensity)
-    where = places(lambda: quake.extent, sites, region, spacing, vs30, vs30_fill, site_parameters)
+    chosen = one_model(model)
+    with warnings.catch_warnings() if ensemble else nullcontext():
+        if ensemble:
+            warnings.filterwarnings("ignore", ".* taken as a point source")
+        quake = in_setting_of(as_rupture(rupture), chosen.setting)
+    scale = None if intensity is None else intensity_scale(intensity, chosen.name, chosen.imts)
+    extent = Ensemble(chosen, quake, {}).extent if ensemble else quake.extent
+    where = places(lambda: extent, sites, region, spacing, vs30, vs30_fill, site_parameters)
+    if ensemble:
+        one_vs30 = {"vs30": where.ground.uniform_vs30} if where.ground.uniform_vs30 else {}
+        chosen = Ensemble(chosen, quake, where.ground.uniform_parameters | one_vs30)
     wanted = measures.parse(imts, chosen.default_imts)
     make = partial(
         scenario_cube, quake, where.sites, where.ground, chosen, wanted, epsilon=epsilon, scale=scale, tile=tile
     )
-    if stations is None:
+    if stations is None and felt is None:
         if correlation is not None:
-            raise InputError("`correlation` goes with `stations`")
+            raise InputError("`correlation` goes with `stations` or `felt`")
         _note_stations(quake)
         return make()
 
-    from ..conditioning import maps as conditioning
-    from ..conditioning.correlation import named_correlation
-    from ..conditioning.stations import prepared
-    from ..io.stations import read_stations
+    from ..conditioning.maps import Conditioned
+    from ..conditioning.stored import with_recordings
+    from .conditioning import fit_to
 
-    kind = named_correlation(correlation or "adaptive")
-    ready = prepared(read_stations(stations), quake, chosen, where.ground)
-    fit = conditioning.Fit(quake, chosen, ready, kind)
-    fit.warn_of_doubts()
-    cube = make(condition=lambda shaking: conditioning.Conditioned(fit, shaking, where.sites), inputs=ready.inputs)
-    return conditioning.with_stations(cube, fit)
+    fit, recorded = fit_to(quake, chosen, where.ground, stations, felt, correlation)
+    cube = make(condition=lambda shaking: Conditioned(fit, shaking, where.sites), inputs=fit.stations.inputs)
+    return with_recordings(cube, fit, recorded)
 
 
 def _note_stations(rupture: Rupture) -> None:

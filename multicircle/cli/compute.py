@@ -1,5 +1,6 @@
 """The commands that make cubes: scenario and hazard."""
 
+import json
 import math
 import time
 import warnings
@@ -12,11 +13,20 @@ from typer import Argument, Option
 import multicircle as mc
 
 from . import options as o
-from .console import progress_bar, size_on_disk, steps_shown
+from .console import progress_bar, say, size_on_disk, steps_shown
 from .options import option
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_ASSUMED = {
+    "length": "{:.0f} km long (--length)",
+    "width": "{:.0f} km wide",
+    "dip": "a dip of {:g} (--dip)",
+    "depth": "{:.0f} km deep",
+    "rake": "a rake of {:g} (--rake)",
+    "vs30": "rock of {:g} m/s (--vs30)",
+}
 
 
 def scenario(
@@ -32,12 +42,22 @@ def scenario(
     epsilon: Annotated[float, option("K", "Give the median plus K sigmas.")] = 0.0,
     intensity: Annotated[str | None, option("gb17742|mmi", "Add macroseismic intensity.")] = None,
     stations: Annotated[Path | None, option("FILE|FOLDER", "Recordings to condition the map on.")] = None,
-    correlation: Annotated[str | None, option("adaptive|loth-baker", "With --stations. Default: adaptive.")] = None,
+    felt: Annotated[Path | None, option("FILE|FOLDER", "Felt reports or surveyed intensities, likewise.")] = None,
+    correlation: Annotated[str | None, option("adaptive|loth-baker", "With those. Default: adaptive.")] = None,
+    ensemble: Annotated[bool, Option("--ensemble", help="Average over the ruptures that could be.")] = False,
     magnitude: o.Magnitude = None,
     epicentre: o.Epicentre = None,
     ms: o.Ms = None,
     strike: o.Strike = None,
     faults: o.Faults = None,
+    length: Annotated[str | None, option("KM|AHEAD,BEHIND", "Centred, or along and against the strike.")] = None,
+    dip: Annotated[float | None, option("DEG", "To the right of the strike. Default: 90, or the setting's.")] = None,
+    rake: Annotated[float | None, option("DEG", "90 is reverse, -90 normal, and 0 or 180 strike-slip.")] = None,
+    setting: Annotated[
+        str | None, option("crust|stable|interface|slab", "Sets the default size and plane. Default: the model's.")
+    ] = None,
+    name: Annotated[str | None, option("TEXT", "The earthquake's name, for titles.")] = None,
+    began: Annotated[str | None, option("ISO", "When it began, as in 2025-01-07T09:05+08:00.", "--time")] = None,
     openquake: o.OpenQuake = None,
     workers: o.Workers = None,
     scheduler: o.Scheduler = "threads",
@@ -47,8 +67,11 @@ def scenario(
 ) -> None:
     """Compute one earthquake's shaking on a grid or at listed sites."""
     run = _Run(time.monotonic(), output, workers, scheduler, compress, digits, quiet)
-    quake = o.load_rupture(rupture, magnitude, epicentre, ms, strike, faults)
+    stated = {"dip": dip, "rake": rake, "setting": setting, "name": name, "time": began}
     with warnings.catch_warnings():
+        if ensemble:
+            warnings.filterwarnings("ignore", ".* taken as a point source")
+        quake = o.load_rupture(rupture, magnitude, epicentre, ms, strike, faults, length, **stated)
         warnings.filterwarnings("ignore", "the magnitude is", mc.ExtrapolationWarning)  # the writer counts the sites
         cube = mc.scenario(
             quake,
@@ -63,9 +86,19 @@ def scenario(
             spacing=spacing,
             stations=stations,
             correlation=correlation,
+            felt=felt,
+            ensemble=ensemble,
         )
     run.write(cube)
-    if stations and not quiet:
+    if not quiet and (assumed := json.loads(cube.attrs["assumed"])):
+        say(
+            "assumed: "
+            + ", ".join(
+                _ASSUMED[key].format(value) if value is not None else "no mechanism (--rake)"
+                for key, value in assumed.items()
+            )
+        )
+    if (stations or felt) and not quiet:
         print(f"In ln units:\n{cube.attrs['conditioning']}")
 
 

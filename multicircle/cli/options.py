@@ -119,9 +119,13 @@ def load_rupture(
     ms: float | None,
     strike: float | None = None,
     faults: Path | None = None,
+    length: str | None = None,
+    **keys: Any,
 ) -> "mc.Rupture":
     place = some_numbers("--epicentre", epicentre, "LON,LAT", (2, 3)) or []
-    keys: dict[str, Any] = dict(zip(("lon", "lat", "depth"), place))
+    keys |= dict(zip(("lon", "lat", "depth"), place))
+    lengths = some_numbers("--length", length, "KM or AHEAD,BEHIND", (1, 2)) or []
+    keys |= dict(zip(("length_ahead", "length_behind") if len(lengths) == 2 else ("length",), lengths))
     rupture = mc.read_rupture(*files or (), magnitude=magnitude, ms=ms, strike=strike, faults=faults, **keys)
     if faults:
         say(f"strike {rupture.strike:g}, from the nearest fault: {rupture.assumptions['strike_from']}")

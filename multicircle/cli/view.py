@@ -58,6 +58,9 @@ def plot(
     boundaries: o.Boundaries = None,
     region: Annotated[str | None, option("W/E/S/N", "The part of a map to show.")] = None,
     language: o.Language = None,
+    levels: Annotated[
+        str | None, option("0.05,0.1,0.2", "The edges of a map's colours. Default: round numbers.")
+    ] = None,
 ) -> None:
     """Draw a map, its stations' residuals, a spectrum, hazard curves or a disaggregation."""
     kind = (kind or ("spectrum" if at or site else "map")).lower()
@@ -75,6 +78,7 @@ def plot(
         boundaries=boundaries,
         region=o.some_numbers("--region", region, "W/E/S/N", (4,)),
         language=language,
+        levels=o.some_numbers("--levels", levels, "0.05,0.1"),
     )
     print(f"{output}: {kind}")
 

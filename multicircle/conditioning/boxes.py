@@ -5,7 +5,7 @@ from a box, the covariances of all far stations are smooth, and its Chebyshev no
 
     k = B' b + k_near
 
-b holds the site's weights of those nodes and its three shared terms. The *basis* B has a row for each, with its
+b holds the site's weights of those nodes and its four shared terms. The *basis* B has a row for each, with its
 covariance to every recording; a node's row is 0 for the near ones. k_near is exact, and 0 for the far ones. So
 
     k' w   = b' (B w) + k_near' w
@@ -83,7 +83,7 @@ class MeasureGroup(NamedTuple):
             shared=table.rho[:, None, recordings.measures] * misfit.shared(recordings),
             precision=precision.astype(np.float32),
             weights=weights,
-            scale=misfit.correlation.scale(residuals @ weights, residuals.size),
+            scale=misfit.scale(recordings, weights),
         )
 
 

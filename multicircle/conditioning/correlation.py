@@ -37,6 +37,8 @@ def _symmetric(text: str) -> np.ndarray:
 
 
 _TABLES = np.array([_symmetric(text) for text in (_B1, _B2, _B3)])
+_OWN, _NEXT = (np.diagonal(_TABLES, offset, axis1=1, axis2=2) for offset in (0, 1))
+_RIDGES = _OWN[:, :-1] + _OWN[:, 1:] - 2 * _NEXT  # Bii + Bjj - 2 Bij, by table and interval
 
 
 def period_of(imt: str) -> float:
@@ -48,6 +50,15 @@ def _interpolation(imts: Sequence[str]) -> np.ndarray:
     """The weights of the tabulated periods, linear in T, with a row per measure."""
     periods = [period_of(imt) for imt in imts]
     return np.column_stack([np.interp(periods, _PERIODS, column) for column in np.eye(_PERIODS.size)])
+
+
+def _ridge(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """min(u, v) - u v in each interval of the tables, for periods that lie the fractions u and v across it.
+
+    Bilinear interpolation alone would cut the ridge along the diagonal, and leave a notch in a spectrum.
+    """
+    u, v = (weights[:, ::-1].cumsum(axis=1)[:, -2::-1] for weights in (a, b))
+    return np.minimum(u[:, None], v) - u[:, None] * v
 
 
 class CrossCorrelations(NamedTuple):
@@ -62,32 +73,31 @@ class Correlation(NamedTuple):
     name: str
     regional: float
     """The share of phi squared that is added at the longest range."""
-    slope: float
-    """The standard deviation of the two slopes."""
+    slope: tuple[float, float, float]
+    """The standard deviations of the slopes with distance, with Vs30, and with distance beyond 100 km."""
     prior_recordings: float
     """How many recordings the model's own sigma counts for, when they rescale it."""
 
     def between(self, first: Sequence[str], second: Sequence[str]) -> CrossCorrelations:
         a, b = _interpolation(first), _interpolation(second)
-        diagonals = np.diagonal(_TABLES, axis1=1, axis2=2)
-        own_a, own_b = diagonals @ a.T, diagonals @ b.T
-        same_period = np.equal.outer([period_of(each) for each in first], [period_of(each) for each in second])
-        parts = np.where(same_period, own_a[:, :, None], a @ _TABLES @ b.T)
-        b1, b2, b3 = parts / np.sqrt(np.outer(own_a.sum(axis=0), own_b.sum(axis=0)))  # rounding left them 1 % off
+        own_a, own_b = (each @ np.diagonal(_TABLES.sum(axis=0)) for each in (a, b))
+        parts = a @ _TABLES @ b.T + np.einsum("abi,ti->tab", _ridge(a, b), _RIDGES)
+        b1, b2, b3 = parts / np.sqrt(np.outer(own_a, own_b))  # rounding left them 1 % off
         rho = b1 + b2 + b3
         return CrossCorrelations(np.stack([b1, b2, self.regional * rho], axis=-1), b3, rho)
 
     def slopes(self, distance: np.ndarray, vs30: np.ndarray) -> np.ndarray:
-        """The slopes f with distance and Vs30, shape (2, ...), from the model's own distance."""
-        return self.slope * np.log([np.sqrt(distance * distance + 100) / 50, vs30 / 400])
+        """The slopes f, shape (3, ...), from the model's distance. The third keeps far stations off the near field."""
+        ratios = np.sqrt(distance * distance + 100) / 50, vs30 / 400, np.maximum(distance, 100) / 100
+        return np.array([deviation * np.log(ratio) for deviation, ratio in zip(self.slope, ratios)])
 
     def scale(self, misfit: float, recordings: int) -> float:
         """The factor on every variance, given r' K^-1 r."""
         return 1 + (misfit - recordings) / (self.prior_recordings + recordings)
 
 
-ADAPTIVE = Correlation("adaptive", regional=0.25, slope=0.3, prior_recordings=10)
-LOTH_BAKER = Correlation("loth-baker", regional=0, slope=0, prior_recordings=np.inf)
+ADAPTIVE = Correlation("adaptive", regional=0.25, slope=(0.3, 0.3, 0.5), prior_recordings=10)
+LOTH_BAKER = Correlation("loth-baker", regional=0, slope=(0, 0, 0), prior_recordings=np.inf)
 
 
 def named_correlation(name: str) -> Correlation:

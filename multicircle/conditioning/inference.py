@@ -14,7 +14,7 @@ from ..models.base import Earthquake, Model
 from ..models.spectrum import Spectrum
 from ..sources.frame import heading
 from ..sources.rupture import Rupture
-from ..sources.scaling import wells_coppersmith
+from ..sources.scaling import LG_LENGTH_SIGMA, wells_coppersmith
 from ..sources.strands import SUB_FAULT_LENGTH
 from .correlation import ADAPTIVE, period_of
 from .kriging import Misfit, RecordingIndices, km_between
@@ -22,8 +22,7 @@ from .maps import Fit, tau_and_phi
 from .stations import USED, Stations
 
 _STRIKES = np.arange(0, 180, 6.0)
-_LG_LENGTH_SIGMA = 0.16  # Wells and Coppersmith's, for the subsurface length
-_LONGEST = 3.0  # of those sigmas
+_LONGEST = 3.0  # standard deviations of lg L
 _MOST_STEPS = 48  # each way. A longer rupture is searched in strides of several
 _LONGEST_KM = 2000.0
 _REACH = 200.0  # km beyond the usual length, within which stations count
@@ -34,7 +33,7 @@ _CORRELATION = ADAPTIVE._replace(regional=0)
 # So the ranges that are reported come from its square root, and that of the strike has a floor.
 _TEMPER, _LEAST_SPREAD = 0.5, 12.0
 _SETTLED_WITHIN = 25.0  # degrees
-_KEPT = ("magnitude", "lon", "lat", "name", "depth", "rake", "ms")
+_KEPT = ("magnitude", "lon", "lat", "name", "depth", "rake", "ms", "time")
 
 
 class Evidence(NamedTuple):
@@ -92,7 +91,7 @@ class _Search:
     def __init__(self, point: Rupture, model: Model, stations: Stations, strikes: np.ndarray) -> None:
         self.point, self.model, self.stations, self.strikes = point, model, stations, strikes
         self.usual = wells_coppersmith("length", point.magnitude, point.rake)
-        steps = int(min(self.usual * 10 ** (_LONGEST * _LG_LENGTH_SIGMA), _LONGEST_KM) // SUB_FAULT_LENGTH) + 1
+        steps = int(min(self.usual * 10 ** (_LONGEST * LG_LENGTH_SIGMA), _LONGEST_KM) // SUB_FAULT_LENGTH) + 1
         self.stride = -(-steps // _MOST_STEPS)
         self.count = -(-steps // self.stride)
         self.ln_prior, self.lengths = _prior(self.usual, self.count, self.stride * SUB_FAULT_LENGTH)
@@ -133,8 +132,10 @@ class _Search:
         stations, imt = self.stations, self.stations.imts[recordings.measures[0]]
         spectrum = Spectrum(self.model, Earthquake(self.point.magnitude, self.point.rake), (imt,))
         tau, phi = (np.full(stations.status.shape, each[0], float) for each in tau_and_phi(spectrum.scatter))
-        slopes = _CORRELATION.slopes(np.zeros(stations.lon.size), stations.ground["vs30"]) * [[0], [1]]
-        precision = Misfit(stations, _CORRELATION, stations.ln_recorded, tau, phi, slopes).precision(recordings)
+        slopes = _CORRELATION.slopes(np.zeros(stations.lon.size), stations.ground["vs30"]) * [[0], [1], [0]]
+        precision = Misfit(stations, _CORRELATION, stations.ln_recorded, tau, phi, slopes, 0 * stations.lon).precision(
+            recordings
+        )
 
         possible = np.isfinite(self.ln_prior)
         vs30 = np.tile(stations.ground["vs30"][recordings.stations], possible.sum())
@@ -166,7 +167,7 @@ def _prior(usual: float, count: int, step: float) -> tuple[np.ndarray, np.ndarra
     """
     finer = 16
     ahead, behind = np.meshgrid(*[(np.arange(count * finer) + 0.5) * step / finer] * 2, indexing="ij")
-    z = np.log10((ahead + behind) / usual) / _LG_LENGTH_SIGMA
+    z = np.log10((ahead + behind) / usual) / LG_LENGTH_SIGMA
     density = np.exp(-(z**2) / 2) / (ahead + behind) ** 2 + 1e-300
 
     def by_cell(values: np.ndarray) -> np.ndarray:

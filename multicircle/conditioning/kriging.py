@@ -24,6 +24,7 @@ from .stations import Stations
 # A recording is an outlier only if it is beyond both. Tighter rules made held-out errors worse.
 OUTLIER_SIGMAS, OUTLIER_FACTOR = 4.0, 10.0
 _ROWS = 500  # of a covariance matrix at a time, which keeps the temporaries small
+_REPORTS_LEVEL, _REPORTS_SLOPE = 0.3, 0.2  # in ln units, and per ln of distance
 _KEPT_BYTES = 20e6
 # Interpolating the tables can leave K a little short of positive definite. These shares of phi^2 are tried in turn.
 _NUGGETS = (0.0, 0.01, 0.05)
@@ -56,10 +57,11 @@ class Misfit:
     residuals: np.ndarray
     tau: np.ndarray
     phi: np.ndarray
-    slopes: np.ndarray  # (2, stations)
+    slopes: np.ndarray  # (3, stations)
+    distances: np.ndarray  # the model's own, by station
 
     def shared(self, recordings: RecordingIndices) -> np.ndarray:
-        """The terms that do not fade with distance, shape (3, recordings): tau, and the two slopes."""
+        """The terms that do not fade with distance, shape (4, recordings): tau, and the three slopes."""
         return np.vstack([self.tau[recordings], self.slopes[:, recordings.stations]])
 
     @cached_property
@@ -88,7 +90,26 @@ class Misfit:
             block += within[first][:, second] * np.outer(phi[rows], phi[columns])
             out[rows, columns], out[columns, rows] = block, block.T
         out[np.diag_indices_from(out)] += self.stations.variances[recordings]
+        if (errors := self.common_errors(recordings)).any():
+            out += errors.T @ errors
         return out
+
+    def common_errors(self, recordings: RecordingIndices) -> np.ndarray:
+        """Two ways in which all felt reports can be wrong together, shape (2, recordings). Instruments have 0."""
+        x = np.log(np.hypot(self.distances[recordings.stations], 10) / 50)
+        return (
+            np.array([np.full_like(x, _REPORTS_LEVEL), _REPORTS_SLOPE * x])
+            * self.stations.is_report[recordings.stations]
+        )
+
+    def scale(self, recordings: RecordingIndices, weights: np.ndarray) -> float:
+        """The factor on every variance, given K^-1 r. Only instruments count: reports would make sigma too small."""
+        is_instrument = ~self.stations.is_report[recordings.stations]
+        instruments = RecordingIndices(*(each[is_instrument] for each in recordings))
+        residuals = self.residuals[instruments]
+        if not is_instrument.all():
+            weights = self.precision(instruments) @ residuals if residuals.size else residuals
+        return self.correlation.scale(residuals @ weights, residuals.size)
 
     @cached_property
     def _kept(self) -> dict[bytes, np.ndarray]:
@@ -115,9 +136,17 @@ class Misfit:
         raise InputError("the recordings' periods are too close together to be told apart; keep fewer of them")
 
     def informing(self, imt: str, usable: np.ndarray) -> RecordingIndices:
-        """The recordings that inform a measure: each station's own, or else its nearest period on either side."""
+        """The recordings that inform a measure: each station's own, or else its nearest period on either side.
+
+        A felt report gives one value: its PGV for PGV, its PGA under 0.3 s, and otherwise its SA(1.0).
+        """
         imts, wanted = self.stations.imts, period_of(imt)
-        recordings = np.zeros_like(usable)
+        recordings, is_report = np.zeros_like(usable), self.stations.is_report
+        first = "PGV" if imt == "PGV" else "PGA" if wanted < 0.3 else "SA(1.0)"
+        offered = (imts.index(each) for each in (first, "SA(1.0)", "PGV", "PGA") if each in imts)
+        for row in [row for row in offered if (usable[row] & is_report).any()][:1]:
+            recordings[row] = usable[row] & is_report
+        usable = usable & ~is_report
         for side in (-1, 1):
             gaps = {row: side * (period_of(each) - wanted) for row, each in enumerate(imts)}
             # Of two measures with one period, the very one comes first, and then SA.

@@ -1,26 +1,25 @@
-"""A model conditioned on one earthquake's recordings, and what a cube keeps of them."""
+"""A model conditioned on one earthquake's recordings."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
 import numpy as np
-import xarray as xr
 
 from ..calibration.units import check_stations
 from ..errors import InputError, listed, warn
-from ..grids import cube
 from ..grids.shaking import RUN, Shaking, SiteMotions
 from ..grids.sites import Grid, Sites, Tile, site_vectors
 from ..kernels import conditioning as kernel
 from ..models.base import Model
-from ..models.measures import period
+from ..models.metrics import RJB
 from ..sources.rupture import Rupture
-from . import rms
+from . import NEAR_THE_FAULT, rms
 from .boxes import BoxTree, MeasureGroup, deepest_for
 from .correlation import Correlation
 from .kriging import OUTLIER_FACTOR, OUTLIER_SIGMAS, Misfit, RecordingIndices, screen
-from .stations import OUTLIER, STATUSES, USED, Stations
+from .stations import OUTLIER, USED, Stations
 
+_ODD_REPORTS, _WRONG_REPORTS = 5, 20  # times the model's median
 _FEW = 3  # recordings, too few to tell the earthquake's level from their own sites'
 _WORSE = 1.1  # times the error of the model alone
 _POOR = 1.2  # a leave-one-out error in ln units: over twice the usual one
@@ -31,6 +30,14 @@ def tau_and_phi(scatter: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarr
     if "tau" in scatter and "phi" in scatter:
         return scatter["tau"], scatter["phi"]
     return np.float32(0.5) * scatter["sigma"], np.float32(0.75**0.5) * scatter["sigma"]
+
+
+def _check_reports(residuals: np.ndarray, model: Model) -> None:
+    if np.isfinite(residuals).any() and (factor := np.exp(abs(np.nanmedian(residuals)))) > _ODD_REPORTS:
+        message = f"the felt reports are typically {factor:.0f} times off {model.name}; are they of this earthquake?"
+        if factor > _WRONG_REPORTS:
+            raise InputError(message)
+        warn(message)
 
 
 class Fit:
@@ -48,31 +55,44 @@ class Fit:
         residuals = stations.ln_recorded - self.ln_medians
         tau, phi = (np.broadcast_to(each, residuals.shape).astype(float) for each in tau_and_phi(found.scatter))
         slopes = correlation.slopes(self.distances.astype(float), ground["vs30"])
-        self.misfit = Misfit(stations, correlation, residuals, tau, phi, slopes)
+        self.misfit = Misfit(stations, correlation, residuals, tau, phi, slopes, self.distances.astype(float))
 
         self.in_range = self.distances <= max(
             model.max_distance, self.distances[(stations.status == USED).any(0)].min()
         )
-        check_stations(stations.imts, residuals[:, self.in_range], model)
-        self.screened = list(screen(self.misfit, stations.status == USED))
+        self.is_instrument = ~stations.is_report
+        if (judged := self.in_range & self.is_instrument).any():
+            check_stations(stations.imts, residuals[:, judged], model)
+        _check_reports(residuals[:, stations.is_report], model)
+        self.screened = list(screen(self.misfit, (stations.status == USED) & self.is_instrument))
         self.errors = np.array([each.errors for each in self.screened])
         self.status = np.where([each.outliers for each in self.screened], np.uint8(OUTLIER), stations.status)
         self.usable = self.status == USED
         if not self.usable.any():
             raise InputError("no station is usable: every recording is an outlier")
+        self.of_instruments = self.usable & self.is_instrument
+        rjb = RJB.ruler(rupture.surface)(stations.vectors)["rjb"]
+        self.nearest = float(rjb[self.usable.any(axis=0)].min())
+        """The km from the rupture, on the map, to the nearest recording that is used."""
 
     def warn_of_doubts(self) -> None:
         sigmas = np.array([each.sigmas for each in self.screened])
-        odd = self.usable & (np.abs(self.errors) > np.minimum(OUTLIER_SIGMAS * sigmas, np.log(OUTLIER_FACTOR)))
+        odd = self.of_instruments & (np.abs(self.errors) > np.minimum(OUTLIER_SIGMAS * sigmas, np.log(OUTLIER_FACTOR)))
         if (outliers := self.status == OUTLIER).any():
             warn(f"left out as outliers, with how many times the map of the other stations: {self._named(outliers)}")
         if odd.any():
             warn(f"kept, though far from the map of the other stations, so check them: {self._named(odd)}")
+        if self.nearest > NEAR_THE_FAULT:
+            warn(
+                f"no recording is within {NEAR_THE_FAULT:g} km of the rupture (the nearest is {self.nearest:.0f} km "
+                "off), so near it the map may be worse than the model alone"
+            )
         if (count := self.usable.any(axis=0).sum()) < _FEW:
-            warn(f"only {count} usable station{'s' * int(count > 1)}: a fault in one would move the whole map unseen")
-        elif (near := self.errors[self.usable & self.in_range]).size and rms(near) > _POOR:
+            kind = "station" if self.of_instruments.any() else "felt report"
+            warn(f"only {count} usable {kind}{'s' * int(count > 1)}: a fault in one would move the whole map unseen")
+        elif (near := self.errors[self.of_instruments & self.in_range]).size and rms(near) > _POOR:
             warn("the stations fit neither the model nor each other; are they all of this earthquake, and in place?")
-        elif near.size and rms(near) > _WORSE * rms(self.misfit.residuals[self.usable & self.in_range]):
+        elif near.size and rms(near) > _WORSE * rms(self.misfit.residuals[self.of_instruments & self.in_range]):
             warn(f"the other stations predict those within {self.model.max_distance:.0f} km worse than the model alone")
 
     def _named(self, recordings: np.ndarray) -> str:
@@ -89,15 +109,22 @@ class Fit:
         """A line per recorded measure. Stations beyond the model's range inform the map, but not these figures."""
         lines = []
         for row, imt in enumerate(self.stations.imts):
-            if (judged := self.usable[row] & self.in_range).any():
+            if (judged := self.of_instruments[row] & self.in_range).any():
                 before, after = self.misfit.residuals[row, judged], self.errors[row, judged]
-                count, total = judged.sum(), self.usable[row].sum()
+                count, total = judged.sum(), self.of_instruments[row].sum()
                 which = f" at the {count} within {self.model.max_distance:.0f} km" if count < total else ""
                 lines.append(
                     f"{imt}: {total} station{'s' * int(total > 1)}, event term {self.screened[row].event_term:+.2f}; "
                     f"leave-one-out error{which} {rms(after):.2f}, bias {after.mean():+.2f} "
                     f"(the model alone: {rms(before):.2f}, {before.mean():+.2f})"
                 )
+        if self.stations.is_report.any():
+            row = int((self.usable & self.stations.is_report).any(axis=1).argmax())
+            reports = self.usable[row] & self.stations.is_report
+            bias = self.misfit.residuals[row, reports].mean()
+            lines.append(
+                f"{reports.sum()} felt reports, whose {self.stations.imts[row]} is {bias:+.2f} off the model alone"
+            )
         return "\n".join(lines)
 
 
@@ -144,39 +171,3 @@ def _runs(vectors: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
     for start in range(0, vectors.shape[1], RUN):
         run = slice(start, start + RUN)
         yield run, np.ascontiguousarray(vectors[:, run])
-
-
-def with_stations(scenario: xr.Dataset, fit: Fit) -> xr.Dataset:
-    """Add the stations, and how well the map fits them."""
-    stations, metric = fit.stations, fit.model.metric.name
-
-    def variable(dims: tuple[str, ...], values: np.ndarray, description: str, units: str) -> xr.Variable:
-        return xr.Variable(dims, values, {"long_name": description, "units": units})
-
-    added = {
-        "station_name": cube.text_variable("station", stations.names, "station name"),
-        "station_lon": variable(("station",), stations.lon, "longitude of the station, east", "degree"),
-        "station_lat": variable(("station",), stations.lat, "latitude of the station, north", "degree"),
-        "station_vs30": variable(("station",), stations.ground["vs30"], "Vs30 of the station", "m s-1"),
-        "station_distance": variable(("station",), fit.distances, f"{metric} of the station", "km"),
-    }
-    event_terms = np.array([each.event_term for each in fit.screened])
-    flags = {"flag_values": np.arange(len(STATUSES), dtype=np.uint8), "flag_meanings": " ".join(STATUSES)}
-    for name, rows in cube.motion_rows(stations.imts).items():
-        (what, units), dims = cube.MOTIONS[name], ("station_period", "station") if name == "sa" else ("station",)
-        for ending, values, description, unit in (
-            ("", np.exp(stations.ln_recorded), f"recorded {what}", units),
-            ("_predicted", np.exp(fit.ln_medians), f"median {what} of the model alone", units),
-            ("_leave_one_out", np.exp(stations.ln_recorded - fit.errors), f"{what} given the other stations", units),
-            ("_residual", fit.misfit.residuals, f"ln of recorded over predicted {what}", "1"),
-        ):
-            added[f"station_{name}{ending}"] = variable(dims, values[rows].astype(np.float32), description, unit)
-        about = {"long_name": f"whether the recorded {name} is used, or why not", **flags}
-        added[f"station_{name}_status"] = xr.Variable(dims, fit.status[rows], about)
-        added[f"station_{name}_event_term"] = variable(dims[:-1], event_terms[rows], f"event term of ln {name}", "1")
-    if periods := [each for imt in stations.imts if (each := period(imt))]:
-        added |= cube.axis("station_period", periods, "recorded oscillator period", "s")
-    result = scenario.assign(added).assign_attrs(correlation=fit.misfit.correlation.name, conditioning=fit.summary())
-    result.attrs["stations_used"] = int(fit.usable.any(axis=0).sum())
-    result.encoding = scenario.encoding
-    return result

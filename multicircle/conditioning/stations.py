@@ -42,6 +42,26 @@ class Stations:
     variances: np.ndarray  # of the recordings themselves
     status: np.ndarray  # into STATUSES
     inputs: tuple[Input, ...]
+    intensities: np.ndarray  # NaN for an instrument, and what was felt for a report
+
+    @cached_property
+    def is_report(self) -> np.ndarray:
+        return ~np.isnan(self.intensities)
+
+    def joined(self, other: "Stations") -> "Stations":
+        """These and then some others, with the measures of both."""
+        imts, both = in_cube_order((*self.imts, *other.imts)), (self, other)
+
+        def by_measure(name: str, blank: float) -> np.ndarray:
+            tables = (pd.DataFrame(getattr(each, name), each.imts).reindex(imts, fill_value=blank) for each in both)
+            return np.hstack(list(tables))
+
+        names, lon, lat, intensities = (
+            np.concatenate([getattr(each, name) for each in both]) for name in ("names", "lon", "lat", "intensities")
+        )
+        ground = {name: np.concatenate([each.ground[name] for each in both]) for name in self.ground}
+        values = by_measure("ln_recorded", np.nan), by_measure("variances", 0), by_measure("status", NOT_RECORDED)
+        return Stations(names, lon, lat, ground, imts, *values, (*self.inputs, *other.inputs), intensities)
 
     @cached_property
     def vectors(self) -> np.ndarray:
@@ -63,7 +83,7 @@ def prepared(table: pd.DataFrame, rupture: Rupture, model: Model, ground: SitePa
         raise InputError(f"the stations have {describe(recorded)}, and {model.name} has {describe(model.imts)}")
     if unused := [imt for imt in recorded if imt not in imts]:
         warn(f"the stations' {listed(unused)} are not used, because {model.name} does not give them")
-    _check_earthquake(table, rupture, model)
+    check_earthquake(table, rupture, model)
 
     places = _places(table)
     if (count := places.max() + 1) > MAX_STATIONS:
@@ -77,7 +97,7 @@ def prepared(table: pd.DataFrame, rupture: Rupture, model: Model, ground: SitePa
     variances = (table.reindex(columns=[imt + SIGMA for imt in imts]).fillna(0) ** 2).groupby(places).mean()
     first = table.groupby(places).first()
     lon, lat = first["lon"].to_numpy(float), first["lat"].to_numpy(float)
-    own_ground = _ground(first, Tile(lon, lat, False), ground, model)
+    own_ground = ground_of(first, Tile(lon, lat, False), ground, model)
 
     flags = table.get("flagged", pd.Series("", table.index)).groupby(places).agg(" ".join).str.split()
     flagged = np.array([[imt in each for each in flags] for imt in imts])
@@ -88,24 +108,26 @@ def prepared(table: pd.DataFrame, rupture: Rupture, model: Model, ground: SitePa
         cause = "have no Vs30; give `vs30_fill`" if (status == NO_VS30).any() else "are all blank, zero or flagged"
         raise InputError(f"no station is usable: their recordings {cause}")
     inputs = table.attrs.get("input_files", ())
-    return Stations(names, lon, lat, own_ground, imts, ln_recorded, variances.to_numpy().T, status, inputs)
+    return Stations(
+        names, lon, lat, own_ground, imts, ln_recorded, variances.to_numpy().T, status, inputs, np.nan * lon
+    )
 
 
-def _check_earthquake(table: pd.DataFrame, rupture: Rupture, model: Model) -> None:
+def check_earthquake(table: pd.DataFrame, rupture: Rupture, model: Model, kind: str = "station") -> None:
     from scipy.spatial import KDTree
 
     if stated := table.attrs.get("earthquake"):
         gap = arc(unit_vectors(stated["lon"], stated["lat"]), unit_vectors(rupture.lon, rupture.lat))
         if gap > _SAME_EARTHQUAKE[0] or abs(stated["magnitude"] - rupture.magnitude) > _SAME_EARTHQUAKE[1]:
             raise InputError(
-                f"the stations' file is of another earthquake: M {stated['magnitude']:g}, {gap:,.0f} km from this one"
+                f"the {kind}s' file is of another earthquake: M {stated['magnitude']:g}, {gap:,.0f} km from this one"
             )
     source = KDTree(unit_vectors(*np.concatenate([rupture.extent, *rupture.sub_epicentres]).T))
     lon, lat = table["lon"].to_numpy(), table["lat"].to_numpy()
     given, swapped = (EARTH_RADIUS * source.query(unit_vectors(*each))[0].min() for each in ((lon, lat), (lat, lon)))
     if given > max(_FAR, model.max_distance):
         hint = "are lon and lat swapped?" if swapped < _FAR else "are they from another earthquake?"
-        raise InputError(f"the nearest station is {given:,.0f} km from the rupture; {hint}")
+        raise InputError(f"the nearest {kind} is {given:,.0f} km from the rupture; {hint}")
 
 
 def _places(table: pd.DataFrame) -> np.ndarray:
@@ -120,7 +142,9 @@ def _places(table: pd.DataFrame) -> np.ndarray:
     return pd.factorize(connected_components(links, directed=False)[1])[0]
 
 
-def _ground(rows: pd.DataFrame, tile: Tile, ground: SiteParameters, model: Model) -> dict[str, np.ndarray]:
+def ground_of(
+    rows: pd.DataFrame, tile: Tile, ground: SiteParameters, model: Model, kind: str = "station"
+) -> dict[str, np.ndarray]:
     """A station's own values, or else those that a site in its place would get."""
     own = {name: rows[name].to_numpy(np.float32) for name in ("vs30", *SITE_PARAMETERS) if name in rows}
     lacking = np.isnan(own.setdefault("vs30", np.full(len(rows), np.nan, np.float32)))
@@ -129,9 +153,9 @@ def _ground(rows: pd.DataFrame, tile: Tile, ground: SiteParameters, model: Model
         found["vs30"] = np.nan_to_num(found["vs30"], nan=ROCK)
         if lacking.any():
             warn(
-                f"{lacking.sum():,} of {lacking.size:,} stations have no Vs30, and take {found['vs30'][lacking][0]:g} "
+                f"{lacking.sum():,} of {lacking.size:,} {kind}s have no Vs30, and take {found['vs30'][lacking][0]:g} "
                 "m/s; a raster as `vs30` would give each its own"
             )
     elif (off := np.isnan(found["vs30"])).any():
-        warn(f"{off.sum():,} stations are left out: they have no Vs30, and are off the raster. `vs30_fill` gives one")
+        warn(f"{off.sum():,} {kind}s are left out: they have no Vs30, and are off the raster. `vs30_fill` gives one")
     return found

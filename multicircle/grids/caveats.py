@@ -8,6 +8,7 @@ import numpy as np
 from ..errors import ExtrapolationWarning, warn
 from ..models import fitting_model
 from ..models.base import Model
+from ..models.ensemble import Ensemble
 
 FLAGS = {
     "extrapolated": ("magnitude", "distance", "vs30", "distance_floored", "depth_or_setting"),
@@ -33,6 +34,7 @@ def flag_limits(model: Model) -> np.ndarray:
 
 
 def model_range(model: Model) -> str:
+    model = model.model if isinstance(model, Ensemble) else model
     if model.max_distance == np.inf:
         return f"{model.name} (no range is known)"
     vs30 = ", Vs30 {:g} to {:g} m/s".format(*model.vs30_range) if model.vs30_range else ""

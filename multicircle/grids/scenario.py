@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from ..errors import ExtrapolationWarning, InputError, warn
+from ..errors import ExtrapolationWarning, warn
 from ..models.base import Model
+from ..models.ensemble import Ensemble
 from ..models.intensity import Scale
 from ..models.measures import in_cube_order
 from ..models.metrics import FIELDS
@@ -71,8 +72,6 @@ def scenario_cube(
 ) -> xr.Dataset:
     imts = in_cube_order(imts)
     helpers = tuple(imt for imt in (scale.imts if scale else ()) if imt not in imts)
-    if scale and (lacking := [imt for imt in scale.imts if imt not in model.imts]):
-        raise InputError(f"this intensity scale needs {lacking[0]}, which {model.name} does not give")
     shaking = Shaking(rupture, model, imts + helpers, epsilon)
     model = shaking.model
     if not shaking.covered:
@@ -106,6 +105,9 @@ def scenario_cube(
         "component": None if model.component == "horizontal" else model.component,
         "rupture": json.dumps(rupture.to_dict(), ensure_ascii=False),
         **rupture.assumptions,
+        "assumed": json.dumps(_assumed(rupture, model, ground)),
+        "ensemble": "true" if isinstance(model, Ensemble) else None,
+        "intensity_from": scale and scale.relation,
         "epsilon": float(epsilon),
         **ground.attributes,
     }
@@ -121,6 +123,14 @@ def scenario_cube(
             field = _scatter_field(name, kind)
             result[f"{name}_{kind}"] = (field.dims, values[row], {"long_name": field.description, "units": field.units})
     return result
+
+
+def _assumed(rupture: Rupture, model: Model, ground: SiteParameters) -> dict[str, float | None]:
+    """What the user did not state, with the values that were taken."""
+    found = {
+        key: value for key, value in rupture.defaults.items() if key != "length" or not isinstance(model, Ensemble)
+    }
+    return found if ground.is_given or not model.vs30_range else found | {"vs30": ground.uniform_vs30}
 
 
 def _scatter_field(name: str, kind: str) -> Field:

@@ -34,7 +34,7 @@ class SiteMotions(NamedTuple):
 
 class Shaking:
     def __init__(self, rupture: Rupture, model: Model, imts: tuple[str, ...], epsilon: float = 0.0) -> None:
-        quake, surface = Earthquake(rupture.magnitude, rupture.rake, rupture.ms), rupture.surface
+        quake, surface = Earthquake(rupture.magnitude, rupture.usual_rake, rupture.ms), rupture.surface
         self.spectrum = Spectrum(model, quake, imts)
         self.model = model = self.spectrum.model
         self.ruler = model.metric.ruler(surface)
@@ -46,9 +46,10 @@ class Shaking:
         self.covered = model.covers(quake)
         self._everywhere = 0 if self.covered else spectra.MAGNITUDE
         depth = max(surface.depth, min(strand[..., 2].min() for strand in surface.strands))
-        if not model.setting.holds((depth, depth)):
+        region = "active crust" if rupture.setting == "crust" else rupture.setting
+        if not model.setting.holds((depth, depth), region):
             self._everywhere |= spectra.SETTING
-            warn_of_setting(model, "the earthquake is", (depth, depth))
+            warn_of_setting(model, " ".join(filter(None, ("the", region, "earthquake is"))), (depth, depth), region)
 
     def inputs(self, vectors: np.ndarray, ground: Inputs) -> dict[str, np.ndarray]:
         """All that the model reads at some sites."""

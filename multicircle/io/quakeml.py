@@ -1,11 +1,13 @@
 """QuakeML 1.2, as catalogues serve it and as ShakeMap's moment.xml holds a mechanism."""
 
+import contextlib
 from typing import Any
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from ..errors import InputError, warn
+from ..sources.rupture import checked_time
 from .text import to_number
 
 _RAKE_BY_STEEPEST_AXIS = (-90.0, 0.0, 90.0)  # for the axes of pressure, null and tension
@@ -20,6 +22,8 @@ def rupture_keys(root: Element, strike: float | None) -> dict[str, Any]:
         keys |= {"lon": _value(origin, "longitude"), "lat": _value(origin, "latitude")}
         if origin.find("depth") is not None:
             keys["depth"] = _value(origin, "depth") / 1000  # metres
+        with contextlib.suppress(InputError):  # no result needs it
+            keys["time"] = checked_time(origin.findtext("time/value"))
     if name := event.findtext("description/text", "").strip():
         keys["name"] = name
 

@@ -93,7 +93,7 @@ def _as_table(source: FilePath | pd.DataFrame) -> tuple[FilePath | pd.DataFrame,
         paths = folder.station_files(folder.input_folder(path)) if path.is_dir() else [path]
         if not paths:
             raise InputError("the folder has no stationlist.xml, stationlist.json, *_dat.xml or stations.csv")
-        if not _is_shakemap(paths[0]):
+        if not is_shakemap(paths[0]):
             if paths[1:]:
                 raise InputError(f"there are several tables ({', '.join(each.name for each in paths)}); name one")
             return paths[0], paths[0], (Input.of(paths[0]),)
@@ -113,12 +113,12 @@ def _as_table(source: FilePath | pd.DataFrame) -> tuple[FilePath | pd.DataFrame,
     return table, source, tuple(map(Input.of, paths))
 
 
-def _is_shakemap(path: Path) -> bool:
+def is_shakemap(path: Path) -> bool:
     start = read_bytes(path, first=400).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-    return start.startswith((b"<", b"{")) or path.suffix.lower() in (".xml", ".json")
+    return start.startswith((b"<", b"{")) or path.suffix.lower() in (".xml", ".json", ".geojson")
 
 
 def is_station_list(path: FilePath) -> bool:
     """Whether a path is a station list of ShakeMap's, or an event folder."""
     with located(path):
-        return Path(path).is_dir() or (_is_shakemap(Path(path)) and b"siteModel" not in read_bytes(path, first=4000))
+        return Path(path).is_dir() or (is_shakemap(Path(path)) and b"siteModel" not in read_bytes(path, first=4000))

@@ -1,6 +1,6 @@
 """The conditioned median and sigma at the sites of one box of the map.
 
-A site's covariance with a recording is its phi times c, plus the three *shared* terms, tau and the two slopes, each
+A site's covariance with a recording is its phi times c, plus the four *shared* terms, tau and the three slopes, each
 times the recording's own. For the stations near the box, c is computed at each site. For all the others it is smooth,
 so their part of each sum is interpolated from SIDE by SIDE Chebyshev nodes.
 """
@@ -15,7 +15,7 @@ from .vecmath import TWO, ZERO, Real, chord_to_arc, exp, f32, larger
 
 SIDE = 6
 NODES = SIDE * SIDE
-SHARED = 3
+SHARED = 4
 MEAN, SQUARE, WITH_SHARED, WITH_NEAR = 0, 1, 2, 2 + SHARED
 """The smooth fields, with c that of the far recordings: c' K^-1 r, c' K^-1 c, then c' K^-1 times each shared term, and
 times each near recording."""
@@ -45,7 +45,7 @@ class TileSites(NamedTuple):
 
     vectors: np.ndarray  # (3, sites)
     across: np.ndarray  # (2, sites): east and north in each one's box, from -1 to 1
-    slopes: np.ndarray  # (2, sites)
+    slopes: np.ndarray  # (3, sites)
     tau: np.ndarray  # (measures, sites or 1)
     phi: np.ndarray
     motions: np.ndarray  # (measures, sites): the model's medians, which are replaced
@@ -119,31 +119,34 @@ def _add_near(terms: BoxTerms, m: int, decays: np.ndarray, size: int, near: np.n
 def _finish(
     terms: BoxTerms, m: int, fields: np.ndarray, sites: TileSites, start: int, size: int, scatter: np.ndarray
 ) -> None:
+    """Store one measure. `scatter` has a row for each shared term, of which the slopes are filled in, and two more."""
     row, step = terms.rows[m], min(1, sites.tau.shape[1] - 1)
-    taus, phis = scatter[0], scatter[1]
-    for i in range(size):
-        taus[i], phis[i] = sites.tau[row, step * (start + i)], sites.phi[row, step * (start + i)]
-    by_distance, by_vs30 = sites.slopes[0, start:], sites.slopes[1, start:]
+    shared, phi, variance = scatter, scatter[SHARED], scatter[SHARED + 1]
     mean, square = fields[MEAN], fields[SQUARE]
-    with_tau, with_distance, with_vs30 = fields[WITH_SHARED], fields[WITH_SHARED + 1], fields[WITH_SHARED + 2]
-    w, p = terms.shared_weights[m], terms.shared_precision[m]
-    w0, w1, w2, p00, p11, p22, p01, p02, p12 = w[0], w[1], w[2], p[0, 0], p[1, 1], p[2, 2], p[0, 1], p[0, 2], p[1, 2]
+    for i in range(size):
+        shared[0, i], phi[i] = sites.tau[row, step * (start + i)], sites.phi[row, step * (start + i)]
+    for i in range(size):
+        mean[i] *= phi[i]
+        variance[i] = phi[i] * phi[i] * (terms.own_share - square[i])
+    for k in range(SHARED):
+        term, with_term, weight = shared[k], fields[WITH_SHARED + k], terms.shared_weights[m, k]
+        (p0, p1, p2), p3 = triple(terms.shared_precision[m, k], 0), terms.shared_precision[m, k, 3]
+        tau, f, g, h = shared[0], shared[1], shared[2], shared[3]
+        for i in range(size):
+            explained = p0 * tau[i] + p1 * f[i] + p2 * g[i] + p3 * h[i] + TWO * phi[i] * with_term[i]
+            variance[i] += term[i] * (term[i] - explained)
+        _add(weight, term, size, mean)
     motions, sigmas = sites.motions[row, start:], sites.sigmas[row, start:]
     for i in range(size):
-        tau, phi, f, g = taus[i], phis[i], by_distance[i], by_vs30[i]
-        motions[i] *= exp(phi * mean[i] + w0 * tau + w1 * f + w2 * g)
+        motions[i] *= exp(mean[i])
     for i in range(size):
-        tau, phi, f, g = taus[i], phis[i], by_distance[i], by_vs30[i]
-        own = tau * tau + f * f + g * g + terms.own_share * phi * phi
-        by_shared = p00 * tau * tau + p11 * f * f + p22 * g * g + TWO * (p01 * tau * f + p02 * tau * g + p12 * f * g)
-        by_both = TWO * phi * (tau * with_tau[i] + f * with_distance[i] + g * with_vs30[i])
-        sigmas[i] = np.sqrt(terms.scale * larger(ZERO, own - by_shared - by_both - phi * phi * square[i]))
+        sigmas[i] = np.sqrt(terms.scale * larger(ZERO, variance[i]))
 
 
 def condition(terms: BoxTerms, sites: TileSites, first: int, end: int) -> None:
     """Condition the medians and sigmas of the sites from `first` up to `end`, in place."""
     count = len(terms.places)
-    shapes = ((count, 3), (count,), (WITH_NEAR + count,), (2,))
+    shapes = ((count, 3), (count,), (WITH_NEAR + count,), (SHARED + 2,))
     _condition(terms, sites, first, end, *(np.empty((*shape, _STRIP), f32) for shape in shapes))
 
 
@@ -162,6 +165,9 @@ def _condition(
         size = min(_STRIP, end - start)
         own = slice(start, start + size)
         _fill_decays(terms, sites.vectors[0, own], sites.vectors[1, own], sites.vectors[2, own], decays)
+        for k in range(1, SHARED):
+            for i in range(size):
+                scatter[k, i] = sites.slopes[k - 1, start + i]
         for m in range(terms.rows.size):
             for k in range(len(fields)):
                 _fill_smooth(terms.smooth[m, k], sites.across[0, own], sites.across[1, own], fields[k])

@@ -80,9 +80,10 @@ def _known(**options: bool) -> dict[str, bool]:
 
 @cache
 def _as_code_only() -> dict[str, type]:
-    """The option by which a helper is neither optimised nor turned into machine code by itself.
+    """The option by which a helper is neither fully optimised nor turned into machine code by itself.
 
-    Numba would do both at every level of inlining, which doubles the time of a first run.
+    Numba would do both at every level of inlining, which doubles the time of a first run. Its passes over single
+    functions must stay. They turn branches into selects, without which a loop's last few sites get other roundings.
     """
     try:
         from numba.core.codegen import JITCodeLibrary
@@ -94,9 +95,6 @@ def _as_code_only() -> dict[str, type]:
 
     class CodeOnly(JITCodeLibrary):
         codegen: Any = SimpleNamespace(set_env=lambda *_: None)
-
-        def _optimize_functions(self, module: Any) -> None:
-            module.data_layout = self._codegen._data_layout
 
         def _optimize_final_module(self) -> None:
             """The kernel that takes this code optimises it."""

@@ -1,38 +1,108 @@
-"""Macroseismic intensity from PGA in g and PGV in cm/s."""
+"""Macroseismic intensity from ground motions in g and cm/s, and motions from felt intensities."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import unknown
-from .measures import GRAVITY
+from ..errors import InputError, unknown
+from .measures import GRAVITY, offered, unit
+
+_PGV_PER_G = GRAVITY / (2 * np.pi * 1.65)  # of SA(1.0), by Newmark and Hall (1982)
 
 
 class Scale(NamedTuple):
     description: str
     imts: tuple[str, ...]
     convert: Callable[..., np.ndarray]
+    relation: str
+    """From what, and by whose relation."""
 
 
-def _gb17742(pga: np.ndarray, pgv: np.ndarray) -> np.ndarray:
-    by_pga = 3.17 * np.log10(pga * (GRAVITY / 100)) + 6.59
-    by_pgv = 3.00 * (np.log10(pgv) - 2) + 9.77
-    return np.where((by_pga >= 6) & (by_pgv >= 6), by_pgv, (by_pga + by_pgv) / 2).clip(1, 12)
+class _Worden(NamedTuple):
+    """Worden et al. (2012), BSSA 102(1), 204-221: I = c1 + c2 lg Y up to the intensity `knee`, and then c3 + c4 lg Y.
+
+    Under II it is a + b lg Y. c5 to c7 are its terms in distance and magnitude, and s is the sigma of lg Y.
+    """
+
+    c1: float
+    c2: float
+    c3: float
+    c4: float
+    c5: float
+    c6: float
+    c7: float
+    knee: float
+    a: float
+    b: float
+    s: float
 
 
-def _mmi(pgv: np.ndarray) -> np.ndarray:
-    y = np.log10(pgv)
-    return np.where(y < 0.53, 3.78 + 1.47 * y, 2.89 + 3.16 * y).clip(1, 10)
-
-
-SCALES = {
-    "gb17742": Scale("China seismic intensity (GB/T 17742-2020)", ("PGA", "PGV"), _gb17742),
-    "mmi": Scale("Modified Mercalli intensity (Worden et al. 2012)", ("PGV",), _mmi),
+WORDEN = {
+    "PGA": _Worden(1.78, 1.55, -1.60, 3.70, -0.91, 1.02, -0.17, 4.22, 1.71, 2.08, 0.35),
+    "PGV": _Worden(3.78, 1.47, 2.89, 3.16, 0.90, 0, -0.18, 4.56, 4.62, 2.17, 0.38),
+    "SA(1.0)": _Worden(2.50, 1.51, 0.20, 2.90, 2.27, -0.49, -0.29, 4.98, 2.71, 2.17, 0.47),
 }
 
 
-def intensity_scale(name: str) -> Scale:
+def _in_cm(imt: str) -> float:
+    return GRAVITY if unit(imt) == "g" else 1
+
+
+def _mmi(imt: str, motion: np.ndarray) -> np.ndarray:
+    t, y = WORDEN[imt], np.log10(motion * _in_cm(imt))
+    return np.where(y < round((t.knee - t.c1) / t.c2, 2), t.c1 + t.c2 * y, t.c3 + t.c4 * y).clip(1, 10)
+
+
+def motion_of(intensity: np.ndarray, imt: str, magnitude: float, rrup: np.ndarray) -> np.ndarray:
+    """The larger horizontal motion that goes with some felt intensities."""
+    t = WORDEN[imt]
+    i = intensity - (t.c5 + t.c6 * np.log10(rrup.clip(10, 300)) + t.c7 * np.clip(magnitude, 3, 7.3))
+    return 10 ** np.select([i < 2, i < t.knee], [(i - t.a) / t.b, (i - t.c1) / t.c2], (i - t.c3) / t.c4) / _in_cm(imt)
+
+
+def _by_pga(pga: np.ndarray) -> np.ndarray:
+    return 3.17 * np.log10(pga * (GRAVITY / 100)) + 6.59
+
+
+def _by_pgv(pgv: np.ndarray) -> np.ndarray:
+    return 3.00 * (np.log10(pgv) - 2) + 9.77
+
+
+def _gb17742(imts: tuple[str, ...], *motions: np.ndarray) -> np.ndarray:
+    """With one measure only, its own equation serves for both."""
+    each = [
+        _by_pga(values) if imt == "PGA" else _by_pgv(values if imt == "PGV" else values * float(_PGV_PER_G))
+        for imt, values in zip(imts, motions)
+    ]
+    by_pga, by_pgv = each[0], each[-1]
+    return np.where((by_pga >= 6) & (by_pgv >= 6), by_pgv, (by_pga + by_pgv) / 2).clip(1, 12)
+
+
+_CHINA, _MERCALLI = "China seismic intensity (GB/T 17742-2020)", "Modified Mercalli intensity (Worden et al. 2012)"
+_CHINESE_WAYS = {
+    ("PGA", "PGV"): "PGA and PGV, by GB/T 17742-2020",
+    ("PGA", "SA(1.0)"): "PGA, and PGV from SA(1.0) by Newmark and Hall (1982), by GB/T 17742-2020",
+    ("PGV",): "PGV alone, by GB/T 17742-2020",
+    ("PGA",): "PGA alone, by GB/T 17742-2020",
+    ("SA(1.0)",): "PGV from SA(1.0) by Newmark and Hall (1982), by GB/T 17742-2020",
+}
+SCALES = {
+    "gb17742": [Scale(_CHINA, imts, partial(_gb17742, imts), how) for imts, how in _CHINESE_WAYS.items()],
+    "mmi": [
+        Scale(_MERCALLI, (imt,), partial(_mmi, imt), f"{imt}, by Worden et al. (2012)")
+        for imt in ("PGV", "PGA", "SA(1.0)")
+    ],
+}
+"""The ways to each scale, the best first."""
+
+
+def intensity_scale(name: str, model: str, imts: tuple[str, ...]) -> Scale:
+    """The best way to a scale from a model's measures."""
     if str(name).lower() not in SCALES:
         raise unknown("intensity scale", name, SCALES)
-    return SCALES[name.lower()]
+    for scale in SCALES[name.lower()]:
+        if offered(scale.imts, imts) == scale.imts:
+            return scale
+    raise InputError(f"intensity needs PGV, PGA or SA(1.0), and {model} gives none of them")

@@ -3,6 +3,8 @@
 import re
 from typing import NamedTuple
 
+from ..sources.rupture import Rupture
+
 
 class Setting(NamedTuple):
     name: str
@@ -31,6 +33,13 @@ _WORDS = {
     "^(stable|craton)|稳定": {"stable"},
     "^active|活动": {"active"},
 }
+
+
+def in_setting_of(rupture: Rupture, setting: Setting) -> Rupture:
+    """A rupture that states neither its setting nor its surface takes that of a model for an interface or a slab."""
+    if rupture.setting or rupture.strands is not None or setting.kinds not in (INTERFACE.kinds, SLAB.kinds):
+        return rupture
+    return rupture.changed(setting=min(setting.kinds))
 
 
 def kinds_of(region: str) -> set[str]:

@@ -9,8 +9,11 @@ import matplotlib as mpl
 import numpy as np
 import xarray as xr
 
+from ..conditioning import NEAR_THE_FAULT
+from ..io.geography import Town
+from ..kernels import spectra
 from ..sources.rupture import MAGNITUDE_FROM, STRIKE_FROM
-from ..views.layers import Layer, rupture_of
+from ..views.layers import Layer, rupture_of, thinned
 from .words import Words
 
 ROMAN = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII")
@@ -30,6 +33,9 @@ _INTENSITY = (
     "#900000",
     "#500000",
 )
+SEA, CAVEAT = "#cfe2f0", "#b00020"
+VEIL = 0.92  # how much of a map of motions the sea hides
+_CITY = 100_000  # people
 _LONGEST_MODEL = 70  # characters that fit under a title
 
 
@@ -47,24 +53,70 @@ def remarks(cube: xr.Dataset, words: Words) -> list[str]:
         words(model) if len(model) <= _LONGEST_MODEL else words("mean of {} models", len(re.split("[,;]", model))),
         "epsilon" in attrs and level,
         "stations_used" in attrs and words("conditioned on {} stations", attrs["stations_used"]),
+        "reports_used" in attrs and words("conditioned on {} felt reports", attrs["reports_used"]),
         attrs.get("comment"),
     )
-    rupture = rupture_of(cube)
     assumed = (
         MAGNITUDE_FROM in attrs and words("Ms taken as the moment magnitude"),
         STRIKE_FROM in attrs and words("strike from the fault {}", attrs[STRIKE_FROM]),
-        rupture is not None
-        and rupture.is_point
-        and rupture.magnitude >= 6
-        and rupture.strike is None
-        and words("no strike is known, so it is drawn as a point"),
+        "ensemble" in attrs and words("the mean over the ruptures that could be"),
     )
     return [line for parts in (made, assumed) if (line := words.comma.join(part for part in parts if part))]
 
 
+def caveats(cube: xr.Dataset, words: Words) -> list[str]:
+    """What undermines the map, a line each."""
+    attrs, rupture, found = cube.attrs, rupture_of(cube), []
+    flags = sampled_flags(cube)
+    if rupture and (flags & spectra.MAGNITUDE).all() and flags.size:
+        found.append(words("The magnitude is beyond the model's range: the values may be far wrong."))
+    if rupture and (flags & spectra.SETTING).all() and flags.size:
+        found.append(words("The model is not for this depth or tectonic setting: the values may be far wrong."))
+    elif not rupture and (flags & spectra.SETTING).any():
+        found.append(words("A model is used outside its depth or tectonic setting: the values may be far wrong."))
+    if rupture and rupture.is_point and rupture.magnitude >= 6 and rupture.strike is None and "ensemble" not in attrs:
+        found.append(words("No strike is known, so it is drawn as a point: shaking along the fault is too low."))
+    if attrs.get("nearest_recording", 0) > NEAR_THE_FAULT:
+        phrase = "The nearest recording is {} km from the fault: near it, the map may be far wrong."
+        found.append(words(phrase, f"{attrs['nearest_recording']:.0f}"))
+    return found
+
+
+def sampled_flags(cube: xr.Dataset) -> np.ndarray:
+    """The flags `extrapolated` at up to 500 by 500 of a cube's sites."""
+    if "extrapolated" not in cube:
+        return np.empty(0, int)
+    flags = cube["extrapolated"]
+    return np.ravel(thinned(flags, 500)[2] if "lon" in flags.dims else flags.values).astype(int)
+
+
 def caption(cube: xr.Dataset, title: str | None, words: Words | None = None) -> str:
     words = words or Words("en")
-    return "\n".join([title_of(cube, title, words), *remarks(cube, words)])
+    return "\n".join([title_of(cube, title, words), *remarks(cube, words), *caveats(cube, words)])
+
+
+def hazard_title(cube: xr.Dataset, layer: Layer, words: Words) -> str:
+    """As engineers write it: "PGA, 2 % in 50 years, Vs30 450 m/s"."""
+    assert layer.return_period
+    percent, vs30 = -100 * np.expm1(-50 / layer.return_period), str(cube.attrs.get("vs30_source", ""))
+    rounded = round(percent, 0 if percent > 0.9 else 1)
+    if abs(rounded / percent - 1) < 0.006:
+        chance = words("{} % in 50 years", f"{rounded:g}")
+    else:
+        chance = words("{}-year return period", f"{round(layer.return_period, 1):g}")
+    ground = [f"Vs30 {float(vs30):g} m/s"] if re.fullmatch(r"[\d.]+", vs30) else []
+    return words.comma.join([scale_name(layer._replace(unit=""), words), chance, *ground])
+
+
+def by_importance(towns: list[Town], values: np.ndarray) -> tuple[list[Town], int]:
+    """Some towns, the largest first, in the order in which to name them; and how many of them must be named.
+
+    Those are the largest, the worst shaken, and the largest and the worst of the badly shaken cities.
+    """
+    worst = [index for index in np.argsort(-values, kind="stable") if not np.isnan(values[index])]
+    cities = [index for index in worst if towns[index].population >= _CITY]
+    first = dict.fromkeys([*range(min(2, len(towns))), *sorted(cities[:10])[:1], *cities[:2], *worst[:2]])
+    return [towns[index] for index in first | dict.fromkeys(range(len(towns)))], len(first)
 
 
 def degrees_of(levels: np.ndarray) -> list[int]:

@@ -13,7 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import Collection
 from matplotlib.figure import Figure
 from matplotlib.path import Path
-from scipy.ndimage import gaussian_filter
+from matplotlib.text import Annotation
+from scipy.ndimage import gaussian_filter, map_coordinates
 
 from ..grids.sites import KM_PER_DEGREE, Sites
 from ..io import geography
@@ -33,6 +34,9 @@ class Options(NamedTuple):
     boundaries: Sequence[np.ndarray] = ()
     extent: Extent | None = None
     language: str | None = None
+    levels: np.ndarray | None = None
+    axes: Axes | None = None
+    """The user's own, in place of a panel of ours."""
 
 
 def draw_maps(figure: Figure, cube: xr.Dataset, layers: list[Layer], options: Options) -> None:
@@ -43,22 +47,28 @@ def draw_maps(figure: Figure, cube: xr.Dataset, layers: list[Layer], options: Op
     squeeze = max(0.05, math.cos(math.radians((south + north) / 2)))
     shape = float(np.clip((north - south) / ((east - west) * squeeze), 0.3, 1.4))
     width = 6.4 if len(layers) == 1 else 4.0
-    every = panels(figure, len(layers), 2 if len(layers) <= 4 else 3, (width + 0.9, width * shape + 0.7))
+    every = (
+        [options.axes]
+        if options.axes
+        else panels(figure, len(layers), 2 if len(layers) <= 4 else 3, (width + 0.9, width * shape + 0.7))
+    )
     has_water, smooth = False, not re.fullmatch(r"[\d.]+", cube.attrs.get("vs30_source", "0"))
     for axes, layer in zip(every, layers):
         background = legends.NO_DATA if layer.values.ndim == 2 else "white"
         axes.set(xlim=(west, east), ylim=(south, north), aspect=1 / squeeze, facecolor=background)
-        scale = _draw_values(axes, cropped(layer, extent), extent, words, smooth=smooth)
-        has_water |= overlays.draw_water(axes, extent)
+        scale = _draw_values(axes, cropped(layer, extent), extent, words, options.levels, smooth=smooth)
+        has_water |= overlays.draw_water(axes, extent, veil=_veil(layer, extent))
         if options.boundaries:
             overlays.draw_boundaries(axes, list(options.boundaries), extent, words)
         overlays.draw_sources(axes, cube, extent, words)
         if "station" in cube.dims:
             overlays.draw_stations(axes, cube, layer, scale, extent, words)
+        if "report" in cube.dims:
+            overlays.draw_reports(axes, cube, layer, scale, extent, words)
         if options.sites is not None:
             overlays.draw_sites(axes, options.sites, extent, words)
-        years = f" {words('{} yr', f'{round(layer.return_period, 1):g}')}" if layer.return_period else ""
-        axes.set_title(words(layer.name) + years if len(layers) > 1 or years else "")
+        plain = words(layer.name) if len(layers) > 1 else ""
+        axes.set_title(legends.hazard_title(cube, layer, words) if layer.return_period else plain)
         axes.xaxis.set_major_formatter(lambda x, _: legends.in_degrees(x, "EW"))
         axes.yaxis.set_major_formatter(lambda y, _: legends.in_degrees(y, "NS"))
         axes.locator_params(nbins=5 if len(layers) > 1 else 7, steps=[1, 2, 5, 10])
@@ -66,28 +76,74 @@ def draw_maps(figure: Figure, cube: xr.Dataset, layers: list[Layer], options: Op
     has_towns = bool(geography.towns(extent, 1, words.language))
     credit = words(geography.CREDIT) if has_water or has_towns else None
     entries = dict(zip(*every[0].get_legend_handles_labels()[::-1]))
+    if options.axes:
+        lines = legends.caption(cube, options.title, words), options.axes.get_title()
+        options.axes.set_title("\n".join(filter(None, lines)), size=9)
+    else:
+        _draw_headings(figure, cube, options.title, entries, credit, words)
+    if has_towns:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from")  # saving the figure says so once
+            figure.draw_without_rendering()
+            for axes, layer in zip(every, layers):
+                overlays.draw_towns(axes, cropped(layer, extent), extent, words)
+
+
+def _draw_headings(
+    figure: Figure, cube: xr.Dataset, title: str | None, entries: dict[str, Any], credit: str | None, words: Words
+) -> None:
     if entries:
         style: dict[str, Any] = {"title": credit, "title_fontsize": 6.5, "frameon": False}
         figure.legend(entries.values(), entries, loc="outside lower center", ncols=min(len(entries), 5), **style)
     elif credit:
         figure.supxlabel(credit, size=6.5)
-    figure.suptitle(legends.caption(cube, options.title, words))
-    if has_towns:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing from")  # saving the figure says so once
-            figure.draw_without_rendering()
-            for axes in every:
-                overlays.draw_towns(axes, extent, words)
+    caveats = legends.caveats(cube, words)
+    lines = [legends.title_of(cube, title, words), *legends.remarks(cube, words)]
+    heading = figure.suptitle("\n".join(lines + [" "] * len(caveats)))  # the blank lines keep room for the caveats
+    if caveats:
+        style = {"color": legends.CAVEAT, "size": 9.5, "ha": "center", "va": "bottom", "linespacing": 1.45}
+        figure.add_artist(Annotation("\n".join(caveats), (0.5, 0), xycoords=heading, in_layout=False, **style))
 
 
-def _draw_values(axes: Axes, layer: Layer, extent: Extent, words: Words, *, smooth: bool) -> dict[str, Any]:
+def _veil(layer: Layer, extent: Extent) -> float:
+    """How much of a map the sea hides. Nothing is felt there, but motions matter offshore too."""
+    if (land := geography.land(extent)) is None or land.is_empty:
+        return 0.0
+    return 1.0 if layer.name == "intensity" or layer.values.ndim == 1 else legends.VEIL
+
+
+def _finer(x: np.ndarray, y: np.ndarray, values: np.ndarray, *, is_rough: bool) -> tuple[np.ndarray, ...]:
+    """A coarse map interpolated to about the picture's own pixels, so that its bands have smooth edges."""
+    factor = _NODES // max(values.shape)
+    if factor < 2 or min(values.shape) < 2:
+        return x, y, values
+    rows, columns = (np.arange(factor * (size - 1) + 1) / factor for size in values.shape)
+    places = np.meshgrid(rows, columns, indexing="ij")
+    if not is_rough and (values > 0).all():
+        fine = np.exp(map_coordinates(np.log(values), places, order=3, mode="nearest")).clip(values.min(), values.max())
+    else:
+        fine, nearest = (map_coordinates(values, places, order=order, mode="nearest") for order in (1, 0))
+        fine = np.where(np.isnan(fine), nearest, fine)
+    return np.interp(columns, np.arange(x.size), x), np.interp(rows, np.arange(y.size), y), fine
+
+
+def _draw_values(
+    axes: Axes, layer: Layer, extent: Extent, words: Words, levels: np.ndarray | None, *, smooth: bool
+) -> dict[str, Any]:
     """Draw a map's values, and return its scale of colours as keywords."""
+    is_intensity, is_seen = layer.name == "intensity", np.array(True)
     if layer.values.ndim == 2:
         x, y, values = thinned(layer.values, _NODES)
+        if layer.is_motion or is_intensity:
+            x, y, values = _finer(x, y, values, is_rough=smooth)
+        on_land = geography.on_land(extent, x, y)
+        is_seen = on_land if is_intensity else is_seen
     else:
         some = layer.values[:: math.ceil(layer.values.size / _MAX_DOTS)]
         x, y, values = unwrap(some["lon"].values, (extent[0] + extent[1]) / 2), some["lat"].values, some.values
-    levels, is_intensity = contour_levels(layer, values, trim=values.ndim == 2), layer.name == "intensity"
+    seen = np.where(is_seen, values, np.nan) if (is_seen & np.isfinite(values)).any() else values
+    if levels is None:
+        levels = contour_levels(layer, seen, trim=values.ndim == 2, fine=bool(layer.return_period))
     palette = colors.ListedColormap(legends.colours(layer, levels)).with_extremes(under="white")
     scale: dict[str, Any] = {"cmap": palette, "norm": colors.BoundaryNorm(levels, palette.N)}
     shown: Collection
@@ -98,8 +154,8 @@ def _draw_values(axes: Axes, layer: Layer, extent: Extent, words: Words, *, smoo
         shown = axes.pcolormesh(x, y, values, shading="nearest", rasterized=True, **scale)
         if min(values.shape) > 1 and (layer.is_motion or is_intensity):
             label = _numeral if is_intensity else "{:g}".format
-            _draw_contours(axes, x, y, _smoothed(values) if smooth else values, levels[1:-1], label)
-    extend = "min" if np.nanmin(values) < levels[0] else "neither"
+            _draw_contours(axes, x, y, _smoothed(values) if smooth else values, levels[1:-1], label, on_land)
+    extend = ("neither", "min", "max", "both")[(np.nanmin(seen) < levels[0]) + 2 * (np.nanmax(seen) > levels[-1])]
     bar = axes.figure.colorbar(shown, ax=axes, aspect=28, pad=0.02, extend=extend)
     if is_intensity:
         bar.set_ticks((levels[:-1] + 0.5).tolist(), labels=[_numeral(level) for level in levels[:-1]])
@@ -123,8 +179,15 @@ def _smoothed(values: np.ndarray) -> np.ndarray:
 
 
 def _draw_contours(
-    axes: Axes, x: np.ndarray, y: np.ndarray, values: np.ndarray, levels: np.ndarray, text: Callable[[float], str]
+    axes: Axes,
+    x: np.ndarray,
+    y: np.ndarray,
+    values: np.ndarray,
+    levels: np.ndarray,
+    text: Callable[[float], str],
+    is_seen: np.ndarray,
 ) -> None:
+    values = np.where(is_seen, values, np.nan) if (is_seen & np.isfinite(values)).any() else values
     if not (levels := levels[(levels > np.nanmin(values)) & (levels < np.nanmax(values))]).size:
         return
     lines = axes.contour(x, y, values, levels, colors="0.25", linewidths=0.5)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..errors import InputError
@@ -14,12 +15,12 @@ from .canvas import log_axes, panels
 from .legends import caption
 
 
-def _heading(figure: Figure, site: xr.Dataset, title: str | None) -> None:
+def _heading(figure: Figure | Axes, site: xr.Dataset, title: str | None) -> None:
     if np.isnan(site["vs30"]):
         raise InputError("that site has no Vs30, and so no values")
     name = f"{site['name'].values.item()}, " if "name" in site.coords else ""
     place = f"{name}lon {float(site['lon']):.6g}, lat {float(site['lat']):.6g}, Vs30 {float(site['vs30']):.0f} m/s"
-    figure.suptitle(f"{caption(site, title)}\n{place}", size=10.5)
+    (figure.set_title if isinstance(figure, Axes) else figure.suptitle)(f"{caption(site, title)}\n{place}", size=10.5)
 
 
 def _draw_quantiles(axes: Any, x: np.ndarray, quantiles: xr.DataArray, colour: object) -> None:
@@ -31,12 +32,12 @@ def _draw_quantiles(axes: Any, x: np.ndarray, quantiles: xr.DataArray, colour: o
         axes.plot([], [], ":", color="0.3", lw=0.9, label=label)
 
 
-def draw_spectrum(figure: Figure, site: xr.Dataset, title: str | None) -> None:
+def draw_spectrum(figure: Figure | Axes, site: xr.Dataset, title: str | None) -> None:
     """A scenario's spectrum with its sigma band, or the uniform hazard spectrum of each return period."""
     if "sa" not in site:
         raise InputError("the cube has no spectral accelerations")
     _heading(figure, site, title)
-    axes, periods = figure.subplots(), site["period"].values
+    axes, periods = figure if isinstance(figure, Axes) else figure.subplots(), site["period"].values
     if "return_period" in site.dims:
         for years, values in zip(site["return_period"].values, site["sa"].values):
             (mean,) = axes.plot(periods, values, "o-", ms=3, label=f"{round(years, 1):g} years")
@@ -56,12 +57,15 @@ def draw_spectrum(figure: Figure, site: xr.Dataset, title: str | None) -> None:
     axes.legend(title="Uniform hazard" if "return_period" in site.dims else None)
 
 
-def draw_curves(figure: Figure, site: xr.Dataset, imts: list[str], title: str | None) -> None:
+def draw_curves(figure: Figure | Axes, site: xr.Dataset, imts: list[str], title: str | None) -> None:
     if not any(str(name).endswith("_rate") for name in site.data_vars):
         raise InputError("the cube has no hazard curves; make it with `curves`")
     _heading(figure, site, title)
     units, return_periods = list(dict.fromkeys(map(unit, imts))), site["return_period"].values
-    for axes, own in zip(panels(figure, len(units), 2, (6.4 / len(units) ** 0.4, 4.4)), units):
+    if isinstance(figure, Axes) and len(units) > 1:
+        raise InputError("`ax` has room for one unit, so for PGV or for the other measures")
+    every = [figure] if isinstance(figure, Axes) else panels(figure, len(units), 2, (6.4 / len(units) ** 0.4, 4.4))
+    for axes, own in zip(every, units):
         floor, ends = min(1e-5, 0.1 / return_periods.max()), []
         for imt in (imt for imt in imts if unit(imt) == own):
             curve = of_measure(site, imt, "_rate")

@@ -15,7 +15,26 @@ _CHINESE = {
     "conditioned on {} stations": "经 {} 个台站记录校正",
     "Ms taken as the moment magnitude": "以面波震级 Ms 代替矩震级",
     "strike from the fault {}": "走向取自断层 {}",
-    "no strike is known, so it is drawn as a point": "走向未知，按点源计算",
+    "conditioned on {} felt reports": "经 {} 条震感报告校正",
+    "the mean over the ruptures that could be": "对可能的破裂取平均",
+    "The magnitude is beyond the model's range: the values may be far wrong.": (
+        "震级超出模型的适用范围，数值可能有很大偏差。"
+    ),
+    "The model is not for this depth or tectonic setting: the values may be far wrong.": (
+        "模型不适用于该深度或构造环境，数值可能有很大偏差。"
+    ),
+    "A model is used outside its depth or tectonic setting: the values may be far wrong.": (
+        "有模型被用于其适用深度或构造环境之外，数值可能有很大偏差。"
+    ),
+    "No strike is known, so it is drawn as a point: shaking along the fault is too low.": (
+        "走向未知，按点源计算，沿断层的震动偏低。"
+    ),
+    "The nearest recording is {} km from the fault: near it, the map may be far wrong.": (
+        "最近的记录距断层 {} km，断层附近的数值可能有很大偏差。"
+    ),
+    "{} % in 50 years": "50 年超越概率 {}%",
+    "{}-year return period": "重现期 {} 年",
+    "felt reports": "震感报告",
     "{} yr": "{} 年",
     "intensity": "烈度",
     "China seismic intensity (GB/T 17742-2020)": "中国地震烈度（GB/T 17742-2020）",
@@ -37,6 +56,35 @@ _CHINESE = {
         "海岸线与河流：GSHHG（Wessel 和 Smith）。城镇：GeoNames（CC BY 4.0）。"
     ),
     # Reports
+    "Time": "发震时刻",
+    "Place": "震中位置",
+    "Magnitude": "震级",
+    "Highest intensity": "最高烈度",
+    "Area at VI and above": "Ⅵ度及以上面积",
+    "People at VI and above": "Ⅵ度及以上人口",
+    "over ": "超过 ",
+    "{0} km {1} of {2}": "{2}{1}方向 {0} km",
+    "north": "正北",
+    "north-east": "东北",
+    "east": "正东",
+    "south-east": "东南",
+    "south": "正南",
+    "south-west": "西南",
+    "west": "正西",
+    "north-west": "西北",
+    "Assumed: {}.": "假定：{}。",
+    "{} km long": "长 {} km",
+    "{} km wide": "宽 {} km",
+    "dip {}°": "倾角 {}°",
+    "rake {}°": "滑动角 {}°",
+    "no mechanism": "震源机制未定",
+    "rock of Vs30 {} m/s everywhere": "各处均为基岩（Vs30 {} m/s）",
+    "Loading the map…": "地图加载中…",
+    "Felt reports": "震感报告",
+    "Ground-motion models": "地震动模型",
+    "Tectonic region": "构造区",
+    "Weight": "权重",
+    "PGA and PGV, by GB/T 17742-2020": "由 PGA 和 PGV 按 GB/T 17742-2020 计算",
     "Measure": "参数",
     "Return period": "重现期",
     "Click the map for the values at a place.": "点击地图，查看该处的数值。",
@@ -51,9 +99,9 @@ _CHINESE = {
     "Long axis (km)": "长轴（km）",
     "Short axis (km)": "短轴（km）",
     "People": "人口",
-    "Areas and people are of each zone alone. The axes are of its outer line, round all its patches.": (
-        "面积和人口不含更高的分区。长轴和短轴按该区的外包络线量取。"
-    ),
+    "Areas and people are of each zone alone.": "面积和人口不含更高的分区。",
+    "Areas are on land.": "面积仅计陆地。",
+    "The axes are of a zone's outer line, round all its patches.": "长轴和短轴按该区的外包络线量取。",
     "* The zone goes on beyond the edge of the map, so these figures are too low.": "* 该区超出图幅，数值偏小。",
     "{} people live where there are no values.": "另有 {} 人位于没有数值的区域。",
     "Districts": "行政区",
@@ -105,9 +153,7 @@ _CHINESE = {
     "The rupture is taken as a point, so the shaking along the fault is too low.": "破裂按点源处理，沿断层的震动偏低。",
     "The stated range is {}.": "适用范围为 {}。",
     "{} % of the map is outside it.": "图中 {}% 的区域超出该范围。",
-    "The earthquake's magnitude, depth or setting is outside it, so the values may be far wrong.": (
-        "该地震的震级、深度或构造环境超出适用范围，数值可能有很大偏差。"
-    ),
+    "{} % of the map is outside the range of one of the models.": "图中 {}% 的区域超出某个模型的适用范围。",
     "Landslides, liquefaction and the state of buildings are not considered.": "未考虑滑坡、液化和建筑物状况。",
 }
 

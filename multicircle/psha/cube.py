@@ -193,6 +193,10 @@ def _attributes(
         "comment": sources.comment,
         "product": "hazard",
         "model": "; ".join(_describe(region, named=len(regions) > 1) for region in regions),
+        "model_weights": json.dumps(
+            [(region.name, each.model.name, each.weight) for region in regions for each in region.models],
+            ensure_ascii=False,
+        ),
         "references": "; ".join(dict.fromkeys(model.reference for model in models)),
         "model_range": " or ".join(map(model_range, models)) if len(models) < 4 else "the range of a model",
         "model_coefficients": "\n".join(filter(None, (model.coefficients for model in models))) or None,

@@ -24,7 +24,7 @@ MOST_PATHS = kernels.MOST_PATHS
 _SORTED_AT_ONCE = 100_000  # rates of paths, which then stay in the processor's cache
 
 
-class Terms(NamedTuple):
+class PathTerms(NamedTuple):
     """The hazard of a bundle's sources in one region, under each model of a set. They share their distances."""
 
     groups: list[ModelGroup]
@@ -75,7 +75,7 @@ class Quantiles:
 
     def _terms_of(
         self, bundle: Bundle, regions: list[Region], groups_of: Callable[[Region], list[ModelGroup]]
-    ) -> Iterator[Terms]:
+    ) -> Iterator[PathTerms]:
         for region in regions:
             sources = [
                 each for each in bundle.sources if (each.region or "").casefold() == (region.name or "").casefold()
@@ -86,7 +86,7 @@ class Quantiles:
                 for each in region.models
             ]
             if sources and (groups := groups_of(region._replace(sources=sources, models=alone))):
-                yield Terms(groups, alone, bundle.on_path, model_set)
+                yield PathTerms(groups, alone, bundle.on_path, model_set)
 
     def _path_set(self, model_weights: tuple[tuple[float, ...], ...], columns: np.ndarray) -> _PathSet:
         """A path is a row of choices: a source path, and then a model from each set."""

@@ -1,7 +1,9 @@
 """One earthquake, as the user describes it."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, fields
+from dataclasses import KW_ONLY, dataclass, fields, replace
+from datetime import date, datetime
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any, ClassVar, Self
@@ -12,11 +14,10 @@ from ..errors import InputError, number, unknown, warn
 from ..provenance import Input
 from . import strands as geometry
 from .frame import MAX_VERTICES, Frame, Points, checked_points, heading, position, to_the_right
-from .scaling import wells_coppersmith
+from .settings import HABITS, Habit, checked_setting
 from .surface import Surface, mean_direction
 
 Line = Sequence[Sequence[float]]
-DEFAULT_DEPTH = 10.0
 MAGNITUDE_FROM, STRIKE_FROM = "magnitude_from", "strike_from"
 """The keys of a rupture's `assumptions`, which a cube keeps as attributes."""
 _COMPASS = ("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW")
@@ -47,6 +48,16 @@ def checked_rake(rake: Any) -> float:
 
 def checked_dip(dip: Any) -> float:
     return number("dip", dip, 0, 90, above=True)
+
+
+def checked_time(time: Any) -> str:
+    """A date, or a date and time, in ISO 8601. One without an offset from UTC stays so."""
+    text = time.isoformat() if isinstance(time, date) else str(time).strip()
+    try:
+        parsed = datetime.fromisoformat(text)
+    except ValueError:
+        raise InputError(f"time {text!r:.40} is not understood; write it as 2025-01-07T09:05:16+08:00") from None
+    return parsed.date().isoformat() if len(text) <= len("2025-01-07") else parsed.isoformat(timespec="seconds")
 
 
 def checked_direction(direction: Any) -> float:
@@ -102,6 +113,11 @@ class Rupture:
         The rupture's upper and lower edges in km. By default, it has Wells and Coppersmith's width.
     ms : float, optional
         The surface-wave magnitude, for the models that need it.
+    time : str, optional
+        When it began, in ISO 8601, such as "2025-01-07T09:05:16+08:00". It is shown in the report.
+    setting : {"crust", "stable", "interface", "slab"}, optional
+        Its tectonic setting. An interface or a slab sets the default size (Strasser et al. 2010), dip, rake and depth.
+        By default it is the crust, or the setting of a subduction model.
 
     Examples
     --------
@@ -128,6 +144,8 @@ class Rupture:
     top_depth: float | None = None
     bottom_depth: float | None = None
     ms: float | None = None
+    time: str | None = None
+    setting: str | None = None
 
     inputs: ClassVar[tuple[Input, ...]] = ()
     """The files that it was read from, which a reader sets on the instance."""
@@ -144,7 +162,10 @@ class Rupture:
         if not self.is_point:
             self._check_surface()
         elif self.magnitude >= 6 and self.strike is None and not given.keys() & set(_STRAIGHT):
-            warn(f"M {self.magnitude:g} with no strike is taken as a point source: near-fault motion will be too low")
+            warn(
+                f"M {self.magnitude:g} with no strike is taken as a point source: near-fault motion will be too low. "
+                "Give `strike`, or `ensemble` for the mean over the ruptures that could be"
+            )
 
     def to_dict(self) -> dict[str, Any]:
         """The keys that were given, as in a rupture file."""
@@ -154,6 +175,38 @@ class Rupture:
         object.__setattr__(self, "assumptions", dict(assumptions or {}))
         object.__setattr__(self, "inputs", tuple(inputs))
         return self
+
+    def changed(self, **keys: Any) -> "Rupture":
+        """A copy with some other keys. What was to be said of the first is not said again."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return replace(self, **keys).read_from(self.inputs, self.assumptions)
+
+    @property
+    def habit(self) -> Habit:
+        return HABITS[self.setting or "crust"]
+
+    @property
+    def usual_rake(self) -> float | None:
+        """The rake, or else that of its setting."""
+        return self.habit.rake if self.rake is None else self.rake
+
+    @property
+    def defaults(self) -> dict[str, float | None]:
+        """What was not stated, and the value that it has got. A rake of None is an unspecified mechanism."""
+        found: dict[str, float | None] = {}
+        is_straight, has_no_length = self.strike is not None, self.length is None and self.length_ahead is None
+        if self.strands is None and not self.is_point:
+            found |= {"length": sum(self._lengths)} if is_straight and has_no_length else {}
+            found |= {"width": self.surface.geometry.width[0]} if None in (self.top_depth, self.bottom_depth) else {}
+            found |= {"dip": self._dip} if self.dip is None else {}
+        found |= {"depth": self.surface.depth} if self.depth is None else {}
+        rounded = {key: round(float(value or 0), 1) for key, value in found.items()}
+        return {**rounded, **({"rake": self.usual_rake} if self.rake is None else {})}
+
+    @property
+    def _dip(self) -> float:
+        return self.dip or self.habit.dip
 
     @property
     def is_point(self) -> bool:
@@ -188,7 +241,7 @@ class Rupture:
         if self.depth is None:  # the default must not lie outside a mapped rupture
             depths = np.concatenate([strand[..., 2].ravel() for strand in self._strands])
             depth = float(np.clip(depth, depths.min(), depths.max()))
-        point_dip = (self.dip or 90) if self.is_point else None
+        point_dip = self._dip if self.is_point else None
         return Surface(self._frame, self._strands, chains, max(0.0, depth), strike, point_dip)
 
     @cached_property
@@ -202,7 +255,7 @@ class Rupture:
             return self.length_behind, self.length_ahead
         length = self.length or 0.0
         if self.length is None and self.strike is not None and self.magnitude >= 6:
-            length = wells_coppersmith("length", self.magnitude, self.rake)
+            length = self.habit.length(self.magnitude, self.rake)
         return length / 2, length / 2
 
     @property
@@ -211,17 +264,17 @@ class Rupture:
             return self.depth
         if self.bottom_depth is not None:
             return ((self.top_depth or 0) + self.bottom_depth) / 2
-        return DEFAULT_DEPTH if self.top_depth is None else self.top_depth + self._default_height / 2
+        return self.habit.depth if self.top_depth is None else self.top_depth + self._default_height / 2
 
     @property
     def _default_height(self) -> float:
-        return wells_coppersmith("width", self.magnitude, self.rake) * np.sin(np.radians(self.dip or 90))
+        return self.habit.width(self.magnitude, self.rake) * np.sin(np.radians(self._dip))
 
     @property
     def _depth_range(self) -> tuple[float, float]:
         """The rupture's top and bottom.
 
-        Unless given, it has Wells and Coppersmith's width, about the hypocentre or down from a surface trace.
+        Unless given, it has its setting's usual width, about the hypocentre or down from a surface trace.
         """
         depth, height, top, bottom = self._hypocentre_depth, self._default_height, self.top_depth, self.bottom_depth
         if top is None:
@@ -244,7 +297,7 @@ class Rupture:
             line = np.outer(np.multiply(self._lengths, (-1, 1)), heading(self.strike or 0))
         if self.dip_direction is not None:
             line = line if dips_to_the_right(line, self.dip_direction) else line[::-1]
-        slope = geometry.down_dip(geometry.mean_strike(line), self.dip or 90)
+        slope = geometry.down_dip(geometry.mean_strike(line), self._dip)
         if self.trace is None:  # the plane holds the hypocentre
             line = line - self._hypocentre_depth * slope[:2]
         return [geometry.hang(line, slope, *self._depth_range)]
@@ -267,6 +320,8 @@ def _checked(key: str, value: Any) -> object:
         return number(key, value, *_LIMITS[key])
     checks: dict[str, Callable[[Any], object]] = {
         "name": str,
+        "time": checked_time,
+        "setting": checked_setting,
         "rake": checked_rake,
         "dip": checked_dip,
         "dip_direction": checked_direction,

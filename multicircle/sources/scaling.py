@@ -13,6 +13,9 @@ _WELLS_COPPERSMITH = {
     "area": ((-3.42, 0.90), (-3.99, 0.98), (-2.87, 0.82), (-3.49, 0.91)),  # km2
 }
 
+LG_LENGTH_SIGMA = 0.16
+"""Their standard deviation of lg of the subsurface length."""
+
 # lg A = a + b M, in km2.
 _PLAIN = {
     "PeerMSR": (-4.0, 1.0),

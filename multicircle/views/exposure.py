@@ -33,9 +33,16 @@ class Exposure(NamedTuple):
 
 
 def exposure(
-    layers: list[Layer], population: Population | None, districts: Sequence[District], places: np.ndarray
+    layers: list[Layer],
+    population: Population | None,
+    districts: Sequence[District],
+    places: np.ndarray,
+    land: shapely.Geometry | None = None,
 ) -> Exposure:
-    """Find what lies under some layers, in one pass over a grid. `places` are (lon, lat), and take the nearest node."""
+    """Find what lies under some layers, in one pass over a grid. `places` are (lon, lat), and take the nearest node.
+
+    With `land`, the sea has no area.
+    """
     lon, lat = layers[0].values["lon"].values, layers[0].values["lat"].values
     if min(lon.size, lat.size) < 2:
         raise InputError("zones need a grid with at least two nodes each way")
@@ -51,9 +58,10 @@ def exposure(
         people = population.within(window.lon_edges, window.lat_edges) if population else 0 * window.areas
         row, column = np.searchsorted(window.lat_edges, y) - 1, np.searchsorted(window.lon_edges, x) - 1
         here = (row >= 0) & (row < window.lat.size) & (column >= 0) & (column < window.lon.size)
+        on_land = np.ones(people.shape, bool) if land is None else window.holds(land)
         for index, layer in enumerate(layers):
             rimmed = window.with_rim(layer.values)
-            zones[index].add(window, rimmed, people)
+            zones[index].add(window, rimmed, people, on_land)
             at_points[here, index] = rimmed[row[here] + 1, column[here] + 1]
             if index == 0:
                 sums.add(window, rimmed[1:-1, 1:-1], people)
@@ -76,7 +84,10 @@ def _levels(layers: list[Layer]) -> list[np.ndarray]:
     """Whole intensities, or the bands of the layer's map with one from 0 below them."""
     if layers[0].name == "intensity":
         return [_INTENSITY_LEVELS]
-    return [np.append(0, contour_levels(each, thinned(each.values, 1000)[2], trim=True)) for each in layers]
+    return [
+        np.append(0, contour_levels(each, thinned(each.values, 1000)[2], trim=True, fine=bool(each.return_period)))
+        for each in layers
+    ]
 
 
 def _check_cover(population: Population, lon: np.ndarray, lat: np.ndarray) -> None:

@@ -167,6 +167,15 @@ def at_nodes(values: xr.DataArray, rows: np.ndarray, columns: np.ndarray) -> np.
     return out
 
 
+def values_at(layer: Layer, places: list[tuple[float, float]]) -> np.ndarray:
+    """A map's values at the nodes nearest some (lon, lat) in its own longitudes. A list of sites has none."""
+    if layer.values.ndim == 1 or not places:
+        return np.full(len(places), np.nan)
+    lon, lat, values = thinned(layer.values, 1000)
+    x, y = np.transpose(places)
+    return values[np.abs(lat - y[:, None]).argmin(axis=1), np.abs(lon - x[:, None]).argmin(axis=1)]
+
+
 def at_place(cube: xr.Dataset, lon: float, lat: float) -> xr.Dataset:
     """The cube at its nearest node or site."""
     position(lon, lat)
@@ -193,10 +202,11 @@ def at_named_site(cube: xr.Dataset, name: str) -> xr.Dataset:
     raise unknown("site", name, names[:20]) if names else InputError(f"the cube has no site {name!r}; use `at`")
 
 
-def contour_levels(layer: Layer, values: np.ndarray, *, trim: bool = False) -> np.ndarray:
+def contour_levels(layer: Layer, values: np.ndarray, *, trim: bool = False, fine: bool = False) -> np.ndarray:
     """Round levels that enclose the values: half degrees of intensity, and otherwise steps of about equal ratio.
 
-    With `trim`, the lowest hundredth of the motions may fall below the first level.
+    With `trim`, the lowest hundredth of the motions may fall below the first level. With `fine`, a narrow range
+    gets even steps, so that it still has enough colours.
     """
     shown = values[np.isfinite(values) & ((values > 0) | (not layer.is_motion))]
     if not shown.size:
@@ -215,4 +225,12 @@ def contour_levels(layer: Layer, values: np.ndarray, *, trim: bool = False) -> n
         levels = levels[np.searchsorted(levels, low, "right") - 1 : np.searchsorted(levels, high, "right") + 1]
         if levels.size <= 13:
             break
+    if fine and levels.size < 8 and high > 1.02 * low:
+        return _even_levels(low, high)
     return levels
+
+
+def _even_levels(low: float, high: float) -> np.ndarray:
+    power = 10.0 ** math.floor(math.log10((high - low) / 12))
+    step = next(each * power for each in (1, 2, 2.5, 5, 10) if each * power >= (high - low) / 12)
+    return np.array([float(f"{each * step:.6g}") for each in range(int(low / step), int(high / step) + 2)])

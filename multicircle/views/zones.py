@@ -33,6 +33,15 @@ class Window(NamedTuple):
             np.diff(np.sin(np.radians(self.lat_edges))), np.diff(np.radians(self.lon_edges))
         )
 
+    def holds(self, shape: shapely.Geometry) -> np.ndarray:
+        """Which nodes lie in a shape."""
+        box = self.lon_edges[0] - 1e-6, self.lat_edges[0] - 1e-6, self.lon_edges[-1] + 1e-6, self.lat_edges[-1] + 1e-6
+        part = shapely.intersection(shape, shapely.box(*box))
+        if part.is_empty or part.area > (1 - 1e-9) * shapely.box(*box).area:
+            return np.full((self.lat.size, self.lon.size), not part.is_empty)
+        shapely.prepare(part)
+        return shapely.contains_xy(part, self.lon, self.lat[:, None])
+
     def with_rim(self, values: xr.DataArray) -> np.ndarray:
         """The window's values and one more node all round, which is NaN beyond the grid."""
         parts = (self.rows, self.columns)
@@ -61,15 +70,16 @@ class Zones:
         self._highest_on_edge = -np.inf
         self.people_without_values = 0.0
 
-    def add(self, window: Window, rimmed: np.ndarray, people: np.ndarray) -> None:
-        values, areas = rimmed[1:-1, 1:-1], window.areas
+    def add(self, window: Window, rimmed: np.ndarray, people: np.ndarray, on_land: np.ndarray) -> None:
+        """People count wherever their raster has them, and areas only on land."""
+        values, areas = rimmed[1:-1, 1:-1], window.areas * on_land
         known = ~np.isnan(values)
         self.people_without_values += people[~known].sum()
         if not known.any():
             return
         bands = np.searchsorted(self.levels, values[known], "right")
         self._people += np.bincount(bands, people[known], self.levels.size + 1)[1:]
-        self._nodes += np.bincount(bands, minlength=self.levels.size + 1)[1:]
+        self._nodes += np.bincount(bands, (on_land | (people > 0))[known], self.levels.size + 1)[1:]
         rise = _rise_across_cells(rimmed)
         for index, level in enumerate(self.levels[self.levels <= np.nanmax(rimmed)]):
             with np.errstate(divide="ignore", invalid="ignore"):
@@ -78,7 +88,8 @@ class Zones:
             self._outlines[index].append(_outline(window, rimmed, level))
         for axis, part in enumerate((window.rows, window.columns)):
             for end in [0] * (part.start == 0) + [-1] * (part.stop == self._shape[axis]):
-                self._highest_on_edge = np.fmax.reduce(values.take(end, axis), initial=self._highest_on_edge)
+                ashore = values.take(end, axis)[on_land.take(end, axis)]
+                self._highest_on_edge = np.fmax.reduce(ashore, initial=self._highest_on_edge)
 
     def table(self) -> pd.DataFrame:
         """The table of zones, from the highest that has a node down to the lowest."""

@@ -1,5 +1,7 @@
 """Conditioning with dense float64 matrices, written from its equations. It shares nothing with the package."""
 
+import itertools
+
 import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
@@ -23,9 +25,12 @@ def period(imt):
 
 def b_values(first, second):
     def raw(s, t):
-        if s == t:
-            return np.array([np.interp(s, PERIODS, np.diag(table)) for table in TABLES])
-        return np.array([RegularGridInterpolator((PERIODS, PERIODS), table * 1.0)((s, t)) for table in TABLES])
+        found = np.array([RegularGridInterpolator((PERIODS, PERIODS), table * 1.0)((s, t)) for table in TABLES])
+        for i, (low, high) in enumerate(itertools.pairwise(PERIODS)):
+            u, v = (s - low) / (high - low), (t - low) / (high - low)
+            if 0 < u < 1 and 0 < v < 1:
+                found += [(min(u, v) - u * v) * (b[i, i] + b[i + 1, i + 1] - 2 * b[i, i + 1]) for b in TABLES]
+        return found
 
     s, t = period(first), period(second)
     return raw(s, t) / np.sqrt(raw(s, s).sum() * raw(t, t).sum())
@@ -38,6 +43,7 @@ class Points:
         self.imt, (self.lon, self.lat, self.vs30) = imt, np.broadcast_arrays(lon, lat, vs30)
         self.ln_median, self.tau, self.phi, distance = np.broadcast_arrays(*model(imt, self.lon, self.lat, self.vs30))
         self.f = 0.3 * np.array([np.log(np.hypot(distance, 10) / 50), np.log(self.vs30 / 400)])
+        self.f = np.vstack([self.f, 0.5 * np.log(np.maximum(distance, 100) / 100)])
 
 
 def multi_circle(rupture):
@@ -67,8 +73,8 @@ def informing(imt, recorded):
     return below + above
 
 
-def conditioned(model, stations, imt, lon, lat, vs30, adaptive=True):
-    """The ln median and sigma."""
+def conditioned(model, stations, imt, lon, lat, vs30, adaptive=True, reports=None, whole=False):
+    """The ln median and sigma, or if `whole` the covariance. `reports` are (Points, ln motions, their own sigma)."""
     imts = [name for name in stations if name in ("PGA", "PGV") or name.endswith(")")]
     chosen = [informing(imt, list(row.dropna().index)) for _, row in stations[imts].iterrows()]
     tables = {name: stations[[name in each for each in chosen]] for name in imts}
@@ -77,9 +83,17 @@ def conditioned(model, stations, imt, lon, lat, vs30, adaptive=True):
     own_sigmas = [tables[each.imt].get(f"{each.imt}_ln_sigma", 0 * each.lon) for each in groups]
     big_k = np.block([[covariance(a, b, adaptive, True) for b in groups] for a in groups])
     big_k += np.diag(np.concatenate(own_sigmas) ** 2)
+    scale = (10 + r @ np.linalg.solve(big_k, r)) / (10 + r.size) if adaptive else 1
+    if reports:
+        felt, ln_motions, sigma = reports
+        across, x = np.hstack([covariance(felt, each, adaptive) for each in groups]), felt.f[0] / 0.3
+        among = covariance(felt, felt, adaptive, True) + sigma**2 * np.eye(x.size) + 0.3**2 + 0.2**2 * np.outer(x, x)
+        big_k, r = np.block([[big_k, across.T], [across, among]]), np.append(r, ln_motions - felt.ln_median)
+        groups.append(felt)
     site = Points(model, imt, lon, lat, vs30)
     k = np.hstack([covariance(site, each, adaptive) for each in groups])
     own = site.tau**2 + site.phi**2 + adaptive * (0.25 * site.phi**2 + np.sum(site.f**2, axis=0))
-    weights = np.linalg.solve(big_k, r)
-    scale = (10 + r @ weights) / (10 + r.size) if adaptive else 1
-    return site.ln_median + k @ weights, np.sqrt(scale * (own - np.sum(k * np.linalg.solve(big_k, k.T).T, axis=1)))
+    ln_median, solved = site.ln_median + k @ np.linalg.solve(big_k, r), np.linalg.solve(big_k, k.T)
+    if whole:
+        return ln_median, scale * (covariance(site, site, adaptive, True) - k @ solved)
+    return ln_median, np.sqrt(scale * (own - np.sum(k * solved.T, axis=1)))

@@ -26,8 +26,11 @@ QUAKE = mc.Rupture(6.5, 103, 31, strike=0)
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_xml_honours_units_flags_and_channels(write, encoding):
-    with pytest.warns(mc.MulticircleWarning, match="2 flagged amplitudes are not used; 1 felt reports"):
+    with pytest.warns(
+        mc.MulticircleWarning,
+    ) as caught:
         table = mc.read_stations(write("event/x_dat.xml", XML.encode(encoding)).parent).set_index("name")
+    assert sorted(str(each.message)[:20] for each in caught) == ["1 felt reports are n", "2 flagged amplitudes"]
     assert table.loc["007", ["PGA", "PGV", "SA(1.0)", "SA(1.0)_ln_sigma"]].tolist() == pytest.approx(
         [0.2, 20, 0.02, 0.2]
     )

@@ -56,7 +56,7 @@ def test_coasts_and_towns_go_on_across_180_degrees():
 
 def test_maps_and_reports_work_without_the_extra(luding, monkeypatch, tmp_path):
     monkeypatch.setattr(geography, "_data", lambda *_: None)
-    for name in ("_all_lines", "_town_index"):
+    for name in ("_all_rivers", "_town_index", "water"):
         monkeypatch.setattr(geography, name, getattr(geography, name).__wrapped__)
     figure = mc.plot(luding, imts="intensity")
     assert set(texts(figure)) <= {"V", "VI", "VII", "VIII", "IX", "20 km", "50 km"}

@@ -40,7 +40,7 @@ def assert_holds(found, released, place):
 @pytest.mark.parametrize(
     ("release", "name"), [(release, name) for release, module in RELEASES.items() for name in module.PROGRAMS]
 )
-def test_program_gives_what_it_gave_in_its_release(release, name, tmp_path, monkeypatch):
+def test_program_gives_what_it_gave_in_its_release(release, name, tmp_path, monkeypatch, two_slopes):
     released = json.loads(Path(__file__).with_name(f"{release}.json").read_text("utf-8"))
     monkeypatch.chdir(tmp_path)
     assert_holds(RELEASES[release].result_of(name), released[name], f"{release}/{name}")

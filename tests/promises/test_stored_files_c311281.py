@@ -67,7 +67,7 @@ def test_stations_give_the_stored_rupture(released):
     assert found.to_dict() == mc.read_rupture(released / "found.toml").to_dict()
 
 
-def test_rupture_and_stations_give_the_stored_conditioned_map(released):
+def test_rupture_and_stations_give_the_stored_conditioned_map(released, two_slopes):
     cube = stored(released / "conditioned.nc")
     again = mc.scenario(released / "found.toml", imts="PGA,PGV,1", stations=released / "stations.csv", **GRID)
     for name in ("station_pga", "station_sa_predicted", "pga", "pgv", "sa", "pga_sigma"):

@@ -1,11 +1,13 @@
 """What ShakeMap's event.xml, source.txt and rupture.json say of an earthquake, as keys of `Rupture`."""
 
+import contextlib
 import re
 from collections.abc import Mapping
 from typing import Any
 from xml.etree.ElementTree import Element
 
 from ...errors import InputError, unknown, warn
+from ...sources.rupture import checked_time
 from ..text import to_number
 from .polygons import strands_of
 
@@ -54,6 +56,8 @@ def _origin(given: Mapping[str, object]) -> Keys:
         raise unknown("mech", fields["mech"], (*_RAKES, "ALL"))
     if mechanism and not keys.get("rake"):  # ShakeMap writes a rake of 0 when it has none
         keys["rake"] = _RAKES.get(mechanism)
+    with contextlib.suppress(InputError, KeyError):  # no result needs it
+        keys["time"] = checked_time(fields["time"])
     name = next((fields[key] for key in _NAMES if key in fields), None)
     return keys | ({"name": name} if name else {})
 

@@ -36,6 +36,11 @@ class _Station(NamedTuple):
     lat: object
     vs30: object
     channels: list[_Channel]
+    intensity: object = None
+
+    @property
+    def is_felt(self) -> bool:
+        return any(str(kind).lower() in _FELT for kind in self.kinds)
 
 
 def from_xml(root: Element) -> Iterator[_Station]:
@@ -52,7 +57,9 @@ def from_xml(root: Element) -> Iterator[_Station]:
             for channel in station.iter("comp")
         ]
         name = own.get("code") or own.get("name", "")
-        yield _Station(name, (own.get("netid"),), own.get("lon"), own.get("lat"), own.get("vs30"), own_channels)
+        yield _Station(
+            name, (own.get("netid"),), own.get("lon"), own.get("lat"), own.get("vs30"), own_channels, _intensity(own)
+        )
 
 
 def stated_earthquake(root: Element) -> dict[str, float] | None:
@@ -71,24 +78,46 @@ def from_json(document: Any) -> Iterator[_Station]:
                 for each in own.get("channels") or ()
             ]
             name = str(feature.get("id") or own.get("code") or own.get("name", ""))
-            yield _Station(name, (own.get("station_type"), own.get("network")), lon, lat, own.get("vs30"), own_channels)
+            yield _Station(
+                name,
+                (own.get("station_type"), own.get("network")),
+                lon,
+                lat,
+                own.get("vs30"),
+                own_channels,
+                _intensity(own),
+            )
     except (KeyError, TypeError, ValueError, AttributeError):
         raise InputError(
             "this is no ShakeMap station list: it needs GeoJSON points with channels of amplitudes"
         ) from None
 
 
+def _intensity(own: Mapping[str, Any]) -> object:
+    """A station's intensity, unless it is flagged. ShakeMap writes 0 for none."""
+    is_sound = _is_harmless(own.get("intensity_flag")) and str(own.get("intensity")) not in ("0", "0.0")
+    return own.get("intensity") if is_sound else None
+
+
+def _is_harmless(flag: object) -> bool:
+    return all(re.fullmatch(_HARMLESS_FLAG, each) for each in re.findall(r"\w+", str(flag or "").lower()))
+
+
+def felt_reports(stations: Iterator[_Station]) -> Iterator[tuple[str, Any, Any, Any, Any]]:
+    return ((each.name, each.lon, each.lat, each.vs30, each.intensity) for each in stations if each.is_felt)
+
+
 def rows_of(stations: Iterator[_Station], notes: Counter[str]) -> list[dict[str, object]]:
     """A row for each channel of a ShakeMap station list, in g and cm/s. `notes` counts what is not used."""
     rows, faults, instruments = [], {}, set()
     for station in stations:
-        if any(str(kind).lower() in _FELT for kind in station.kinds):
+        if station.is_felt:
             notes["felt reports"] += 1
             continue
         instruments.add(station.name)
         try:
-            lon, lat = position(_number("lon", station.lon), _number("lat", station.lat))
-            place = {"name": station.name, "lon": lon, "lat": lat, "vs30": _number("vs30", station.vs30)}
+            lon, lat = position(optional_number("lon", station.lon), optional_number("lat", station.lat))
+            place = {"name": station.name, "lon": lon, "lat": lat, "vs30": optional_number("vs30", station.vs30)}
             rows += [place | channel for channel in _channels(station, notes)]
         except InputError as error:
             faults[station.name] = str(error)
@@ -100,10 +129,14 @@ def table_of(rows: list[dict[str, object]], notes: Counter[str]) -> pd.DataFrame
     """The channels' rows as a table with the units in its headers. It warns of all that is not used."""
     if not rows:
         raise InputError(
-            "it has only felt reports, which are not used" if notes["felt reports"] else "it has no recordings"
+            "it has only felt reports, which are not used as stations; give it as `felt`"
+            if notes["felt reports"]
+            else "it has no recordings"
         )
-    if notes:
-        warn("; ".join(f"{count:,} {what} are not used" for what, count in notes.items()))
+    if notes["felt reports"]:
+        warn(f"{notes['felt reports']:,} felt reports are not used, unless the file is given as `felt` too")
+    if others := [f"{count:,} {what} are not used" for what, count in notes.items() if what != "felt reports"]:
+        warn("; ".join(others))
     table = pd.DataFrame(rows)
     imts = [name for name in table if re.fullmatch(r"PG[AV]|SA\(.*\)", name)]
     return table.rename(columns={imt: f"{imt} ({measures.unit(imt)})" for imt in imts})
@@ -121,14 +154,13 @@ def _channels(station: _Station, notes: Counter[str]) -> Iterator[dict[str, obje
             if not (imt := _measure(str(amplitude.get("name")))):
                 notes[f"amplitudes of {amplitude.get('name')!s:.30}"] += 1
                 continue
-            flags = re.findall(r"\w+", str(amplitude.get("flag") or "").lower())
-            if not all(re.fullmatch(_HARMLESS_FLAG, flag) for flag in flags):
+            if not _is_harmless(amplitude.get("flag")):
                 notes["flagged amplitudes"] += 1
                 flagged.append(imt)
                 row[imt] = math.nan
                 continue
             row[imt] = _value(imt, amplitude)
-            if sigma := _number("ln_sigma", amplitude.get("ln_sigma", amplitude.get("ln_stddev"))):
+            if sigma := optional_number("ln_sigma", amplitude.get("ln_sigma", amplitude.get("ln_stddev"))):
                 row[f"{imt}_ln_sigma"] = sigma
         yield row | {"flagged": " ".join(flagged)}
 
@@ -145,13 +177,13 @@ def _measure(name: str) -> str | None:
         return None
 
 
-def _number(name: str, value: object) -> float:
+def optional_number(name: str, value: object) -> float:
     missing = value is None or str(value).strip().lower() in ("", "null", "nan")
     return math.nan if missing else to_number(name, str(value))
 
 
 def _value(imt: str, amplitude: Mapping[str, Any]) -> float:
-    own, value = measures.unit(imt), _number(imt, amplitude.get("value"))
+    own, value = measures.unit(imt), optional_number(imt, amplitude.get("value"))
     stated = str(amplitude.get("units") or ("cm/s" if imt == "PGV" else "%g")).strip()
     if logarithm := re.fullmatch(r"ln\((.*)\)", stated.lower()):
         stated, value = logarithm[1], math.exp(min(value, 100))

@@ -166,8 +166,8 @@ def _without_felt_reports(table: Table) -> Table:
     if "station_type" not in table.rows or not (felt := table.rows["station_type"].str.lower() == "macroseismic").any():
         return table
     if felt.all():
-        raise InputError("it has only felt reports, which are not used")
-    warn(f"{felt.sum():,} felt reports are not used")
+        raise InputError("it has only felt reports, which are not used as stations; give it as `felt`")
+    warn(f"{felt.sum():,} felt reports are not used, unless the file is given as `felt` too")
     return replace(table, rows=table.rows[~felt].copy())
 
 

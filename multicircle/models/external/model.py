@@ -70,10 +70,11 @@ class ExternalModel(Model):
         if table.wall_error is not None and table.wall_error <= hanging_wall.MOST_ERROR and site_parameters is not None:
             model = WalledExternalModel(self._provider)
             model.name, model.as_geometric_mean = self.name, self.as_geometric_mean
-        model._take(table)
+        model.adopt(table)
         return model
 
-    def _take(self, table: SampledTable) -> None:
+    def adopt(self, table: SampledTable) -> None:
+        """Compute from a table from now on, and learn from it where the model can be interpolated."""
         self.table, self.imts = table, in_cube_order((*self.description.imts, *table.imts))
         self.varying_scatter = () if table.scatter.size else self.description.scatter
         self.is_smooth = bool(table.nodes)

@@ -48,8 +48,13 @@
   const bounds = ([west, east, south, north]) => L.latLngBounds([south, west], [north, east]);
   const squeeze = Math.max(0.05, Math.cos((bounds(data.view).getCenter().lat * Math.PI) / 180));
   const transformation = new L.Transformation(squeeze / 180, 1, -1 / 180, 0.5);
-  await unpack();
-  $("no-script").remove();
+  try {
+    await unpack();
+    [].findLastIndex(Boolean);
+  } catch {
+    return void ($("loading").textContent = words["The map needs JavaScript, and a browser of 2023 or later."]);
+  }
+  $("loading").remove();
   const map = L.map("map", {
     crs: L.extend({}, L.CRS.EPSG4326, { transformation, wrapLng: undefined, infinite: true }),
     zoomSnap: 0,
@@ -62,7 +67,9 @@
   L.control.scale({ imperial: false }).addTo(map);
   map.createPane("values").style.zIndex = 300;
 
-  const picture = Object.assign(element("canvas", "", "values"), { width: lon.length, height: lat.length });
+  // A coarse grid is painted with several pixels to a node, so that its bands have smooth edges.
+  const fine = Math.max(1, Math.floor(1400 / Math.max(lon.length, lat.length)));
+  const picture = Object.assign(element("canvas", "", "values"), { width: fine * lon.length, height: fine * lat.length });
   const half = (axis) => (axis.length > 1 ? (axis.at(-1) - axis[0]) / (axis.length - 1) / 2 : 0.005);
   const cells = bounds([lon[0] - half(lon), lon.at(-1) + half(lon), lat[0] - half(lat), lat.at(-1) + half(lat)]);
   if (data.gridded) L.svgOverlay(picture, cells, { pane: "values" }).addTo(map);
@@ -72,7 +79,8 @@
   const icon = (place, html, className, iconSize) =>
     L.marker(place, { icon: L.divIcon({ html, className, iconSize }), interactive: false, keyboard: false });
 
-  for (const [kind, lines] of Object.entries(data.lines)) line(lines, { color: data.colours[kind], weight: 1.1 });
+  const water = L.polygon(data.water, { interactive: false, stroke: false, fillColor: data.colours.water, smoothFactor: 0.3 }).addTo(map);
+  for (const [kind, lines] of Object.entries(data.lines)) line(lines, { color: data.colours[kind], weight: 0.9, smoothFactor: 0.3 });
   for (const [kind, points] of data.sources) {
     if (kind === "epicentre") icon(points[0], "\u2605", "epicentre", [24, 24]).setZIndexOffset(1000).addTo(map);
     else if (kind === "area source") line(points, { color: "#1f4e79", weight: 1.4, dashArray: "6 4" });
@@ -82,6 +90,7 @@
   const dots = lon.length > 500 && !data.gridded ? { radius: 3, renderer: L.canvas({ pane: "values" }) } : { radius: 7 };
   const listed = data.gridded ? [] : lon.map((x, i) => dot([lat[i], x], { ...dots, interactive: false }));
   const stations = data.stations.map(([name, ...place]) => dot(place, { radius: 4.5 }).bindTooltip(element("span", name)));
+  const reports = data["felt reports"].map(([felt, ...place]) => [felt, icon(place, element("div", "", "report"), "", [7, 7]).addTo(map)]);
 
   // Names are tried from the most important down, and shown where they have room.
   const names = L.layerGroup().addTo(map);
@@ -91,15 +100,19 @@
     const stars = data.sources.filter(([kind]) => kind === "epicentre").map(([, [place]]) => map.latLngToContainerPoint(place));
     const taken = stars.map((at) => L.bounds(at.subtract([9, 9]), at.add([9, 9])));
     for (const [className, marks, gap] of [["site", data.sites, 0], ["town", data.towns, 20]]) {
-      for (const [name, ...place] of marks) {
-        if (taken.length > 150 || !view.contains(place)) continue;
+      marks.forEach(([name, ...place], rank) => {
+        if (taken.length > 150 || !view.contains(place)) return;
         const at = map.latLngToContainerPoint(place);
         const width = [...name].reduce((sum, each) => sum + (each > "\u2e80" ? 12 : 7), 9);
-        const box = L.bounds(at.subtract([3, 7]), at.add([width, 7]));
-        if (taken.some((other) => other.intersects(L.bounds(box.min.subtract([gap, gap]), box.max.add([gap, gap]))))) continue;
+        const isNeeded = className === "town" && rank < data.neededTowns;
+        const room = isNeeded ? 0 : gap;
+        const [right, left] = [L.bounds(at.subtract([3, 7]), at.add([width, 7])), L.bounds(at.subtract([width, 7]), at.add([3, 7]))];
+        const overlaps = (box) => taken.filter((other) => other.intersects(L.bounds(box.min.subtract([room, room]), box.max.add([room, room])))).length;
+        const box = isNeeded && overlaps(left) < overlaps(right) ? left : right;
+        if (!isNeeded && overlaps(box)) return;
         taken.push(box);
-        names.addLayer(icon(place, element("span", name), className, [0, 0]));
-      }
+        names.addLayer(icon(place, element("span", name, box === left ? "left" : ""), className, [0, 0]));
+      });
     }
   }
   map.on("moveend", placeNames);
@@ -114,22 +127,37 @@
   const chosen = () => current().find((layer) => layer.name === $("measure").value);
 
   function paint(layer) {
-    const image = new ImageData(lon.length, lat.length);
+    const image = new ImageData(picture.width, picture.height);
     const pixels = new Uint32Array(image.data.buffer);
     const palette = new Uint32Array(65536);
-    layer.codes.forEach((code, i) => {
-      if (!palette[code]) {
-        const [, r, g, b] = colourOf(layer, valueOf(layer, code)).match(/#(..)(..)(..)/);
-        palette[code] = parseInt(`ff${b}${g}${r}`, 16);
-      }
-      pixels[(lat.length - 1 - Math.floor(i / lon.length)) * lon.length + (i % lon.length)] = palette[code];
-    });
+    const between = (pixel, count) => {
+      const place = Math.min(count - 1, Math.max(0, (pixel + 0.5) / fine - 0.5));
+      return [Math.floor(place), Math.ceil(place), place % 1];
+    };
+    const columns = Array.from({ length: picture.width }, (_, x) => between(x, lon.length));
+    for (let y = 0; y < picture.height; y++) {
+      const [south, north, v] = between(y, lat.length);
+      const [below, above] = [south, north].map((row) => layer.codes.subarray(row * lon.length));
+      columns.forEach(([west, east, u], x) => {
+        // Codes rise with the values, so they can be interpolated, except beside a zero or a gap.
+        const a = below[west], b = below[east], c = above[west], d = above[east];
+        const nearest = (v < 0.5 ? below : above)[u < 0.5 ? west : east];
+        const code = Math.min(a, b, c, d) < 2 ? nearest : Math.round((a + u * (b - a)) * (1 - v) + (c + u * (d - c)) * v);
+        if (!palette[code]) {
+          const [, red, green, blue] = colourOf(layer, valueOf(layer, code)).match(/#(..)(..)(..)/);
+          palette[code] = parseInt(`ff${blue}${green}${red}`, 16);
+        }
+        pixels[(picture.height - 1 - y) * picture.width + x] = palette[code];
+      });
+    }
     picture.getContext("2d").putImageData(image, 0, 0);
   }
 
   function showLayer() {
     const layer = chosen();
     if (data.gridded) paint(layer);
+    water.setStyle({ fillOpacity: layer.name === "intensity" || !data.gridded ? 1 : data.veil });
+    for (const [felt, mark] of reports) mark.getElement().firstChild.style.background = layer.name === "intensity" ? colourOf(layer, felt) : "";
     listed.forEach((each, i) => each.setStyle({ fillColor: colourOf(layer, valueOf(layer, layer.codes[i])) }));
     stations.forEach((each, i) => {
       const value = layer.recorded?.[i];
@@ -138,7 +166,7 @@
     });
     const bar = element("div", "", layer.name === "intensity" ? "whole" : "");
     layer.labels.forEach((label, i) => (bar.appendChild(element("span", label)).style.borderColor = layer.colours[i]));
-    $("legend").replaceChildren(layer.scale + (layer.years ? `, ${$("years-label").firstChild.data}${layer.years}` : ""), bar);
+    $("legend").replaceChildren(layer.scale, bar);
     if (clicked) showPlace();
   }
 

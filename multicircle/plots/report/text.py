@@ -11,9 +11,8 @@ import xarray as xr
 
 from ...conditioning import rms
 from ...conditioning.stations import OUTLIER, USED
-from ...kernels import spectra
 from ...views.exposure import Exposure
-from ...views.layers import Layer, rupture_of, thinned
+from ...views.layers import Layer, rupture_of
 from ...views.stations import recorded_measures, recordings
 from .. import legends
 from ..words import Words
@@ -31,7 +30,7 @@ class PageTable(NamedTuple):
     swatches: Sequence[str] = ()
 
 
-def _count(value: float, digits: int = 3) -> str:
+def rough_count(value: float, digits: int = 3) -> str:
     """Write a number of people to so many digits, which is more than such a figure deserves."""
     if np.isnan(value):
         return ""
@@ -64,7 +63,7 @@ def _without_blank_columns(table: PageTable) -> PageTable:
     return table._replace(header=[table.header[i] for i in kept], rows=[[row[i] for i in kept] for row in table.rows])
 
 
-def zone_tables(layers: list[Layer], found: Exposure, words: Words) -> Iterator[PageTable]:
+def zone_tables(layers: list[Layer], found: Exposure, words: Words, *, on_land: bool) -> Iterator[PageTable]:
     for layer, zones in zip(layers, found.zones):
         levels, swatches = zones["level"].to_numpy(), []
         if layer.name == "intensity":
@@ -77,16 +76,18 @@ def zone_tables(layers: list[Layer], found: Exposure, words: Words) -> Iterator[
         rows = [
             [
                 name + " *" * zone.reaches_edge,
-                _count(zone.area_km2, 4),
-                _count(zone.long_axis_km),
-                _count(zone.short_axis_km),
+                rough_count(zone.area_km2, 4),
+                *(
+                    rough_count(km) if layer.name == "intensity" else ""
+                    for km in (zone.long_axis_km, zone.short_axis_km)
+                ),
                 _people(zone.population),
             ]
             for name, zone in zip(names, zones.itertuples())
         ]
-        notes = [
-            words("Areas and people are of each zone alone. The axes are of its outer line, round all its patches.")
-        ]
+        notes = [words("Areas and people are of each zone alone.")] + [words("Areas are on land.")] * on_land
+        if layer.name == "intensity":
+            notes.append(words("The axes are of a zone's outer line, round all its patches."))
         if zones["reaches_edge"].any():
             notes.append(words("* The zone goes on beyond the edge of the map, so these figures are too low."))
         if found.people_without_values >= 1:
@@ -133,6 +134,13 @@ def place_table(
     return _cut_short(table, words, [row for each, row in beyond if people[each] >= _CITY][:_MOST_CITIES])
 
 
+def model_table(cube: xr.Dataset, words: Words) -> PageTable:
+    weights = json.loads(cube.attrs.get("model_weights", "[]"))
+    rows = [[region or "", words(name), f"{weight:.3g}"] for region, name, weight in weights]
+    header = list(map(words, ("Tectonic region", "Model", "Weight")))
+    return _without_blank_columns(PageTable("models", words("Ground-motion models"), header, rows, []))
+
+
 def method(cube: xr.Dataset, step: int, files: Sequence[str], words: Words) -> list[tuple[str, str]]:
     """The paragraphs that say how a cube was made."""
     attrs, earthquake = cube.attrs, []
@@ -151,7 +159,9 @@ def method(cube: xr.Dataset, step: int, files: Sequence[str], words: Words) -> l
         )
     entries = {
         "Earthquake": words.comma.join(earthquake),
-        "Model": words(attrs.get("model", "")),
+        "Model": "model_weights" not in attrs and words(attrs.get("model", "")),
+        "Intensity": attrs.get("intensity_from") and words(attrs["intensity_from"]),
+        "Felt reports": attrs.get("reports_used"),
         "References": attrs.get("references"),
         "Providers": attrs.get("model_providers"),
         "Quantiles": ", ".join(f"{each:g}" for each in cube["quantile"].values) if "quantile" in cube.dims else None,
@@ -188,24 +198,20 @@ def limits(cube: xr.Dataset, words: Words) -> Iterator[str]:
             "These are estimates from a model, and no survey of damage. At any one place the shaking may well be "
             "half or twice as strong, which is about one degree of intensity."
         )
-    if "multi-circle" in attrs.get("model", "") and "station" not in cube.dims:
+    if "multi-circle" in attrs.get("model", "") and "correlation" not in attrs:
         yield words(
             "The multi-circle model predicts half of the PGA that Wenchuan recorded. Other models can give areas that "
             "differ several times over."
         )
-    if rupture and rupture.is_point and rupture.magnitude >= 6:
+    if rupture and rupture.is_point and rupture.magnitude >= 6 and "ensemble" not in attrs:
         yield words("The rupture is taken as a point, so the shaking along the fault is too low.")
     if re.fullmatch(r"[\d.]+", attrs.get("vs30_source", "")):
         yield words("The ground is taken to be the same everywhere, so soft basins will shake more than is shown.")
     if "extrapolated" in cube and "model_range" in attrs:
-        flags = (
-            cube["extrapolated"].values if "site" in cube.dims else thinned(cube["extrapolated"], 500)[2].astype(int)
-        )
-        stated = words("The stated range is {}.", attrs["model_range"])
-        if rupture and (flags & (spectra.MAGNITUDE | spectra.SETTING)).any():
-            yield f"{stated} " + words(
-                "The earthquake's magnitude, depth or setting is outside it, so the values may be far wrong."
-            )
+        flags, stated = legends.sampled_flags(cube), attrs["model_range"]
+        share = f"{100 * np.mean(flags > 0):.0f}"
+        if stated == "the range of a model":  # it has too many to list
+            yield from [words("{} % of the map is outside the range of one of the models.", share)] * int(flags.any())
         else:
-            yield f"{stated} " + words("{} % of the map is outside it.", f"{100 * np.mean(flags > 0):.0f}")
+            yield f"{words('The stated range is {}.', stated)} {words('{} % of the map is outside it.', share)}"
     yield words("Landslides, liquefaction and the state of buildings are not considered.")

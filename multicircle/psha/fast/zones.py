@@ -68,7 +68,7 @@ class _Ground(NamedTuple):
         return f"{self.values} {id(self.member)}"
 
 
-class _Run(NamedTuple):
+class _SiteRun(NamedTuple):
     """Sites that lie between the same two nodes of Vs30 in one case, with the weights of the upper one."""
 
     case: int
@@ -110,7 +110,7 @@ def _integrate(zone: Zone, reach: float, frames: np.ndarray, columns: np.ndarray
     return rates.take(columns, axis=1)
 
 
-def _runs(groups: list[ModelGroup], cases: Sequence[Case], on_nodes: bool) -> Iterator[_Run]:
+def _runs(groups: list[ModelGroup], cases: Sequence[Case], on_nodes: bool) -> Iterator[_SiteRun]:
     names = tuple(dict.fromkeys(name for group in groups for name in group.site_parameters))
     for case, (ground, member) in enumerate(cases):
         order = np.lexsort([ground[name] for name in ("vs30", *names)])
@@ -123,7 +123,7 @@ def _runs(groups: list[ModelGroup], cases: Sequence[Case], on_nodes: bool) -> It
                 shares = (place[between] % 1).astype(np.float32)
                 used = nodes[below : below + 1 + shares.any()]
                 sides = tuple(_Ground((("vs30", node), *alike.items()), member) for node in used.tolist())
-                yield _Run(case, order[rows][between], shares, sides)
+                yield _SiteRun(case, order[rows][between], shares, sides)
 
 
 def _reach(group: ModelGroup, zone: Zone) -> float:

@@ -1,0 +1,75 @@
+"""What makes a map and its page fit to hand on."""
+
+import re
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+import multicircle as mc
+from multicircle.io import geography
+from tests.helpers import AREA
+
+pytestmark = pytest.mark.filterwarnings("ignore::multicircle.errors.MulticircleWarning")
+
+
+def texts_of(figure):
+    return [each.get_text() for each in figure.findobj(Text)]
+
+
+def page_of(cube, path, **options):
+    mc.report(cube, path, **options)
+    return re.sub(r"(?s)<(script|style).*?</\1>|<[^>]+>", "", path.read_text("utf-8"))
+
+
+def test_areas_are_on_land(tmp_path):
+    """Hainan has 33,900 km2, and this map has no other land to speak of."""
+    cube = mc.scenario(mc.Rupture(5.9, 109.7, 19), mc.Grid(108.3, 111.3, 18, 20.17, 0.01), intensity="mmi", imts="PGA")
+    assert mc.report(cube, tmp_path / "zones.csv")["area_km2"].sum() == pytest.approx(33_900, rel=0.02)
+
+
+def test_the_city_beside_the_epicentre_is_named():
+    quake = mc.Rupture(7.7, 95.93, 22, strike=0, length_ahead=70, length_behind=380)
+    cube = mc.scenario(quake, spacing=0.05, imts="PGA", intensity="mmi")
+    assert {"Mandalay", "Nay Pyi Taw"} <= set(texts_of(mc.plot(cube, imts="intensity")))
+
+
+def test_chinese_names_are_simplified_and_given_once():
+    names = [town.name for town in geography.towns((119, 142, 22, 40), 1500, "zh")]
+    assert len(set(names)) == len(names) > 1000
+    assert not set("".join(names)) & set("東島臺縣區灣長門廣")
+    assert {"东京", "福冈"} <= {name.removesuffix("都") for name in names}
+
+
+def test_the_page_opens_with_its_caveat_and_what_happened(tmp_path):
+    quake = mc.Rupture(9.1, 142.37, 38.3, strike=193, ms=8.8, time="2011-03-11T14:46:24+09:00")
+    cube = mc.scenario(quake, spacing=0.1, imts="PGA", intensity="mmi")
+    head = page_of(cube, tmp_path / "page.html").partition("Loading the map")[0]
+    parts = (
+        "beyond the model&#39;s range",
+        "2011-03-11 14:46:24 UTC+09:00",
+        "Ms 8.8, Mw 9.1",
+        "Area at VI",
+        "849 km long",
+    )
+    assert [head.index(part) for part in parts] == sorted(head.index(part) for part in parts)
+    assert any("beyond the model's range" in text for text in texts_of(mc.plot(cube)))
+
+
+def test_a_hazard_map_is_titled_as_engineers_write_and_takes_levels_and_axes(tmp_path):
+    models = {"boore-2014": 0.4, "akkar-2014": 0.3, "multi-circle": 0.2, "boore-atkinson-2008": 0.1}
+    cube = mc.hazard(
+        [AREA], mc.Grid(0.1, 0.4, 0.1, 0.4, 0.05), 450, models, "PGA", return_periods=[1000, 2475]
+    ).compute()
+    figure = mc.plot(cube, return_periods=[1000, 2475])
+    assert {"PGA, 2 % in 50 years, Vs30 450 m/s", "PGA, 1000-year return period, Vs30 450 m/s"} <= set(texts_of(figure))
+    assert figure.axes[0].collections[0].norm.boundaries.size >= 7
+    left, right = Figure().subplots(1, 2)
+    assert mc.plot(cube, ax=right, levels=[0.1, 0.2, 0.4]) is right.figure
+    np.testing.assert_array_equal(right.collections[0].norm.boundaries, [0.1, 0.2, 0.4])
+    assert not left.collections
+    page = page_of(cube, tmp_path / "page.html")
+    assert "akkar-20140.3" in page
+    assert "Long axis" not in page
+    assert "The stated range is the range" not in page
