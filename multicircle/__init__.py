@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .api.scenarios import predict, scenario
     from .api.writers import write_netcdf, write_zarr
     from .grids.sites import Grid, Sites
+    from .io.catalogues import read_ruptures
     from .io.cubes import open_cube
     from .io.ruptures import read_rupture
     from .io.sources import read_sources
@@ -40,6 +41,7 @@ _MODULES = {
     ".api.scenarios": ("predict", "scenario"),
     ".api.writers": ("write_netcdf", "write_zarr"),
     ".grids.sites": ("Grid", "Sites"),
+    ".io.catalogues": ("read_ruptures",),
     ".io.cubes": ("open_cube",),
     ".io.ruptures": ("read_rupture",),
     ".io.sources": ("read_sources",),
@@ -68,6 +70,7 @@ __all__ = [
     "query",
     "read_job",
     "read_rupture",
+    "read_ruptures",
     "read_sites",
     "read_sources",
     "read_stations",

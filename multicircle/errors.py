@@ -8,6 +8,7 @@ import importlib
 import logging
 import math
 import numbers
+import re
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -40,6 +41,29 @@ class ExtrapolationWarning(MulticircleWarning):
 
 def warn(message: str, category: type[Warning] = MulticircleWarning) -> None:
     warnings.warn(message, category, stacklevel=3)
+
+
+class Tally:
+    """Collects the warnings of many things, to give each kind once. Those that differ only in numbers are one kind."""
+
+    def __init__(self, things: str) -> None:
+        self._things, self._count = things, 0
+        self._kinds: dict[str, tuple[warnings.WarningMessage, dict[str, None]]] = {}
+
+    @contextmanager
+    def noting(self, thing: str) -> Iterator[None]:
+        """Note the warnings of one more thing."""
+        self._count += 1
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", MulticircleWarning)
+            yield
+        for each in caught:
+            self._kinds.setdefault(re.sub(r"[-\d.,]+", "", str(each.message)), (each, {}))[1][thing] = None
+
+    def warn(self) -> None:
+        for first, things in self._kinds.values():
+            which = f"for {len(things):,} of {self._count:,} {self._things}, such as {next(iter(things))}"
+            warn(f"{first.message} ({which})", first.category)
 
 
 def report_step(message: str, *values: object) -> None:

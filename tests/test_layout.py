@@ -13,6 +13,7 @@ LAYERS = [
     {"grids"},
     {"calibration"},
     {"psha", "conditioning"},
+    {"fields"},
     {"views"},
     {"io"},
     {"plots"},
@@ -62,7 +63,9 @@ def test_library_names_keywords_and_never_flags():
 def test_models_use_no_private_attribute_of_another_object():
     for parts, tree in modules("models"):
         private = (node for node in ast.walk(tree) if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr))
-        assert [n.attr for n in private if getattr(n.value, "id", "") != "self" and n.attr != "_replace"] == [], parts
+        assert [
+            n.attr for n in private if getattr(n.value, "id", "") != "self" and n.attr not in ("_replace", "_asdict")
+        ] == [], parts
 
 
 def test_no_folder_has_the_name_of_a_public_function():

@@ -1,24 +1,48 @@
-"""From the keywords `stations` and `felt` to a model's fit."""
+"""From the keywords `stations` and `felt` to a conditioned cube."""
 
 import warnings
 
 import pandas as pd
+import xarray as xr
 
 from ..conditioning.correlation import named_correlation
 from ..conditioning.felt import as_recordings
-from ..conditioning.maps import Fit
+from ..conditioning.maps import Conditioned, Fit
 from ..conditioning.stations import MAX_STATIONS, prepared
+from ..conditioning.stored import with_recordings
+from ..fields.conditioned import ConditionedFields
+from ..grids.scenario import Scenario, scenario_cube
 from ..grids.site_parameters import SiteParameters
+from ..grids.sites import Grid, Sites
 from ..io.felt import read_felt
 from ..io.stations import read_stations
 from ..models.base import Model
 from ..provenance import FilePath
 from ..sources.rupture import Rupture
+from .bulk import Randomness
 
 _FEWEST_REPORTS = 500  # that there is room for, however many the stations
 
 
-def fit_to(
+def conditioned_cube(
+    scenario: Scenario,
+    sites: Grid | Sites,
+    tile: int | None,
+    stations: pd.DataFrame | FilePath | None,
+    felt: pd.DataFrame | FilePath | None,
+    correlation: str | None,
+    randomness: Randomness | None,
+) -> xr.Dataset:
+    fit, recorded = _fit_to(scenario.rupture, scenario.model, scenario.wanted.ground, stations, felt, correlation)
+    scenario.conditioner = conditioned = Conditioned(fit, scenario.shaking, sites)
+    if randomness:
+        scenario.sampler = ConditionedFields(
+            randomness.chance(scenario), fit.misfit, conditioned.groups, scenario.shaking
+        )
+    return with_recordings(scenario_cube(scenario, sites, tile, fit.stations.inputs), fit, recorded)
+
+
+def _fit_to(
     rupture: Rupture,
     model: Model,
     ground: SiteParameters,

@@ -13,12 +13,15 @@ from ..errors import InputError
 from ..grids.cube import as_cube
 from ..io.cubes import open_cube
 from ..provenance import FilePath
+from ..views.picks import one_picked, settled
 from ..views.place import site_report
 
 Cube: TypeAlias = xr.Dataset | xr.DataArray | FilePath
 
 
-def query(cube: Cube, lon: float, lat: float) -> dict[str, Any]:
+def query(
+    cube: Cube, lon: float, lat: float, *, event: int | str | None = None, field: int | str | None = None
+) -> dict[str, Any]:
     """Look up all that a cube holds at its node or site nearest a place.
 
     Parameters
@@ -27,6 +30,10 @@ def query(cube: Cube, lon: float, lat: float) -> dict[str, Any]:
         A result of `scenario` or `hazard`, or its file.
     lon, lat : float
         Degrees.
+    event : int or str, optional
+        One earthquake of a cube that has many, by its index or name. By default, `events` lists them all.
+    field : int, optional
+        One random field, from 0, in place of the median. By default, each measure lists its `fields`.
 
     Returns
     -------
@@ -40,7 +47,7 @@ def query(cube: Cube, lon: float, lat: float) -> dict[str, Any]:
     760.0
     """
     with opened(cube) as data:
-        return site_report(data, lon, lat)
+        return site_report(one_picked(data, event, field), lon, lat)
 
 
 @contextmanager
@@ -48,8 +55,8 @@ def opened(cube: object) -> Iterator[xr.Dataset]:
     """A file is closed again afterwards."""
     if isinstance(cube, str | os.PathLike):
         with open_cube(cube) as data:
-            yield data
+            yield settled(data)
     elif isinstance(cube, xr.Dataset | xr.DataArray):
-        yield as_cube(cube)
+        yield settled(as_cube(cube))
     else:
         raise InputError(f"expected a cube or its file, not {type(cube).__name__}")

@@ -15,12 +15,14 @@ from ..errors import InputError, unknown, warn
 from ..grids.sites import floats
 from ..io.cubes.plan import inputs_of
 from ..io.exports import spreadsheets
+from ..io.exports.gmfs import write_gmfs
 from ..io.output import check_room, replacing, replacing_in
 from ..io.ruptures import as_toml
 from ..models.measures import Measures
 from ..provenance import FilePath
 from ..sources.rupture import Rupture
-from ..views import layers, tables
+from ..views import layers, picks, tables
+from ..views.picks import Picks
 from .cubes import Cube, opened
 
 if TYPE_CHECKING:
@@ -40,6 +42,8 @@ def export(
     levels: ArrayLike | None = None,
     table: str | None = None,
     format: str = "png",
+    event: Picks = None,
+    field: Picks = None,
 ) -> list[str]:
     """Write a result for other programs.
 
@@ -58,9 +62,14 @@ def export(
         The contours' levels, in the measure's unit.
     table : str, optional
         A tidy table in place of the row per site: "uhs", "curves", "disaggregation", "sources", "earthquakes" or
-        "stations". By default, a workbook of listed sites gets a sheet for each that the cube has.
+        "stations". By default, a workbook of listed sites gets a sheet for each that the cube has. "gmfs" writes the
+        fields of listed sites as OpenQuake's `gmfs_file`, and its sites as a second file that ends in _sites.csv.
     format : {"png", "svg", "pdf"}, default "png"
         The format of a folder's figures.
+    event : int, str or list of them, optional
+        Which earthquakes of a cube that has many, by index or name. By default, all: a layer or a block of rows each.
+    field : int, str or list of them, optional
+        Which random fields, from 0, or "all". By default, the median.
 
     Returns
     -------
@@ -95,18 +104,29 @@ def export(
         raise InputError("`levels` is for contours, which end in .geojson")
     if table is not None and suffix not in _TABLES:
         raise InputError("`table` is for .csv and .xlsx")
-    with opened(result) as cube, replacing(path, inputs_of(cube)) as temporary:
+    if table and table.lower() == "gmfs":
+        with opened(result) as whole:
+            return write_gmfs(whole, path, imts, event, field)
+    with opened(result) as whole, replacing(path, inputs_of(whole)) as temporary:
+        parts = picks.picked(whole, "all" if event is None and "event" in whole.dims else event, field)
+        cube = parts[0]
         if "site" in cube.dims and suffix not in _TABLES:
             raise InputError("the cube holds listed sites, not a grid; export it as .csv or .xlsx")
-        names = layers.names_of(imts) or _usual_names(cube, suffix)
-        chosen = layers.layers(cube, names, layers.years_of(cube, return_periods))
+        names = layers.names_of(imts) or _usual_names(min(parts, key=len), suffix)
+        by_part = [layers.layers(part, names, layers.years_of(part, return_periods)) for part in parts]
+        chosen = by_part[0]
+        if len(parts) > 1 and suffix not in _TABLES:
+            labels = [picks.label_of(part) or "median" for part in parts]
+            chosen = [layer._replace(picked=label) for label, each in zip(labels, by_part) for layer in each]
         if suffix in _CONTOURS:
             from ..io.exports.geojson import write_contours
 
             write_contours(chosen, temporary, None if levels is None else np.ravel(floats("`levels`", levels)).tolist())
         elif suffix in _TABLES:
             sheets = _sheets(cube, chosen, table, is_workbook=suffix == ".xlsx")
-            sites = chosen[0].values.size if "sites" in sheets else 0
+            if "sites" in sheets and (len(parts) > 1 or picks.label_of(cube)):
+                sheets["sites"] = _rows_of_picks(parts, by_part)
+            sites = len(parts) * chosen[0].values.size if "sites" in sheets else 0
             check_room(path, _BYTES_PER_CELL * sites * (len(chosen) + 2), f"{sites:,} rows")
             if suffix == ".xlsx":
                 spreadsheets.write_xlsx(sheets, temporary, sites)
@@ -117,8 +137,19 @@ def export(
         else:
             from ..io.exports.geotiff import write_geotiff
 
-            write_geotiff(cube, chosen, temporary)
+            write_geotiff(whole if len(parts) > 1 else cube, chosen, temporary)
     return [layer.label for layer in chosen]
+
+
+def _rows_of_picks(parts: list[xr.Dataset], by_part: list[list[layers.Layer]]) -> Iterator[pd.DataFrame]:
+    """The rows of each event or field in turn, with columns that say which."""
+    has_fields = any("realisation" in part.attrs for part in parts)
+    for part, chosen in zip(parts, by_part):
+        which = {"earthquake": part.attrs["picked"]} if "picked" in part.attrs else {}
+        which |= {"field": part.attrs.get("realisation", "median")} if has_fields else {}
+        for rows in spreadsheets.site_rows(part, chosen):
+            given = rows.rename(columns={name: f"{name} (given)" for name in which})
+            yield given.assign(**which)[[*which, *given]]
 
 
 def _sheets(
@@ -160,7 +191,7 @@ def _usual_names(cube: xr.Dataset, suffix: str) -> list[str]:
     every = layers.every_name(cube)
     if suffix in _TABLES:
         return every
-    maps = [name for name in every if name in (*layers.cube_measures(cube), "intensity")] or every
+    maps = [name for name in every if name in (*layers.cube_measures(cube), "intensity") or "_over_" in name] or every
     return maps[:1] if suffix in _CONTOURS else maps
 
 

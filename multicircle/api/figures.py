@@ -22,8 +22,9 @@ from ..plots import canvas, maps
 from ..plots import site as site_plots
 from ..provenance import FilePath
 from ..sources.rupture import Rupture
-from ..views import layers
+from ..views import layers, picks
 from ..views.frames import Extent, whole_extent
+from ..views.picks import Picks
 from .cubes import Cube, opened
 from .marks import marked_sites, read_boundaries
 
@@ -31,7 +32,9 @@ if TYPE_CHECKING:
     from ..calibration.comparison import Comparison
     from ..calibration.residuals import Residuals
 
-_KINDS = ("map", "sigma", "residuals", "spectrum", "uhs", "curves", "disaggregation")
+_KINDS = ("map", "sigma", "exceedance", "event", "residuals", "spectrum", "uhs", "curves", "disaggregation")
+_MAP_KINDS = ("map", "sigma", "exceedance", "event")
+_MOST_PANELS = 24
 _MOST_CURVES = 6
 
 
@@ -51,6 +54,8 @@ def plot(
     language: str | None = None,
     levels: ArrayLike | None = None,
     ax: Axes | None = None,
+    event: Picks = None,
+    field: Picks = None,
 ) -> Figure:
     """Draw a result.
 
@@ -61,8 +66,9 @@ def plot(
     path : path, optional
         Where to save the figure, as .png, .svg or .pdf.
     kind : str, optional
-        For a cube: "map", "sigma" (a map too) or "residuals" (of its stations); or for one place, "spectrum", "uhs",
-        "curves" or "disaggregation". For other results, the name of one of their figures.
+        For a cube: "map"; maps of "sigma", of "exceedance", or of the "event" that gives an envelope; "residuals" of
+        its stations; or for one place, "spectrum", "uhs", "curves" or "disaggregation". For other results, the name of
+        one of their figures.
     imts : str, float or list of them, optional
         The measures or other variables to draw, a panel each.
     return_periods : float or list of float, optional
@@ -85,6 +91,10 @@ def plot(
         The edges of a map's bands of colour, in its unit. By default, round numbers that span its values.
     ax : matplotlib.axes.Axes, optional
         Your own axes, in which to draw one map, a spectrum or hazard curves.
+    event : int, str or list of them, optional
+        Which earthquakes of a cube that has many, by index or name; a map each. By default, their envelope.
+    field : int, str or list of them, optional
+        Which random fields, from 0, or "median"; a map each. By default, the median.
 
     Returns
     -------
@@ -99,8 +109,8 @@ def plot(
     form = canvas.picture_format(path) if path else ""
     with canvas.styled():
         figure = cast(Figure, ax.figure.figure) if ax else canvas.blank()
-        if isinstance(result, tuple | Rupture) and (ax or levels is not None):
-            raise InputError("`ax` and `levels` are for a cube")
+        if isinstance(result, tuple | Rupture) and (ax or any(each is not None for each in (levels, event, field))):
+            raise InputError("`ax`, `levels`, `event` and `field` are for a cube")
         if isinstance(result, tuple):
             inputs: list[str | None] = [each.path for each in result.inputs]
             _drawing_of(result, kind)(figure)
@@ -117,13 +127,10 @@ def plot(
                 names, years = layers.names_of(imts), layers.years_of(cube, return_periods, first=True)
                 if kind not in _KINDS:
                     raise unknown("kind of plot", kind, _KINDS)
-                if kind in ("map", "sigma"):
+                if kind in _MAP_KINDS:
                     lines = borders.lines if borders else []
-                    options = maps.Options(title, marked, lines, _extent(cube, region), language)
-                    chosen = _map_layers(cube, kind, names, years)
-                    if ax and len(chosen) > 1:
-                        raise InputError(f"`ax` has room for one map, and these are {len(chosen)}")
-                    maps.draw_maps(figure, cube, chosen, options._replace(levels=_levels(levels, chosen), axes=ax))
+                    options = maps.Options(title, marked, lines, _extent(cube, region), language, axes=ax)
+                    _draw_maps(figure, cube, picks.picked(cube, event, field), kind, names, years, levels, options)
                 elif levels is not None or (ax and kind in ("residuals", "disaggregation")):
                     raise InputError(f"`{'ax' if levels is None else 'levels'}` is not for a plot of {kind}")
                 elif kind == "residuals":
@@ -131,11 +138,49 @@ def plot(
 
                     draw_residuals(figure, cube, names, title)
                 else:
-                    _draw_site(ax or figure, _one_site(cube, at, site), kind, names, years, title)
+                    _draw_site(
+                        ax or figure,
+                        picks.as_envelope(_one_site(picks.one_picked(cube, event, field), at, site)),
+                        kind,
+                        names,
+                        years,
+                        title,
+                    )
         if path:
             with replacing(path, inputs) as temporary:
                 canvas.save(figure, temporary, form)
     return figure
+
+
+def _draw_maps(
+    figure: Figure,
+    cube: xr.Dataset,
+    parts: list[xr.Dataset],
+    kind: str,
+    names: list[str],
+    years: list[float] | None,
+    levels: ArrayLike | None,
+    options: maps.Options,
+) -> None:
+    """Draw the same maps of each of the events or fields that were picked from a cube."""
+    if len(parts) > _MOST_PANELS:
+        raise InputError(f"a figure has room for {_MOST_PANELS} events or fields, and these are {len(parts):,}")
+    if kind in ("sigma", "exceedance") and any(part.sizes.get("event", 1) > 1 for part in parts):
+        raise InputError("the cube has several earthquakes; choose one with `event`")
+    parts = [picks.as_envelope(part) for part in parts]
+    drawn = [maps.Panel(part, layer) for part in parts for layer in _map_layers(part, kind, names, years)]
+    if options.axes and len(drawn) > 1:
+        raise InputError(f"`ax` has room for one map, and these are {len(drawn)}")
+    is_one_earthquake = len({part.attrs.get("picked") for part in parts}) == 1
+    heading = (parts[0] if is_one_earthquake else cube).copy()
+    if len(parts) > 1 or kind == "exceedance":  # each panel then says what it shows
+        heading.attrs = {
+            key: value for key, value in heading.attrs.items() if key != "realisation" and (key != "epsilon" or value)
+        }
+    if not is_one_earthquake:
+        heading = heading.isel(event=[])
+        heading.attrs["title"] = f"{len({part.attrs['picked'] for part in parts})} earthquakes"
+    maps.draw_maps(figure, heading, drawn, options._replace(levels=_levels(levels, [each.layer for each in drawn])))
 
 
 def _levels(given: ArrayLike | None, chosen: list[layers.Layer]) -> np.ndarray | None:
@@ -163,6 +208,14 @@ def _map_layers(cube: xr.Dataset, kind: str, names: list[str], years: list[float
         if not any(str(name).endswith("_sigma") and "lon" in cube[name].coords for name in cube.data_vars):
             raise InputError("the cube's sigma is the same everywhere; it varies with `stations`, and for some models")
         names = [f"{name}_sigma" for name in names]
+    elif kind == "exceedance":
+        names = [each for name in layers.layers(cube, names) for each in layers.exceedance_names(cube, name.name)]
+        if not names:
+            raise InputError("the cube has no chances of exceedance; make it with `exceedance`")
+    elif kind == "event":
+        if "envelope" not in cube.attrs:
+            raise InputError("a map of the winning event needs a cube of several `events`")
+        names = [f"{name}_event" for name in names]
     return layers.layers(cube, names, years)
 
 

@@ -26,7 +26,7 @@ from ..plots.report.map_data import map_data
 from ..plots.report.values import packed
 from ..plots.words import Words
 from ..provenance import FilePath
-from ..views import layers
+from ..views import layers, picks
 from ..views.exposure import District, Exposure, exposure
 from ..views.frames import whole_extent
 from ..views.layers import Layer
@@ -49,6 +49,8 @@ def report(
     title: str | None = None,
     population_unit: str | None = None,
     name_field: str | None = None,
+    event: int | str | None = None,
+    field: int | str | None = None,
 ) -> pd.DataFrame:
     """Write a cube's report: one HTML page that needs no network, or its table of zones alone.
 
@@ -74,11 +76,16 @@ def report(
         What the raster counts people per. A density is refused without it.
     name_field : str, optional
         The attribute that names the districts. By default, one that looks like a name.
+    event : int or str, optional
+        One earthquake of a cube that has many, by its index or name. By default, their envelope.
+    field : int, optional
+        One random field, from 0, in place of the median.
 
     Returns
     -------
     DataFrame
-        The zones, with their areas in km2, their axes in km, and their people.
+        The zones, with their areas in km2, their axes in km, and their people. With random fields,
+        `population_low` and `population_high` are the 5th and 95th percentiles of the people.
 
     Examples
     --------
@@ -92,7 +99,8 @@ def report(
     borders = read_boundaries(boundaries, name_field)
     inputs = [each.path for own in (borders, marked) if own for each in own.inputs]
     inputs += [os.fspath(population)] if isinstance(population, str | os.PathLike) else []
-    with opened(cube) as data, replacing(path, [*inputs_of(data), *inputs]) as temporary:
+    with opened(cube) as whole, replacing(path, [*inputs_of(whole), *inputs]) as temporary:
+        data = picks.as_envelope(picks.one_picked(whole, event, field))
         words = Words(language, title or data.attrs.get("title", ""))
         if "site" in data.dims and (suffix in _TABLES or people):
             raise InputError("the cube holds listed sites, and zones and people need a grid")
@@ -100,7 +108,7 @@ def report(
         data = data if "site" in data.dims else _ascending(data)
         main = _main_layers(data)
         if suffix in _TABLES:
-            zones = _zones(main, exposure(main, people, [], np.empty((0, 2)), _land(data)))
+            zones = _zones(main, exposure(main, people, [], np.empty((0, 2)), _land(data), _fields(data, main[0])))
             write_table([zones], temporary, suffix, len(zones))
         else:
             files = [Path(each).name for each in inputs]
@@ -137,6 +145,13 @@ def _main_layers(cube: xr.Dataset) -> list[Layer]:
     return layers.layers(cube, names)
 
 
+def _fields(cube: xr.Dataset, layer: Layer) -> xr.DataArray | None:
+    """A layer's random fields, if the cube has any."""
+    if f"{layer.values.name}_field" not in cube:
+        return None
+    return cube["intensity_field"] if layer.name == "intensity" else layers.of_measure(cube, layer.name, "_field")
+
+
 def _zones(main: list[Layer], found: Exposure) -> pd.DataFrame:
     tables = []
     for layer, zones in zip(main, found.zones):
@@ -146,7 +161,14 @@ def _zones(main: list[Layer], found: Exposure) -> pd.DataFrame:
             labels = {"return_period_yr": layer.return_period} if layer.return_period else {}
             labels |= {"measure": layer.name, "unit": layer.unit, "from": levels, "to": [np.nan, *levels[:-1]]}
         rest = zones.drop(columns="level").round(
-            {"area_km2": 2, "long_axis_km": 2, "short_axis_km": 2, "population": 1}
+            {
+                "area_km2": 2,
+                "long_axis_km": 2,
+                "short_axis_km": 2,
+                "population": 1,
+                "population_low": 1,
+                "population_high": 1,
+            }
         )
         tables.append(pd.concat([pd.DataFrame(labels), rest], axis=1))
     return pd.concat(tables, ignore_index=True)
@@ -163,16 +185,18 @@ def _content(
 ) -> tuple[pd.DataFrame, dict[str, object]]:
     """The zones, and what the page is filled with."""
     towns = geography.towns(whole_extent(cube), _MOST_TOWNS, words.language)
+    by_field = None
     if "site" in cube.dims:
         at_sites = np.column_stack([layer.values.values for layer in main])
         names = _names(cube["name"].values if "name" in cube.coords else None, len(at_sites))
         zones, tables = pd.DataFrame(), [text.place_table("Sites", names, [0] * len(names), main, at_sites, words)]
     else:
-        zones, tables = _grid_tables(main, people, borders, marked, towns, words)
+        found, tables = _grid_tables(main, _fields(cube, main[0]), people, borders, marked, towns, words)
+        zones, by_field = _zones(main, found), found.by_field
 
     imts = layers.cube_measures(cube)
-    imts += layers.quantile_names(cube, imts[0]) if imts else []
-    extra = [f"{imts[0]}_sigma"] if imts and "correlation" in cube.attrs else []
+    imts += [*layers.quantile_names(cube, imts[0]), *layers.exceedance_names(cube, imts[0])] if imts else []
+    extra = [f"{imts[0]}_sigma"] if imts and "correlation" in cube.attrs and "realisation" not in cube.attrs else []
     shown = layers.layers(cube, ["intensity"] * ("intensity" in cube) + imts + extra + ["vs30"] * ("vs30" in cube))
     values = packed(shown)
     lines = borders.lines if borders else []
@@ -186,6 +210,8 @@ def _content(
         "epicentre": "☆",
         "rupture (top edge bold)": "━",
         "fault trace": "━",
+        "epicentres": "+",
+        "top edge of a rupture": "━",
         "area source": "╍",
         "stations": "○",
         "felt reports": "◇",
@@ -195,12 +221,12 @@ def _content(
         "words": words,
         "remarks": legends.remarks(cube, words),
         "caveats": legends.caveats(cube, words),
-        "summary": summary.summary(cube, zones, towns, words),
+        "summary": summary.summary(cube, zones, by_field, towns, words),
         "assumed": summary.assumptions(cube, words),
         "data": data,
         "key": "\u2003".join(f"{mark} {words(kind)}" for kind, mark in key.items() if kind in kinds),
         "credit": words(geography.CREDIT) if towns or data["lines"]["rivers"] or data["lines"]["coasts"] else "",
-        "tables": [*tables, text.model_table(cube, words)],
+        "tables": [*tables, text.event_table(cube, main[0], words), text.model_table(cube, words)],
         "method": text.method(cube, values.step, files, words),
         "limits": list(text.limits(cube, words)),
     }
@@ -208,18 +234,19 @@ def _content(
 
 def _grid_tables(
     main: list[Layer],
+    fields: xr.DataArray | None,
     people: Population | None,
     borders: Features | None,
     marked: Sites | None,
     towns: list[geography.Town],
     words: Words,
-) -> tuple[pd.DataFrame, list[text.PageTable]]:
+) -> tuple[Exposure, list[text.PageTable]]:
     rows = borders.rows if borders else []
     districts = [District(each.name, each.shape) for each in rows if shapely.get_dimensions(each.shape) == 2]
     places = [(town.lon, town.lat) for town in towns] + (list(zip(marked.lon, marked.lat)) if marked else [])
     land, (west, east, south, north) = _land(main[0].values), whole_extent(main[0].values)
     has_sea = land is not None and not land.covers(shapely.box(west, south, east, north))
-    found = exposure(main, people, districts, np.reshape(places, (-1, 2)), land)
+    found = exposure(main, people, districts, np.reshape(places, (-1, 2)), land, fields)
     tables = [
         *text.zone_tables(main, found, words, on_land=has_sea),
         text.district_table(main[0], found.districts, words),
@@ -229,7 +256,7 @@ def _grid_tables(
         tables.append(text.place_table("Sites", names, [0] * len(names), main, found.at_places[len(towns) :], words))
     names, counts = [town.name for town in towns], [town.population for town in towns]
     tables.append(text.place_table("Towns", names, counts, main, found.at_places[: len(towns)], words))
-    return _zones(main, found), tables
+    return found, tables
 
 
 def _names(given: np.ndarray | None, count: int) -> list[str]:

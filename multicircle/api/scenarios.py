@@ -1,14 +1,13 @@
-"""The public functions for one earthquake's shaking."""
+"""The public functions for the shaking of given earthquakes."""
 
 from __future__ import annotations  # so that help() shows the aliases by name
 
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import nullcontext
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -83,7 +82,7 @@ def predict(
 
 
 def scenario(
-    rupture: Rupture | FilePath,
+    rupture: Rupture | FilePath | Sequence[Rupture | FilePath],
     sites: Where = None,
     vs30: Vs30 = None,
     model: Models = "multi-circle",
@@ -100,13 +99,18 @@ def scenario(
     correlation: str | None = None,
     felt: pd.DataFrame | FilePath | None = None,
     ensemble: bool = False,
+    envelope: bool = False,
+    fields: int | None = None,
+    seed: int | None = None,
+    exceedance: ArrayLike | None = None,
 ) -> xr.Dataset:
-    """Map one earthquake's shaking, from a ground-motion model and any recordings.
+    """Map the shaking of one earthquake or of many, from a ground-motion model and any recordings.
 
     Parameters
     ----------
-    rupture : Rupture or path
-        The earthquake, or anything that `read_rupture` reads.
+    rupture : Rupture, path or list of them
+        The earthquake, or anything that `read_rupture` reads. A list, as from `read_ruptures`, gives the cube a first
+        dimension `event`.
     sites : Grid, Sites, DataFrame or path, optional
         Where to compute. By default, a grid from `region` and `spacing`.
     vs30 : float, DataArray, Sites or path, optional
@@ -133,14 +137,23 @@ def scenario(
         Values for the sites that have none: z1pt0 (m), z2pt5 (km), vs30measured and backarc (1 or 0).
     stations : DataFrame or path, optional
         Recordings on which to condition the medians and sigmas: anything that `read_stations` reads.
-    correlation : {"adaptive", "loth-baker"}, optional
-        How the recordings correlate. The default, "adaptive", also lets them correct the decay with distance and the
-        site response.
+    correlation : {"adaptive", "loth-baker", "jayaram-baker", "none"}, optional
+        How motions correlate. Recordings take the first two: the default, "adaptive", also lets them correct the decay
+        with distance and the site response. Without them, `fields` take the last three, by default "loth-baker".
     felt : DataFrame or path, optional
         Felt reports or surveyed intensities to condition on, alone or with `stations`: ShakeMap's files or their
         folder, "Did You Feel It?" GeoJSON, or a table of lon, lat and intensity.
     ensemble : bool, default False
         Whether to average over the lengths, and unless it is given the strikes, that the rupture could have.
+    envelope : bool, default False
+        Whether to keep, of a list of earthquakes, only the largest median at each site and the index of its event.
+    fields : int, optional
+        How many random fields to add, as `pga_field` and its like.
+    seed : int, optional
+        The seed of the fields. The default is 0.
+    exceedance : float or list of float, optional
+        Levels in g. The chance of exceeding each is added, as `pga_exceedance` and its like. PGV's levels are 100 times
+        those in cm/s, or the levels themselves if it is the only measure.
 
     Returns
     -------
@@ -154,39 +167,69 @@ def scenario(
     >>> cube.sa.dims, cube.sa.shape
     (('period', 'lat', 'lon'), (20, 5, 5))
     """
-    from ..grids.scenario import scenario_cube
+    from ..grids.events import envelope_cube, events_cube
+    from ..grids.scenario import Scenario, ScenarioRequest, scenario_cube
     from ..models.ensemble import Ensemble
     from ..models.intensity import intensity_scale
+    from .bulk import Randomness, check_options, checked_levels, for_each_earthquake
     from .places import places
 
-    chosen = one_model(model)
-    with warnings.catch_warnings() if ensemble else nullcontext():
-        if ensemble:
-            warnings.filterwarnings("ignore", ".* taken as a point source")
-        quake = in_setting_of(as_rupture(rupture), chosen.setting)
-    scale = None if intensity is None else intensity_scale(intensity, chosen.name, chosen.imts)
-    extent = Ensemble(chosen, quake, {}).extent if ensemble else quake.extent
-    where = places(lambda: extent, sites, region, spacing, vs30, vs30_fill, site_parameters)
-    if ensemble:
-        one_vs30 = {"vs30": where.ground.uniform_vs30} if where.ground.uniform_vs30 else {}
-        chosen = Ensemble(chosen, quake, where.ground.uniform_parameters | one_vs30)
-    wanted = measures.parse(imts, chosen.default_imts)
-    make = partial(
-        scenario_cube, quake, where.sites, where.ground, chosen, wanted, epsilon=epsilon, scale=scale, tile=tile
+    is_list = isinstance(rupture, Iterable) and not isinstance(rupture, str)
+    given: list[Any] = list(cast(Iterable, rupture)) if is_list else [rupture]
+    has_recordings = stations is not None or felt is not None
+    options: dict[str, Any] = {
+        "envelope": envelope,
+        "ensemble": ensemble,
+        "epsilon": epsilon,
+        "fields": fields,
+        "seed": seed,
+    }
+    options |= {
+        "exceedance": exceedance is not None,
+        "correlation": correlation,
+        "stations": stations is not None,
+        "felt": felt is not None,
+    }
+    check_options(len(given) if is_list else None, options)
+    chosen, randomness = (
+        one_model(model),
+        None if fields is None else Randomness(fields, seed, correlation, has_recordings),
     )
-    if stations is None and felt is None:
-        if correlation is not None:
-            raise InputError("`correlation` goes with `stations` or `felt`")
-        _note_stations(quake)
-        return make()
 
-    from ..conditioning.maps import Conditioned
-    from ..conditioning.stored import with_recordings
-    from .conditioning import fit_to
+    def in_setting(each: Rupture | FilePath) -> Rupture:
+        with warnings.catch_warnings() if ensemble else nullcontext():
+            if ensemble:
+                warnings.filterwarnings("ignore", ".* taken as a point source")
+            return in_setting_of(as_rupture(each), chosen.setting)
 
-    fit, recorded = fit_to(quake, chosen, where.ground, stations, felt, correlation)
-    cube = make(condition=lambda shaking: Conditioned(fit, shaking, where.sites), inputs=fit.stations.inputs)
-    return with_recordings(cube, fit, recorded)
+    def extent() -> np.ndarray:
+        return np.vstack([(Ensemble(chosen, each, {}) if ensemble else each).extent for each in quakes])
+
+    quakes = for_each_earthquake(in_setting, given) if is_list else [in_setting(given[0])]
+    scale = None if intensity is None else intensity_scale(intensity, chosen.name, chosen.imts)
+    where, ground = places(extent, sites, region, spacing, vs30, vs30_fill, site_parameters)
+    stored = measures.in_cube_order(measures.parse(imts, chosen.default_imts))
+    wanted = ScenarioRequest(
+        stored, ground, epsilon, scale, checked_levels(exceedance), randomness.count if randomness else 0
+    )
+    uniform = ground.uniform_parameters | ({"vs30": ground.uniform_vs30} if ground.uniform_vs30 else {})
+
+    def scenario_of(quake: Rupture) -> Scenario:
+        found = Scenario(quake, Ensemble(chosen, quake, uniform) if ensemble else chosen, wanted)
+        found.sampler = randomness.plain(found) if randomness and not has_recordings else None
+        return found
+
+    if is_list:
+        cube = (envelope_cube if envelope else events_cube)(for_each_earthquake(scenario_of, quakes), where, tile)
+    elif has_recordings:
+        from .conditioning import conditioned_cube
+
+        cube = conditioned_cube(scenario_of(quakes[0]), where, tile, stations, felt, correlation, randomness)
+    else:
+        _note_stations(quakes[0])
+        cube = scenario_cube(scenario_of(quakes[0]), where, tile)
+    cube.attrs |= randomness.attributes(quakes) if randomness else {}
+    return cube
 
 
 def _note_stations(rupture: Rupture) -> None:

@@ -43,8 +43,25 @@ def scenario(
     intensity: Annotated[str | None, option("gb17742|mmi", "Add macroseismic intensity.")] = None,
     stations: Annotated[Path | None, option("FILE|FOLDER", "Recordings to condition the map on.")] = None,
     felt: Annotated[Path | None, option("FILE|FOLDER", "Felt reports or surveyed intensities, likewise.")] = None,
-    correlation: Annotated[str | None, option("adaptive|loth-baker", "With those. Default: adaptive.")] = None,
+    correlation: Annotated[
+        str | None,
+        option(
+            "NAME",
+            "With recordings: adaptive (default) or loth-baker. "
+            "With --fields alone: loth-baker (default), jayaram-baker or none.",
+        ),
+    ] = None,
     ensemble: Annotated[bool, Option("--ensemble", help="Average over the ruptures that could be.")] = False,
+    events: Annotated[
+        Path | None, option("TABLE|FOLDER", "Many earthquakes: a table, the USGS's CSV, QuakeML, or rupture files.")
+    ] = None,
+    envelope: Annotated[bool, Option("--envelope", help="Keep only their largest motion, and whose it is.")] = False,
+    fields: Annotated[int | None, option("N", "Add so many correlated random fields.")] = None,
+    seed: Annotated[int | None, option("S", "The seed of the fields. Default: 0.")] = None,
+    exceedance: Annotated[
+        str | None,
+        option("G,...", "Add the chance of exceeding these levels. Beside other measures, PGV's are 100 times those."),
+    ] = None,
     magnitude: o.Magnitude = None,
     epicentre: o.Epicentre = None,
     ms: o.Ms = None,
@@ -65,14 +82,24 @@ def scenario(
     digits: o.Digits = None,
     quiet: o.Quiet = False,
 ) -> None:
-    """Compute one earthquake's shaking on a grid or at listed sites."""
+    """Compute the shaking of one earthquake or of many, on a grid or at listed sites."""
     run = _Run(time.monotonic(), output, workers, scheduler, compress, digits, quiet)
     stated = {"dip": dip, "rake": rake, "setting": setting, "name": name, "time": began}
     with warnings.catch_warnings():
         if ensemble:
             warnings.filterwarnings("ignore", ".* taken as a point source")
-        quake = o.load_rupture(rupture, magnitude, epicentre, ms, strike, faults, length, **stated)
-        warnings.filterwarnings("ignore", "the magnitude is", mc.ExtrapolationWarning)  # the writer counts the sites
+        if events and (rupture or epicentre or faults or name):
+            raise mc.InputError(
+                "--events lists the earthquakes, so give no rupture file, --epicentre, --faults or --name"
+            )
+        quake = (
+            mc.read_ruptures(events, magnitude=magnitude, ms=ms, strike=strike, **o.length_keys(length), **stated)
+            if events
+            else o.load_rupture(rupture, magnitude, epicentre, ms, strike, faults, length, **stated)
+        )
+        warnings.filterwarnings(
+            "ignore", "the magnitude is(?!.*earthquakes)", mc.ExtrapolationWarning
+        )  # the writer counts the sites
         cube = mc.scenario(
             quake,
             sites,
@@ -88,6 +115,10 @@ def scenario(
             correlation=correlation,
             felt=felt,
             ensemble=ensemble,
+            envelope=envelope,
+            fields=fields,
+            seed=seed,
+            exceedance=o.some_numbers("--exceedance", exceedance, "0.1,0.2"),
         )
     run.write(cube)
     if not quiet and (assumed := json.loads(cube.attrs["assumed"])):

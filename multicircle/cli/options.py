@@ -82,6 +82,8 @@ ReturnPeriods = Annotated[
 ]
 Boundaries = Annotated[Path | None, option("FILE", "Your own borders or districts: GeoJSON, shapefile, GeoPackage.")]
 Language = Annotated[str | None, option("en|zh", "Of the words and names on a map. Default: that of the title.")]
+Event = Annotated[str | None, option("NAME|INDEX", "Which of a cube's earthquakes. An index counts from 0.")]
+Field = Annotated[str | None, option("K", "Which of its random fields, from 0. Default: the median.")]
 Title = Annotated[str | None, option("TEXT", "In place of the cube's.")]
 
 
@@ -112,6 +114,11 @@ def vs30_of(text: str | None) -> float | str | None:
         return text
 
 
+def length_keys(text: str | None) -> dict[str, float]:
+    lengths = some_numbers("--length", text, "KM or AHEAD,BEHIND", (1, 2)) or []
+    return dict(zip(("length_ahead", "length_behind") if len(lengths) == 2 else ("length",), lengths))
+
+
 def load_rupture(
     files: list[Path] | None,
     magnitude: float | None,
@@ -124,8 +131,7 @@ def load_rupture(
 ) -> "mc.Rupture":
     place = some_numbers("--epicentre", epicentre, "LON,LAT", (2, 3)) or []
     keys |= dict(zip(("lon", "lat", "depth"), place))
-    lengths = some_numbers("--length", length, "KM or AHEAD,BEHIND", (1, 2)) or []
-    keys |= dict(zip(("length_ahead", "length_behind") if len(lengths) == 2 else ("length",), lengths))
+    keys |= length_keys(length)
     rupture = mc.read_rupture(*files or (), magnitude=magnitude, ms=ms, strike=strike, faults=faults, **keys)
     if faults:
         say(f"strike {rupture.strike:g}, from the nearest fault: {rupture.assumptions['strike_from']}")

@@ -2,6 +2,7 @@
 
 import json
 import math
+import statistics
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,6 +13,8 @@ import multicircle as mc
 from . import options as o
 from .console import print_table, size_on_disk
 from .options import option
+
+_MOST_COLUMNS = 6
 
 
 def models(
@@ -40,7 +43,7 @@ def plot(
         str | None,
         option(
             "KIND",
-            "map, sigma, residuals, spectrum, uhs, curves or disaggregation. "
+            "map, sigma, exceedance, event, residuals, spectrum, uhs, curves or disaggregation. "
             "Default: a map, or with --at or --site a spectrum.",
         ),
     ] = None,
@@ -61,6 +64,8 @@ def plot(
     levels: Annotated[
         str | None, option("0.05,0.1,0.2", "The edges of a map's colours. Default: round numbers.")
     ] = None,
+    event: o.Event = None,
+    field: Annotated[str | None, option("median,0,1", "Which random fields, from 0; a map each.")] = None,
 ) -> None:
     """Draw a map, its stations' residuals, a spectrum, hazard curves or a disaggregation."""
     kind = (kind or ("spectrum" if at or site else "map")).lower()
@@ -79,6 +84,8 @@ def plot(
         region=o.some_numbers("--region", region, "W/E/S/N", (4,)),
         language=language,
         levels=o.some_numbers("--levels", levels, "0.05,0.1"),
+        event=event,
+        field=field,
     )
     print(f"{output}: {kind}")
 
@@ -95,6 +102,8 @@ def report(
         str | None, option("cell|km2|hectare", "What the raster counts people per. Default: cell.")
     ] = None,
     name_field: Annotated[str | None, option("FIELD", "The attribute of --boundaries that names a district.")] = None,
+    event: o.Event = None,
+    field: o.Field = None,
 ) -> None:
     """Write one web page that needs no network: a map to zoom and click, with areas, people and towns."""
     mc.report(
@@ -107,6 +116,8 @@ def report(
         title=title,
         population_unit=population_unit,
         name_field=name_field,
+        event=event,
+        field=field,
     )
     print(f"{output}: report, {size_on_disk(output)}")
 
@@ -116,17 +127,36 @@ def query(
     lon: Annotated[float, Argument(metavar="LON")],
     lat: Annotated[float, Argument(metavar="LAT")],
     as_json: Annotated[bool, Option("--json", help="Print JSON, with the hazard curves if the cube has them.")] = False,
+    event: o.Event = None,
+    field: o.Field = None,
 ) -> None:
     """Print the spectrum or the hazard at the nearest node or site."""
-    report = mc.query(cube, lon, lat)
+    report = mc.query(cube, lon, lat, event=event, field=field)
     if as_json:
         print(json.dumps(report, indent=2, allow_nan=False))
         return
-    rows, years = report.pop("measures"), report.pop("return_periods", None)
+    events, rows, years = (report.pop(key, None) for key in ("events", "measures", "return_periods"))
+    if drawn := report.pop("intensity_fields", None):
+        report["intensity in the fields"] = _range_of(drawn)
     for key, value in report.items():
         if text := ", ".join(map(str, value)) if isinstance(value, list) else str(value):
             print(f"{key}: {text}")
-    keys = [key for key in ("value", "sigma", "tau", "phi") if key in rows[0]]
+    if events:
+        _print_events(events)
+        return
+    for row in rows:
+        row |= {"earthquake": row["event_name"]} if "event_name" in row else {}
+        row |= {"fields, 5 to 95 %": _range_of(row["fields"])} if "fields" in row else {}
+        row |= (
+            {"chance over": ", ".join(f"{y}: {p:.3g}" for y, p in row["exceedance"].items() if p is not None)}
+            if "exceedance" in row
+            else {}
+        )
+    keys = [
+        key
+        for key in ("value", "sigma", "tau", "phi", "earthquake", "fields, 5 to 95 %", "chance over")
+        if key in rows[0]
+    ]
     cells = [[row["measure"], row["units"], *(row["values"] if years else map(row.get, keys))] for row in rows]
     cells = [
         line
@@ -140,6 +170,29 @@ def query(
         print()
         earthquakes = [_earthquakes(row, index, each) for row in rows for index, each in enumerate(years)]
         print_table(["measure", "years", "mean M, km, epsilon", "modal M, km, epsilon", "main source"], earthquakes)
+
+
+def _range_of(values: list[float | None]) -> str:
+    if len(known := [each for each in values if each is not None]) < 2:
+        return "".join(f"{each:.3g}" for each in known)
+    cuts = statistics.quantiles(known, n=20, method="inclusive")
+    return f"{cuts[0]:.3g} to {cuts[-1]:.3g}"
+
+
+def _print_events(events: list[dict[str, Any]]) -> None:
+    """A row per earthquake, with its first few measures."""
+    more = ["intensity"] * ("intensity" in events[0])
+    header = [f"{row['measure']} ({row['units']})" for row in events[0]["measures"][:_MOST_COLUMNS]]
+    cells = [
+        [each["event"], each["name"], *map(each.get, more), *(row["value"] for row in each["measures"][:_MOST_COLUMNS])]
+        for each in events
+    ]
+    print()
+    print_table(
+        ["event", "name", *more, *header], [[math.nan if cell is None else cell for cell in row] for row in cells]
+    )
+    if events[0]["measures"][_MOST_COLUMNS:]:
+        print("\n--event or --json gives the other measures.")
 
 
 def _earthquakes(row: dict[str, Any], index: int, years: float) -> list[object]:
@@ -161,8 +214,11 @@ def export(
     return_periods: o.ReturnPeriods = None,
     levels: Annotated[str | None, option("0.05,0.1,0.2", "Contour levels. Default: round numbers.")] = None,
     table: Annotated[
-        str | None, option("NAME", "One tidy table: uhs, curves, disaggregation, sources, earthquakes or stations.")
+        str | None,
+        option("NAME", "One tidy table: uhs, curves, disaggregation, sources, earthquakes, stations or gmfs."),
     ] = None,
+    event: Annotated[str | None, option("NAME|INDEX,...", "Which of a cube's earthquakes. Default: all.")] = None,
+    field: Annotated[str | None, option("0,1|all", "Which of its random fields. Default: the median.")] = None,
 ) -> None:
     """Write a cube as Cloud-Optimised GeoTIFF, GeoJSON contours, CSV or Excel."""
     layers = mc.export(
@@ -172,6 +228,8 @@ def export(
         return_periods=return_periods,
         levels=o.some_numbers("--levels", levels, "0.05,0.1"),
         table=table,
+        event=event,
+        field=field,
     )
     count = "1 layer" if len(layers) == 1 else f"{len(layers)} layers"
     print(f"{output}: {', '.join(layers) if table or 'sites' in layers else count}, {size_on_disk(output)}")

@@ -30,8 +30,8 @@ import numpy as np
 from ..grids.cache import Cache
 from ..grids.sites import KM_PER_DEGREE, Grid, Sites
 from ..kernels import conditioning as kernel
-from ..kernels import products
 from ..kernels.conditioning import NODES, SHARED, SIDE
+from ..kernels.products import product_with_transposed
 from ..sources.frame import unit_vectors
 from .correlation import RANGES, decays
 from .kriging import Misfit, RecordingIndices, km_between
@@ -236,7 +236,7 @@ def _transfer(box: Box) -> np.ndarray:
 def _sums_of_the_globe(group: MeasureGroup) -> _BasisSums:
     """The sums from which the largest boxes start. Every recording is near, so the basis holds only shared terms."""
     basis = np.pad(group.shared, ((0, 0), (NODES, 0), (0, 0)))
-    bq = _times_transposed(basis, group.precision).astype(np.float32)
+    bq = product_with_transposed(basis, group.precision).astype(np.float32)
     return _BasisSums(np.arange(group.weights.size), basis @ group.weights, bq, bq @ basis.swapaxes(1, 2))
 
 
@@ -251,13 +251,13 @@ def _hand_down(
     added[:, :NODES] = np.einsum("mrj,rnj->mnj", group.amplitudes[:, newly_far].swapaxes(1, 2).copy(), far_decays)
 
     bw = parent.bw @ transfer.T + np.einsum("mbj,j->mb", added, group.weights[newly_far])
-    transferred_bq = _times_transposed(parent.bq.swapaxes(1, 2), transfer).swapaxes(1, 2)
+    transferred_bq = product_with_transposed(parent.bq.swapaxes(1, 2), transfer).swapaxes(1, 2)
     bq = transferred_bq.copy()
     bq[:, :NODES] += _added_times_precision(group, added[:, :NODES], far_decays, newly_far, parent.near)
     bqb = transfer @ parent.bqb @ transfer.T
     # The sum of the last two terms is symmetric, so it is the symmetric part of (new B Q + T B Q) A'.
     both = (bq + transferred_bq).compress(~stays_near, axis=2)
-    halves = np.array([_times_transposed(*each) for each in zip(both, added)]) / 2
+    halves = np.array([product_with_transposed(*each) for each in zip(both, added)]) / 2
     return _BasisSums(
         parent.near[stays_near], bw, bq.compress(stays_near, axis=2), bqb + halves + halves.swapaxes(1, 2)
     )
@@ -269,19 +269,10 @@ def _added_times_precision(
     """A Q. Many measures are all mixtures of the same few decays, so then those are multiplied, and mixed after."""
     precision = group.precision.take(near, axis=0).take(far, axis=1)
     if group.rows.size <= RANGES.size + 1:
-        return _times_transposed(added, precision)
+        return product_with_transposed(added, precision)
     out, recorded = np.zeros((group.rows.size, NODES, near.size), np.float32), group.recorded[far]
     for measure in np.unique(recorded):
         run = slice(*np.searchsorted(recorded, [measure, measure + 1]))
-        by_range = _times_transposed(far_decays[..., run] * group.phi[far[run]], precision[:, run])
+        by_range = product_with_transposed(far_decays[..., run] * group.phi[far[run]], precision[:, run])
         out += np.einsum("mr,rnj->mnj", group.by_range[:, measure], by_range)
-    return out
-
-
-def _times_transposed(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """The product left @ right.T in float32, on this thread alone."""
-    out = np.zeros((*left.shape[:-1], len(right)), np.float32)
-    if left.size and right.size:
-        rows = np.ascontiguousarray(left, np.float32).reshape(-1, left.shape[-1])
-        products.times_transposed(rows, np.ascontiguousarray(right, np.float32), out.reshape(len(rows), -1))
     return out

@@ -136,11 +136,11 @@ class Conditioned:
         alike: dict[bytes, dict[int, str]] = defaultdict(dict)
         for row, imt in enumerate(shaking.spectrum.imts):
             alike[np.array(fit.misfit.informing(imt, fit.usable), np.int64).tobytes()][row] = imt
-        groups = [
+        self.groups = [
             MeasureGroup.of(fit.misfit, RecordingIndices(*np.frombuffer(key, np.int64).reshape(2, -1)), imts)
             for key, imts in alike.items()
         ]
-        self._tree = BoxTree(fit.misfit, groups, deepest_for(sites))
+        self._tree = BoxTree(fit.misfit, self.groups, deepest_for(sites))
 
     def __call__(self, tile: Tile, ground: Mapping[str, np.ndarray]) -> SiteMotions:
         """The sites are put in the order of their boxes, and back again."""

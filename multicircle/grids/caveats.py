@@ -73,7 +73,8 @@ def tally(values: Mapping[str, np.ndarray]) -> Counter[str]:
     counts: Counter[str] = Counter()
     for name in FLAGS.keys() & values.keys():
         flags = values[name]
-        counts.update(count_flags(name, np.bitwise_or.reduce(flags, axis=0) if name == "off_curve" else flags))
+        has_first_axis = name == "off_curve" or flags.ndim > values.get("vs30", flags).ndim  # return periods or events
+        counts.update(count_flags(name, np.bitwise_or.reduce(flags, axis=0) if has_first_axis else flags))
     if "vs30" in values:
         counts.update(sites=values["vs30"].size, no_vs30=int(np.count_nonzero(np.isnan(values["vs30"]))))
     return counts

@@ -61,6 +61,7 @@ class Field(NamedTuple):
     description: str
     units: str | None
     dims: tuple[str, ...] = ()
+    dtype: type = np.float32
 
 
 class Layout(NamedTuple):
@@ -90,6 +91,10 @@ def ground_fields(parameters: Collection[str]) -> dict[str, Field]:
 
 def axis(name: str, values: ArrayLike, description: str, units: str) -> dict[str, xr.Variable]:
     return {name: xr.Variable(name, np.asarray(values, float), {"long_name": description, "units": units})}
+
+
+def counting_axis(name: str, count: int, description: str) -> dict[str, xr.Variable]:
+    return {name: xr.Variable(name, np.arange(count, dtype=np.int32), {"long_name": description, "units": "1"})}
 
 
 def motion_rows(imts: tuple[str, ...]) -> dict[str, int | slice]:
@@ -124,7 +129,7 @@ def lazy_cube(job: Job, sites: Grid | Sites, tile: int, layout: Layout) -> xr.Da
             spatial,
             new_axes=sizes,
             name=f"{name}-{tiles.name}",
-            meta=np.empty((0,) * (len(sizes) + len(spatial)), np.uint8 if name in FLAGS else np.float32),
+            meta=np.empty((0,) * (len(sizes) + len(spatial)), np.uint8 if name in FLAGS else field.dtype),
             align_arrays=False,
         )
         detail = flag_attributes(name) if name in FLAGS else {"units": field.units}

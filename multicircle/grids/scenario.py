@@ -1,128 +1,221 @@
 """Scenario cubes: one earthquake's shaking over a grid or a list of sites."""
 
 import json
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from ..errors import ExtrapolationWarning, warn
+from ..errors import ExtrapolationWarning, InputError, warn
+from ..kernels.stencils import LANES
 from ..models.base import Model
 from ..models.ensemble import Ensemble
 from ..models.intensity import Scale
-from ..models.measures import in_cube_order
 from ..models.metrics import FIELDS
 from ..provenance import Input
 from ..sources.rupture import MAGNITUDE_FROM, Rupture
 from . import cube
 from .caveats import model_range, warn_of_no_site_term
 from .cube import Field
+from .schedule import Values
 from .shaking import RUN, Shaking, SiteMotions
 from .site_parameters import SiteParameters
 from .sites import Grid, Sites, Tile
 
 TILE, TILE_WITH_SCATTER, CONDITIONED_TILE = 400, 340, 200
 """Sites on a tile's side: 16 MB with 22 measures. Smaller tiles cost more Python, and larger ones more memory."""
+
+MOST_VALUES = 4_000_000
+"""The limit on events times fields times measures. A tile holds all of them for its sites."""
+
+_TILE_VALUES = 12e6  # in a tile of many events or fields
 _SCATTER = {"sigma": "total", "tau": "between-event", "phi": "within-event"}
+_PGV_PER_LEVEL = 100  # cm/s for each g, as for hazard curves
 
 Conditioner = Callable[[Tile, Mapping[str, np.ndarray]], SiteMotions]
 """Gives a tile's motions and sigmas, from its ground, in place of the model alone."""
+Sampler = Callable[[Tile, Mapping[str, np.ndarray], SiteMotions], np.ndarray]
+"""Gives a tile's realisations, shape (fields, measures, sites), from its ground and its motions."""
 
 
-@dataclass(frozen=True)
-class _Job:
-    shaking: Shaking
-    ground: SiteParameters
-    scale: Scale | None
+class ScenarioRequest(NamedTuple):
+    """What is asked of each earthquake."""
+
     imts: tuple[str, ...]
-    """The measures that are stored. The intensity scale may need more, which come after them."""
-    conditioned: Conditioner | None
+    """The measures to store, in the order of a cube."""
+    ground: SiteParameters
+    epsilon: float = 0.0
+    scale: Scale | None = None
+    levels: tuple[float, ...] = ()
+    """The motions whose chance of being exceeded is stored."""
+    fields: int = 0
 
-    def __call__(self, tile: Tile) -> dict[str, np.ndarray]:
-        shaking, model, computed = self.shaking, self.shaking.model, self.shaking.spectrum.imts
-        ground = self.ground.on(tile, model.parameters)
-        if self.conditioned:
-            motions, scatter, distances = self.conditioned(tile, ground)
-        else:
-            motions, scatter, distances = shaking.at(tile.runs(RUN), ground)
+    @property
+    def computed(self) -> tuple[str, ...]:
+        """The measures to store, and then any more that the intensity scale needs."""
+        return tuple(dict.fromkeys((*self.imts, *(self.scale.imts if self.scale else ()))))
 
-        found = ground | distances
-        found |= model.extras(found) | {"extrapolated": shaking.flags(found)}
-        for name, rows in cube.motion_rows(self.imts).items():
+    def for_intensity(self, motions: np.ndarray) -> list[np.ndarray]:
+        """The scale's measures, from an array whose last two axes are the computed measures and the sites."""
+        assert self.scale
+        return [motions[..., self.computed.index(imt), :] for imt in self.scale.imts]
+
+    def levels_of(self, name: str) -> tuple[str, np.ndarray]:
+        """The dimension and the values of the levels of `pga`, `pgv` or `sa`."""
+        factor = _PGV_PER_LEVEL if name == "pgv" and self.imts != ("PGV",) else 1
+        return "pgv_level" if name == "pgv" else "level", np.round(factor * np.array(self.levels), 10)
+
+
+class Scenario:
+    """One earthquake's variables: what they are, and their values on a tile."""
+
+    def __init__(self, rupture: Rupture, model: Model, wanted: ScenarioRequest) -> None:
+        self.rupture, self.wanted = rupture, wanted
+        self.shaking = Shaking(rupture, model, wanted.computed, wanted.epsilon)
+        self.model = self.shaking.model
+        self.conditioner: Conditioner | None = None
+        self.sampler: Sampler | None = None
+        if (wanted.levels or wanted.fields) and not self.model.has_sigma:
+            raise InputError(
+                f"{self.model.name} has no sigma, which `{'fields' if wanted.fields else 'exceedance'}` needs"
+            )
+        if not self.shaking.covered:
+            warn(f"the magnitude is extrapolated beyond {model_range(self.model)}", ExtrapolationWarning)
+
+    def __call__(self, tile: Tile) -> Values:
+        ground = self.wanted.ground.on(tile, self.model.parameters)
+        return ground | self.on(tile, tile.runs(RUN), ground)
+
+    def on(self, tile: Tile, runs: Iterable[tuple[slice, np.ndarray]], ground: Values) -> Values:
+        """All variables but the ground's."""
+        wanted, shaking = self.wanted, self.shaking
+        computed = self.conditioner(tile, ground) if self.conditioner else shaking.at(runs, ground)
+        motions, scatter, distances = computed
+        found = distances | self.model.extras(ground | distances)
+        found["extrapolated"] = shaking.flags(ground | distances)
+        drawn = self.sampler(tile, ground, computed) if self.sampler else None
+        for name, rows in cube.motion_rows(wanted.imts).items():
             found[name] = motions[rows]
             found |= {f"{name}_{kind}": values[rows] for kind, values in scatter.items()}
-        if self.scale:
-            found["intensity"] = self.scale.convert(*(motions[computed.index(imt)] for imt in self.scale.imts))
+            if drawn is not None:
+                found[f"{name}_field"] = drawn[:, rows]
+            if wanted.levels:
+                sigma = scatter["sigma"][rows] if scatter else shaking.spectrum.scatter["sigma"][rows, None]
+                found[f"{name}_exceedance"] = _chances(motions[rows], sigma, wanted.levels_of(name)[1])
+        if wanted.scale:
+            found["intensity"] = wanted.scale.convert(*wanted.for_intensity(motions))
+        if wanted.scale and drawn is not None:
+            found["intensity_field"] = np.array([wanted.scale.convert(*wanted.for_intensity(each)) for each in drawn])
         return found
+
+    @property
+    def fields(self) -> dict[str, Field]:
+        """The variables that have a value at each site, but the ground's and the flags."""
+        wanted, fields = self.wanted, {}
+        level = f"median {wanted.epsilon:+g} sigma of" if wanted.epsilon else "median"
+        level = f"conditioned {level}" if self.conditioner else level
+        for name in cube.motion_rows(wanted.imts):
+            (description, units), dims = cube.MOTIONS[name], cube.motion_dims(name)
+            fields[name] = Field(f"{level} {description}", units, dims)
+            for kind in ("sigma",) if self.conditioner else self.model.varying_scatter:
+                fields[f"{name}_{kind}"] = _scatter_field(name, kind)
+            if wanted.fields:
+                fields[f"{name}_field"] = Field(f"realisation of {description}", units, ("field", *dims))
+            if wanted.levels:
+                about = f"chance of exceeding a level of {description}"
+                fields[f"{name}_exceedance"] = Field(about, "1", (*dims, wanted.levels_of(name)[0]))
+        if wanted.scale:
+            fields["intensity"] = Field(wanted.scale.description, "1")
+        if wanted.scale and wanted.fields:
+            fields["intensity_field"] = Field(wanted.scale.description, "1", ("field",))
+        fields |= {name: Field(*FIELDS[name]) for name in self.model.metric.fields}
+        return fields | {name: Field(*about) for name, about in self.model.extra_fields.items()}
+
+    @property
+    def constants(self) -> dict[str, xr.Variable]:
+        """The standard deviations that are the same at all sites."""
+        found = {}
+        for kind, values in () if self.conditioner else self.shaking.spectrum.scatter.items():
+            for name, rows in cube.motion_rows(self.wanted.imts).items():
+                field = _scatter_field(name, kind)
+                about = {"long_name": field.description, "units": field.units}
+                found[f"{name}_{kind}"] = xr.Variable(field.dims, values[rows], about)
+        return found
+
+    @property
+    def own_attributes(self) -> dict[str, str]:
+        """The attributes that differ from one earthquake to the next."""
+        rupture = self.rupture
+        kind = "Ms" if MAGNITUDE_FROM in rupture.assumptions else "M"
+        return {
+            "title": rupture.name or f"{kind} {rupture.magnitude:g} scenario",
+            "rupture": json.dumps(rupture.to_dict(), ensure_ascii=False),
+            **rupture.assumptions,
+            "assumed": json.dumps(_assumed(rupture, self.model, self.wanted.ground)),
+        }
+
+    def layout(self, fields: dict[str, Field], attrs: Mapping[str, object], inputs: Iterable[Input]) -> cube.Layout:
+        """Complete some variables, attributes and files with those that every scenario cube has."""
+        wanted, model, ground = self.wanted, self.model, self.wanted.ground
+        if ground.is_given:
+            warn_of_no_site_term([model])
+        axes = cube.period_axis(wanted.imts)
+        if wanted.fields:
+            axes |= cube.counting_axis("field", wanted.fields, "number of the realisation")
+        for name in cube.motion_rows(wanted.imts) if wanted.levels else ():
+            axes |= cube.axis(*wanted.levels_of(name), "level of ground motion", cube.MOTIONS[name][1])
+        flags = {"extrapolated": fields.get("extrapolated", cube.EXTRAPOLATED)}
+        common = {
+            "product": "scenario",
+            "model": model.name,
+            "references": model.reference,
+            "model_range": model_range(model),
+            "model_coefficients": model.coefficients,
+            "model_providers": model.provenance,
+            "component": None if model.component == "horizontal" else model.component,
+            "ensemble": "true" if isinstance(model, Ensemble) else None,
+            "intensity_from": wanted.scale and wanted.scale.relation,
+            "epsilon": float(wanted.epsilon),
+        }
+        return cube.Layout(
+            fields | cube.ground_fields(ground.given_among(model.parameters)) | flags,
+            axes,
+            {**attrs, **common, **ground.attributes},
+            (*inputs, *model.inputs, *ground.inputs),
+        )
+
+    def usual_tile(self, events: int = 1) -> int:
+        """The sites on a tile's side, unless the user says."""
+        wanted = self.wanted
+        if (count := events * max(1, wanted.fields) * len(wanted.computed)) > MOST_VALUES:
+            raise InputError(
+                f"events x fields x measures is {count:,}, and the limit is {MOST_VALUES:,}; split the run"
+            )
+        side = CONDITIONED_TILE if self.conditioner else TILE_WITH_SCATTER if self.model.varying_scatter else TILE
+        if events == 1 and not wanted.fields and not wanted.levels:
+            return side
+        maps = events * (1 + len(self.model.varying_scatter) + len(wanted.levels) + wanted.fields)
+        per_site = (maps + LANES * bool(wanted.fields)) * (len(wanted.computed) + bool(wanted.scale)) + 2 * events
+        return max(1, min(side, int(math.sqrt(_TILE_VALUES / per_site))))
 
 
 def scenario_cube(
-    rupture: Rupture,
-    sites: Grid | Sites,
-    ground: SiteParameters,
-    model: Model,
-    imts: tuple[str, ...],
-    *,
-    epsilon: float,
-    scale: Scale | None,
-    tile: int | None,
-    condition: Callable[[Shaking], Conditioner] | None = None,
-    inputs: tuple[Input, ...] = (),
+    scenario: Scenario, sites: Grid | Sites, tile: int | None, inputs: tuple[Input, ...] = ()
 ) -> xr.Dataset:
-    imts = in_cube_order(imts)
-    helpers = tuple(imt for imt in (scale.imts if scale else ()) if imt not in imts)
-    shaking = Shaking(rupture, model, imts + helpers, epsilon)
-    model = shaking.model
-    if not shaking.covered:
-        warn(f"the magnitude is extrapolated beyond {model_range(model)}", ExtrapolationWarning)
-    if ground.is_given:
-        warn_of_no_site_term([model])
-
-    rows = cube.motion_rows(imts)
-    level = f"median {epsilon:+g} sigma of" if epsilon else "median"
-    level = f"conditioned {level}" if condition else level
-    varying = ("sigma",) if condition else model.varying_scatter
-    fields = {}
-    for name in rows:
-        description, units = cube.MOTIONS[name]
-        fields[name] = Field(f"{level} {description}", units, cube.motion_dims(name))
-        fields |= {f"{name}_{kind}": _scatter_field(name, kind) for kind in varying}
-    if scale:
-        fields["intensity"] = Field(scale.description, "1")
-    fields |= {name: Field(*FIELDS[name]) for name in model.metric.fields}
-    fields |= {name: Field(*about) for name, about in model.extra_fields.items()}
-    fields |= cube.ground_fields(ground.given_among(model.parameters)) | {"extrapolated": cube.EXTRAPOLATED}
-    attrs = {
-        "title": rupture.name
-        or f"{'Ms' if MAGNITUDE_FROM in rupture.assumptions else 'M'} {rupture.magnitude:g} scenario",
-        "product": "scenario",
-        "model": model.name,
-        "references": model.reference,
-        "model_range": model_range(model),
-        "model_coefficients": model.coefficients,
-        "model_providers": model.provenance,
-        "component": None if model.component == "horizontal" else model.component,
-        "rupture": json.dumps(rupture.to_dict(), ensure_ascii=False),
-        **rupture.assumptions,
-        "assumed": json.dumps(_assumed(rupture, model, ground)),
-        "ensemble": "true" if isinstance(model, Ensemble) else None,
-        "intensity_from": scale and scale.relation,
-        "epsilon": float(epsilon),
-        **ground.attributes,
-    }
-    if tile is None:
-        tile = CONDITIONED_TILE if condition else TILE_WITH_SCATTER if varying else TILE
-    layout = cube.Layout(
-        fields, cube.period_axis(imts), attrs, (*rupture.inputs, *model.inputs, *ground.inputs, *inputs)
-    )
-    job = _Job(shaking, ground, scale, imts, condition(shaking) if condition else None)
-    result = cube.lazy_cube(job, sites, tile, layout)
-    for kind, values in () if condition else shaking.spectrum.scatter.items():
-        for name, row in rows.items():
-            field = _scatter_field(name, kind)
-            result[f"{name}_{kind}"] = (field.dims, values[row], {"long_name": field.description, "units": field.units})
+    layout = scenario.layout(scenario.fields, scenario.own_attributes, (*scenario.rupture.inputs, *inputs))
+    result = cube.lazy_cube(scenario, sites, scenario.usual_tile() if tile is None else tile, layout)
+    result.update(scenario.constants)
     return result
+
+
+def _chances(medians: np.ndarray, sigmas: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """P(Y > level), with the levels on a new axis before the sites'. The scatter is not truncated."""
+    from scipy.special import ndtr
+
+    with np.errstate(divide="ignore"):
+        return ndtr(np.log(medians[..., None, :] / levels[:, None].astype(np.float32)) / sigmas[..., None, :])
 
 
 def _assumed(rupture: Rupture, model: Model, ground: SiteParameters) -> dict[str, float | None]:

@@ -15,7 +15,10 @@ _RAKE_BY_STEEPEST_AXIS = (-90.0, 0.0, 90.0)  # for the axes of pressure, null an
 
 def rupture_keys(root: Element, strike: float | None) -> dict[str, Any]:
     """Keys of `Rupture`. Of two nodal planes, the fault is the one that the file prefers or that is nearer `strike`."""
-    event = _only_event(root)
+    return event_keys(_only_event(root), strike)
+
+
+def event_keys(event: Element, strike: float | None) -> dict[str, Any]:
     keys: dict[str, Any] = _magnitudes(event)
     origins = sorted(event.findall("origin"), key=lambda origin: origin.findtext("type", "").strip() == "centroid")
     if (origin := _preferred(event, "preferredOriginID", origins)) is not None:
@@ -38,12 +41,15 @@ def rupture_keys(root: Element, strike: float | None) -> dict[str, Any]:
             "the file does not say which nodal plane is the fault, so only its mechanism is used; "
             f"`strike` {strikes} chooses"
         )
-    return keys | mechanism_keys(root)
+    return keys | _mechanism(event)
 
 
 def mechanism_keys(root: Element) -> dict[str, float]:
     """The rake alone: of a nodal plane, or else by the moment tensor's steepest axis."""
-    event = _only_event(root)
+    return _mechanism(_only_event(root))
+
+
+def _mechanism(event: Element) -> dict[str, float]:
     if planes := _nodal_planes(event):
         return {"rake": planes[0]["rake"]}
     tensor = event.find("focalMechanism/momentTensor/tensor")
@@ -57,7 +63,7 @@ def mechanism_keys(root: Element) -> dict[str, float]:
 def _only_event(root: Element) -> Element:
     events = root.findall("eventParameters/event")
     if len(events) != 1:
-        raise InputError(f"it has {len(events)} earthquakes; ask the catalogue for one")
+        raise InputError(f"it has {len(events)} earthquakes; ask the catalogue for one, or give it as `events`")
     return events[0]
 
 
@@ -70,19 +76,24 @@ def _value(parent: Element, tag: str) -> float:
     return to_number(f"<{tag}> of <{parent.tag}>", parent.findtext(f"{tag}/value"))
 
 
+def _magnitude(event: Element, start: str) -> Element | None:
+    """The preferred one among the magnitudes whose type starts so."""
+    every = [each for each in event.findall("magnitude") if each.findtext("type", "").strip().lower().startswith(start)]
+    return _preferred(event, "preferredMagnitudeID", every)
+
+
+def magnitude_type(event: Element) -> str:
+    """The type of the magnitude that is taken. A moment magnitude comes before a preferred one of another type."""
+    if _magnitude(event, "mw") is not None or (chosen := _magnitude(event, "")) is None:
+        return "Mw"
+    return chosen.findtext("type", "M").strip()
+
+
 def _magnitudes(event: Element) -> dict[str, float]:
-    """A moment magnitude comes before a preferred one of another type."""
-    every = event.findall("magnitude")
-
-    def of_type(start: str) -> Element | None:
-        own = [each for each in every if each.findtext("type", "").strip().lower().startswith(start)]
-        return _preferred(event, "preferredMagnitudeID", own)
-
-    chosen = of_type("mw")
-    if chosen is None and (chosen := of_type("")) is not None:
-        kind = chosen.findtext("type", "M").strip()
-        warn(f"there is no moment magnitude, so {kind} {_value(chosen, 'mag'):g} is taken as one")
-    found = {"magnitude": chosen, "ms": of_type("ms")}
+    chosen = _magnitude(event, "mw")
+    if chosen is None and (chosen := _magnitude(event, "")) is not None:
+        warn(f"there is no moment magnitude, so {magnitude_type(event)} {_value(chosen, 'mag'):g} is taken as one")
+    found = {"magnitude": chosen, "ms": _magnitude(event, "ms")}
     return {key: _value(each, "mag") for key, each in found.items() if each is not None}
 
 

@@ -80,6 +80,11 @@ def _keys(files: list[Path], overrides: Keys) -> Keys:
             keys = _merged(keys, file, overrides.get("strike"), alone=len(files) == 1)
     if _RINGS in keys or ("strands" in keys and any(map(folder.belongs_to_event, files))):
         keys = {key: value for key, value in keys.items() if key not in ("strike", "dip")}  # the polygons show them
+    return with_overrides(keys, overrides)
+
+
+def with_overrides(keys: Keys, overrides: Keys) -> Keys:
+    """Either way of giving the length replaces the other."""
     both = {"length_ahead", "length_behind"}
     replaced = both if "length" in overrides else {"length"} if both <= overrides.keys() else set()
     return {key: value for key, value in keys.items() if key not in replaced} | overrides

@@ -1,4 +1,4 @@
-"""The matrix products of fast hazard.
+"""The matrix products of fast hazard and of conditioning.
 
 They are not left to BLAS, whose own threads would fight the tiles for the cores and change the last digits from run
 to run, and cannot be switched off reliably from inside a tile.
@@ -33,6 +33,15 @@ def times_transposed(left: np.ndarray, right: np.ndarray, out: np.ndarray) -> No
                     dp, dq, dr = dp + d[k] * p[k], dq + d[k] * q[k], dr + d[k] * r[k]
                 for row, sums in zip(rows, ((ap, aq, ar), (bp, bq, br), (cp, cq, cr), (dp, dq, dr))):
                     out[row, j], out[row, j1], out[row, j2] = sums
+
+
+def product_with_transposed(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """The product left @ right.T in float32, on this thread alone."""
+    out = np.zeros((*left.shape[:-1], len(right)), np.float32)
+    if left.size and right.size:
+        rows = np.ascontiguousarray(left, np.float32).reshape(-1, left.shape[-1])
+        times_transposed(rows, np.ascontiguousarray(right, np.float32), out.reshape(len(rows), -1))
+    return out
 
 
 @kernel

@@ -51,7 +51,7 @@ _COS = (
     1.99078420415333e-09,
 )
 
-_SIN_32 = constants(*_SIN)
+_SIN_32, _COS_32 = constants(*_SIN), constants(*_COS)
 _ANGLE_OVER_SINE = constants(*(math.factorial(k) ** 2 / math.factorial(2 * k + 1) for k in range(10)))  # its series
 
 _LN2, _LOG2E = f32(math.log(2)), f32(1 / math.log(2))
@@ -166,6 +166,14 @@ def sincos(degrees: Real) -> tuple[Real, Real]:
     turns = (degrees * (1 / 360) + 1.5 * 2**52) - 1.5 * 2**52
     sin_half, cos_half = sincos_90(0.5 * degrees - 180 * turns)
     return 2 * sin_half * cos_half, 2 * cos_half * cos_half - 1
+
+
+@inline
+def on_circle(half_turns: Real) -> tuple[Real, Real]:
+    """The cosine and sine of pi times a number from -1 to 1, within 1e-6."""
+    x = half_turns * f32(math.pi / 2)
+    sin_half, cos_half = x * _polynomial(x * x, _SIN_32), _polynomial(x * x, _COS_32)
+    return ONE - TWO * sin_half * sin_half, TWO * sin_half * cos_half
 
 
 @inline

@@ -18,6 +18,8 @@ class Scale(NamedTuple):
     convert: Callable[..., np.ndarray]
     relation: str
     """From what, and by whose relation."""
+    ceiling: Callable[..., np.ndarray]
+    """The most that motions up to the given ones can give."""
 
 
 class _Worden(NamedTuple):
@@ -70,14 +72,15 @@ def _by_pgv(pgv: np.ndarray) -> np.ndarray:
     return 3.00 * (np.log10(pgv) - 2) + 9.77
 
 
-def _gb17742(imts: tuple[str, ...], *motions: np.ndarray) -> np.ndarray:
+def _gb17742(imts: tuple[str, ...], *motions: np.ndarray, ceiling: bool = False) -> np.ndarray:
     """With one measure only, its own equation serves for both."""
     each = [
         _by_pga(values) if imt == "PGA" else _by_pgv(values if imt == "PGV" else values * float(_PGV_PER_G))
         for imt, values in zip(imts, motions)
     ]
     by_pga, by_pgv = each[0], each[-1]
-    return np.where((by_pga >= 6) & (by_pgv >= 6), by_pgv, (by_pga + by_pgv) / 2).clip(1, 12)
+    by_pgv_alone = by_pgv > by_pga if ceiling else (by_pga >= 6) & (by_pgv >= 6)
+    return np.where(by_pgv_alone, by_pgv, (by_pga + by_pgv) / 2).clip(1, 12)
 
 
 _CHINA, _MERCALLI = "China seismic intensity (GB/T 17742-2020)", "Modified Mercalli intensity (Worden et al. 2012)"
@@ -89,9 +92,12 @@ _CHINESE_WAYS = {
     ("SA(1.0)",): "PGV from SA(1.0) by Newmark and Hall (1982), by GB/T 17742-2020",
 }
 SCALES = {
-    "gb17742": [Scale(_CHINA, imts, partial(_gb17742, imts), how) for imts, how in _CHINESE_WAYS.items()],
+    "gb17742": [
+        Scale(_CHINA, imts, partial(_gb17742, imts), how, partial(_gb17742, imts, ceiling=True))
+        for imts, how in _CHINESE_WAYS.items()
+    ],
     "mmi": [
-        Scale(_MERCALLI, (imt,), partial(_mmi, imt), f"{imt}, by Worden et al. (2012)")
+        Scale(_MERCALLI, (imt,), partial(_mmi, imt), f"{imt}, by Worden et al. (2012)", partial(_mmi, imt))
         for imt in ("PGV", "PGA", "SA(1.0)")
     ],
 }

@@ -12,8 +12,10 @@ import xarray as xr
 from ..conditioning import NEAR_THE_FAULT
 from ..io.geography import Town
 from ..kernels import spectra
+from ..models.measures import unit
 from ..sources.rupture import MAGNITUDE_FROM, STRIKE_FROM
-from ..views.layers import Layer, rupture_of, thinned
+from ..views.layers import Layer, rupture_of, stored_rupture, thinned
+from ..views.picks import events_of
 from .words import Words
 
 ROMAN = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII")
@@ -35,6 +37,7 @@ _INTENSITY = (
 )
 SEA, CAVEAT = "#cfe2f0", "#b00020"
 VEIL = 0.92  # how much of a map of motions the sea hides
+_MOST_EPICENTRES, _MOST_RUPTURES = 2000, 50  # of many earthquakes, the largest so many are drawn
 _CITY = 100_000  # people
 _LONGEST_MODEL = 70  # characters that fit under a title
 
@@ -42,6 +45,8 @@ _LONGEST_MODEL = 70  # characters that fit under a title
 def title_of(cube: xr.Dataset, title: str | None, words: Words) -> str:
     own = str(cube.attrs.get("title", ""))
     unnamed = re.fullmatch(r"(Ms?) ([\d.]+) scenario", own)
+    if not title and (many := re.fullmatch(r"(Envelope of )?([\d,]+) earthquakes", own)):
+        return words("Envelope of {} earthquakes" if many[1] else "{} earthquakes", many[2])
     return title or (words("{} {} scenario", *unnamed.groups()) if unnamed else own)
 
 
@@ -49,6 +54,9 @@ def remarks(cube: xr.Dataset, words: Words) -> list[str]:
     """What a reader must know, a line each: how the values were made, and what was assumed."""
     attrs, model = cube.attrs, cube.attrs.get("model", "")
     level = words("median {} sigma", f"{epsilon:+g}") if (epsilon := attrs.get("epsilon")) else words("median")
+    level = words("the largest {} of any of them", level) if "envelope" in attrs else level
+    if "realisation" in attrs:
+        level = words("random field {} of seed {}", attrs["realisation"], attrs.get("seed", 0))
     made = (
         words(model) if len(model) <= _LONGEST_MODEL else words("mean of {} models", len(re.split("[,;]", model))),
         "epsilon" in attrs and level,
@@ -64,6 +72,14 @@ def remarks(cube: xr.Dataset, words: Words) -> list[str]:
     return [line for parts in (made, assumed) if (line := words.comma.join(part for part in parts if part))]
 
 
+def pick_title(cube: xr.Dataset, words: Words, *, with_event: bool) -> str:
+    """The title of one event's or field's panel."""
+    field = words("random field {}", cube.attrs["realisation"]) if "realisation" in cube.attrs else words("median")
+    if not with_event or "picked" not in cube.attrs:
+        return field
+    return words.comma.join([cube.attrs["picked"], *[field] * ("realisation" in cube.attrs)])
+
+
 def caveats(cube: xr.Dataset, words: Words) -> list[str]:
     """What undermines the map, a line each."""
     attrs, rupture, found = cube.attrs, rupture_of(cube), []
@@ -76,6 +92,13 @@ def caveats(cube: xr.Dataset, words: Words) -> list[str]:
         found.append(words("A model is used outside its depth or tectonic setting: the values may be far wrong."))
     if rupture and rupture.is_point and rupture.magnitude >= 6 and rupture.strike is None and "ensemble" not in attrs:
         found.append(words("No strike is known, so it is drawn as a point: shaking along the fault is too low."))
+    if (events := [each["rupture"] for each in events_of(cube).values()]) and "ensemble" not in attrs:
+        points = sum(each["magnitude"] >= 6 and not each.keys() & {"strike", "trace", "strands"} for each in events)
+        found += [
+            words("{} of them have no strike, and are points: shaking along their faults is too low.", points)
+        ] * bool(points)
+    if "envelope" in attrs and (flags & spectra.MAGNITUDE).any():
+        found.append(words("Some magnitudes are beyond the model's range: their values may be far wrong."))
     if attrs.get("nearest_recording", 0) > NEAR_THE_FAULT:
         phrase = "The nearest recording is {} km from the fault: near it, the map may be far wrong."
         found.append(words(phrase, f"{attrs['nearest_recording']:.0f}"))
@@ -128,7 +151,7 @@ def colours(layer: Layer, levels: np.ndarray) -> list[str]:
     """The colours of the bands between some levels."""
     if layer.name == "intensity":
         return [_INTENSITY[each - 1] for each in degrees_of(levels[:-1])]
-    ramp = mpl.colormaps["YlOrRd" if layer.is_motion else "viridis"]
+    ramp = mpl.colormaps["YlOrRd" if layer.is_motion else "RdPu" if layer.is_chance else "viridis"]
     return [mpl.colors.to_hex(each) for each in ramp(np.linspace(0.03, 0.95, levels.size - 1))]
 
 
@@ -138,6 +161,11 @@ def scale_name(layer: Layer, words: Words) -> str:
     if "_q" in layer.name and layer.is_motion:
         imt, level = layer.name.split("_q")
         return words("{}, quantile {}", scale_name(layer._replace(name=imt), words), level)
+    if layer.is_chance:
+        imt, level = layer.name.split("_over_")
+        return words("Chance that {} exceeds {}", imt, f"{level} {unit(imt)}")
+    if layer.name.endswith("_event"):
+        return words("The earthquake that gives the largest {}", words(layer.name.removesuffix("_event")))
     if layer.name.endswith("_sigma"):
         return words("Standard deviation of ln {}", layer.name.removesuffix("_sigma"))
     return f"{layer.name} ({layer.unit})" if layer.unit else layer.name
@@ -158,6 +186,12 @@ def source_shapes(cube: xr.Dataset) -> Iterator[Shape]:
     outlines = json.loads(cube.attrs.get("source_outlines", "{}"))
     yield from (Shape("area source", np.array(ring)) for ring in outlines.get("areas", ()))
     yield from (Shape("fault trace", np.array(trace)) for trace in outlines.get("faults", ()))
+    if events := [each["rupture"] for each in events_of(cube).values()]:
+        largest = sorted(events, key=lambda each: -each["magnitude"])[:_MOST_EPICENTRES]
+        yield Shape("epicentres", np.array([(each["lon"], each["lat"]) for each in largest]))
+        for each in map(stored_rupture, largest[:_MOST_RUPTURES]):
+            edges = () if each.is_point else (ring[: len(ring) // 2, :2] for ring in each.outlines)
+            yield from (Shape("top edge of a rupture", edge) for edge in edges)
     if rupture := rupture_of(cube):
         for ring, chain in zip(rupture.outlines, rupture.sub_epicentres) if not rupture.is_point else ():
             yield Shape("outline", ring[:, :2])

@@ -21,8 +21,10 @@ from ..io import geography
 from ..sources.frame import unwrap
 from ..views.frames import Extent, cropped, damaging_extent, whole_extent
 from ..views.layers import Layer, contour_levels, thinned
+from ..views.picks import label_of
 from . import legends, overlays
 from .canvas import panels
+from .winners import draw_winners
 from .words import Words
 
 _NODES, _MAX_DOTS = 1000, 50_000
@@ -39,7 +41,15 @@ class Options(NamedTuple):
     """The user's own, in place of a panel of ours."""
 
 
-def draw_maps(figure: Figure, cube: xr.Dataset, layers: list[Layer], options: Options) -> None:
+class Panel(NamedTuple):
+    cube: xr.Dataset
+    """The cube, or the one event or field of it, that the layer is from."""
+    layer: Layer
+
+
+def draw_maps(figure: Figure, cube: xr.Dataset, drawn: list[Panel], options: Options) -> None:
+    """Draw some panels, under the headings of a cube."""
+    layers, are_picks = [each.layer for each in drawn], len({label_of(each.cube) for each in drawn}) > 1
     words = Words(options.language, options.title or cube.attrs.get("title", ""))
     only_intensity = [layer.name for layer in layers] == ["intensity"]
     extent = options.extent or (damaging_extent(layers[0]) if only_intensity else whole_extent(cube))
@@ -53,14 +63,23 @@ def draw_maps(figure: Figure, cube: xr.Dataset, layers: list[Layer], options: Op
         else panels(figure, len(layers), 2 if len(layers) <= 4 else 3, (width + 0.9, width * shape + 0.7))
     )
     has_water, smooth = False, not re.fullmatch(r"[\d.]+", cube.attrs.get("vs30_source", "0"))
-    for axes, layer in zip(every, layers):
+    for axes, (part, layer) in zip(every, drawn):
         background = legends.NO_DATA if layer.values.ndim == 2 else "white"
         axes.set(xlim=(west, east), ylim=(south, north), aspect=1 / squeeze, facecolor=background)
-        scale = _draw_values(axes, cropped(layer, extent), extent, words, options.levels, smooth=smooth)
+        levels = options.levels
+        if levels is None and are_picks:  # one scale for a measure, so that its panels can be compared
+            levels = _common_levels([cropped(each, extent) for each in layers if each.name == layer.name])
+        if layer.name.endswith("_event"):
+            scale = draw_winners(axes, part, cropped(layer, extent), extent, words)
+        else:
+            is_field = "realisation" in part.attrs
+            scale = _draw_values(
+                axes, cropped(layer, extent), extent, words, levels, smooth=smooth or is_field, lines=not is_field
+            )
         has_water |= overlays.draw_water(axes, extent, veil=_veil(layer, extent))
         if options.boundaries:
             overlays.draw_boundaries(axes, list(options.boundaries), extent, words)
-        overlays.draw_sources(axes, cube, extent, words)
+        overlays.draw_sources(axes, part, extent, words)
         if "station" in cube.dims:
             overlays.draw_stations(axes, cube, layer, scale, extent, words)
         if "report" in cube.dims:
@@ -68,6 +87,8 @@ def draw_maps(figure: Figure, cube: xr.Dataset, layers: list[Layer], options: Op
         if options.sites is not None:
             overlays.draw_sites(axes, options.sites, extent, words)
         plain = words(layer.name) if len(layers) > 1 else ""
+        plain = legends.scale_name(layer, words) if layer.is_chance else plain
+        plain = legends.pick_title(part, words, with_event="events" in cube.attrs) if are_picks else plain
         axes.set_title(legends.hazard_title(cube, layer, words) if layer.return_period else plain)
         axes.xaxis.set_major_formatter(lambda x, _: legends.in_degrees(x, "EW"))
         axes.yaxis.set_major_formatter(lambda y, _: legends.in_degrees(y, "NS"))
@@ -80,7 +101,8 @@ def draw_maps(figure: Figure, cube: xr.Dataset, layers: list[Layer], options: Op
         lines = legends.caption(cube, options.title, words), options.axes.get_title()
         options.axes.set_title("\n".join(filter(None, lines)), size=9)
     else:
-        _draw_headings(figure, cube, options.title, entries, credit, words)
+        doubts = dict.fromkeys(line for each in drawn for line in legends.caveats(each.cube, words))
+        _draw_headings(figure, cube, options.title, list(doubts), entries, credit, words)
     if has_towns:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing from")  # saving the figure says so once
@@ -90,19 +112,29 @@ def draw_maps(figure: Figure, cube: xr.Dataset, layers: list[Layer], options: Op
 
 
 def _draw_headings(
-    figure: Figure, cube: xr.Dataset, title: str | None, entries: dict[str, Any], credit: str | None, words: Words
+    figure: Figure,
+    cube: xr.Dataset,
+    title: str | None,
+    caveats: list[str],
+    entries: dict[str, Any],
+    credit: str | None,
+    words: Words,
 ) -> None:
     if entries:
         style: dict[str, Any] = {"title": credit, "title_fontsize": 6.5, "frameon": False}
         figure.legend(entries.values(), entries, loc="outside lower center", ncols=min(len(entries), 5), **style)
     elif credit:
         figure.supxlabel(credit, size=6.5)
-    caveats = legends.caveats(cube, words)
     lines = [legends.title_of(cube, title, words), *legends.remarks(cube, words)]
     heading = figure.suptitle("\n".join(lines + [" "] * len(caveats)))  # the blank lines keep room for the caveats
     if caveats:
         style = {"color": legends.CAVEAT, "size": 9.5, "ha": "center", "va": "bottom", "linespacing": 1.45}
         figure.add_artist(Annotation("\n".join(caveats), (0.5, 0), xycoords=heading, in_layout=False, **style))
+
+
+def _common_levels(layers: list[Layer]) -> np.ndarray:
+    values = [(thinned(each.values, _NODES)[2] if each.values.ndim == 2 else each.values.values) for each in layers]
+    return contour_levels(layers[0], np.concatenate(values), trim=layers[0].values.ndim == 2)
 
 
 def _veil(layer: Layer, extent: Extent) -> float:
@@ -128,7 +160,7 @@ def _finer(x: np.ndarray, y: np.ndarray, values: np.ndarray, *, is_rough: bool) 
 
 
 def _draw_values(
-    axes: Axes, layer: Layer, extent: Extent, words: Words, levels: np.ndarray | None, *, smooth: bool
+    axes: Axes, layer: Layer, extent: Extent, words: Words, levels: np.ndarray | None, *, smooth: bool, lines: bool
 ) -> dict[str, Any]:
     """Draw a map's values, and return its scale of colours as keywords."""
     is_intensity, is_seen = layer.name == "intensity", np.array(True)
@@ -152,7 +184,7 @@ def _draw_values(
         shown = axes.scatter(x, y, size, values, ec="0.2", lw=edge, zorder=3, rasterized=True, **scale)
     else:
         shown = axes.pcolormesh(x, y, values, shading="nearest", rasterized=True, **scale)
-        if min(values.shape) > 1 and (layer.is_motion or is_intensity):
+        if lines and min(values.shape) > 1 and (layer.is_motion or is_intensity):
             label = _numeral if is_intensity else "{:g}".format
             _draw_contours(axes, x, y, _smoothed(values) if smooth else values, levels[1:-1], label, on_land)
     extend = ("neither", "min", "max", "both")[(np.nanmin(seen) < levels[0]) + 2 * (np.nanmax(seen) > levels[-1])]
@@ -162,7 +194,7 @@ def _draw_values(
         bar.minorticks_off()
     else:
         bar.set_ticks(levels.tolist(), labels=[f"{level:g}" for level in levels])
-    bar.set_label(legends.scale_name(layer, words))
+    bar.set_label(words("Chance") if layer.is_chance else legends.scale_name(layer, words))
     return scale
 
 

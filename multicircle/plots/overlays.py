@@ -48,6 +48,8 @@ _SOURCES: dict[str, dict[str, Any]] = {
     "outline": {"color": "k", "lw": 0.6},
     "rupture (top edge bold)": {"color": "k", "lw": 1.6},
     "sub-epicentres": {"ls": "", "marker": "o", "ms": 3, "mfc": "none", "mec": "k", "mew": 0.6},
+    "top edge of a rupture": {"color": "k", "lw": 1.1},
+    "epicentres": {"ls": "", "marker": "+", "ms": 3.5, "mec": "k", "mew": 0.6},
     "epicentre": {"ls": "", "marker": "*", "ms": 12, "mfc": "none", "mec": "k", "mew": 0.9},
 }
 

@@ -14,6 +14,8 @@ from ..views.layers import Layer, of_measure
 from .canvas import log_axes, panels
 from .legends import caption
 
+_MOST_FIELDS = 30
+
 
 def _heading(figure: Figure | Axes, site: xr.Dataset, title: str | None) -> None:
     if np.isnan(site["vs30"]):
@@ -44,10 +46,13 @@ def draw_spectrum(figure: Figure | Axes, site: xr.Dataset, title: str | None) ->
             if "quantile" in site.dims:
                 _draw_quantiles(axes, periods, site["sa_quantile"].sel(return_period=years), mean.get_color())
     else:
+        is_field = "realisation" in site.attrs
+        for spectrum in site["sa_field"].values[:_MOST_FIELDS] if "sa_field" in site else ():
+            axes.plot(periods, spectrum, color="0.6", lw=0.5, label=None if axes.lines else "random fields")
         sigma = site["sa_sigma"].values if "sa_sigma" in site else 0 * periods
         epsilon = site.attrs.get("epsilon", 0)
         median = site["sa"].values * np.exp(-epsilon * sigma)
-        axes.plot(periods, median, "o-", ms=3, label="median")
+        axes.plot(periods, median, "o-", ms=3, label="random field" if is_field else "median")
         if sigma.any():
             axes.fill_between(periods, median * np.exp(-sigma), median * np.exp(sigma), alpha=0.2, label="± 1 sigma")
         if epsilon:

@@ -8,6 +8,23 @@ from ..errors import unknown
 _CHINESE = {
     # Maps
     "{} {} scenario": "{} {} 地震",
+    "Envelope of {} earthquakes": "{} 次地震的包络",
+    "{} earthquakes": "{} 次地震",
+    "the largest {} of any of them": "各次地震{}的最大值",
+    "random field {}": "随机场 {}",
+    "random field {} of seed {}": "随机场 {}（种子 {}）",
+    "{} of them have no strike, and are points: shaking along their faults is too low.": (
+        "其中 {} 次地震走向未知，按点源计算，沿断层的震动偏低。"
+    ),
+    "Some magnitudes are beyond the model's range: their values may be far wrong.": (
+        "部分震级超出模型的适用范围，其数值可能有很大偏差。"
+    ),
+    "Chance": "概率",
+    "Chance that {} exceeds {}": "{} 超过 {} 的概率",
+    "The earthquake that gives the largest {}": "产生最大 {} 的地震",
+    "{} others": "其他 {} 次",
+    "epicentres": "震中",
+    "top edge of a rupture": "破裂面上缘",
     "median": "中位值",
     "median {} sigma": "中位值 {} 倍标准差",
     "mean of {} models": "{} 个模型的均值",
@@ -104,6 +121,25 @@ _CHINESE = {
     "The axes are of a zone's outer line, round all its patches.": "长轴和短轴按该区的外包络线量取。",
     "* The zone goes on beyond the edge of the map, so these figures are too low.": "* 该区超出图幅，数值偏小。",
     "{} people live where there are no values.": "另有 {} 人位于没有数值的区域。",
+    "People in the median map": "中位值图中的人口",
+    "People, 5 to 95 %": "人口（5%～95%）",
+    "{} to {}": "{}～{}",
+    "The range holds nine in ten of {} random fields. Scatter puts people in zones that the median never reaches.": (
+        "该范围涵盖 {} 个随机场中的九成。由于离散性，中位值未达到的分区也会有人口。"
+    ),
+    "Earthquakes": "地震",
+    "Share of the map": "占图幅比例",
+    "Each is listed with the share of the map where it gives the largest value.": (
+        "所列比例为该地震产生最大值的区域占比。"
+    ),
+    "Random fields": "随机场",
+    "{} correlation, seed {}": "相关模型 {}，种子 {}",
+    "This is one random field: one way in which the shaking could fall. It is no forecast for any place.": (
+        "这是一个随机场，仅为地震动的一种可能分布，不是对任一地点的预测。"
+    ),
+    "No one earthquake shakes the whole map so: each place shows its own worst.": (
+        "没有任何一次地震会造成全图所示的震动：各处显示的是各自最不利的地震。"
+    ),
     "Districts": "行政区",
     "Towns": "城镇",
     "Sites": "场点",

@@ -172,7 +172,7 @@ def _variables(
             fields[f"{name}_rate"] = Field(f"annual rate of exceeding a {what}", "year-1", (*dims[1:], level))
             axes |= cube.axis(level, levels, "level of ground motion", units)
         for mean in (each for each in (name, f"{name}_rate") if each in fields and settings.quantiles.size):
-            description, unit, mean_dims = fields[mean]
+            description, unit, mean_dims, _ = fields[mean]
             fields[f"{mean}_quantile"] = Field(f"quantile of the {description}", unit, ("quantile", *mean_dims))
             axes |= cube.axis("quantile", settings.quantiles, "quantile of the paths of the logic tree", "1")
         if disaggregation:

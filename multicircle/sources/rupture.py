@@ -20,6 +20,9 @@ from .surface import Surface, mean_direction
 Line = Sequence[Sequence[float]]
 MAGNITUDE_FROM, STRIKE_FROM = "magnitude_from", "strike_from"
 """The keys of a rupture's `assumptions`, which a cube keeps as attributes."""
+MOST_EVENTS = 20_000
+"""The limit on the earthquakes of one run, which is that of a search of the USGS's catalogue."""
+
 _COMPASS = ("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW")
 _LIMITS = {
     "magnitude": (1, 10),

@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import shapely
+import xarray as xr
 
 from ..errors import InputError, warn
 from ..grids.population import Population
 from ..sources.frame import unwrap
 from .frames import DAMAGING
 from .layers import Layer, contour_levels, thinned
+from .ranges import people_by_field, with_ranges
 from .zones import Window, Zones, windows_of
 
 _INTENSITY_LEVELS = np.arange(0.5, 12)
@@ -30,6 +32,8 @@ class Exposure(NamedTuple):
     districts: pd.DataFrame
     """A row per district: name, partial, population, damaged, and the `highest` and `mean` of the first layer."""
     at_places: np.ndarray
+    by_field: pd.DataFrame | None = None
+    """The people in each of the first layer's zones, with a row per random field."""
 
 
 def exposure(
@@ -38,10 +42,11 @@ def exposure(
     districts: Sequence[District],
     places: np.ndarray,
     land: shapely.Geometry | None = None,
+    fields: xr.DataArray | None = None,
 ) -> Exposure:
     """Find what lies under some layers, in one pass over a grid. `places` are (lon, lat), and take the nearest node.
 
-    With `land`, the sea has no area.
+    With `land`, the sea has no area. With the first layer's random `fields`, its zones get ranges of people.
     """
     lon, lat = layers[0].values["lon"].values, layers[0].values["lat"].values
     if min(lon.size, lat.size) < 2:
@@ -77,7 +82,11 @@ def exposure(
     if not population:
         for table in (*tables, by_district):
             table[table.columns.intersection(["population", "damaged"])] = np.nan
-    return Exposure(tables, lost, by_district, at_points[: len(places)])
+    by_field = None
+    if population and fields is not None:
+        by_field = people_by_field(fields, zones[0].levels, population)
+        tables[0] = with_ranges(tables[0], by_field)
+    return Exposure(tables, lost, by_district, at_points[: len(places)], by_field)
 
 
 def _levels(layers: list[Layer]) -> list[np.ndarray]:

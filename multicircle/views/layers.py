@@ -5,7 +5,7 @@ import math
 import re
 import warnings
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -20,6 +20,7 @@ from ..sources.rupture import Rupture
 
 _UNITS = {"gravity": "g", "cm s-1": "cm/s", "m s-1": "m/s", "1": ""}
 _WINDOW = (512, 2048)
+_CHANCES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 1.0)
 _SAME_YEARS = 0.002
 
 
@@ -31,10 +32,17 @@ class Layer(NamedTuple):
     return_period: float | None
     unit: str
     values: xr.DataArray
+    picked: str = ""
+    """Which event or field it is of, if it stands among others."""
 
     @property
     def label(self) -> str:
-        return self.name + (f" {round(self.return_period, 1):g} yr" if self.return_period else "")
+        years = f"{round(self.return_period, 1):g} yr" if self.return_period else ""
+        return " ".join(filter(None, (self.name, years, self.picked)))
+
+    @property
+    def is_chance(self) -> bool:
+        return str(self.values.name).endswith("_exceedance")
 
     @property
     def is_motion(self) -> bool:
@@ -47,11 +55,13 @@ def cube_measures(cube: xr.Dataset) -> list[str]:
 
 
 def rupture_of(cube: xr.Dataset) -> Rupture | None:
-    if "rupture" not in cube.attrs:
-        return None
+    return stored_rupture(json.loads(cube.attrs["rupture"])) if "rupture" in cube.attrs else None
+
+
+def stored_rupture(keys: dict[str, Any]) -> Rupture:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # they were given when the cube was made
-        return Rupture(**json.loads(cube.attrs["rupture"]))
+        return Rupture(**keys)
 
 
 def site_variables(cube: xr.Dataset) -> list[str]:
@@ -68,9 +78,21 @@ def quantile_names(cube: xr.Dataset, imt: str) -> list[str]:
     return [f"{imt}_q{level:g}" for level in cube["quantile"].values] if has_any else []
 
 
+def exceedance_names(cube: xr.Dataset, imt: str) -> list[str]:
+    """The names of a measure's maps of the chance of exceeding a level, such as PGA_over_0.2."""
+    has_any = imt in cube_measures(cube) and f"{of_measure(cube, imt).name}_exceedance" in cube
+    return [f"{imt}_over_{level:g}" for level in cube[_level_dim(imt)].values] if has_any else []
+
+
+def _level_dim(imt: str) -> str:
+    return "pgv_level" if imt == "PGV" else "level"
+
+
 def every_name(cube: xr.Dataset) -> list[str]:
     imts = cube_measures(cube)
-    return [*imts, *(name for imt in imts for name in quantile_names(cube, imt)), *site_variables(cube)]
+    companions = [name for imt in imts for name in (*quantile_names(cube, imt), *exceedance_names(cube, imt))]
+    winners = [f"{imt}_event" for imt in imts if _varies(cube, imt.lower(), "event")]
+    return [*imts, *companions, *winners, *site_variables(cube)]
 
 
 def names_of(imts: measures.Measures) -> list[str]:
@@ -115,7 +137,15 @@ def layers(cube: xr.Dataset, names: list[str], return_periods: list[float] | Non
                     f"the cube has no {name}; of such quantiles it has {', '.join(have_quantiles) or 'none'}"
                 )
             name, values = f"{imt}_q{level:g}", of_measure(cube, imt, "_quantile").sel(quantile=level, method="nearest")
-        elif (scatter := re.fullmatch(r"(.+)_(sigma|tau|phi)", name.lower())) and _varies(cube, *scatter.groups()):
+        elif chance := re.fullmatch(r"(.+)_over_([\d.]+(?:e-?\d+)?)", name.lower()):
+            imt = measures.canonical(chance[1])
+            have_levels = exceedance_names(cube, imt)
+            if (name := f"{imt}_over_{chance[2]}") not in have_levels:
+                raise InputError(f"the cube has no {name}; of such chances it has {', '.join(have_levels) or 'none'}")
+            values = of_measure(cube, imt, "_exceedance").isel({_level_dim(imt): have_levels.index(name)})
+        elif (scatter := re.fullmatch(r"(.+)_(sigma|tau|phi|event)", name.lower())) and _varies(
+            cube, *scatter.groups()
+        ):
             name, values = (
                 f"{measures.canonical(scatter[1])}_{scatter[2]}",
                 of_measure(cube, measures.canonical(scatter[1]), f"_{scatter[2]}"),
@@ -137,7 +167,7 @@ def layers(cube: xr.Dataset, names: list[str], return_periods: list[float] | Non
 
 
 def _varies(cube: xr.Dataset, imt: str, kind: str) -> bool:
-    """Whether the cube has a map of a measure's sigma, tau or phi."""
+    """Whether the cube has a map of a measure's sigma, tau, phi or winning event."""
     name = f"{'sa' if measures.period(measures.canonical(imt)) else imt}_{kind}"
     return measures.canonical(imt) in cube_measures(cube) and name in cube and bool(set(SPATIAL) & set(cube[name].dims))
 
@@ -214,6 +244,8 @@ def contour_levels(layer: Layer, values: np.ndarray, *, trim: bool = False, fine
     low, high = float(shown.min()), float(shown.max())
     if layer.name == "intensity":
         return np.arange(math.floor(low + 0.5) - 0.5, math.floor(high + 0.5) + 1)
+    if layer.is_chance:
+        return np.array(_CHANCES)
     if not layer.is_motion:
         from matplotlib.ticker import MaxNLocator
 

@@ -9,6 +9,7 @@ from ..grids.caveats import FLAGS
 from ..models.measures import unit
 from .disaggregation import distance_name, modes, source_ids
 from .layers import at_place, cube_measures, of_measure, site_variables
+from .picks import event_label, events_of
 
 _SOURCES = 5
 
@@ -18,18 +19,37 @@ def site_report(cube: xr.Dataset, lon: float, lat: float) -> dict[str, Any]:
     site = at_place(cube, lon, lat).load()
     report = {key: site.attrs[key] for key in ("title", "comment", "model") if key in site.attrs}
     report |= {"epsilon": float(site.attrs["epsilon"])} if site.attrs.get("epsilon") else {}
+    report |= {key: int(site.attrs[key]) for key in ("realisation", "seed") if key in site.attrs}
     report |= {name: site[name].values.item() for name in ("name", "lon", "lat") if name in site.coords}
-    for name in site_variables(cube):
+    if "event" not in site.dims:
+        return report | _values(site, site_variables(cube))
+    shared, own = site_variables(cube), site_variables(cube.isel(event=0))
+    own = [name for name in own if name not in shared]
+    events = [
+        {"event": index, "name": event_label(index, about)} | _values(site.sel(event=index), own)
+        for index, about in events_of(site).items()
+    ]
+    return report | {name: _plain(site[name]) for name in shared} | {"events": events}
+
+
+def _values(site: xr.Dataset, variables: list[str]) -> dict[str, Any]:
+    """The measures and some other variables at one site, for one earthquake or none."""
+    report: dict[str, Any] = {}
+    for name in variables:
         if name in FLAGS:
             bits = int(np.bitwise_or.reduce(site[name].values, axis=None))
             report[name] = [meaning for bit, meaning in enumerate(FLAGS[name]) if bits >> bit & 1]
+        elif name == "intensity_event":
+            report[name] = _winner(site, site[name])
         else:
             report[name] = _plain(site[name])
+    if "intensity_field" in site:
+        report["intensity_fields"] = _plain(site["intensity_field"])
     if "magnitude" in site.dims:
         report["distance"] = distance_name(site)
     if "return_period" in site.dims:
         report["return_periods"] = _plain(site["return_period"])
-    return report | {"measures": [_measure(site, imt) for imt in cube_measures(cube)]}
+    return report | {"measures": [_measure(site, imt) for imt in cube_measures(site)]}
 
 
 def _measure(site: xr.Dataset, imt: str) -> dict[str, Any]:
@@ -41,6 +61,15 @@ def _measure(site: xr.Dataset, imt: str) -> dict[str, Any]:
     for key, suffix in (("quantiles", "_quantile"), ("annual_rate_quantiles", "_rate_quantile")):
         if f"{values.name}{suffix}" in site:
             entry[key] = {f"{float(each['quantile']):g}": _plain(each) for each in of_measure(site, imt, suffix)}
+    if f"{values.name}_event" in site:
+        entry |= {"event": int(winner := of_measure(site, imt, "_event")), "event_name": _winner(site, winner)}
+    if f"{values.name}_field" in site:
+        entry["fields"] = _plain(of_measure(site, imt, "_field"))
+    if f"{values.name}_exceedance" in site:
+        chances = of_measure(site, imt, "_exceedance")
+        entry["exceedance"] = {
+            f"{level:g}": each for level, each in zip(chances[chances.dims[0]].values, _plain(chances))
+        }
     if f"{values.name}_disaggregation" in site:
         entry |= {name: _plain(each) for name, each in modes(site, imt).items()}
     if f"{values.name}_by_source" in site:
@@ -49,6 +78,12 @@ def _measure(site: xr.Dataset, imt: str) -> dict[str, Any]:
         rates = of_measure(site, imt, "_rate")
         entry |= {"levels": _plain(rates[rates.dims[0]]), "annual_rates": _plain(rates)}
     return entry
+
+
+def _winner(site: xr.Dataset, index: xr.DataArray) -> str | None:
+    """The name of the earthquake that gives an envelope's value."""
+    event = events_of(site).get(int(index))
+    return event_label(int(index), event) if event else None
 
 
 def _largest(site: xr.Dataset, shares: np.ndarray) -> dict[str, float]:

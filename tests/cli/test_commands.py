@@ -26,7 +26,8 @@ def test_models_lists_every_name_of_the_design(cli):
     names = [line.split()[0] for line in cli("models").out.splitlines()[1:]]
     assert " ".join(names) == (
         "multi-circle wenchuan-2012 wenchuan-2012-vertical boore-2014 abrahamson-2014 campbell-bozorgnia-2014 "
-        "chiou-youngs-2014 akkar-2014 bc-hydro-2016-interface bc-hydro-2016-slab zhao-2006-crustal zhao-2006-interface "
+        "chiou-youngs-2014 akkar-2014 bc-hydro-2016-interface bc-hydro-2016-slab "
+        "parker-2020-interface parker-2020-slab zhao-2006-crustal zhao-2006-interface "
         "zhao-2006-slab atkinson-boore-2006 atkinson-boore-2011 boore-atkinson-2008 sadigh-1997 joyner-boore-1981 "
         "campbell-1981 fukushima-tanaka-1990 gb18306-tibet gb18306-eastern gb18306-xinjiang gb18306-moderate"
     )

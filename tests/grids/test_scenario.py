@@ -36,8 +36,8 @@ def test_values_are_the_same_bits_for_any_tile_size_and_worker_count(wenchuan_fi
 
 
 def test_cube_is_lazy_and_each_tile_is_computed_once(wenchuan, monkeypatch, tmp_path):
-    calls, compute = [], scenario._Job.__call__
-    monkeypatch.setattr(scenario._Job, "__call__", lambda job, tile: calls.append(tile) or compute(job, tile))
+    calls, compute = [], scenario.Scenario.__call__
+    monkeypatch.setattr(scenario.Scenario, "__call__", lambda job, tile: calls.append(tile) or compute(job, tile))
     huge = mc.scenario(wenchuan, mc.Grid(73, 135, 18, 54, 0.001))
     assert huge.nbytes > 2e11
     assert not calls

@@ -172,7 +172,7 @@ def test_gb18306_names_what_it_lacks(keys, cause):
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("magnitude", [5, 6.6, 8])
 def test_every_model_is_finite_positive_and_falls_along_a_ray(model, magnitude):
-    rupture = mc.Rupture(magnitude, 179, -40, strike=0, length_ahead=0, length_behind=60, ms=magnitude)
+    rupture = mc.Rupture(magnitude, 179, -40, strike=0, length_ahead=0, length_behind=60, ms=magnitude, setting="crust")
     sites = reference.destination(179, -40, np.array([[-90], [-50], [10], [45], [90]]), np.geomspace(0.05, 19_000, 200))
     medians = mc.predict(rupture, *sites, model=model)
     assert np.isfinite(medians).all()
@@ -193,5 +193,6 @@ def test_intensity_scales(wenchuan):
         np.testing.assert_allclose(cube.intensity, values, atol=1e-4)
         assert cube.intensity.dtype == np.float32
         assert "pgv" not in cube
-    with pytest.raises(mc.InputError, match="needs PGV"):
-        at(wenchuan, 104, 31, model="sadigh-1997", intensity="mmi")
+    at_three_seconds = mc.custom_model(lambda imt, rjb: (-np.log(rjb + 10), 0.6), imts=["SA(3.0)"])
+    with pytest.raises(mc.InputError, match="needs PGV, PGA or SA"):
+        at(wenchuan, 104, 31, model=at_three_seconds, intensity="mmi")

@@ -63,7 +63,7 @@ def test_class_names_of_openquake(theirs, ours):
     [
         ("boore-2014:chnia", "did you mean 'china'"),
         ("boore-2014:china:japan", "only one"),
-        ("BooreEtAl2014Odd", "unknown"),
+        ("BooreEtAl2014Odd", "not one of ours"),
     ],
 )
 def test_wrong_variant_is_refused(name, cause):

@@ -61,9 +61,13 @@ class Plan:
         self.counts = tally({str(name): cube[name].values for name in cube.data_vars if name not in self.lazy})
 
     def chunks(self, name: Hashable) -> tuple[int, ...]:
-        """A tile of one map, or of one disaggregation."""
-        sizes = self.cube[name].sizes
-        return tuple(self._tile.get(str(dim), size if dim in _BINS else 1) for dim, size in sizes.items())
+        """A tile of one map, or of one disaggregation. The small tiles of many events or fields go in bundles."""
+        sizes, room = self.cube[name].sizes, max(1, 2 * _CHUNK_SITES // math.prod(self._tile.values()))
+        chunks = {dim: self._tile.get(str(dim), size if dim in _BINS else 1) for dim, size in sizes.items()}
+        for dim in (each for each in ("field", "event") if each in sizes):
+            chunks[dim] = math.ceil(sizes[dim] / math.ceil(sizes[dim] / room))
+            room = max(1, room // chunks[dim])
+        return tuple(chunks.values())
 
     def encoding(self, chunks_key: str, compression: dict[str, object]) -> Encoding:
         encoding: Encoding = {name: {"_FillValue": None} for name in self.cube.coords}

@@ -83,6 +83,7 @@
   for (const [kind, lines] of Object.entries(data.lines)) line(lines, { color: data.colours[kind], weight: 0.9, smoothFactor: 0.3 });
   for (const [kind, points] of data.sources) {
     if (kind === "epicentre") icon(points[0], "\u2605", "epicentre", [24, 24]).setZIndexOffset(1000).addTo(map);
+    else if (kind === "epicentres") for (const place of points) icon(place, "+", "epicentres", [10, 10]).addTo(map);
     else if (kind === "area source") line(points, { color: "#1f4e79", weight: 1.4, dashArray: "6 4" });
     else if (kind !== "sub-epicentres") line(points, { weight: kind === "outline" ? 1 : 2.6 });
   }

@@ -12,6 +12,7 @@ from ...sources.frame import Frame
 from ...sources.rupture import MAGNITUDE_FROM, Rupture
 from ...views.frames import DAMAGING
 from ...views.layers import rupture_of
+from ...views.ranges import PERCENTILES
 from .. import legends
 from ..words import Words
 from .text import rough_count
@@ -27,7 +28,9 @@ _ASSUMED = {
 }
 
 
-def summary(cube: xr.Dataset, zones: pd.DataFrame, towns: list[Town], words: Words) -> list[tuple[str, str]]:
+def summary(
+    cube: xr.Dataset, zones: pd.DataFrame, by_field: pd.DataFrame | None, towns: list[Town], words: Words
+) -> list[tuple[str, str]]:
     entries = {}
     if rupture := rupture_of(cube):
         magnitudes = [f"Ms {rupture.ms:.1f}"] if rupture.ms else []
@@ -40,9 +43,14 @@ def summary(cube: xr.Dataset, zones: pd.DataFrame, towns: list[Town], words: Wor
     if "intensity" in zones and len(zones):
         damaged = zones[zones["intensity"] >= DAMAGING]
         at_least = words("over ") if damaged["reaches_edge"].any() else ""
-        entries["Highest intensity"] = legends.ROMAN[zones["intensity"].max() - 1]
+        entries["Highest intensity"] = legends.ROMAN[zones["intensity"][zones["long_axis_km"].notna()].max() - 1]
         entries["Area at VI and above"] = f"{at_least}{rough_count(damaged['area_km2'].sum())} km²"
-        if zones["population"].notna().any():
+        if by_field is not None:
+            shaken = by_field.loc[:, by_field.columns >= DAMAGING - 0.5].sum(axis=1)
+            entries["People at VI and above"] = at_least + words(
+                "{} to {}", *map(rough_count, np.percentile(shaken, PERCENTILES))
+            )
+        elif zones["population"].notna().any():
             entries["People at VI and above"] = at_least + rough_count(damaged["population"].sum())
     return [(words(name), value) for name, value in entries.items() if value]
 

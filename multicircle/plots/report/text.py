@@ -13,11 +13,13 @@ from ...conditioning import rms
 from ...conditioning.stations import OUTLIER, USED
 from ...views.exposure import Exposure
 from ...views.layers import Layer, rupture_of
+from ...views.layers import layers as layers_of
+from ...views.picks import event_label, events_of, winners
 from ...views.stations import recorded_measures, recordings
 from .. import legends
 from ..words import Words
 
-_MOST_ROWS = {"towns": 40, "districts": 300, "sites": 300}
+_MOST_ROWS = {"towns": 40, "districts": 300, "sites": 300, "events": 40}
 _CITY, _MOST_CITIES = 100_000, 20  # people; villages would otherwise crowd the cities out of the table
 
 
@@ -93,6 +95,19 @@ def zone_tables(layers: list[Layer], found: Exposure, words: Words, *, on_land: 
         if found.people_without_values >= 1:
             notes.append(words("{} people live where there are no values.", _people(found.people_without_values)))
         header = [_heading(layer, words), *map(words, ("Area (km²)", "Long axis (km)", "Short axis (km)", "People"))]
+        if found.by_field is not None:
+            header[-1:] = words("People in the median map"), words("People, 5 to 95 %")
+            for row, zone in zip(rows, zones.itertuples()):
+                row.append(
+                    words(
+                        "{} to {}", *(rough_count(round(each)) for each in (zone.population_low, zone.population_high))
+                    )
+                )
+            phrase = (
+                "The range holds nine in ten of {} random fields. "
+                "Scatter puts people in zones that the median never reaches."
+            )
+            notes.append(words(phrase, f"{len(found.by_field):,}"))
         yield _without_blank_columns(PageTable("zones", words("Zones"), header, rows, notes, swatches))
 
 
@@ -134,6 +149,23 @@ def place_table(
     return _cut_short(table, words, [row for each, row in beyond if people[each] >= _CITY][:_MOST_CITIES])
 
 
+def event_table(cube: xr.Dataset, layer: Layer, words: Words) -> PageTable:
+    """The earthquakes that give an envelope's first layer."""
+    rows, events = [], events_of(cube)
+    if f"{layer.values.name}_event" in cube and events:
+        for index, share in winners(layers_of(cube, [f"{layer.name}_event"])[0].values).items():
+            rows.append(
+                [
+                    event_label(index, events[index]),
+                    f"{events[index]['rupture']['magnitude']:.1f}",
+                    f"{100 * share:.1f} %",
+                ]
+            )
+    header = list(map(words, ("Name", "Magnitude", "Share of the map")))
+    note = words("Each is listed with the share of the map where it gives the largest value.")
+    return _cut_short(PageTable("events", words("Earthquakes"), header, rows, [note]), words)
+
+
 def model_table(cube: xr.Dataset, words: Words) -> PageTable:
     weights = json.loads(cube.attrs.get("model_weights", "[]"))
     rows = [[region or "", words(name), f"{weight:.3g}"] for region, name, weight in weights]
@@ -162,6 +194,8 @@ def method(cube: xr.Dataset, step: int, files: Sequence[str], words: Words) -> l
         "Model": "model_weights" not in attrs and words(attrs.get("model", "")),
         "Intensity": attrs.get("intensity_from") and words(attrs["intensity_from"]),
         "Felt reports": attrs.get("reports_used"),
+        "Random fields": "seed" in attrs
+        and words("{} correlation, seed {}", attrs["field_correlation"], attrs["seed"]),
         "References": attrs.get("references"),
         "Providers": attrs.get("model_providers"),
         "Quantiles": ", ".join(f"{each:g}" for each in cube["quantile"].values) if "quantile" in cube.dims else None,
@@ -198,6 +232,12 @@ def limits(cube: xr.Dataset, words: Words) -> Iterator[str]:
             "These are estimates from a model, and no survey of damage. At any one place the shaking may well be "
             "half or twice as strong, which is about one degree of intensity."
         )
+    if "realisation" in attrs:
+        yield words(
+            "This is one random field: one way in which the shaking could fall. It is no forecast for any place."
+        )
+    if "envelope" in attrs:
+        yield words("No one earthquake shakes the whole map so: each place shows its own worst.")
     if "multi-circle" in attrs.get("model", "") and "correlation" not in attrs:
         yield words(
             "The multi-circle model predicts half of the PGA that Wenchuan recorded. Other models can give areas that "

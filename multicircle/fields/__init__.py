@@ -1,0 +1,1 @@
+"""Random fields: realisations of an earthquake's shaking, correlated between places and measures."""

@@ -1,0 +1,163 @@
+"""One event or one random field of a cube, as a cube of its own that every view understands."""
+
+import json
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from ..errors import InputError, listed, unknown
+from .layers import thinned
+
+Picks: TypeAlias = int | str | Sequence[int | str] | None
+MAPS = ("pga", "pgv", "sa", "intensity")
+"""The variables that have fields and envelopes."""
+_OF_MEDIANS = tuple(f"{name}_{kind}" for name in MAPS for kind in ("exceedance", "sigma", "tau", "phi"))
+
+
+def events_of(cube: xr.Dataset) -> dict[int, dict[str, Any]]:
+    """The attributes of each of a cube's earthquakes, by its index. A cube of one earthquake has none."""
+    every = dict(enumerate(json.loads(cube.attrs.get("events", "[]"))))
+    return {int(index): every[index] for index in cube["event"].values} if every and "event" in cube.dims else every
+
+
+def event_label(index: int, event: dict[str, Any]) -> str:
+    return event["rupture"].get("name") or f"event {index}, M {event['rupture']['magnitude']:g}"
+
+
+def winners(indices: xr.DataArray) -> dict[int, float]:
+    """The share of an envelope's sites that each event wins, the largest first."""
+    values = thinned(indices, 1000)[2] if indices.ndim == 2 else indices.values
+    counts = np.bincount(values[values >= 0].astype(int))
+    return {int(index): counts[index] / counts.sum() for index in np.argsort(-counts, kind="stable") if counts[index]}
+
+
+def settled(cube: xr.Dataset) -> xr.Dataset:
+    """A cube from which one event or one field has been selected, as by `isel`, becomes that one's own."""
+    encoding, attrs = cube.encoding, dict(cube.attrs)
+    if "event" in cube.coords and "event" not in cube.dims:
+        if "events" in attrs:
+            own = json.loads(attrs.pop("events"))[index := int(cube["event"])]
+            attrs |= own | {key: json.dumps(own[key], ensure_ascii=False) for key in ("rupture", "assumed")}
+            attrs["picked"] = event_label(index, own)
+        cube = cube.drop_vars([name for name in cube.coords if str(name).startswith("event")])
+    if "field" in cube.coords and "field" not in cube.dims:
+        attrs["realisation"] = int(cube["field"])
+        drawn = [name for name in MAPS if f"{name}_field" in cube]
+        of_medians = [name for name in cube.data_vars if name in (*drawn, *_OF_MEDIANS)]
+        cube = cube.drop_vars(["field", *of_medians]).rename({f"{name}_field": name for name in drawn})
+    if attrs.keys() != cube.attrs.keys():
+        cube = cube.copy()
+        cube.attrs, cube.encoding = attrs, encoding
+    return cube
+
+
+def picked(cube: xr.Dataset, events: Picks, fields: Picks) -> list[xr.Dataset]:
+    """A cube for each event and field that is named. A dimension of which none is named is left as it is."""
+    found = [cube]
+    if events is not None:
+        found = [cube.sel(event=index) for index in event_indices(cube, events)]
+    if fields is not None:
+        numbers = field_numbers(cube, fields)
+        found = [each.drop_dims("field") if k is None else each.sel(field=k) for each in found for k in numbers]
+    return [settled(each) for each in found]
+
+
+def one_picked(cube: xr.Dataset, event: Picks, field: Picks) -> xr.Dataset:
+    found = picked(cube, event, field)
+    if len(found) != 1:
+        raise InputError("this takes one `event` and one `field` at a time")
+    return found[0]
+
+
+def label_of(cube: xr.Dataset) -> str:
+    """Which event and field were picked."""
+    field = f"field {cube.attrs['realisation']}" if "realisation" in cube.attrs else None
+    return ", ".join(filter(None, (cube.attrs.get("picked"), field)))
+
+
+def as_envelope(cube: xr.Dataset) -> xr.Dataset:
+    """The largest medians over a cube's events, for a view that has room for one map. Any other cube stays as it is."""
+    if "event" not in cube.dims:
+        return cube
+    if "realisation" in cube.attrs or not any(name in cube for name in MAPS):
+        raise InputError("the cube has several earthquakes; choose one with `event`")
+    if cube.sizes["event"] == 1:
+        return settled(cube.isel(event=0))
+    found, flags = cube.drop_dims("event"), None
+    tiled = cube[[name for name in (*MAPS, "extrapolated") if name in cube]].reset_coords(drop=True)
+    tiled = tiled if tiled.chunks else tiled.chunk("auto")
+    for name in (name for name in MAPS if name in cube):
+        largest, winner = tiled[name].max("event"), tiled[name].fillna(-1).argmax("event")
+        found[name] = largest.assign_attrs(cube[name].attrs)
+        found[f"{name}_event"] = winner.where(largest.notnull(), -1).astype("int32")
+        if "extrapolated" in cube:
+            wins = (tiled[name] == largest).any([dim for dim in ("period",) if dim in largest.dims])
+            flags = wins if flags is None else flags | wins
+    if flags is not None:
+        bits = (((tiled["extrapolated"] & (1 << bit) > 0) & flags).any("event") * (1 << bit) for bit in range(5))
+        found["extrapolated"] = sum(bits, xr.DataArray(0)).astype("uint8")
+    if "field" in found.dims:
+        found = found.drop_dims("field")
+    found.attrs = cube.attrs | {"title": f"Envelope of {cube.sizes['event']:,} earthquakes", "envelope": "true"}
+    found.attrs["events"] = json.dumps(list(events_of(cube).values()))
+    found = found.compute()
+    found.encoding = cube.encoding
+    return found
+
+
+def _parts(given: Picks) -> list[str]:
+    parts = str(given).split(",") if isinstance(given, str) or not isinstance(given, Iterable) else map(str, given)
+    return [part.strip() for part in parts]
+
+
+def event_indices(cube: xr.Dataset, given: Picks) -> list[int]:
+    """An event is named by its name, its index, or a part of its name that no other has."""
+    if "event" not in cube.dims:
+        raise InputError(
+            f"the cube {'is an envelope' if 'envelope' in cube.attrs else 'has no events'}, so no `event` can be picked"
+        )
+    indices = cube["event"].values.tolist()
+    names = dict(zip(cube["event_name"].values.tolist(), indices)) if "event_name" in cube.coords else {}
+    is_one_name = isinstance(given, str) and any(given.lower() in name.lower() for name in names)  # it may hold commas
+    by_number = not isinstance(given, str) and not (
+        isinstance(given, Iterable) and any(isinstance(each, str) for each in given)
+    )
+    found = []
+    for part in [str(given)] if is_one_name else _parts(given):
+        like = [name for name in names if part.lower() in name.lower()]
+        if part in names and not by_number:
+            found.append(names[part])
+        elif part.lower() == "all":
+            found += indices
+        elif part.isdecimal() and int(part) in indices:
+            found.append(int(part))
+        elif len(like) == 1 and not part.isdecimal():
+            found.append(names[like[0]])
+        elif part.lstrip("-").isdecimal() or not any(names):
+            raise InputError(f"the cube has no `event` {part}; its indices run from {indices[0]} to {indices[-1]}")
+        else:
+            raise (
+                InputError(f"several events are called {part!r}: {listed(like)}")
+                if like
+                else unknown("event", part, list(names)[:20])
+            )
+    return found
+
+
+def field_numbers(cube: xr.Dataset, given: Picks) -> list[int | None]:
+    """None stands for the median."""
+    if "field" not in cube.dims:
+        raise InputError("the cube has no random fields; make it with `fields`")
+    numbers, found = cube["field"].values.tolist(), list[int | None]()
+    for part in map(str.lower, _parts(given)):
+        if part in ("all", "median"):
+            found += numbers if part == "all" else [None]
+        elif part.isdecimal() and int(part) in numbers:
+            found.append(int(part))
+        else:
+            raise InputError(
+                f"the cube has no `field` {part!r}; give median, or a number from {numbers[0]} to {numbers[-1]}"
+            )
+    return found
