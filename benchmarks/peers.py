@@ -7,6 +7,7 @@ from typing import Any
 
 import dask
 import numpy as np
+from scipy.spatial import KDTree
 
 import multicircle as mc
 from multicircle.bench import plain_numpy
@@ -177,7 +178,27 @@ def australia(bench: Bench) -> Iterator[Result]:
     )
 
 
+def scattered_fields(bench: Bench) -> Iterator[Result]:
+    (lon, lat, vs30), count = scattered(bench.sites(1e4)), 1000
+    theirs, answer = _peer(bench).run("fields", lon=lon, lat=lat, vs30=vs30, fields=count, rounds=1)
+    options: dict[str, Any] = {"imts": "PGA", "fields": count, "correlation": "jayaram-baker"}
+    make = partial(mc.scenario, WENCHUAN, mc.Sites(lon, lat, vs30), **options)
+    cube = make().compute()
+    ours = np.log(cube["pga_field"] / cube["pga"]).values.T / float(cube["pga_phi"])  # type: ignore[attr-defined]
+    nearest = KDTree(places := np.column_stack([lon, lat])).query(places, 2)[1][:, 1]
+    roughness = [np.var(each - each[nearest]) for each in (ours, answer)]  # eta cancels
+    yield agreement("fields, variance between neighbours, difference", abs(roughness[0] / roughness[1] - 1), 0.03)
+    with dask.config.set(scheduler="synchronous"):
+        own = timed({"": lambda: make().compute()}, bench.rounds)[""]
+    name = f"{count:,} fields at {lon.size:,} sites"
+    yield Result(f"{name}, multicircle", "s", own)
+    yield Result(
+        f"{name}, hazardlib's JB2009 / multicircle", "ratio", [theirs[0] / each for each in own], at_least=5, aim=20
+    )
+
+
 CASES = (
+    scattered_fields,
     machine,
     own_baselines,
     scenario,

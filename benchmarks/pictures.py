@@ -48,8 +48,9 @@ def draw_walk_throughs(data: Path, figures: Path) -> None:
         folder = Path(name)
         run_page("docs/earthquake.md", folder, blocks=2)
         run_page("docs/site-study.md", folder)
+        run_page("docs/bulk.md", folder, blocks=2)
         _screenshot(folder / "luding.html", figures / "report.png")
-        for picture in ("luding.png", "dam-disaggregation.png"):
+        for picture in ("luding.png", "dam-disaggregation.png", "fields.png"):
             shutil.copy(folder / picture, figures)
     stations = data / "wenchuan/stations.csv"
     found = mc.infer_rupture(mc.Rupture(7.9, 103.364, 30.986, name="Wenchuan 2008, M 7.9"), stations)

@@ -26,7 +26,7 @@ from multicircle.grids.sites import site_vectors
 from multicircle.kernels.spectra import Output
 from multicircle.models import MODELS, named_model
 
-from . import recordings, release, workloads
+from . import bulk, recordings, release, workloads
 from .processes import ROOT, process
 from .workloads import CANADA, Bench
 
@@ -236,6 +236,7 @@ CASES = (
     canada,
     tables,
     *recordings.CASES,
+    *bulk.CASES,
     release.against_release,
     release.real_work,
     release.national_map,

@@ -22,6 +22,7 @@ def blocks(page, language):
         ("usage", ["quake/map.pdf", "quake/pga.geojson", "quake/near.csv", "quake/wenchuan.html"]),
         ("hazard", ["quake/maps.png"]),
         ("earthquake", ["luding.html", "luding.png", "zones.csv", "found.png", "found.html"]),
+        ("bulk", ["library.png", "worst-event.png", "fields.png", "fields-exceedance.png", "gmfs_sites.csv"]),
         ("site-study", ["dam.xlsx", "uhs.csv", "dam-disaggregation.png"]),
     ],
 )

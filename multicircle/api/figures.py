@@ -173,7 +173,9 @@ def _draw_maps(
         raise InputError(f"`ax` has room for one map, and these are {len(drawn)}")
     is_one_earthquake = len({part.attrs.get("picked") for part in parts}) == 1
     heading = (parts[0] if is_one_earthquake else cube).copy()
-    if len(parts) > 1 or kind == "exceedance":  # each panel then says what it shows
+    if (
+        len(parts) > 1 and any("realisation" in part.attrs for part in parts)
+    ) or kind == "exceedance":  # each panel then says what it shows
         heading.attrs = {
             key: value for key, value in heading.attrs.items() if key != "realisation" and (key != "epsilon" or value)
         }

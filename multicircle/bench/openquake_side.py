@@ -1,6 +1,6 @@
 """OpenQuake's side of the benchmarks. It runs in OpenQuake's environment, through hazardlib alone.
 
-    python openquake_side.py scenario|hazard|national WORK.npz ANSWER.npy
+    python openquake_side.py scenario|fields|hazard|national WORK.npz ANSWER.npy
 
 It prints seconds: of each round of a scenario, or of hazard at a few sites and then at all. Reading, building the
 sites, preparing the sources and a first call that compiles are not timed.
@@ -16,7 +16,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 from openquake.baselib.general import DictArray
-from openquake.hazardlib import contexts, geo, nrml, site, sourceconverter, valid
+from openquake.hazardlib import contexts, correlation, geo, imt, nrml, site, sourceconverter, valid
 from openquake.hazardlib.calc import filters, hazard_curve
 from openquake.hazardlib.gsim.gmpe_table import GMPETable
 from openquake.hazardlib.source.point import grid_point_sources
@@ -45,6 +45,16 @@ def scenario(work: Any) -> Run:
         found = maker.get_mean_stds([maker.recarray(list(maker.get_ctxs([rupture], places)))])[:2, 0]
         np.exp(found[0], out=found[0])
         return found
+
+    return run
+
+
+def fields(work: Any) -> Run:
+    """Within-event residuals alone, of PGA, with a new factor each time."""
+
+    def run(places: Any) -> np.ndarray:
+        white = np.random.default_rng(0).standard_normal((len(places), int(work["fields"])))
+        return correlation.JB2009CorrelationModel(False).apply_correlation(places, imt.PGA(), white)
 
     return run
 
@@ -111,10 +121,10 @@ def models_by_region(tree: Path) -> Iterator[tuple[str, dict[Any, float]]]:
 
 def main() -> None:
     job, work = sys.argv[1], dict(np.load(sys.argv[2]))
-    run = {"scenario": scenario, "hazard": hazard, "national": national}[job](work)
+    run = {"scenario": scenario, "fields": fields, "hazard": hazard, "national": national}[job](work)
     run(sites(work, 12))
     seconds = []
-    for count in [None] * int(work["rounds"]) if job == "scenario" else [int(work["few"]), None]:
+    for count in [None] * int(work["rounds"]) if "rounds" in work else [int(work["few"]), None]:
         places, start = sites(work, count), time.perf_counter()
         answer = run(places)
         seconds.append(time.perf_counter() - start)

@@ -78,7 +78,7 @@ def water(extent: Extent) -> shapely.Geometry:
     if (dry := land(extent)) is None:
         return shapely.Polygon()
     lakes = _polygons(extent, _LAKE).difference(_polygons(extent, _ISLAND))
-    return shapely.box(*_widened(extent, 0.02)).difference(dry.difference(lakes))
+    return shapely.box(*_widened(extent, 0.08)).difference(dry.difference(lakes))
 
 
 def coasts(extent: Extent) -> list[np.ndarray]:

@@ -36,7 +36,7 @@ _INTENSITY = (
     "#500000",
 )
 SEA, CAVEAT = "#cfe2f0", "#b00020"
-VEIL = 0.92  # how much of a map of motions the sea hides
+VEIL = 0.96  # how much of a map of motions the sea hides
 _MOST_EPICENTRES, _MOST_RUPTURES = 2000, 50  # of many earthquakes, the largest so many are drawn
 _CITY = 100_000  # people
 _LONGEST_MODEL = 70  # characters that fit under a title
@@ -138,7 +138,7 @@ def by_importance(towns: list[Town], values: np.ndarray) -> tuple[list[Town], in
     """
     worst = [index for index in np.argsort(-values, kind="stable") if not np.isnan(values[index])]
     cities = [index for index in worst if towns[index].population >= _CITY]
-    first = dict.fromkeys([*range(min(2, len(towns))), *sorted(cities[:10])[:1], *cities[:2], *worst[:2]])
+    first = dict.fromkeys([*range(min(2, len(towns))), *sorted(cities[: len(cities) // 4])[:1], *cities[:2], *worst[:1]])
     return [towns[index] for index in first | dict.fromkeys(range(len(towns)))], len(first)
 
 

@@ -15,7 +15,8 @@ from ..views.picks import event_label, events_of, winners
 from . import legends
 from .words import Words
 
-_NAMED, _LONGEST_NAME = 18, 32
+_COLOURS = (3, 5, 9, 7, 17, 11, 13, 2, 4, 8, 6, 16, 10, 12, 18, 0)  # the pale first, and none like the sea
+_NAMED, _LONGEST_NAME = len(_COLOURS), 32
 
 
 def draw_winners(axes: Axes, cube: xr.Dataset, layer: Layer, extent: Extent, words: Words) -> dict[str, Any]:
@@ -30,7 +31,7 @@ def draw_winners(axes: Axes, cube: xr.Dataset, layer: Layer, extent: Extent, wor
         )
     ranked, events = list(winners(layer.values)), events_of(cube)
     names = [event_label(index, events[index])[:_LONGEST_NAME] for index in ranked[:_NAMED]]
-    palette = [each for each in mpl.colormaps["tab20"](np.arange(20)) if np.ptp(each[:3])][: len(names)]  # no greys
+    palette = list(mpl.colormaps["tab20"](np.array(_COLOURS[: len(names)])))
     if ranked[_NAMED:]:
         names, palette = [*names, words("{} others", len(ranked) - _NAMED)], [*palette, "0.6"]
     classes = np.where(indices < 0, np.nan, _NAMED)

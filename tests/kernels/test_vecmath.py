@@ -70,3 +70,9 @@ def test_angle_above_is_within_its_bound():
 def test_cosine_is_within_its_bound():
     x = np.linspace(0, 90, 100_001).astype("f4")
     np.testing.assert_allclose(apply(vecmath.cosine, x), np.sin(np.radians(90 - x.astype(float))), rtol=3e-7)
+
+
+def test_points_on_a_circle_are_within_their_bound():
+    x = np.linspace(-1, 1, 100_001, dtype="f4")
+    expected = [np.cos(np.pi * x.astype(float)), np.sin(np.pi * x.astype(float))]
+    assert np.abs(apply(vecmath.on_circle, x).T - expected).max() < 1e-6

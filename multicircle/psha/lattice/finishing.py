@@ -3,13 +3,14 @@
 import numpy as np
 
 from ..direct import Case, SiteValues
-from ..fast.blocks import plain_blocks
+from ..fast.blocks import compact_groups, plain_blocks
 from ..fast.curves import hazard_curves
 from ..readings import Readings
 from ..windows import LevelWindow
 from .layers import Lattice
 
 _WAITING_BYTES = 8e6  # of curves that lack a band: more share their tables
+_BATCH = 4096  # sites at a time, which bounds their histograms
 
 
 class Finisher:
@@ -42,7 +43,9 @@ class Finisher:
         self._waiting.clear()
         on_nodes = self.lattice.panels.nodes.size > 1
         for layer, shares in zip(self.lattice.layers, unconverged.T):
-            if (lacking := np.flatnonzero(shares)).size:
+            every = np.flatnonzero(shares)
+            for group in compact_groups(self.lon[sites[every]], self.lat[sites[every]], _BATCH) if every.size else ():
+                lacking = every[group]
                 site_indices = sites[lacking]
                 blocks = plain_blocks(self.lon[site_indices], self.lat[site_indices])
                 ground = {name: values[site_indices] for name, values in self.ground.items()}
