@@ -6,7 +6,7 @@ to run, and cannot be switched off reliably from inside a tile.
 
 import numpy as np
 
-from .jit import kernel, summing_kernel
+from .jit import kernel, row_kernel, summing_kernel
 from .spread import PROBES
 from .vecmath import ZERO, f32
 
@@ -33,6 +33,15 @@ def times_transposed(left: np.ndarray, right: np.ndarray, out: np.ndarray) -> No
                     dp, dq, dr = dp + d[k] * p[k], dq + d[k] * q[k], dr + d[k] * r[k]
                 for row, sums in zip(rows, ((ap, aq, ar), (bp, bq, br), (cp, cq, cr), (dp, dq, dr))):
                     out[row, j], out[row, j1], out[row, j2] = sums
+
+
+@row_kernel
+def take_columns(values: np.ndarray, columns: np.ndarray, factors: np.ndarray, out: np.ndarray) -> None:
+    """Fill the first columns of `out` with values[:, columns] * factors, several times as fast as NumPy."""
+    for row in range(len(values)):
+        source, target = values[row], out[row]
+        for k in range(columns.size):
+            target[k] = source[columns[k]] * factors[k]
 
 
 def product_with_transposed(left: np.ndarray, right: np.ndarray) -> np.ndarray:

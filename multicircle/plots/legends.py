@@ -138,7 +138,9 @@ def by_importance(towns: list[Town], values: np.ndarray) -> tuple[list[Town], in
     """
     worst = [index for index in np.argsort(-values, kind="stable") if not np.isnan(values[index])]
     cities = [index for index in worst if towns[index].population >= _CITY]
-    first = dict.fromkeys([*range(min(2, len(towns))), *sorted(cities[: len(cities) // 4])[:1], *cities[:2], *worst[:1]])
+    first = dict.fromkeys(
+        [*range(min(2, len(towns))), *sorted(cities[: len(cities) // 4])[:1], *cities[:2], *worst[:1]]
+    )
     return [towns[index] for index in first | dict.fromkeys(range(len(towns)))], len(first)
 
 

@@ -5,6 +5,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -23,9 +24,9 @@ from ..models.base import Model
 from ..models.external.sweeps import FLAGS
 from ..sources.catalogue import Catalogue
 from ..sources.frame import Points
-from ..sources.model import AreaSource, PointSource, SourceModel
+from ..sources.model import AreaSource, FaultSource, PointSource, SourceModel
 from ..sources.parts import Part
-from .bands import DistanceBand
+from .bands import FAR, DistanceBand
 from .disaggregation import Disaggregation
 from .fast.zones import integrated_zones
 from .lattice.layers import Lattice, steps_for
@@ -36,6 +37,7 @@ from .settings import Region, Settings, joined
 from .tiles import Circles, Job
 
 _MAX_OUTLINE_POINTS = 20_000
+FAR_RUPTURE_STEP = 6.0  # km between the ruptures on a far fault, in a job so large that its zones are integrated
 # The cells of a lattice that straddle two tiles are computed twice, so its tiles are as large as these allow.
 _LATTICE_TILE, _TILE_BYTES, _FEWEST_TILES = 512, 28e6, 4
 _WIDEST_CURVES = 500  # levels in all: longer curves, at every node of Vs30, cost a lattice more than it saves
@@ -134,6 +136,13 @@ def _catalogues(
     others = region._replace(
         sources=[source for source in region.sources if getattr(source, "polygon", None) not in integrated]
     )
+    if integrated and settings.steps.rupture < FAR_RUPTURE_STEP:
+        faults = [source for source in others.sources if isinstance(source, FaultSource)]
+        others = others._replace(sources=[source for source in others.sources if not isinstance(source, FaultSource)])
+        found.append((DistanceBand(outer=FAR.inner), Catalogue(faults, settings.steps)))
+        found.append(
+            (DistanceBand(inner=FAR.inner), Catalogue(faults, replace(settings.steps, rupture=FAR_RUPTURE_STEP)))
+        )
     for band, sources in sources_by_band(others, settings, sites).items():
         wanted = partial(neighbourhood(sites).reaches, km=band.end) if band.outer else None
         found.append((band, Catalogue(sources, settings.steps, wanted)))

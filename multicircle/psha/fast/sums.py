@@ -126,10 +126,11 @@ def _in_use(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The group's band of some histograms, at those places where any has a rate, padded to whole vectors."""
     shares = np.tile(group.band.shares(group.nodes.distances()), len(table_keys))
-    places = np.flatnonzero(histograms[:, : shares.size].any(axis=0) & (shares > 0))
+    has_rate = np.bitwise_or.reduce(histograms.view(np.uint32), axis=0)[: shares.size] > 0  # quicker than `any`
+    places = np.flatnonzero(has_rate & (shares > 0))
     with_padding = padded(places)
-    used = np.take(histograms, with_padding, axis=1, out=aligned(len(histograms), with_padding.size), mode="clip")
-    used *= np.pad(shares[places], (0, with_padding.size - places.size))
+    used = aligned(len(histograms), with_padding.size)
+    products.take_columns(histograms, places.astype(np.uint32), shares[places].astype(np.float32), used)
     return used, with_padding
 
 

@@ -33,7 +33,7 @@ _NODES_OF_VS30 = 40  # about, between the softest and the hardest ground of a ma
 _NARROWEST = 10.0  # km: the integrals along a zone's two sides nearly cancel, which magnifies their errors
 _WIDEST = 3000.0  # km of radius: its outline must fit on the plane that touches the Earth at a site
 _GOLDEN = 0.618034  # of a sector from one ring to the next, so that the ridge along a long rupture is not missed
-_POINTS_AT_ONCE = 800  # more cost fewer calls from Python, and fewer use less of each table
+_POINTS_AT_ONCE = 300  # more cost fewer calls from Python, and fewer keep their histograms in the cache
 
 
 def integrated_zones(
