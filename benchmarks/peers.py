@@ -25,6 +25,7 @@ from multicircle.bench.workloads import (
     scattered,
 )
 from multicircle.models import named_model
+from multicircle.models.measures import period
 
 from . import baselines
 from .processes import ROOT
@@ -74,7 +75,14 @@ def nga_west2(bench: Bench) -> Iterator[Result]:
     rupture, imts = mc.read_rupture(WENCHUAN), named_model("multi-circle").imts
     lon, lat, vs30 = scattered(count := bench.sites(2e6))
     some = slice(bench.sites(1e5))
-    work = {"lon": lon[some], "lat": lat[some], "vs30": vs30[some], "imts": imts, "rounds": 2, **as_work(rupture)}
+    work = {
+        "lon": lon[some],
+        "lat": lat[some],
+        "vs30": vs30[some],
+        "imts": imts,
+        "rounds": 2 * bench.rounds,
+        **as_work(rupture),
+    }
     for name, their_name in NGA_WEST2.items():
         theirs, answer = _peer(bench).run("scenario", model=their_name, **work)
         ours = mc.scenario(rupture, mc.Sites(lon[some], lat[some], vs30[some]), None, name, imts).compute()
@@ -83,7 +91,7 @@ def nga_west2(bench: Bench) -> Iterator[Result]:
             yield agreement(f"{name}, {variable}, difference, 99th percentile", difference, 0.03)
         cube = mc.scenario(rupture, mc.Sites(lon, lat, vs30), None, name, imts)
         with dask.config.set(scheduler="synchronous"):
-            own = scaled(timed({"": partial(compute_tiles, cube)}, 2)[""], 1e9 / count)
+            own = scaled(timed({"": partial(compute_tiles, cube)}, 2 * bench.rounds)[""], 1e9 / count)
         yield Result(f"{name}, multicircle", "ns/site", own)
         yield Result(f"{name}, OpenQuake / ours", "ratio", ratios(scaled(theirs, 1e9 / some.stop), own), at_least=100)
 
@@ -129,12 +137,14 @@ def canada(bench: Bench) -> Iterator[Result]:
 def sampled_scenario(bench: Bench) -> Iterator[Result]:
     rupture, model = mc.read_rupture(WENCHUAN), "BindiEtAl2014Rjb"
     lon, lat, vs30 = scattered(count := bench.sites(4e5))
-    ours = partial(mc.predict, rupture, lon, lat, vs30, model, HAZARD_IMTS, workers=1)
-    work = {"lon": lon, "lat": lat, "vs30": vs30, "imts": HAZARD_IMTS, "rounds": bench.rounds, **as_work(rupture)}
-    theirs, answer = _peer(bench).run("scenario", model=model, **work)
-    yield agreement(f"{model}, difference, 99th percentile", np.percentile(np.abs(ours() / answer[0] - 1), 99), 0.02)
-    own = timed({"": ours}, bench.rounds)[""]
-    yield Result(f"{model} sampled, {count:,} sites, OpenQuake / ours", "ratio", ratios(theirs, own), at_least=30)
+    for imts in (HAZARD_IMTS, [imt for imt in named_model("multi-circle").imts if 0.02 <= (period(imt) or 0.1) <= 3]):
+        ours = partial(mc.predict, rupture, lon, lat, vs30, model, imts, workers=1)
+        work = {"lon": lon, "lat": lat, "vs30": vs30, "imts": imts, "rounds": bench.rounds, **as_work(rupture)}
+        theirs, answer = _peer(bench).run("scenario", model=model, **work)
+        name = f"{model} sampled, {len(imts)} measures, {count:,} sites"
+        yield agreement(f"{name}, difference, 99th percentile", np.percentile(np.abs(ours() / answer[0] - 1), 99), 0.02)
+        own = timed({"": ours}, bench.rounds)[""]
+        yield Result(f"{name}, OpenQuake / ours", "ratio", ratios(theirs, own), at_least=30)
 
 
 def sampled_hazard(bench: Bench) -> Iterator[Result]:

@@ -153,7 +153,7 @@ def _on_threads(workers: int) -> Iterator[_Scheduler]:
     started: WeakSet[Future] = WeakSet()
 
     def submit(tasks: _Graph, key: str) -> Future:
-        future = pool.submit(dask.get, tasks, key)
+        future = pool.submit(dask.core.get, tasks, key)  # which spends no time on ordering so few tasks
         started.add(future)
         return future
 
@@ -168,5 +168,5 @@ def _run_now(tasks: _Graph, key: str) -> Future:
     import dask
 
     future: Future = Future()
-    future.set_result(dask.get(tasks, key))
+    future.set_result(dask.core.get(tasks, key))
     return future

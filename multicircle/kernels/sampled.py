@@ -7,7 +7,8 @@ import numpy as np
 
 from .jit import inline, kernel
 from .spectra import Output, row, scatter_row, stored
-from .vecmath import ONE, ZERO, Real, clip, f32, ln
+from .stencils import LANES, add_rows
+from .vecmath import ONE, ZERO, Real, clip, f32, i32, ln
 
 _STRIP = 128  # sites at a time, whose values stay in the first-level cache until they are stored by measure
 
@@ -18,68 +19,93 @@ class Axes(NamedTuple):
     nodes: np.ndarray
     per_gap: np.ndarray  # the inverse of the gap from each node to the next, on the axis's scale
     starts: np.ndarray
-    strides: np.ndarray  # rows of the table from one node to the next
+    strides: np.ndarray  # numbers in the table from one node to the next: of the magnitude, and then of each axis
     shifts: np.ndarray  # an axis's scale is ln(input + shift), or the input itself if its shift is negative
 
 
-@inline
-def _node_below(nodes: np.ndarray, value: Real) -> int:
-    """The last node but one that is not above a value, by a bisection that needs no branch."""
-    below, span = 0, nodes.size - 1
-    while span > 1:
-        half = span // 2
-        below += half * (nodes[below + half] <= value)
-        span -= half
-    return below
+class _Strip(NamedTuple):
+    """Spare rows, with a place for each site of a strip."""
+
+    below: np.ndarray  # its node on one axis
+    shares: np.ndarray  # the weight of the next node
+    at_node: np.ndarray  # (2, sites): the input at its node, and the inverse of the gap to the next
+    starts: np.ndarray  # (corners, sites): where in the table each corner of its cell is
+    weights: np.ndarray  # (corners, sites)
 
 
 @inline
-def _locate(axes: Axes, axis: int, values: np.ndarray, first_rows: np.ndarray, shares: np.ndarray) -> None:
-    """Move each site's first row on to its node below along one axis, and fill in the weights of the next node.
+def _locate(axes: Axes, axis: int, values: np.ndarray, strip: _Strip) -> None:
+    """Find each site's node below along one axis, and the share of the next, which is NaN beyond the axis.
 
-    A share is NaN beyond the axis. The node is found from the input itself, so that the side of a jump is exact.
+    The node is found from the input itself, so that the side of a jump is exact. All sites take each step of the
+    bisection together, so that none waits for its last.
     """
     nodes, per_gap = axes.nodes[axes.starts[axis] : axes.starts[axis + 1]], axes.per_gap[axes.starts[axis] :]
-    shift = axes.shifts[axis]
+    below, shares, lower, inverse = strip.below, strip.shares, strip.at_node[0], strip.at_node[1]
+    shift, span, first, last = axes.shifts[axis], nodes.size - 1, nodes[0], nodes[-1]
+    for i in range(values.size):
+        below[i] = 0
+    while span > 1:
+        half = np.uint32(span // 2)
+        above = nodes[half:]
+        for i in range(values.size):
+            below[i] += half if above[below[i]] <= values[i] else np.uint32(0)
+        span -= span // 2
+    for i in range(values.size):
+        lower[i], inverse[i] = nodes[below[i]], per_gap[below[i]]
     for i in range(values.size):
         value = values[i]
-        below = _node_below(nodes, value)
-        beyond = value - nodes[below] if shift < 0 else ln((value + shift) / (nodes[below] + shift))
-        share = (
-            ONE if value == nodes[-1] else ZERO if value == nodes[below] else clip(beyond * per_gap[below], ZERO, ONE)
-        )
-        shares[i] = share if nodes[0] <= value <= nodes[-1] else f32(np.nan)
-        first_rows[i] += below * axes.strides[axis]
+        beyond = value - lower[i] if shift < 0 else ln((value + shift) / (lower[i] + shift))
+        share = ONE if value == last else ZERO if value == lower[i] else clip(beyond * inverse[i], ZERO, ONE)
+        shares[i] = share if (first <= value) & (value <= last) else f32(np.nan)
 
 
 @inline
-def _split(rows: np.ndarray, weights: np.ndarray, count: int, stride: int, share: Real) -> int:
-    """Share each of the first `count` corners of a cell between two nodes of one more axis. Returns their new count.
+def _split(strip: _Strip, size: int, count: int, stride: int) -> int:
+    """Share each of the first `count` corners of the sites' cells between two nodes of one more axis.
 
-    A node with no weight is left out, since the model may have no value there.
+    It returns their new count. A node with no weight is not read, since the model may have no value there.
     """
-    if share * (ONE - share) == ZERO:
-        for corner in range(count):
-            rows[corner] += stride * (share == ONE)
-        return count
+    below, shares, step, is_between = strip.below, strip.shares, i32(stride), False
+    for i in range(size):
+        is_between |= shares[i] * (ONE - shares[i]) != ZERO
     for corner in range(count):
-        rows[count + corner], weights[count + corner] = rows[corner] + stride, weights[corner] * share
-        weights[corner] *= ONE - share
-    return 2 * count
+        starts, weights = strip.starts[corner], strip.weights[corner]
+        upper_starts, upper_weights = strip.starts[count + corner], strip.weights[count + corner]
+        for i in range(size):
+            start = i32(starts[i] + i32(below[i]) * step)
+            starts[i] = i32(start + step) if shares[i] == ONE else start
+            upper_starts[i] = start if shares[i] == ZERO else i32(start + step)
+        for i in range(size):
+            upper_weights[i] = ZERO if shares[i] == ONE else weights[i] * shares[i]
+            weights[i] *= ONE if shares[i] == ONE else ONE - shares[i]
+    return 2 * count if is_between else count
 
 
 @inline
-def _add_corners(
-    table: np.ndarray, rows: np.ndarray, weights: np.ndarray, count: int, found: np.ndarray, site: int
-) -> None:
-    """Set found[site] to the weighted sum of the first `count` rows."""
-    values = found[site]
-    for k in range(values.size):
-        values[k] = ZERO
-    for corner in range(count):
-        at_node, weight = table[rows[corner]], weights[corner]
-        for k in range(values.size):
-            values[k] += weight * at_node[k]
+def _add_corners(table: np.ndarray, strip: _Strip, size: int, count: int, found: np.ndarray) -> None:
+    """Set each site's row of `found` to the weighted sum of the table's rows at its corners, four at a time."""
+    width, starts, weights = found.shape[1], strip.starts, strip.weights
+    for corner in range(count, 4):
+        for i in range(size):
+            starts[corner, i], weights[corner, i] = starts[0, i], ZERO
+    for c in range(0, count, 4):
+        for k in range(0, width, LANES):
+            rest = table[k:]
+            for i in range(size):
+                rows = (
+                    np.intp(starts[c, i]),
+                    np.intp(starts[c + 1, i]),
+                    np.intp(starts[c + 2, i]),
+                    np.intp(starts[c + 3, i]),
+                )
+                add_rows(
+                    found,
+                    i * width + k,
+                    rest,
+                    rows,
+                    (weights[c, i], weights[c + 1, i], weights[c + 2, i], weights[c + 3, i]),
+                )
 
 
 @partial(kernel, interleave=1)
@@ -95,32 +121,37 @@ def interpolate(
 ) -> None:
     """Store the measures in some `columns` at inputs[axis, site], and mark the sites for which the table has none.
 
-    The table has the rows of two magnitudes, one after the other. Its columns are the measures of each quantity.
+    The table is flat. It starts at the magnitude below, and ends in LANES spare numbers. At each node are the measures
+    of each quantity.
     """
-    found, shares = np.empty((_STRIP, measures * (1 + len(out.scatter))), f32), np.empty((len(inputs), _STRIP), f32)
-    first_rows, corners = np.empty(_STRIP, np.int64), 2 ** (len(inputs) + 1)
-    rows, weights = np.empty(corners, np.int64), np.empty(corners, f32)
+    width, corners = -(-measures * (1 + len(out.scatter)) // LANES) * LANES, max(4, 2 ** (len(inputs) + 1))
+    found, by_corner = np.empty((_STRIP, width), f32), (corners, _STRIP)
+    strip = _Strip(
+        np.empty(_STRIP, np.uint32),
+        np.empty(_STRIP, f32),
+        np.empty((2, _STRIP), f32),
+        np.empty(by_corner, i32),
+        np.empty(by_corner, f32),
+    )
     for start in range(0, is_missing.size, _STRIP):
         size = min(_STRIP, is_missing.size - start)
-        first_rows[:] = 0
-        for axis in range(len(inputs)):
-            _locate(axes, axis, inputs[axis, start : start + size], first_rows, shares[axis])
-
+        found.fill(0)
         for i in range(size):
-            rows[0], weights[0] = first_rows[i], ONE
-            count = _split(rows, weights, 1, len(table) // 2, magnitude_share)
-            for axis in range(len(inputs)):
-                count = _split(rows, weights, count, axes.strides[axis], shares[axis, i])
-            _add_corners(table, rows, weights, count, found, i)
+            strip.below[i], strip.shares[i], strip.starts[0, i], strip.weights[0, i] = 0, magnitude_share, 0, ONE
+        count = _split(strip, size, 1, axes.strides[0])
+        for axis in range(len(inputs)):
+            _locate(axes, axis, inputs[axis, start : start + size], strip)
+            count = _split(strip, size, count, axes.strides[1 + axis])
+        _add_corners(table, strip, size, count, found)
+        for i in range(size):
             is_missing[start + i] = np.isnan(found[i, 0])
-
         for k in range(columns.size):
-            y = row(out, k, start)
+            y, column = row(out, k, start), np.uintp(columns[k])
             for i in range(size):
-                y[i] = found[i, columns[k]]
+                y[i] = found[i, column]
             for i in range(size):
                 y[i] = stored(out, y[i])
             for kind in range(len(out.scatter)):
-                y = scatter_row(out, kind, k, start)
+                y, column = scatter_row(out, kind, k, start), np.uintp((1 + kind) * measures + columns[k])
                 for i in range(size):
-                    y[i] = found[i, (1 + kind) * measures + columns[k]]
+                    y[i] = found[i, column]

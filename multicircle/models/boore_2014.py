@@ -6,7 +6,7 @@ import numpy as np
 
 from ..kernels.jit import inline, kernel
 from ..kernels.soil import basin_depth, usual_z1
-from ..kernels.spectra import LONG_RUN, SETTING, Output, row, store_scatter, stored
+from ..kernels.spectra import LONG_RUN, PHI, SETTING, SIGMA, TAU, Output, row, scatter_row, stored
 from ..kernels.vecmath import HALF, ONE, Real, exp, f32, larger, ln, ramp, smaller
 from . import base
 from .base import Coefficients, Earthquake, Inputs, fault_type
@@ -23,33 +23,47 @@ def _ln_rock(t: Real, rjb: Real) -> Real:
     return t.event + t.spreading * HALF * ln(square) + t.c3 * (np.sqrt(square) - ONE)
 
 
+@inline
+def _site(t: Real, on_rock: Real, v: Real, ln_v: Real, strength: Real, extra_depth: Real) -> Real:
+    linear = t.c * (smaller(ln_v, t.ln_vc) - _LN_760)
+    f2 = t.f4 * (exp(t.f5 * (smaller(v, f32(760)) - f32(360))) - on_rock)
+    return linear + f2 * strength + smaller(t.f6 * extra_depth, t.f7)
+
+
 @kernel
 def _evaluate(
     terms: np.ndarray, z1_relation: tuple, distance: np.ndarray, vs30: np.ndarray, z1pt0: np.ndarray, out: Output
 ) -> None:
     """Store the medians and sigmas. `terms` has a row for PGA, which drives the site term, then one per measure."""
     ln_v, ln_rjb, strength = np.empty(LONG_RUN, f32), np.empty(LONG_RUN, f32), np.empty(LONG_RUN, f32)
-    extra_depth, tau, phi = np.empty(LONG_RUN, f32), np.empty(LONG_RUN, f32), np.empty(LONG_RUN, f32)
+    extra_depth, soft = np.empty(LONG_RUN, f32), np.empty(LONG_RUN, f32)
     for start in range(0, vs30.size, LONG_RUN):
         rjb, v, z1 = distance[start : start + LONG_RUN], vs30[start:], z1pt0[start:]
         for i in range(rjb.size):
             ln_v[i], ln_rjb[i] = ln(v[i]), ln(larger(ONE, rjb[i]))
             strength[i] = ln(ONE + f32(10) * exp(_ln_rock(terms[0], rjb[i])))
+            soft[i] = ONE - ramp(ln_v[i], _LN_225, _LN_300)
             usual = usual_z1(z1_relation, ln_v[i])
             extra_depth[i] = basin_depth(z1[i], usual) - usual
         for k in range(len(out.values)):
             t, y = terms[k + 1], row(out, k, start)
             on_rock = exp(t.f5 * f32(400))
-            for i in range(rjb.size):
-                linear = t.c * (smaller(ln_v[i], t.ln_vc) - _LN_760)
-                f2 = t.f4 * (exp(t.f5 * (smaller(v[i], f32(760)) - f32(360))) - on_rock)
-                basin = smaller(t.f6 * extra_depth[i], t.f7)
-                y[i] = stored(out, _ln_rock(t, rjb[i]) + linear + f2 * strength[i] + basin)
-            if len(out.scatter):
+            if not len(out.scatter):
                 for i in range(rjb.size):
-                    far, soft = ramp(ln_rjb[i], t.ln_r1, t.ln_r2), ONE - ramp(ln_v[i], _LN_225, _LN_300)
-                    tau[i], phi[i] = t.tau, t.phi + t.dphi_r * far - t.dphi_v * soft
-                store_scatter(out, k, start, tau[: rjb.size], phi)
+                    y[i] = stored(
+                        out, _ln_rock(t, rjb[i]) + _site(t, on_rock, v[i], ln_v[i], strength[i], extra_depth[i])
+                    )
+                continue
+            # In one loop, the arithmetic of the medians hides the wait for memory.
+            sigma, tau, phi = (
+                scatter_row(out, SIGMA, k, start),
+                scatter_row(out, TAU, k, start),
+                scatter_row(out, PHI, k, start),
+            )
+            for i in range(rjb.size):
+                y[i] = stored(out, _ln_rock(t, rjb[i]) + _site(t, on_rock, v[i], ln_v[i], strength[i], extra_depth[i]))
+                within = t.phi + t.dphi_r * ramp(ln_rjb[i], t.ln_r1, t.ln_r2) - t.dphi_v * soft[i]
+                sigma[i], tau[i], phi[i] = np.sqrt(t.tau * t.tau + within * within), t.tau, within
 
 
 class Boore2014(NgaWest2):

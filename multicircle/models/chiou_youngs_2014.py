@@ -28,6 +28,9 @@ def _wall(
     for i in range(rx.size):
         by_distance = ONE - np.sqrt(rjb[i] * rjb[i] + ztor[i] * ztor[i]) / (rrup[i] + ONE)
         tapers[i] = cosine(dip[i]) * by_distance if rx[i] >= 0 else ZERO
+    if not tapers.any():  # a vertical fault, or sites on its footwall
+        out.fill(0)
+        return
     for k in range(len(terms)):
         t, h = terms[k], out[k]
         for i in range(rx.size):

@@ -24,7 +24,7 @@ from ..models.base import Model
 from ..models.external.sweeps import FLAGS
 from ..sources.catalogue import Catalogue
 from ..sources.frame import Points
-from ..sources.model import AreaSource, FaultSource, PointSource, SourceModel
+from ..sources.model import AreaSource, FaultSource, PointSource, Source, SourceModel
 from ..sources.parts import Part
 from .bands import FAR, DistanceBand
 from .disaggregation import Disaggregation
@@ -37,7 +37,7 @@ from .settings import Region, Settings, joined
 from .tiles import Circles, Job
 
 _MAX_OUTLINE_POINTS = 20_000
-FAR_RUPTURE_STEP = 6.0  # km between the ruptures on a far fault, in a job so large that its zones are integrated
+FAR_RUPTURE_STEP = 4.0  # km between the ruptures on a far fault, in a job so large that its zones are integrated
 # The cells of a lattice that straddle two tiles are computed twice, so its tiles are as large as these allow.
 _LATTICE_TILE, _TILE_BYTES, _FEWEST_TILES = 512, 28e6, 4
 _WIDEST_CURVES = 500  # levels in all: longer curves, at every node of Vs30, cost a lattice more than it saves
@@ -137,7 +137,7 @@ def _catalogues(
         sources=[source for source in region.sources if getattr(source, "polygon", None) not in integrated]
     )
     if integrated and settings.steps.rupture < FAR_RUPTURE_STEP:
-        faults = [source for source in others.sources if isinstance(source, FaultSource)]
+        faults: list[Source] = [source for source in others.sources if isinstance(source, FaultSource)]
         others = others._replace(sources=[source for source in others.sources if not isinstance(source, FaultSource)])
         found.append((DistanceBand(outer=FAR.inner), Catalogue(faults, settings.steps)))
         found.append(

@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import multicircle as mc
-from multicircle.psha.fast import zones
+from multicircle.psha.fast import sums, zones
 from tests.helpers import AREA, FAULT, GR, POINT
 from tests.peer.random_jobs import Job, write_model_table
 
@@ -177,7 +177,7 @@ def test_a_column_that_is_not_used_changes_nothing(seed, wenchuan):
     np.testing.assert_array_equal(other.pga, plain.pga)
 
 
-def zone_job(job, seed):
+def zone_job(job, seed, more=""):
     """A concave zone of random size, width and kind of rupture, which is rich enough to be integrated."""
     random = np.random.default_rng(seed)
     lon, lat = [(0, 0), (179.7, -35), (20, 65)][seed % 3]
@@ -196,7 +196,9 @@ def zone_job(job, seed):
         <nodalPlaneDist>{planes}</nodalPlaneDist>
         <hypoDepthDist><hypoDepth probability="1" depth="{random.uniform(4, 15)}"/></hypoDepthDist></areaSource>"""
     model = random.choice(["multi-circle", "boore-2014", "chiou-youngs-2014", "zhao-2006-crustal"])
-    path = job(sources=source, gsim=model, area_source_discretization=0.7, width_of_mfd_bin=0.2, maximum_distance=120)
+    path = job(
+        sources=source + more, gsim=model, area_source_discretization=0.7, width_of_mfd_bin=0.2, maximum_distance=120
+    )
     return path, mc.Grid(lon - 1.5, lon + 3, lat - 1.2, lat + 1.2, 0.3)
 
 
@@ -218,3 +220,26 @@ def test_an_integrated_zone_follows_the_sum_over_its_points(job, seed, monkeypat
     of_maps, of_rates = (errors(integrated[kept], summed[kept]) for errors in (map_errors, rate_error))
     assert of_maps.max() < 0.01
     assert of_rates < 0.05
+
+
+def test_far_faults_of_such_a_job_have_fewer_ruptures_and_the_same_maps(job, monkeypatch):
+    monkeypatch.setattr(zones, "FEWEST_IN_ALL", 0)
+    fault = """<simpleFaultSource id="f" tectonicRegion="Crust"><simpleFaultGeometry><LineString>
+        <posList>0.5 -0.3 1 0.1 1.2 0.7</posList></LineString><dip>40</dip><upperSeismoDepth>0</upperSeismoDepth>
+        <lowerSeismoDepth>20</lowerSeismoDepth></simpleFaultGeometry><magScaleRel>WC1994</magScaleRel>
+        <ruptAspectRatio>1.5</ruptAspectRatio><truncGutenbergRichterMFD aValue="4" bValue="0.9" minMag="5.5"
+        maxMag="7.3"/><rake>90</rake></simpleFaultSource>"""
+    path, _ = zone_job(job, 0, fault)
+    keywords = mc.read_job(path, sites=mc.Grid(0, 1.8, -0.6, 0.9, 0.15), return_periods=[475, 10_000], imts="PGA")
+    coarse = mc.hazard(**keywords).compute()
+    monkeypatch.setattr("multicircle.psha.cube.FAR_RUPTURE_STEP", 0)
+    assert 0 < np.abs(coarse.pga / mc.hazard(**keywords).pga - 1).max().compute().item() < 0.005
+
+
+def test_a_magnitude_whose_tables_do_not_fit_together_is_split_with_no_change(monkeypatch):
+    slab = FAULT | {"top_depth": 40, "bottom_depth": 110, "magnitudes": GR | {"min": 6.5}}
+    options = {"model": "bc-hydro-2016-slab", "imts": "PGA", "rupture_step": 3, "per_site": True, "curves": True}
+    whole = mc.hazard([slab], mc.Grid(-0.5, 1, 0, 1, 0.2), **options).compute()
+    monkeypatch.setattr(sums, "_WORKING_BYTES", 2e5)
+    split = mc.hazard([slab], mc.Grid(-0.5, 1, 0, 1, 0.2), **options).compute()
+    np.testing.assert_allclose(split.pga_rate, whole.pga_rate, rtol=1e-4, atol=1e-9)

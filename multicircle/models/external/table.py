@@ -8,6 +8,7 @@ import numpy as np
 
 from ...kernels import sampled
 from ...kernels.spectra import Output
+from ...kernels.stencils import LANES
 from .provider import DISTANCES, Points
 
 
@@ -77,13 +78,21 @@ class SampledTable:
         if not (place := self.place(magnitude)):
             return np.arange(count)
         (below, share), is_missing = place, np.empty(count, bool)
-        two_magnitudes = self.values[self.mechanism(rake), below : below + 2]
+        start = (self.mechanism(rake) * self.values.shape[1] + below) * self._axes.strides[0]
         inputs = np.array([points[name] for name in list(self.nodes)[1:]], np.float32)
-        rows = two_magnitudes.reshape(-1, self.values.shape[-2] * len(self.imts))
-        sampled.interpolate(rows, len(self.imts), np.float32(share), self._axes, inputs, columns, out, is_missing)
+        sampled.interpolate(
+            self._flat[start:], len(self.imts), np.float32(share), self._axes, inputs, columns, out, is_missing
+        )
         for name, value in self.fixed.items():
             is_missing |= ~np.isnan(points[name]) if np.isnan(value) else points[name] != np.float32(value)
         return np.flatnonzero(is_missing)
+
+    @cached_property
+    def _flat(self) -> np.ndarray:
+        """The values with spare room after them, since the kernel reads whole vectors. They share its memory."""
+        flat = np.append(self.values, np.zeros(LANES, np.float32))
+        object.__setattr__(self, "values", flat[:-LANES].reshape(self.values.shape))
+        return flat
 
     @cached_property
     def _axes(self) -> sampled.Axes:
@@ -94,7 +103,7 @@ class SampledTable:
             nodes=np.concatenate([self.nodes[name] for name in names]).astype(np.float32),
             per_gap=(1 / gaps).astype(np.float32),
             starts=np.cumsum([0, *sizes]),
-            strides=np.cumprod([1, *sizes[:0:-1]])[::-1].copy(),
+            strides=np.cumprod([self.values.shape[-2] * len(self.imts), *sizes[::-1]])[::-1].copy(),
             shifts=np.array([1 if name in DISTANCES else 0 if name == "vs30" else -1 for name in names], np.float32),
         )
 

@@ -19,7 +19,7 @@ from .histograms import Histograms, TabledRuptures
 from .tables import TableKey
 
 _WORKING_BYTES = 48e6
-"""The most for one table, or for the histograms. Beyond it magnitudes are taken in batches, which repeats work."""
+"""The most for one table, or for the histograms and their copy. Beyond it, work is repeated in batches."""
 
 
 def add_parts(
@@ -56,7 +56,7 @@ def _add_tabled(
     out: np.ndarray,
 ) -> None:
     cases, columns = summed.cases, summed.columns
-    for table_keys in _magnitude_batches(group, sets, max(columns.size, len(out))):
+    for table_keys in _magnitude_batches(group, sets, max(columns.size, 2 * len(out))):
         # Histograms are stored in the order of their ground, so that each table meets a slice of them.
         order = np.lexsort([cases[0].ground[name] for name in ("vs30", *group.site_parameters)])
         gathered = Histograms(group, table_keys, blocks, np.argsort(order))
@@ -99,7 +99,10 @@ def _tabled(group: ModelGroup, ruptures: Ruptures) -> TabledRuptures | None:
 def _magnitude_batches(
     group: ModelGroup, sets: list[tuple[Ruptures, TabledRuptures]], rows: int
 ) -> Iterator[tuple[TableKey, ...]]:
-    """The keys of the tables that some sets of ruptures need, in groups of whole magnitudes."""
+    """The keys of the tables that some sets of ruptures need, in batches that fit in memory.
+
+    A magnitude is split only if it does not fit alone, and never for a hanging wall, whose pairs must be met once.
+    """
     table_keys = set()
     for ruptures, tabled in sets:
         table_keys.update(tabled.sharing.table_keys)
@@ -117,6 +120,9 @@ def _magnitude_batches(
             yield tuple(batch)
             batch = []
         batch += of_magnitude
+        while len(batch) > (count := max(1, int(most))) and not group.wall_model:
+            yield tuple(batch[:count])
+            batch = batch[count:]
     if batch:
         yield tuple(batch)
 

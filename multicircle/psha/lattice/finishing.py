@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...grids.cache import hand_back_memory
 from ..direct import Case, SiteValues
 from ..fast.blocks import compact_groups, plain_blocks
 from ..fast.curves import hazard_curves
@@ -51,6 +52,7 @@ class Finisher:
                 ground = {name: values[site_indices] for name, values in self.ground.items()}
                 rates = hazard_curves(layer.groups, blocks, [Case(ground)], self.window.columns, on_nodes=on_nodes)
                 curves[lacking] += shares[lacking, None] * rates[:, 0]
+            hand_back_memory()
         self._read(sites, curves)
 
     def _read(self, sites: np.ndarray, curves: np.ndarray) -> None:
