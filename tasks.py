@@ -70,7 +70,7 @@ def main(task: str = "", *arguments: str) -> None:
         case "test":
             run(with_extra("dev"), *PYTEST, "-m", "not verify", *arguments)
         case "verify":
-            run(with_extra("dev"), *PYTEST, "-m", "verify", *arguments)
+            run(with_extra("dev"), *PYTEST, "-m", "verify", "--dist", "worksteal", *arguments)
         case "lowest":
             python = environment(".venv-lowest", ["-e", ".", "pytest", *lowest_versions()])
             run(python, "-m", "pytest", "tests/test_smoke.py", *arguments)

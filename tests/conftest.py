@@ -50,7 +50,9 @@ def _no_model_of_the_users(tmp_path_factory):
 def their_models(openquake, monkeypatch, tmp_path_factory):
     """Let OpenQuake's classes be used. They get a cache apart, so that other tests still find them refused."""
     monkeypatch.setenv("MULTICIRCLE_OPENQUAKE", str(openquake))
-    monkeypatch.setenv("MULTICIRCLE_CACHE", str(tmp_path_factory.getbasetemp() / "their_models"))
+    folder = tmp_path_factory.getbasetemp()
+    of_the_run = folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder  # workers share what they sample
+    monkeypatch.setenv("MULTICIRCLE_CACHE", str(of_the_run / "their_models"))
 
 
 @pytest.fixture(scope="session")

@@ -49,6 +49,7 @@ from openquake.hazardlib.calc import filters, hazard_curve  # noqa: E402
 filters.SourceFilter.get_close_sites = lambda self, source, *_, **__: self.sitecol
 
 NO_SHORTCUTS = {"pointsource_distance": "1000", "ps_grid_spacing": "0", "use_rates": "true"}
+SECONDS_FOR_A_JOB = 900  # so that a job which hangs, or whose process dies, fails its test and not the whole run
 REACH_OF_A_ROW = 8.0  # km, of a site model
 
 
@@ -106,5 +107,7 @@ if __name__ == "__main__":
     keys = dict(each.split("=", 1) for each in sys.argv[1:] if not each.endswith(".ini"))
     # A process for each job: some models keep their interpolated coefficients where another's variant finds them.
     with multiprocessing.Pool(1, maxtasksperchild=1) as pool:
-        for answer in pool.imap(partial(answer_to, keys=keys), (each for each in sys.argv if each.endswith(".ini"))):
-            print(json.dumps(answer), file=answers, flush=True)
+        paths = [each for each in sys.argv if each.endswith(".ini")]
+        pending = pool.imap(partial(answer_to, keys=keys), paths)
+        for _ in paths:
+            print(json.dumps(pending.next(SECONDS_FOR_A_JOB)), file=answers, flush=True)

@@ -13,7 +13,7 @@ from tests.peer.qa_jobs import FOLDER, JOBS, difference_from_expected, expected_
 pytestmark = [pytest.mark.verify, pytest.mark.usefixtures("their_models")]
 
 FEWEST_THAT_RUN = 70
-FINE_AREAS = {"area_source_discretization": 2}
+FINE_AREAS, MIDDLING_AREAS = ({"area_source_discretization": km} for km in (2, 5))
 ALL_PATHS = {"number_of_logic_tree_samples": 0, "disagg_by_src": "false"}
 # Why a job differs from its expected curves, and the keys with which hazardlib then agrees with us.
 DIFFERENT = {
@@ -22,26 +22,37 @@ DIFFERENT = {
     "classical/case_42/job.ini": ("a mesh of 80 km", {"complex_fault_mesh_spacing": 20}),
     "classical/case_70/job.ini": ("ruptures beyond 10 km are taken as points", {}),
     "logictree/case_04/job.ini": ("a site on the edge of an area with a step of 20 km", FINE_AREAS),
-    "logictree/case_05/job.ini": ("an area step of 15 km", FINE_AREAS),
+    "logictree/case_05/job.ini": ("an area step of 15 km", MIDDLING_AREAS),
     "logictree/case_15/job.ini": ("an area step of 10 km", FINE_AREAS),
-    "logictree/case_18/job.ini": ("a sample of 5 paths, and an area step of 10 km", {"area_source_discretization": 3}),
+    "logictree/case_18/job.ini": ("a sample of 5 paths, and an area step of 10 km", FINE_AREAS),
     "logictree/case_23/job.ini": ("far ruptures are taken as points", {}),
     "logictree/case_30/job.ini": ("a mesh of 50 km", {"complex_fault_mesh_spacing": 10}),
     "logictree/case_31/job.ini": ("its mean is of probabilities near 1, and ours of rates", {}),
-    "logictree/case_67/job.ini": ("an area step of 15 km", {"area_source_discretization": 4}),
+    "logictree/case_67/job.ini": ("area steps of 15 and 30 km", MIDDLING_AREAS),
     "logictree/case_68/job.ini": ("the curves in its folder are of another tree, of ten paths", {}),
     "logictree/case_68/job1.ini": ("the curves in its folder are of another tree, of ten paths", {}),
 }
 # Jobs with no mean curve in their folder, whose steps are too coarse for hazardlib to agree.
 COARSE = {
-    "classical/case_40/job.ini": {"area_source_discretization": 1},
+    "classical/case_40/job.ini": FINE_AREAS,
     "classical/case_77/job.ini": {"area_source_discretization": 1},
-    "logictree/case_56/job.ini": FINE_AREAS,
+    "logictree/case_56/job.ini": MIDDLING_AREAS,
     "logictree/case_79/job.ini": {"area_source_discretization": 8, "complex_fault_mesh_spacing": 8},
-    "disagg/case_3/job.ini": {"rupture_mesh_spacing": 1},
+    "disagg/case_3/job.ini": {"rupture_mesh_spacing": 2, "complex_fault_mesh_spacing": 2},
     "disagg/case_7/job.ini": {"complex_fault_mesh_spacing": 10},
-    "disagg/case_15/job_1yr.ini": FINE_AREAS,
-    "disagg/case_15/job_50yr.ini": FINE_AREAS,
+    "disagg/case_15/job_1yr.ini": MIDDLING_AREAS,
+    "disagg/case_15/job_50yr.ini": MIDDLING_AREAS,
+}
+# Where a key cannot make OpenQuake's steps fine, both sides read a copy: the file, a pattern and what replaces it.
+EDITED = {
+    # An area 4,000 km across, which hazardlib would take hours over, is cut down to the site's surroundings.
+    "classical/case_77/job.ini": (
+        "source_model.xml",
+        r"(?<=<gml:posList>)[^<]+",
+        "-0.4 -0.3 -0.4 0.5 0.4 0.5 0.4 -0.3",
+    ),
+    # OpenQuake keeps an area's own step, however fine the job's.
+    "logictree/case_67/job.ini": ("areaSources_EDF_noFaults.xml", ' discretization="30"', ""),
 }
 OUR_STEPS = {
     "area_source_discretization": "area_step",
@@ -68,33 +79,38 @@ def refusal_of(job):
     return None
 
 
-def test_the_rest_are_refused_by_name():
-    refusals = {job: error for job in JOBS if (error := refusal_of(job))}
-    assert len(JOBS) - len(refusals) >= FEWEST_THAT_RUN
-    assert not refusals.keys() & {*DIFFERENT, *UNCHECKED}
-    assert {job: str(error) for job, error in refusals.items() if not re.search(NAMED, str(error))} == {}
+def difference_from_hazardlib(job, keys, folder):
+    path = FOLDER / job
+    if job in EDITED:
+        name, pattern, replacement = EDITED[job]
+        path = shutil.copytree(path.parent, folder / "copy") / path.name
+        edited = path.with_name(name)
+        edited.write_text(re.sub(pattern, replacement, edited.read_text("utf-8")), "utf-8")
+    (answer,) = hazardlib_rates([path], **ALL_PATHS, **keys)
+    return differences(path, answer, **{OUR_STEPS[key]: km for key, km in keys.items()}).max()
 
 
-@pytest.mark.parametrize("group", ["classical", "logictree", "disagg"])
-def test_those_that_run_agree(group):
-    """With their expected curves; or where they have no mean curve, or are listed, with hazardlib's."""
-    worst, by_keys = {}, {}
-    for job in (job for job in JOBS if job.startswith(group) and not refusal_of(job)):
-        cube = mc.hazard(**mc.read_job(FOLDER / job)).compute()
-        curves = expected_curves(job, cube) if "site" in cube.dims else []
-        if job in DIFFERENT:
-            assert difference_from_expected(cube, curves) > TOLERANCE, f"{job} need no longer be listed"
-            by_keys.setdefault(tuple(DIFFERENT[job][1].items()), []).append(job)
-        elif job not in UNCHECKED and curves:
-            worst[job] = difference_from_expected(cube, curves)
-        elif job not in UNCHECKED:
-            by_keys.setdefault(tuple(COARSE.get(job, {}).items()), []).append(job)
-    for keys, jobs in by_keys.items():
-        answers = hazardlib_rates([FOLDER / job for job in jobs], **ALL_PATHS, **dict(keys))
-        ours = {OUR_STEPS[key]: value for key, value in keys}
-        for job, answer in zip(jobs, answers, strict=True):
-            worst[job] = differences(FOLDER / job, answer, **ours).max()
-    assert {job: each for job, each in worst.items() if not each <= TOLERANCE} == {}
+def test_enough_of_them_run():
+    running = {job for job in JOBS if not refusal_of(job)}
+    assert len(running) >= FEWEST_THAT_RUN
+    assert running >= {*DIFFERENT, *COARSE, *UNCHECKED}
+
+
+@pytest.mark.parametrize("job", [job for job in JOBS if job not in UNCHECKED])
+def test_a_job_agrees_or_is_refused_by_name(job, tmp_path):
+    """It agrees with its expected curves; or where it has no mean curve, or is listed, with hazardlib's."""
+    if error := refusal_of(job):
+        assert re.search(NAMED, str(error))
+        return
+    cube = mc.hazard(**mc.read_job(FOLDER / job)).compute()
+    curves = expected_curves(job, cube) if "site" in cube.dims else []
+    if job in DIFFERENT:
+        assert difference_from_expected(cube, curves) > TOLERANCE, "it need no longer be listed"
+        assert difference_from_hazardlib(job, DIFFERENT[job][1], tmp_path) <= TOLERANCE
+    elif curves:
+        assert difference_from_expected(cube, curves) <= TOLERANCE
+    else:
+        assert difference_from_hazardlib(job, COARSE.get(job, {}), tmp_path) <= TOLERANCE
 
 
 def test_on_faults_narrower_than_its_mesh_openquake_converges_to_us(tmp_path):

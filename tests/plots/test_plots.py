@@ -20,7 +20,9 @@ def texts(path):
 
 
 def drawn(cube, name="PGA"):
-    maps.draw_maps(figure := Figure(layout="compressed"), cube, layers(cube, [name]), maps.Options())
+    maps.draw_maps(
+        figure := Figure(layout="compressed"), cube, [maps.Panel(cube, *layers(cube, [name]))], maps.Options()
+    )
     return figure.axes[0]
 
 
