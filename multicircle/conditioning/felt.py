@@ -51,7 +51,7 @@ def _merged(table: pd.DataFrame, rupture: Rupture, most: int) -> pd.DataFrame:
     if len(table) <= most:
         return table
     table, km = table.assign(lon=unwrap(table["lon"], rupture.lon)), 0.5
-    flat = (table[["lon", "lat"]] * KM_PER_DEGREE * (np.cos(np.radians(rupture.lat)), 1)).to_numpy()
+    flat = (table[["lon", "lat"]] * KM_PER_DEGREE * [np.cos(np.radians(rupture.lat)), 1]).to_numpy()
     while (squares := table.groupby(list((flat // km).T))).ngroups > most:
         km *= 1.25
     warn(f"the {len(table):,} felt reports are too many, so they are averaged in squares of {km:.1f} km")

@@ -175,7 +175,9 @@ def _in_degrees(shapes: np.ndarray, named: str | None) -> np.ndarray:
     crs = named and stated_crs({"crs_wkt": require("pyproj", "geo", "a file of shapes").CRS(named).to_wkt()})
     if crs:
         shapes = shapely.transform(
-            shapes, lambda points: np.column_stack([*crs.to_wgs84(points[:, 0], points[:, 1]), points[:, 2]]), True
+            shapes,
+            lambda points: np.column_stack([*crs.to_wgs84(points[:, 0], points[:, 1]), points[:, 2]]),
+            include_z=True,
         )
     lon, lat = np.abs(shapely.get_coordinates(shapes)).max(axis=0, initial=0)
     if not (lon <= 360 and lat <= 90):

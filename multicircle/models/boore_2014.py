@@ -63,7 +63,7 @@ def _evaluate(
             for i in range(rjb.size):
                 y[i] = stored(out, _ln_rock(t, rjb[i]) + _site(t, on_rock, v[i], ln_v[i], strength[i], extra_depth[i]))
                 within = t.phi + t.dphi_r * ramp(ln_rjb[i], t.ln_r1, t.ln_r2) - t.dphi_v * soft[i]
-                sigma[i], tau[i], phi[i] = np.sqrt(t.tau * t.tau + within * within), t.tau, within
+                sigma[i], tau[i], phi[i] = np.sqrt(t.tau_squared + within * within), t.tau, within
 
 
 class Boore2014(NgaWest2):
@@ -88,6 +88,7 @@ class Boore2014(NgaWest2):
         dc3 = t.dc3_china_turkey * bool(self.words & {"china", "turkey"})
         dc3 += t.dc3_italy_japan * bool(self.words & {"italy", "japan"})
         has_basin, large = t.T >= 0.65, base.ramp(magnitude, 4.5, 5.5)
+        tau = t.tau1 + (t.tau2 - t.tau1) * large
         return t.records(
             "h c f4 f5 dphi_r dphi_v",
             event=t[_CONSTANTS[self.mechanism(quake.rake)]] + scaling,
@@ -98,7 +99,8 @@ class Boore2014(NgaWest2):
             ln_vc=np.log(t.vc),
             ln_r1=np.log(t.r1),
             ln_r2=np.log(t.r2),
-            tau=t.tau1 + (t.tau2 - t.tau1) * large,
+            tau=tau,
+            tau_squared=tau**2,  # of two squares in the kernel, either may be fused, and tiles would differ
             phi=t.phi1 + (t.phi2 - t.phi1) * large,
         )
 

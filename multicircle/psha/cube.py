@@ -37,7 +37,7 @@ from .settings import Region, Settings, joined
 from .tiles import Circles, Job
 
 _MAX_OUTLINE_POINTS = 20_000
-FAR_RUPTURE_STEP = 4.0  # km between the ruptures on a far fault, in a job so large that its zones are integrated
+FAR_RUPTURE_STEP = 3.0  # km between the ruptures on a far fault, in a job so large that its zones are integrated
 # The cells of a lattice that straddle two tiles are computed twice, so its tiles are as large as these allow.
 _LATTICE_TILE, _TILE_BYTES, _FEWEST_TILES = 512, 28e6, 4
 _WIDEST_CURVES = 500  # levels in all: longer curves, at every node of Vs30, cost a lattice more than it saves
