@@ -148,13 +148,14 @@ def sampled_scenario(bench: Bench) -> Iterator[Result]:
 
 
 def sampled_hazard(bench: Bench) -> Iterator[Result]:
-    """Each of OpenQuake's classes against the same model built in, once it is cached."""
-    for ours, theirs, most in ((BA08, "BooreAtkinson2008", 1.5), ("chiou-youngs-2014", "ChiouYoungs2014", 5)):
-        sites = 1e6 if ours == BA08 else 1e4
-        cases = {name: partial(bench.hazard, sites, "--model", name) for name in (f"openquake:{theirs}", ours)}
+    """OpenQuake's classes, once cached, against built-in models. The second is of several distances."""
+    pairs = (BA08, "BooreAtkinson2008", 1e6, 1.5), ("chiou-youngs-2014", "ChiouYoungs2008", 1e4, 5)
+    for ours, theirs, sites, most in pairs:
+        names = (f"openquake:{theirs}", ours)
+        cases = {name: partial(bench.hazard, sites, "--model", name, "--workers", 1) for name in names}
         sampled, built_in = ([time for time, _ in each] for each in in_turn(cases, min(2, bench.rounds)).values())
         yield Result(
-            f"hazard, {bench.label(sites)}, {theirs} / built in", "ratio", ratios(sampled, built_in), at_most=most
+            f"hazard, {bench.label(sites)}, {theirs} / {ours}", "ratio", ratios(sampled, built_in), at_most=most
         )
 
 

@@ -87,6 +87,8 @@ class Model(ABC):
     # What the fast method of hazard must know to interpolate it.
     is_smooth = True
     """Whether it can be interpolated at all, by what follows."""
+    is_slow = False
+    """Whether its values cost so much that hazard must ask for as few as it can."""
     vs30_steps: tuple[float, ...] = ()
     """The Vs30 just above which the site term jumps."""
     distance_refinement = 1

@@ -93,9 +93,11 @@ def hazard_cube(
     attrs = _attributes(sources, regions, models, settings) | ground.attributes
     spacing = sites.steps if isinstance(sites, Grid) and not (settings.exact or settings.per_site) else None
     lattice = None
-    # A narrow truncation sends most ruptures to the direct sum, which a lattice would repeat for each node of Vs30.
+    # A lattice repeats the direct sum for each node of Vs30. A narrow truncation sends most ruptures there, a rough
+    # model all, and a slow model enough.
     is_costly = settings.columns.count > _WIDEST_CURVES or settings.sharpness > 1
-    is_too_wide = ground.uniform_vs30 is None and ((curves and is_costly) or not all(each.is_smooth for each in models))
+    has_costly_model = any(each.is_slow or not each.is_smooth for each in models)
+    is_too_wide = ground.uniform_vs30 is None and ((curves and is_costly) or has_costly_model)
     if (
         spacing
         and not is_too_wide

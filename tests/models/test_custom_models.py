@@ -79,6 +79,21 @@ def test_the_fast_method_and_the_lattice_follow_the_direct_sum(function, benchma
     np.testing.assert_allclose(np.diagonal(grid.pga, axis1=1, axis2=2), exact.pga, rtol=0.005)
 
 
+def test_a_model_of_several_distances_follows_the_direct_sum_over_rough_ground(benchmark_file, rough_vs30):
+    """Its three tiles need different tables, some of which another has asked for already."""
+
+    def on_soil(magnitude, rrup, rjb, rx, ztor, dip, vs30):
+        ln_rock, sigma = hanging_wall(magnitude, rrup, rjb, rx, ztor, dip)
+        return ln_rock - 0.6 * np.log(vs30 / 760) + 0.01 * np.minimum(ztor, 20), sigma
+
+    options = {"model": mc.custom_model(on_soil), "area_step": 20, "rupture_step": 10, "max_distance": 150}
+    run = partial(mc.hazard, benchmark_file, mc.Grid(102, 105.9, 31, 31.03, 0.03), rough_vs30, **options)
+    fast = run()
+    assert fast.attrs["method"] == "fast"
+    assert fast.attrs.get("interpolation") != "adaptive lattice"
+    np.testing.assert_allclose(fast.pga, run(exact=True).pga, rtol=0.005)
+
+
 def test_a_model_that_breaks_the_hanging_wall_rule_is_summed_directly(benchmark_file):
     model = mc.custom_model(lambda magnitude, rrup, rx: (magnitude - 4 - np.log(rrup + 8) + 0.3 * (rx > 40), 0.6))
     assert mc.hazard(benchmark_file, scattered(30), model=model).attrs["method"] == "direct sum"

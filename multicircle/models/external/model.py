@@ -171,6 +171,8 @@ class ExternalModel(Model):
 class WalledExternalModel(ExternalModel, HangingWallModel):
     """A provider of several distances, as the fast method of hazard takes it: see hanging_wall.py."""
 
+    is_slow = True
+
     def __init__(self, provider: Provider) -> None:
         super().__init__(provider)
         self.metric = distances("rrup", "rjb", "rx", "ry0")

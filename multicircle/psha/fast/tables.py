@@ -93,7 +93,23 @@ def faint_wall(spectrum: Spectrum, settings: Settings) -> np.ndarray:
 
 
 def motions(group: ModelGroup, table_keys: tuple[TableKey, ...], ground: Mapping[str, float]) -> list[Motions]:
-    """Each model's on one ground, at tables x distance nodes."""
+    """Each model's on one ground, at tables x distance nodes. A slow model is asked for each table only once."""
+    if not any(model.is_slow for model in group.models):
+        return _computed_motions(group, table_keys, ground)
+    cache = group.cache.companion
+    names = {table_key: (group.name, group.nodes, table_key, str(ground)) for table_key in table_keys}
+    kept = {table_key: cache.peek(name) for table_key, name in names.items()}
+    if missing := tuple(table_key for table_key in table_keys if kept[table_key] is None):
+        computed = np.array([(each.ln_medians, each.sigmas) for each in _computed_motions(group, missing, ground)])
+        for table_key, of_table in zip(missing, np.split(computed, len(missing), axis=-1)):
+            kept[table_key] = cache.get(names[table_key], of_table.copy)
+    joined = np.concatenate([kept[table_key] for table_key in table_keys], axis=-1)
+    return [Motions(levels, *of_model) for levels, of_model in zip(group.levels, joined)]
+
+
+def _computed_motions(
+    group: ModelGroup, table_keys: tuple[TableKey, ...], ground: Mapping[str, float]
+) -> list[Motions]:
     distances = group.nodes.distances().clip(group.settings.min_distance, group.last_distance)
     shape = len(group.settings.imts), len(table_keys) * distances.size
     found = [Motions(levels, np.empty(shape, np.float32), np.empty(shape, np.float32)) for levels in group.levels]
