@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from tests.promises import programs, programs_c311281
+from tests.promises import programs, programs_062b3be, programs_c311281
 
-RELEASES = {"7783ac9": programs, "c311281": programs_c311281}
+RELEASES = {"7783ac9": programs, "c311281": programs_c311281, "062b3be": programs_062b3be}
 # The fast method of hazard is an approximation with a stated bound. The fits end in a search.
 TOLERANCES = {
     "7783ac9/hazards/grid": 5e-3,
@@ -17,6 +17,8 @@ TOLERANCES = {
     "c311281/hazards/lattice": 5e-3,
     "c311281/hazards/per site": 5e-3,
     "c311281/hazard_commands/grid": 5e-3,
+    "062b3be/hazards/fast": 5e-3,
+    "062b3be/hazard_commands/fast": 5e-3,
 }
 
 
@@ -40,7 +42,9 @@ def assert_holds(found, released, place):
 @pytest.mark.parametrize(
     ("release", "name"), [(release, name) for release, module in RELEASES.items() for name in module.PROGRAMS]
 )
-def test_program_gives_what_it_gave_in_its_release(release, name, tmp_path, monkeypatch, two_slopes):
+def test_program_gives_what_it_gave_in_its_release(release, name, tmp_path, monkeypatch, request):
+    if release != "062b3be":
+        request.getfixturevalue("two_slopes")
     released = json.loads(Path(__file__).with_name(f"{release}.json").read_text("utf-8"))
     monkeypatch.chdir(tmp_path)
     assert_holds(RELEASES[release].result_of(name), released[name], f"{release}/{name}")

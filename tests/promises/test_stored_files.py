@@ -9,14 +9,15 @@ import xarray as xr
 
 import multicircle as mc
 from tests import reference
+from tests.promises.stored_files import STORED
 
 CUBES = ("hazard_grid.nc", "hazard_sites.nc", "scenario_grid.nc", "scenario_sites.zarr")
 INPUTS = ("coefficients.csv", "sites.csv", "wenchuan.toml", "zones.toml")
 
 
 @pytest.fixture
-def released(data):
-    return data / "released"
+def released():
+    return STORED / "7783ac9"
 
 
 def test_every_released_file_has_a_test(released):

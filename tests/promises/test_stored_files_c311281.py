@@ -5,9 +5,9 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
 
 import multicircle as mc
+from tests.promises.stored_files import STORED, assert_opens_whole, stored
 
 CUBES = ("compressed.nc", "conditioned.nc", "job.nc", "study.nc")
 INPUTS = ("README.md", "dam.csv", "faults.geojson", "found.toml", "stations.csv", "study.toml")
@@ -15,13 +15,8 @@ GRID = {"region": (103, 105, 30, 32), "spacing": 0.1}
 
 
 @pytest.fixture
-def released(data):
-    return data / "released_c311281"
-
-
-def stored(path):
-    with xr.open_dataset(path, engine="netcdf4", decode_timedelta=False) as cube:
-        return cube.load()
+def released():
+    return STORED / "c311281"
 
 
 def test_every_released_file_has_a_test(released):
@@ -30,12 +25,7 @@ def test_every_released_file_has_a_test(released):
 
 @pytest.mark.parametrize("name", CUBES)
 def test_cube_opens_whole_and_can_be_written_again(released, tmp_path, name):
-    plain = stored(released / name)
-    with mc.open_cube(released / name) as cube:
-        xr.testing.assert_identical(cube, plain)
-        mc.write_netcdf(cube, tmp_path / "again.nc")
-    with mc.open_cube(tmp_path / "again.nc") as again:
-        xr.testing.assert_identical(again, plain)
+    assert_opens_whole(released / name, tmp_path)
 
 
 @pytest.mark.parametrize("name", CUBES)
@@ -89,8 +79,8 @@ def test_faults_and_site_give_the_stored_study(released):
         np.testing.assert_allclose(again[name], cube[name], rtol=1e-3, atol=1e-6)
 
 
-def test_job_gives_the_stored_hazard(released, data):
-    again = mc.hazard(**mc.read_job(data / "jobs" / "subduction" / "job.ini")).compute()
+def test_job_gives_the_stored_hazard(released):
+    again = mc.hazard(**mc.read_job(STORED / "jobs" / "subduction" / "job.ini")).compute()
     cube = stored(released / "job.nc")
     for name in ("pga", "sa"):
         np.testing.assert_allclose(again[name], cube[name], rtol=5e-3)
