@@ -4,7 +4,6 @@ import io
 import subprocess
 import sys
 import tarfile
-import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -15,9 +14,9 @@ from multicircle.bench.workloads import BA08, WENCHUAN, invented_stations
 
 from . import workloads
 from .processes import ROOT, process
-from .workloads import CANADA, JOBS, Bench
+from .workloads import CANADA, Bench
 
-RELEASE = "c311281"
+RELEASE = "062b3be"
 _PREDICT = """
 import multicircle as mc, numpy as np, sys
 lon, lat, vs30 = np.random.default_rng(0).uniform((101, 29, 180), (108, 35, 900), (int(sys.argv[1]), 3)).T.copy()
@@ -27,7 +26,7 @@ for _ in range(20):
 _READ_SITES = "import multicircle as mc, sys; [mc.read_sites(sys.argv[1]) for _ in range(3)]"
 
 
-def _released(bench: Bench) -> Bench | None:
+def released(bench: Bench) -> Bench | None:
     archive = subprocess.run(["git", "archive", RELEASE, "multicircle"], cwd=ROOT, capture_output=True)
     if archive.returncode:
         print(f"this checkout lacks commit {RELEASE}, so that case is left out", file=sys.stderr)
@@ -39,7 +38,7 @@ def _released(bench: Bench) -> Bench | None:
 
 def against_release(bench: Bench) -> Iterator[Result]:
     """Work that the release could do, by the same method."""
-    if not (old := _released(bench)):
+    if not (old := released(bench)):
         return
 
     def predict(side: Bench) -> tuple[float, float]:
@@ -69,45 +68,6 @@ def against_release(bench: Bench) -> Iterator[Result]:
         runs = in_turn({"now": partial(work, bench), "then": partial(work, old)}, bench.rounds)
         now, then = ([time for time, _ in each] for each in runs.values())
         yield Result(f"{name}, over {RELEASE}", "ratio", ratios(now, then), at_most=1.05)
-
-
-def real_work(bench: Bench) -> Iterator[Result]:
-    """Work that has become faster since the release."""
-    if not (old := _released(bench)):
-        return
-
-    def gain(name: str, work: Any, least: float, aim: float, *, warm_up: bool = True) -> Iterator[Result]:
-        runs = in_turn({"now": partial(work, bench), "then": partial(work, old)}, min(2, bench.rounds), warm_up=warm_up)
-        (now, peaks), (then, _) = (map(list, zip(*each)) for each in runs.values())
-        yield Result(name, "s", now)
-        yield Result(f"{name}, peak", "MB", peaks)
-        yield Result(f"{name}, {RELEASE} / now", "ratio", ratios(then, now), at_least=least, aim=aim)
-
-    def first_map(side: Bench) -> tuple[float, float]:
-        with tempfile.TemporaryDirectory(dir=bench.folder) as empty:
-            zones = WENCHUAN.with_name("zones.toml")
-            return side.command("hazard", zones, "--spacing", 0.02, "--imt", "PGA,0.2,1.0", NUMBA_CACHE_DIR=empty)
-
-    def report(side: Bench) -> tuple[float, float]:
-        files = bench.folder / "out.nc", "-o", bench.folder / "page.html"
-        return process("-P", "-m", "multicircle", "report", *files, PYTHONPATH=side.package)
-
-    bench.command("scenario", "--ms", 6.8, "--epicentre", "102.08,29.59,16", "--intensity", "gb17742")
-    yield from gain("report of a first map", report, 1.3, 2)
-    if bench.scale < 1:
-        return
-    yield from gain("first hazard map, compiling", first_map, 1.5, 3, warm_up=False)
-    invented_stations(1000).to_csv(stations := bench.folder / "stations.csv", index=False)
-    yield from gain(
-        "Wenchuan, 1,000 stations", lambda side: side.command("scenario", WENCHUAN, "--stations", stations), 3, 8
-    )
-    if bench.has(subduction := JOBS / "subduction/job.ini"):
-        grid = ("--region", "139.5/142.5/30.5/33", "--spacing", 0.025)
-        yield from gain("subduction, 121 by 101", lambda side: side.command("hazard", subduction, *grid), 4, 10)
-    if bench.has(australia := JOBS / "australia_2023/job.ini"):
-        simple = ("hazard", australia, "--model", "boore-2014", "--workers", 1)
-        bench.command(*simple)  # the release has compiled by now
-        yield from gain("Australia, 3 sites, one core", lambda side: side.command(*simple), 8, 20, warm_up=False)
 
 
 def national_map(bench: Bench) -> Iterator[Result]:

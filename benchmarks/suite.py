@@ -26,7 +26,7 @@ from multicircle.grids.sites import site_vectors
 from multicircle.kernels.spectra import Output
 from multicircle.models import MODELS, named_model
 
-from . import bulk, recordings, release, workloads
+from . import bulk, national, recordings, release, workloads
 from .processes import ROOT, process
 from .workloads import CANADA, Bench
 
@@ -158,7 +158,7 @@ def hazard(bench: Bench) -> Iterator[Result]:
         yield Result(f"hazard, {bench.label(1e6)}, all defaults, peak", "MB", [peak], at_most=1000)
 
 
-def national(bench: Bench) -> Iterator[Result]:
+def many_zones(bench: Bench) -> Iterator[Result]:
     def run(zones: int) -> float:
         whole = workloads.national_model(path := bench.folder / "national.toml", zones)
         settings: dict[str, Any] = {"imts": "PGA", "area_step": 10, "rupture_step": 2, "max_distance": 200}
@@ -232,13 +232,13 @@ CASES = (
     compression,
     start_up,
     hazard,
-    national,
+    many_zones,
     canada,
     tables,
     *recordings.CASES,
     *bulk.CASES,
     release.against_release,
-    release.real_work,
+    *national.CASES,
     release.national_map,
     curves_and_quantiles,
 )

@@ -1,5 +1,6 @@
 """The work that is timed."""
 
+import os
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,10 +12,11 @@ import numpy as np
 import multicircle as mc
 from multicircle.bench.workloads import HAZARD_IMTS, HAZARD_LEVELS, HAZARD_REGION, SOURCES, WENCHUAN, scattered
 
-from .processes import ROOT, process
+from .processes import ROOT, Usage, usage
 
 JOBS = ROOT.parent / "shared/data/jobs"
 CANADA = JOBS / "canada_2015/jobs/hazard/swcan_collapsed_rates/job.ini"
+WESTERN_US, AUSTRALIA = JOBS / "western_us/job.ini", JOBS / "australia_2023/job.ini"
 NGA_WEST2 = {
     "boore-2014": "BooreEtAl2014",
     "abrahamson-2014": "AbrahamsonEtAl2014",
@@ -52,6 +54,11 @@ class Bench:
             print(f"{job.parent.name} is not in ../shared/data, so that case is left out", file=sys.stderr)
         return self.scale == 1 and job.exists()
 
+    def has_openquake(self) -> bool:
+        if not (is_named := "MULTICIRCLE_OPENQUAKE" in os.environ):
+            print("MULTICIRCLE_OPENQUAKE is not set, so OpenQuake's classes are left out", file=sys.stderr)
+        return is_named
+
     def raster(self, region: tuple[float, ...] = (100, 109, 28, 36)) -> Path:
         """Vs30 from 180 to 900 m/s at 30 arc-seconds, with no likeness between neighbours: the hardest case."""
         west, east, south, north = region
@@ -73,22 +80,31 @@ class Bench:
         pd.DataFrame(columns).round(5).to_csv(path := self.folder / "sites.csv", index=False)
         return path
 
-    def command(self, *arguments: Any, **environment: Any) -> tuple[float, float]:
-        """Seconds and peak MB of a multicircle command that writes out.nc."""
+    def usage(self, *arguments: Any, **environment: Any) -> Usage:
+        """What a multicircle command takes. It writes out.nc."""
         (out := self.folder / "out.nc").unlink(missing_ok=True)
-        return process(
+        return usage(
             "-P", "-m", "multicircle", *arguments, "-o", out, "--quiet", PYTHONPATH=self.package, **environment
         )
+
+    def command(self, *arguments: Any, **environment: Any) -> tuple[float, float]:
+        """Its seconds and peak MB."""
+        return self.usage(*arguments, **environment)[:2]
 
     def scenario(self, sites: float, *more: Any, **environment: Any) -> tuple[float, float]:
         grid = ("--region", "101/107/29/35", "--spacing", 6 / (self.side(sites) - 1))
         return self.command("scenario", WENCHUAN, *grid, "--vs30", self.raster(), *more, **environment)
 
-    def hazard(self, sites: float, *more: Any, area_step: float = 10, rupture_step: float = 2) -> tuple[float, float]:
+    def hazard_arguments(
+        self, sites: float, *more: Any, area_step: float = 10, rupture_step: float = 2
+    ) -> tuple[Any, ...]:
         grid = ("--region", "/".join(map(str, HAZARD_REGION)), "--spacing", 4 / (self.side(sites) - 1))
         steps = ("--area-step", area_step, "--rupture-step", rupture_step, "--max-distance", 200)
         measures = ("--imt", ",".join(HAZARD_IMTS), "--levels", ",".join(map(str, HAZARD_LEVELS)))
-        return self.command("hazard", SOURCES, *grid, "--vs30", self.raster(), *steps, *measures, *more)
+        return "hazard", SOURCES, *grid, "--vs30", self.raster(), *steps, *measures, *more
+
+    def hazard(self, sites: float, *more: Any, **steps: float) -> tuple[float, float]:
+        return self.command(*self.hazard_arguments(sites, *more, **steps))
 
 
 def national_model(path: Path, zones: int) -> mc.Grid:

@@ -10,6 +10,8 @@ import xarray as xr
 
 import multicircle as mc
 from multicircle.cli import run
+from multicircle.psha.plan import plan_hazard
+from multicircle.psha.thresholds import Thresholds
 from tests.jobs import JOB, branch_set, point, tree
 
 ROOT = Path(__file__).parent.parent
@@ -83,6 +85,23 @@ def rough_vs30():
     """Every Vs30 from 150 to 1500, with no likeness between neighbours, over Sichuan."""
     values = np.exp(np.random.default_rng(0).uniform(np.log(150), np.log(1500), (901, 1001)))
     return xr.DataArray(values, {"lat": np.linspace(27, 36, 901), "lon": np.linspace(99, 109, 1001)})
+
+
+@pytest.fixture
+def thresholds(monkeypatch):
+    """A function that sets some of the thresholds by which `hazard` plans. It returns the list of the plans to come."""
+
+    def thresholds(**changed):
+        plans = []
+
+        def planned(request):
+            plans.append(plan_hazard(request, Thresholds(**changed)))
+            return plans[-1]
+
+        monkeypatch.setattr("multicircle.api.hazards.plan_hazard", planned)
+        return plans
+
+    return thresholds
 
 
 @pytest.fixture

@@ -75,8 +75,10 @@ def test_no_folder_has_the_name_of_a_public_function():
 def test_the_methods_of_hazard_build_on_each_other_one_way():
     for parts, tree in modules("psha"):
         imported = {node.module.partition(".")[0] for node in ast.walk(tree) if getattr(node, "module", None)}
-        if parts[1] not in ("cube", "tiles", "lattice"):
-            assert imported.isdisjoint({"fast", "lattice"}), parts
+        if parts[1] == "engines":  # they carry a plan out, and take no part in making it
+            assert imported.isdisjoint({"plan", "routes", "thresholds", "costs", "lattice", "outputs"}), parts
+        if parts[1] != "outputs":
+            assert "outputs" not in imported, parts
 
 
 def test_a_class_name_has_one_meaning():

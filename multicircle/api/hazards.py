@@ -11,27 +11,22 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, Problems, number, unknown, warn
+from ..errors import InputError, Problems, number, unknown
 from ..grids.site_model import SiteModel
-from ..grids.sites import Sites
 from ..io.sources import read_sources, source_model
 from ..models import measures
 from ..models.measures import Measures
 from ..provenance import FilePath
-from ..psha.cube import hazard_cube
-from ..psha.model_groups import LEAST_RATE
-from ..psha.settings import Columns, Region, Settings, checked_list, in_years
+from ..psha.outputs.cube import hazard_cube
+from ..psha.plan import plan_hazard
+from ..psha.request import Columns, Region, Request, Settings, checked_list, in_years
 from ..sources.model import SourceModel
 from ..sources.parts import Steps
 from .models import Models
 from .places import Vs30, Where, places
-from .regions import Distance, prepared, regions_of
+from .regions import Distance, regions_of
 
 Sources: TypeAlias = SourceModel | Sequence[Mapping[str, Any]] | FilePath
-
-_SHORT_LIST = 20
-"""Lists of up to this many sites get the direct sum by default, but in a job, whose ruptures are many, only for
-return periods beyond the fast method's bounds."""
 
 
 def hazard(
@@ -99,8 +94,8 @@ def hazard(
         Km beyond which a rupture is left out: a number, (magnitude, km) pairs, or a dict of either by tectonic region.
         By default the source file's, or else 300.
     exact : bool, optional
-        Whether to sum over all ruptures directly, and not by the fast method. By default, for lists of up to 20 sites
-        outside a job.
+        True sums over all ruptures directly, and False takes every shortcut. By default, a grid takes the shortcuts,
+        and a list of sites takes whichever way costs least, or the direct sum if that takes under a second.
     per_site : bool, default False
         Whether to compute every node of a fine grid, and not interpolate from a lattice.
     disaggregate : bool, default False
@@ -128,7 +123,7 @@ def hazard(
     site_model : SiteModel, optional
         A job's site model, as `read_job` gives it. It serves the sites for which the keywords above give nothing.
     quantiles : array_like, optional
-        Quantiles over the paths of the logic tree, from 0 to 1, beside the mean. They are computed site by site.
+        Quantiles over the paths of the logic tree, from 0 to 1, beside the mean.
     epsilon_star : bool, default False
         Whether the disaggregation gives a rupture's whole rate to the epsilon at which it just reaches the map's value.
         By default, the rate is shared among all the epsilons that exceed it.
@@ -137,6 +132,7 @@ def hazard(
     -------
     xarray.Dataset
         A lazy cube of `pga` and `sa` in g and `pgv` in cm/s by return period, with any curves in annual rates.
+        Its attribute `plan` says how it will be computed, and what that is expected to cost.
 
     Examples
     --------
@@ -153,14 +149,6 @@ def hazard(
     where = places(lambda: zones.extent, sites, region, spacing, vs30, vs30_fill, site_parameters, site_model)
     sigmas = np.inf if truncation in (None, np.inf) else number("`truncation`", truncation, 0)
     years = checked_list("a return period", in_years(return_periods))
-    is_rare = years[-1] > round(1 / LEAST_RATE)
-    if exact is None:
-        exact = isinstance(where.sites, Sites) and len(where.sites) <= _SHORT_LIST and (is_rare or not zones.from_job)
-    if is_rare and not exact and sigmas:
-        warn(
-            f"the fast method's bounds hold up to {1 / LEAST_RATE:,.0f} years, and at {years[-1]:,.0f} its maps may be "
-            "off by several per cent; `exact` takes the direct sum"
-        )
     if max_distance_on not in (None, "rrup"):
         raise unknown("`max_distance_on`", max_distance_on, ["rrup"])
     settings = Settings(
@@ -169,7 +157,7 @@ def hazard(
         return_periods=years,
         truncation=sigmas,
         steps=Steps(area_step, rupture_step, magnitude_step, mesh_step, of_job=zones.from_job),
-        exact=exact or sigmas == 0,  # with no scatter, there is nothing smooth to interpolate
+        exact=True if sigmas == 0 else exact,  # with no scatter, there is nothing smooth to interpolate
         cut_on=max_distance_on,
         min_distance=number("`min_distance`", min_distance, 0, 1000),
         per_site=per_site,
@@ -182,10 +170,10 @@ def hazard(
             ]
         ),
     )
-    regions = prepared(regions, wanted, where.ground.uniform_parameters)
     bins = {"magnitude": magnitude_bins, "distance": distance_bins, "epsilon": epsilon_bins}
     disaggregate = disaggregate or any(each is not None for each in bins.values())
-    return hazard_cube(zones, regions, where.sites, where.ground, settings, bins=bins if disaggregate else None)
+    request = Request(zones, regions, where.sites, where.ground, settings, bins if disaggregate else None)
+    return hazard_cube(plan_hazard(request))
 
 
 def _as_source_model(given: Sources) -> SourceModel:

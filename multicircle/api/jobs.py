@@ -20,7 +20,7 @@ from ..io.openquake.logic_trees import model_tree, stated_model
 from ..models import measures
 from ..models.base import Model
 from ..provenance import FilePath, Input
-from ..psha.settings import DEFAULT_LEVELS, PGV_PER_G
+from ..psha.request import DEFAULT_LEVELS, PGV_PER_G
 from .models import DEFAULT, Models, by_region, region_key, weighted
 
 _REQUIRED = {

@@ -15,10 +15,10 @@ from ..errors import InputError, located, normalised, number, unknown
 from ..io.tables.coefficients import is_model, load_model
 from ..models import MODELS, measures, named_model
 from ..models.base import Model
-from ..models.mean import Mean, Member
+from ..models.mean import Mean, WeightedModel
 from ..models.measures import Measures
 from ..provenance import FilePath, Input
-from ..psha.settings import Weighted
+from ..psha.request import Weighted
 
 Models: TypeAlias = FilePath | Model | pd.DataFrame | Mapping[Any, Any] | Sequence[Any]
 """A name, a table's file or the result of `fit`; a list of those; a mapping to their weights; or the flag's text."""
@@ -138,7 +138,7 @@ def one_model(given: Models) -> Model:
     if any(member.by_measure for member in each):
         raise InputError("weights by measure serve hazard only")
     tell_apart([member.model for member in each])
-    return each[0].model if len(each) == 1 else Mean([Member(member.model, member.weight) for member in each])
+    return each[0].model if len(each) == 1 else Mean([WeightedModel(member.model, member.weight) for member in each])
 
 
 def each_model(given: Models) -> list[Model]:

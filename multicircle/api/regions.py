@@ -5,8 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from ..errors import InputError, Problems, warn
-from ..models.base import Model
-from ..psha.settings import MaxDistance, Region, Weighted, joined
+from ..psha.request import MaxDistance, Region, Weighted, joined
 from ..sources.model import Source, SourceModel
 from .models import DEFAULT, Models, by_region, region_key, tell_apart, weighted
 
@@ -39,18 +38,17 @@ def regions_of(
     for key, own in members.items():
         with problems.noting(f"region {own[0].region!r}" if own[0].region and given_models.keys() != {DEFAULT} else ""):
             if chosen := _choice(key, given_models):
-                loaded[chosen] = models = loaded.get(chosen) or weighted(given_models[chosen])
+                name = chosen
+                loaded[name] = loaded.get(name) or weighted(given_models[chosen])
             elif chosen := _choice(key, file_models):
-                stated = file_models[chosen]
-                loaded[f"file {chosen}"] = models = loaded.get(f"file {chosen}") or weighted(
-                    str(stated.model), Path(stated.folder)
-                )
+                stated, name = file_models[chosen], f"file {chosen}"
+                loaded[name] = loaded.get(name) or weighted(str(stated.model), Path(stated.folder))
             else:
                 raise InputError(
                     f"source {own[0].id!r} has no ground-motion model; give one for its region, or a {DEFAULT!r}"
                 )
             distance = next(each[chosen] for each in distances if (chosen := _choice(key, each)))
-            regions.append(Region(own[0].region, own, models, MaxDistance(distance)))
+            regions.append(Region(own[0].region, own, loaded[name], MaxDistance(distance), list(loaded).index(name)))
     problems.raise_any()
 
     tell_apart([each.model for region in regions for each in region.models])
@@ -60,20 +58,6 @@ def regions_of(
             "and the same ground-motion model is applied to all of them"
         )
     return regions
-
-
-def prepared(regions: list[Region], imts: tuple[str, ...], site_parameters: Mapping[str, float]) -> list[Region]:
-    """The regions with their models made ready for a run. Those that share a list of models still do."""
-    models: dict[tuple[int, tuple[str, ...]], Model] = {}
-    lists: dict[int, list[Weighted]] = {}
-    for region in regions:
-        members = []
-        for member in region.models:
-            if (key := (id(member.model), tuple(filter(member.weight_of, imts)))) not in models:
-                models[key] = member.model.prepared(key[1], site_parameters)
-            members.append(member._replace(model=models[key]))
-        lists.setdefault(id(region.models), members)
-    return [region._replace(models=lists[id(region.models)]) for region in regions]
 
 
 def _choice(key: str, options: Mapping[str, object]) -> str | None:

@@ -137,7 +137,12 @@ def hazard(
     sources: Annotated[
         Path, Argument(metavar="SOURCES", help="A source model in TOML or NRML, or an OpenQuake job.ini.")
     ],
-    output: o.CubeOutput,
+    output: Annotated[
+        Path | None, option("OUT.nc", "The cube to write: NetCDF, or Zarr if it ends in .zarr.", "--output", "-o")
+    ] = None,
+    plan: Annotated[
+        bool, Option("--plan", help="Print how it would be computed, with its time, memory and disk, and stop.")
+    ] = False,
     region: o.Region = None,
     spacing: o.Spacing = None,
     sites: o.SiteList = None,
@@ -172,7 +177,7 @@ def hazard(
     min_distance: Annotated[float | None, option("KM", "Raise every shorter distance to this. Default: 0.")] = None,
     exact: Annotated[
         bool | None,
-        Option("--exact/--fast", help="The direct sum or the fast method. Default: exact for up to 20 sites."),
+        Option("--exact/--fast", help="The direct sum, or every shortcut. Default: whichever costs less."),
     ] = None,
     per_site: Annotated[
         bool, Option("--per-site", help="Compute every node of a grid, and interpolate none from a lattice.")
@@ -198,7 +203,9 @@ def hazard(
     quiet: o.Quiet = False,
 ) -> None:
     """Compute probabilistic hazard maps, curves and disaggregation."""
-    run = _Run(time.monotonic(), output, workers, scheduler, compress, digits, quiet)
+    started = time.monotonic()
+    if not output and not plan:
+        raise mc.InputError("give the cube's file with --output, or ask for --plan")
     options: dict[str, Any] = {
         "sites": sites,
         "region": o.some_numbers("--region", region, "W/E/S/N", (4,)),
@@ -233,7 +240,11 @@ def hazard(
     given = {key: value for key, value in options.items() if value is not None}
     is_job = sources.suffix.lower() == ".ini"
     with steps_shown(quiet=quiet):
-        run.write(mc.hazard(**mc.read_job(sources, **given)) if is_job else mc.hazard(sources, **given))
+        cube = mc.hazard(**mc.read_job(sources, **given)) if is_job else mc.hazard(sources, **given)
+        if output and not plan:
+            _Run(started, output, workers, scheduler, compress, digits, quiet).write(cube)
+        else:
+            print(cube.attrs["plan"])
 
 
 def _sigmas(text: str | None) -> float | None:

@@ -6,7 +6,6 @@ import sys
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 CACHE_BYTES = 150e6
@@ -27,17 +26,13 @@ class Cache:
         self._limit = limit
         self._entries: OrderedDict[Hashable, _Entry] = OrderedDict()
         self._lock = threading.Lock()
+        self._being_made: dict[Hashable, threading.Lock] = {}
         self._bytes = 0
-
-    @cached_property
-    def companion(self) -> "Cache":
-        """A second cache, for what takes so long to make that the rest must not push it out."""
-        return Cache(self._limit)
 
     def __reduce__(self) -> tuple[type, tuple[float]]:
         return Cache, (self._limit,)
 
-    def peek(self, key: Hashable) -> Any:
+    def _kept(self, key: Hashable) -> Any:
         """The value of a key, or None if it is not kept."""
         with self._lock:
             if key not in self._entries:
@@ -46,9 +41,20 @@ class Cache:
             return self._entries[key].value
 
     def get(self, key: Hashable, make: Callable[[], _Value]) -> _Value:
-        if (value := self.peek(key)) is not None:
+        """The value of a key. If another thread is making it, this one waits for that."""
+        if (value := self._kept(key)) is not None:
             return value
-        value = make()  # outside the lock: two threads may both make it, and neither waits
+        with self._lock:
+            turn = self._being_made.setdefault(key, threading.Lock())
+        with turn:
+            try:
+                if (value := self._kept(key)) is None:
+                    self._keep(key, value := make())
+            finally:
+                self._being_made.pop(key, None)
+        return value
+
+    def _keep(self, key: Hashable, value: object) -> None:
         entry = _Entry(value, _size(value, set()))
         with self._lock:
             if key not in self._entries:
@@ -57,7 +63,6 @@ class Cache:
             while self._bytes > self._limit:
                 _, oldest = self._entries.popitem(last=False)
                 self._bytes -= oldest.size
-        return value
 
 
 def hand_back_memory() -> None:

@@ -46,16 +46,6 @@ def worker_count(workers: int | None) -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def threads_for_one_tile() -> int:
-    """How many threads the only tile of a cube may use: as many as dask's scheduler has, and one on a cluster."""
-    import dask
-    from dask.base import get_scheduler
-
-    chosen = get_scheduler()
-    is_alone = chosen is dask.get or hasattr(chosen, "__self__")
-    return 1 if is_alone else worker_count(dask.config.get("num_workers", None))
-
-
 def lazy_variables(cube: "xr.Dataset") -> list[str]:
     """The names of a cube's variables that are dask arrays of numbers over all of its spatial dimensions."""
     spatial = set(SPATIAL) & set(cube.dims)

@@ -110,14 +110,15 @@ class SiteParameters:
 
     @property
     def few_vs30(self) -> list[float]:
-        """All the values of Vs30 that a grid can have, rising, if they are known and few, as with site classes."""
-        if self._listed or isinstance(self._source, Raster):
+        """All the values of Vs30 that the sites can have, rising, if they are known and few, as with site classes."""
+        if isinstance(self._source, Raster):
             return []
-        if self._everywhere:
-            return [self._everywhere]
-        of_rows = (each.rows.vs30 for each in self._models if each.rows.vs30 is not None)
-        values = np.unique(np.concatenate([[self._fill or np.nan], *of_rows]).astype(np.float32))
-        return values[~np.isnan(values)].tolist() if values.size <= _FEW_VS30 else []
+        if self.uniform_vs30:
+            return [self.uniform_vs30]
+        of_rows = (each.vs30 for each in self._lists if each.vs30 is not None)
+        values = np.concatenate([[self._fill or np.nan, self._everywhere or np.nan], *of_rows]).astype(np.float32)
+        values = np.unique(values[~np.isnan(values)])
+        return values.tolist() if values.size <= _FEW_VS30 else []
 
     @property
     def has_map(self) -> bool:
@@ -125,14 +126,14 @@ class SiteParameters:
         return self._everywhere is None and (self._source is not None or bool(self._models))
 
     @property
-    def varying_parameters(self) -> set[str]:
-        """The parameters, other than Vs30, that a site model gives and that differ among its rows."""
-        return {
-            name
-            for model in self._models
-            for name, values in model.rows.ground.items()
-            if name != "vs30" and (model is self._source or name not in self._parameters) and np.unique(values).size > 1
-        }
+    def varying_parameters(self) -> dict[str, int]:
+        """The parameters, other than Vs30, that differ among the sites or a site model's rows, with how many values."""
+        counts: dict[str, int] = {}
+        for rows in self._lists:
+            is_overridden = self._site_model is not None and rows is self._site_model.rows
+            for name in rows.ground.keys() - {"vs30", *(self._parameters if is_overridden else ())}:
+                counts[name] = max(counts.get(name, 1), np.unique(rows.ground[name]).size)
+        return {name: count for name, count in counts.items() if count > 1}
 
     @property
     def uniform_parameters(self) -> dict[str, float]:

@@ -34,9 +34,9 @@ def inline(function: Callable[..., Any]) -> Compiled:
     )
 
 
-def called(function: Callable[..., Any]) -> Compiled:
-    """A large helper for rare cases, which is called and not copied in, so that it is compiled only once."""
-    return _njit(function, **_known(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False), **_as_code_only())
+def summing_helper(function: Callable[..., Any]) -> Compiled:
+    """A helper that becomes part of a `summing_kernel`, and so may add up in any order too."""
+    return _njit(function, inline="always")
 
 
 def inline_view(function: Callable[..., Any]) -> Compiled:

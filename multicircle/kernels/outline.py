@@ -1,10 +1,11 @@
 """The integral of a function of distance and azimuth over a polygon, taken along its outline.
 
-With G(r, azimuth) the integral of the function per radian from r outwards, Green's theorem gives
+With G(r, azimuth) the integral of the function per turn from r outwards, Green's theorem gives
 
-    integral = (turns of the outline round the site) x 2 pi x (mean G at r = 0) - sum along the outline of G d(azimuth)
+    integral = (1 if the site is inside) x (mean G at r = 0) - sum along the outline of G d(azimuth)
 
-G is a table by sector and ring. Ring i of a sector starts where sqrt(1 + r) = 1 + RING_STEP (i - the sector's lag).
+The function is a table on the rings and sectors of polar.py, and is linear between them. So G is a quadratic B-spline
+along each sector, whose coefficients are the table's sums from each ring outwards.
 """
 
 import math
@@ -12,65 +13,61 @@ import math
 import numpy as np
 
 from .jit import inline, row_kernel
+from .polar import Rings, ring_of, turns_of
 from .sphere import EARTH_RADIUS, dot, triple
-from .vecmath import f32
+from .vecmath import HALF, ONE, ZERO, Real, f32, larger
 
-SECTORS, RING_STEP = 24, 0.125
-_STEP = 0.05  # along an edge, as a share of the distance
-_NUDGE = 1e-4  # km, so that no site is just on an edge
+_STEP = 0.03  # along an edge, as a share of the distance. Its square sets the error
+_NUDGE = 1e-3  # km, so that no site is just on an edge
 _Point = tuple[float, float]
 
 
 @inline
-def lag(sector: int) -> float:
-    """The rings are staggered by a part of their step, so a maximum distance cuts each sector's otherwise."""
-    return sector * 7 % SECTORS / SECTORS
+def _subtract(sums: np.ndarray, rings: Rings, km: Real, turns: Real, angle: Real, out: np.ndarray) -> None:
+    """Take angle x G(km, turns) off `out`."""
+    ring, sector = ring_of(km, rings), (turns + f32(2)) * f32(rings.sectors) - HALF
+    within, before = int(ring), int(sector)
+    if within >= rings.count:
+        return
+    t, onward = ring - f32(within), angle * (sector - f32(before))
+    first, last = HALF * (ONE - t) * (ONE - t), HALF * t * t
+    middle, back = ONE - first - last, angle - onward
+    j, k = np.uint32(before) % np.uint32(rings.sectors), np.uint32(before + 1) % np.uint32(rings.sectors)
+    a, b, c = sums[within, j], sums[within + 1, j], sums[within + 2, j]
+    d, e, f = sums[within, k], sums[within + 1, k], sums[within + 2, k]
+    for i in range(out.size):
+        out[i] -= back * (first * a[i] + middle * b[i] + last * c[i]) + onward * (
+            first * d[i] + middle * e[i] + last * f[i]
+        )
 
 
 @inline
-def _subtract(table: np.ndarray, km: float, azimuth: float, angle: float, out: np.ndarray) -> None:
-    """Take angle x G(km, azimuth) off `out`. G is linear between rings, and between the middles of sectors."""
-    turns = (azimuth / (2 * math.pi) + 2) * SECTORS - 0.5
-    for side in range(2):
-        sector, share = (int(turns) + side) % SECTORS, abs(1 - side - (turns - int(turns)))
-        rings = (math.sqrt(1 + km) - 1) / RING_STEP + lag(sector)
-        ring = int(rings)
-        if ring < table.shape[1] - 1:
-            outward = rings - ring if ring else (rings - lag(sector)) / (1 - lag(sector))
-            inner, outer = table[sector, ring], table[sector, ring + 1]
-            of_inner, of_outer = f32(angle * share * (1 - outward)), f32(angle * share * outward)
-            for i in range(out.size):
-                out[i] -= of_inner * inner[i] + of_outer * outer[i]
-
-
-@inline
-def _along_edge(table: np.ndarray, reach: float, start: _Point, end: _Point, out: np.ndarray) -> None:
-    """Integrate along one straight edge on the plane that touches the Earth at the site.
-
-    At `gap` km from its line, a point is gap x sinh(s) along it from the nearest one, so even steps in s follow the
-    distance.
-    """
-    length = math.hypot(end[0] - start[0], end[1] - start[1]) + 1e-12
-    x, y = (end[0] - start[0]) / length, (end[1] - start[1]) / length
-    side, before = start[0] * y - start[1] * x, start[0] * x + start[1] * y
-    gap, sense = abs(side) + 1e-12, math.copysign(1, side)
-    if gap >= reach:
+def _along_edge(sums: np.ndarray, rings: Rings, reach: float, start: _Point, end: _Point, out: np.ndarray) -> None:
+    """Integrate along one straight edge on the plane that touches the Earth at the site."""
+    east, north = end[0] - start[0], end[1] - start[1]
+    length = math.sqrt(east * east + north * north) + 1e-12
+    east, north = east / length, north / length
+    side, before = start[0] * north - start[1] * east, start[0] * east + start[1] * north
+    if abs(side) >= reach:
         return
-    half_chord = math.sqrt(reach * reach - gap * gap)
-    first, last = max(before, -half_chord), min(before + length, half_chord)
-    if first >= last:
+    half_chord = math.sqrt(reach * reach - side * side)
+    along, last = max(before, -half_chord), min(before + length, half_chord)  # from the line's point nearest the site
+    if along >= last:
         return
-    low, high = math.asinh(first / gap), math.asinh(last / gap)
-    steps = math.ceil((high - low) / _STEP)
-    step = (high - low) / steps
-    azimuth = math.atan2(first * y - side * x, first * x + side * y)
-    growth, exp_s = math.exp(step), math.exp(low + step / 2)
-    for _ in range(steps):
-        cosh_s = (exp_s + 1 / exp_s) / 2
-        tangent, angle = gap * cosh_s / EARTH_RADIUS, sense * step / cosh_s
-        km = EARTH_RADIUS * tangent * (1 - tangent**2 / 3 + tangent**4 / 5)
-        _subtract(table, km, azimuth + angle / 2, angle, out)
-        azimuth, exp_s = azimuth + angle, exp_s * growth
+    away = math.sqrt(along * along + side * side)
+    turns = turns_of(f32(along * east + side * north), f32(along * north - side * east))
+    while along < last:
+        along = min(last, along + _STEP * (away + _NUDGE))
+        next_away = math.sqrt(along * along + side * side)
+        next_turns = turns_of(f32(along * east + side * north), f32(along * north - side * east))
+        angle = turns - next_turns  # azimuths run clockwise, and the outline the other way
+        angle += ONE if angle < -HALF else -ONE if angle > HALF else ZERO
+        # The distance on the step's bisector, less what the edge bends away from a ring on either side of it.
+        tangent = f32(2 * away * next_away / (away + next_away + 1e-12) / EARTH_RADIUS)
+        tangent *= ONE - f32(math.pi**2 / 3) * angle * angle
+        km = f32(EARTH_RADIUS) * tangent * (ONE - tangent * tangent * (f32(1 / 3) - f32(1 / 5) * tangent * tangent))
+        _subtract(sums, rings, larger(ZERO, km), turns - HALF * angle, angle, out)
+        away, turns = next_away, next_turns
 
 
 @inline
@@ -83,21 +80,30 @@ def _on_plane(frame: np.ndarray, corner: np.ndarray) -> _Point:
 
 @row_kernel
 def integrate(
-    table: np.ndarray, whole: np.ndarray, reach: float, corners: np.ndarray, frames: np.ndarray, out: np.ndarray
+    sums: np.ndarray,
+    whole: np.ndarray,
+    rings: Rings,
+    reach: float,
+    corners: np.ndarray,
+    frames: np.ndarray,
+    rows: np.ndarray,
+    out: np.ndarray,
 ) -> None:
-    """Fill out[site, column], which starts at 0, for the sites at the origins of some frames.
+    """Add the integral to out[rows], for the sites at the origins of frames[rows].
 
-    `table` is G[sector, ring, column], and is 0 from `reach` km. `whole` is the integral over the whole plane.
-    Azimuths run anticlockwise from east, as do the `corners`.
+    `sums` has the shape (rings + 2, sectors, columns), and is 0 from `reach` km. `whole` is the integral over the whole
+    plane. The `corners` run anticlockwise. The last row of `out` is spare.
     """
-    reach = EARTH_RADIUS * math.tan(reach / EARTH_RADIUS)
-    for site in range(len(frames)):
-        start, is_inside, found = _on_plane(frames[site], corners[-1]), False, out[site]
+    reach, total = EARTH_RADIUS * math.tan(reach / EARTH_RADIUS), out[len(out) - 1]
+    for row in rows:
+        start, is_inside = _on_plane(frames[row], corners[len(corners) - 1]), False
+        total[:] = ZERO
         for corner in range(len(corners)):
-            end = _on_plane(frames[site], corners[corner])
-            _along_edge(table, reach, start, end, found)
+            end = _on_plane(frames[row], corners[corner])
+            _along_edge(sums, rings, reach, start, end, total)
             if (start[1] > 0) != (end[1] > 0) and (start[0] * end[1] > start[1] * end[0]) == (end[1] > 0):
                 is_inside = not is_inside  # the edge crosses the line from the site to the east
             start = end
-        for i in range(found.size):
-            found[i] = max(f32(0), found[i] + (whole[i] if is_inside else f32(0)))
+        target, inside = out[row], ONE if is_inside else ZERO
+        for i in range(target.size):
+            target[i] += larger(ZERO, total[i] + inside * whole[i])

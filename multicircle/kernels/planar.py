@@ -13,15 +13,69 @@ Rjb is the distance to pieces flattened onto the surface, and Rrup to the same p
 
 import numpy as np
 
-from .jit import RUN, inline, kernel
+from .jit import RUN, inline, kernel, row_kernel
 from .sphere import dot, triple
 from .vecmath import ONE, ZERO, Real, clip, f32, larger, least, smaller
 
 POINT, RECTANGLE, QUADRILATERAL = 0, 1, 2
 PIECE_SIZE = 19
 FAR = f32(1e30)
+TOLERANCE = 1e-4
+"""The km by which a rectangle or a parallelogram may be out of shape."""
+_Vector = tuple[Real, Real, Real]
 FEW_PIECES = 6
 """The number of pieces that are measured more quickly than they could be sifted."""
+
+
+@inline
+def _minus(a: _Vector, b: _Vector) -> _Vector:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+@inline
+def _cross(a: _Vector, b: _Vector) -> _Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@inline
+def _unit(vector: _Vector, fallback: _Vector) -> _Vector:
+    """A vector's direction, or the fallback's if it is too short to have one."""
+    x, y, z = vector if dot(vector, *vector) > 1e-14 else fallback
+    length = np.sqrt(x * x + y * y + z * z)
+    return x / length, y / length, z / length
+
+
+@row_kernel
+def fill_pieces(quadrilaterals: np.ndarray, out: np.ndarray) -> None:
+    """The pieces of flat, convex quadrilaterals, shape (n, 4, 3). They may have collapsed to lines or points."""
+    for index in range(len(out)):
+        piece, given = out[index], quadrilaterals[index]
+        p, q, r, s = triple(given[0], 0), triple(given[1], 0), triple(given[2], 0), triple(given[3], 0)
+        centre = (p[0] + q[0] + r[0] + s[0]) / 4, (p[1] + q[1] + r[1] + s[1]) / 4, (p[2] + q[2] + r[2] + s[2]) / 4
+        along = _minus(q, p)
+        for edge in (_minus(r, q), _minus(s, r), _minus(p, s)):
+            along = edge if dot(edge, *edge) > dot(along, *along) else along
+        along = _unit(along, (1.0, 0.0, 0.0))
+        any_normal = _cross(along, (0.0, 0.0, 1.0) if abs(along[2]) < 0.7 else (1.0, 0.0, 0.0))
+        normal = _unit(_cross(_minus(r, p), _minus(s, q)), any_normal)
+        across = _cross(normal, along)
+        for k, axis in enumerate((along, across, normal)):
+            piece[1 + 3 * k], piece[2 + 3 * k], piece[3 + 3 * k] = axis[0], axis[1], -dot(axis, *centre)
+
+        half_a = half_b = square = 0.0
+        least_a = least_b = np.inf
+        for k, corner in enumerate((p, q, r, s)):
+            a, b = dot(along, *_minus(corner, centre)), dot(across, *_minus(corner, centre))
+            piece[10 + 2 * k], piece[11 + 2 * k], square = a, b, max(square, a * a + b * b)
+            half_a, half_b, least_a, least_b = (
+                max(half_a, abs(a)),
+                max(half_b, abs(b)),
+                min(least_a, abs(a)),
+                min(least_b, abs(b)),
+            )
+        piece[0], piece[18] = QUADRILATERAL, np.sqrt(square)
+        if max(half_a - least_a, half_b - least_b) < TOLERANCE:
+            piece[0], piece[10], piece[11] = RECTANGLE, half_a, half_b
 
 
 @inline

@@ -19,11 +19,14 @@ def _vector_at(context: Any, builder: Any, kind: Any, array: Any, start: Any) ->
     return builder.bitcast(builder.gep(data, [start]), _VECTOR.as_pointer())
 
 
+def _in_every_lane(builder: Any, value: Any) -> Any:
+    one = builder.insert_element(_VECTOR(ir.Undefined), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(one, one, ir.VectorType(ir.IntType(32), LANES)([0] * LANES))
+
+
 def _plus(builder: Any, total: Any, weight: Any, values: Any) -> Any:
     """The vector total + weight x values. A total of None is 0."""
-    one = builder.insert_element(_VECTOR(ir.Undefined), weight, ir.IntType(32)(0))
-    every = builder.shuffle_vector(one, one, ir.VectorType(ir.IntType(32), LANES)([0] * LANES))
-    product = builder.fmul(every, values, flags=["contract"])
+    product = builder.fmul(_in_every_lane(builder, weight), values, flags=["contract"])
     return product if total is None else builder.fadd(total, product, flags=["contract"])
 
 
@@ -77,3 +80,57 @@ def _add_rows(_typing: Any, out: Any, at: Any, values: Any, starts: Any, weights
 
 
 add_rows: Any = _add_rows  # called without its first argument
+
+
+@intrinsic
+def _any_above(_typing: Any, values: Any, at: Any, weight: Any, limits: Any, start: Any) -> Any:
+    """Whether any of the LANES values from `at`, times a weight, is above its one of the limits from `start`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        own = builder.load(_vector_at(context, builder, values, arguments[0], arguments[1]), align=4)
+        most = builder.load(_vector_at(context, builder, limits, arguments[3], arguments[4]), align=4)
+        bits = builder.bitcast(
+            builder.fcmp_ordered(">", _plus(builder, None, arguments[2], own), most), ir.IntType(LANES)
+        )
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(values, types.intp, types.float32, limits, types.intp), generate
+
+
+any_above: Any = _any_above  # likewise
+
+
+@intrinsic
+def _add_chances(_typing: Any, out: Any, at: Any, levels: Any, first: Any, normal: Any, tail: Any, rate: Any) -> Any:
+    """Add a rate x `exceedance.near_exceedance` of LANES levels from `first`, to the numbers of `out` from `at`.
+
+    `normal` is the tuple (mean, 1 / sigma, truncation).
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def lanes(values: Any, index: int) -> Any:
+            return _in_every_lane(builder, builder.extract_value(values, index))
+
+        mean, per_sigma, truncation = (lanes(arguments[4], index) for index in range(3))
+        zero, one = _VECTOR([0.0] * LANES), _VECTOR([1.0] * LANES)
+        ln_levels = builder.load(_vector_at(context, builder, levels, arguments[2], arguments[3]), align=4)
+        z = builder.fmul(builder.fsub(ln_levels, mean), per_sigma)
+        is_below = builder.fcmp_ordered("<", z, zero)
+        u = builder.select(is_below, builder.fadd(truncation, z), builder.fsub(truncation, z))
+        u = builder.select(builder.fcmp_ordered(">", u, zero), u, zero)
+        # Estrin's scheme, whose steps need not wait for each other as Horner's do.
+        terms, power = [lanes(arguments[5], index) for index in range(tail.count)], u
+        while len(terms) > 1:
+            products = (builder.fmul(odd, power, flags=["contract"]) for odd in terms[1::2])
+            paired = [builder.fadd(even, product, flags=["contract"]) for even, product in zip(terms[::2], products)]
+            terms, power = paired + terms[2 * len(paired) :], builder.fmul(power, power)
+        beyond = builder.fmul(terms[0], u)
+        chances = builder.select(is_below, builder.fsub(one, beyond), beyond)
+        target = _vector_at(context, builder, out, arguments[0], arguments[1])
+        builder.store(_plus(builder, builder.load(target, align=4), arguments[6], chances), target, align=4)
+        return context.get_dummy_value()
+
+    return types.none(out, types.intp, levels, types.intp, normal, tail, types.float32), generate
+
+
+add_chances: Any = _add_chances  # likewise

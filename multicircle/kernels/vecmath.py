@@ -27,6 +27,7 @@ def constants(*values: float) -> tuple[np.float32, ...]:
 
 
 _LN = constants(1.00001279, -0.499850492, 0.332258539, -0.254724973, 0.223302828, -0.143199677)
+_LN_COMPLEMENT = constants(1, 1 / 2, 1 / 3, 1 / 4, 1 / 5)  # its series
 _EXP2 = constants(1.0, 0.693124189, 0.240240988, 0.0559064677, 0.00958285581)
 _ASIN = constants(1.0, 0.166670202, 0.0748597536, 0.0467415007, 0.0152232364, 0.0800099078, -0.0966457114, 0.113450641)
 _TAIL = constants(0.119629298, 0.120753966, 0.09991342, 0.128561897, -0.053684223, 0.206354218, -0.157203549, 0.0356749)
@@ -97,7 +98,7 @@ def ramp(x: Real, start: Real, end: Real) -> Real:
 
 
 @inline
-def _polynomial(x: Real, coefficients: tuple[Real, ...]) -> Real:
+def polynomial(x: Real, coefficients: tuple[Real, ...]) -> Real:
     total = coefficients[-1]
     for k in range(len(coefficients) - 2, -1, -1):
         total = total * x + coefficients[k]
@@ -109,7 +110,13 @@ def ln(x: Real) -> Real:
     """Natural logarithm, within 2e-6 plus rounding. `x` must be positive and finite: NaN does not pass through."""
     shifted = i32(f32(x).view(i32) - _SQRT_HALF_BITS)
     mantissa = i32((shifted & 0x7FFFFF) + _SQRT_HALF_BITS).view(f32) - ONE
-    return f32(i32(shifted >> 23)) * _LN2 + mantissa * _polynomial(mantissa, _LN)
+    return f32(i32(shifted >> 23)) * _LN2 + mantissa * polynomial(mantissa, _LN)
+
+
+@inline
+def minus_ln_complement(x: Real) -> Real:
+    """-ln(1 - x) for x from 0 to 1, within 3e-5 relative up to 0.99. It stops at -ln(1e-15)."""
+    return x * polynomial(x, _LN_COMPLEMENT) if x < f32(0.1) else -ln(larger(f32(1e-15), ONE - x))
 
 
 @inline
@@ -117,7 +124,7 @@ def exp(x: Real) -> Real:
     """Exponential, within 3e-6 + 1e-7 |x| relative. It saturates at e^-86 and e^86. NaN does not pass through."""
     x = clip(x, f32(-86), f32(86))
     rounded = x * _LOG2E + _ROUND
-    fraction = _polynomial(x * _LOG2E - (rounded - _ROUND), _EXP2)
+    fraction = polynomial(x * _LOG2E - (rounded - _ROUND), _EXP2)
     return i32(f32(fraction).view(i32) + (f32(rounded).view(i32) << 23)).view(f32)
 
 
@@ -125,7 +132,7 @@ def exp(x: Real) -> Real:
 def angle_above(y: Real, x: Real) -> Real:
     """The angle atan2(y, x) for a positive y, within 5e-7 relative."""
     ratio = smaller(y, abs(x)) / larger(y, abs(x))
-    acute = ratio * _polynomial(ratio * ratio, _ATAN)
+    acute = ratio * polynomial(ratio * ratio, _ATAN)
     acute = f32(math.pi / 2) - acute if y > abs(x) else acute
     return f32(math.pi) - acute if x < 0 else acute
 
@@ -136,28 +143,28 @@ def chord_to_arc(square: Real) -> Real:
     180 the square itself says less and less, and the error grows to 0.05 %."""
     beyond_90 = square > TWO
     sine_squared = f32(0.25) * larger(ZERO, smaller(square, f32(4) - square))
-    angle = TWO * np.sqrt(sine_squared) * _polynomial(sine_squared, _ASIN)
+    angle = TWO * np.sqrt(sine_squared) * polynomial(sine_squared, _ASIN)
     return f32(math.pi) - angle if beyond_90 else angle
 
 
 @inline
 def angle_over_sine(square: Real) -> Real:
     """An angle over its sine, from the square of its chord on the unit sphere: within 1e-6 up to 60 degrees."""
-    return _polynomial(square, _ANGLE_OVER_SINE)
+    return polynomial(square, _ANGLE_OVER_SINE)
 
 
 @inline
 def sincos_90(degrees: Real) -> tuple[Real, Real]:
     """Sine and cosine in float64 from -90 to 90 degrees, within 2e-11: a tenth of a millimetre on the Earth."""
     x = degrees * (math.pi / 180)
-    return x * _polynomial(x * x, _SIN), _polynomial(x * x, _COS)
+    return x * polynomial(x * x, _SIN), polynomial(x * x, _COS)
 
 
 @inline
 def cosine(degrees: Real) -> Real:
     """The cosine of 0 to 90 degrees, within 3e-7 relative, and just 0 at 90."""
     x = (f32(90) - degrees) * f32(math.pi / 180)
-    return x * _polynomial(x * x, _SIN_32)
+    return x * polynomial(x * x, _SIN_32)
 
 
 @inline
@@ -172,7 +179,7 @@ def sincos(degrees: Real) -> tuple[Real, Real]:
 def on_circle(half_turns: Real) -> tuple[Real, Real]:
     """The cosine and sine of pi times a number from -1 to 1, within 1e-6."""
     x = half_turns * f32(math.pi / 2)
-    sin_half, cos_half = x * _polynomial(x * x, _SIN_32), _polynomial(x * x, _COS_32)
+    sin_half, cos_half = x * polynomial(x * x, _SIN_32), polynomial(x * x, _COS_32)
     return ONE - TWO * sin_half * sin_half, TWO * sin_half * cos_half
 
 
@@ -180,7 +187,7 @@ def on_circle(half_turns: Real) -> tuple[Real, Real]:
 def normal_tail(z: Real) -> Real:
     """1 - Phi(z), within 3e-5 relative up to z = 12."""
     t = ONE / (ONE + f32(0.3) * abs(z))
-    tail = t * _polynomial(t, _TAIL) * exp(-HALF * smaller(f32(150), z * z))
+    tail = t * polynomial(t, _TAIL) * exp(-HALF * smaller(f32(150), z * z))
     return ONE - tail if z < 0 else tail
 
 

@@ -3,14 +3,13 @@
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..kernels.jit import inline, kernel
 from ..kernels.soil import basin_depth, soil_slope, soil_term, usual_z1
 from ..kernels.spectra import LONG_RUN, Output, row, store_scatter, stored
 from ..kernels.vecmath import HALF, ONE, ZERO, Real, constants, cosine, exp, f32, larger, ln, pos, ramp, smaller
 from . import base
-from .base import Coefficients, Earthquake, HangingWallModel, Inputs, Key
+from .base import Coefficients, Earthquake, Inputs
 from .metrics import distances
 from .nga_west2 import NgaWest2
 
@@ -102,7 +101,7 @@ def _evaluate(
                 store_scatter(out, k, start, tau[: rrup.size], phi)
 
 
-class Abrahamson2014(NgaWest2, HangingWallModel):
+class Abrahamson2014(NgaWest2):
     name, table = "abrahamson-2014", "abrahamson_2014"
     reference = "Abrahamson et al. (2014)"
     horizontal = "RotD50"
@@ -110,7 +109,6 @@ class Abrahamson2014(NgaWest2, HangingWallModel):
     parameters = ("ztor", "dip", "width", "z1pt0", "vs30measured")
     magnitude_range, largest = (3.0, 8.5), {}
     max_distance, vs30_range = 300.0, (180.0, 1000.0)
-    distance_refinement = 1
 
     def terms(self, quake: Earthquake, rows: list[int]) -> np.ndarray:
         t, m = Coefficients(self.table, rows), quake.magnitude
@@ -141,19 +139,14 @@ class Abrahamson2014(NgaWest2, HangingWallModel):
     def evaluate(self, terms: np.ndarray, inputs: Inputs, out: Output) -> None:
         in_japan = "japan" in self.words
         z1_relation = constants(5.23, 412, 2) if in_japan else constants(7.67, 610, 4)
-        rupture = inputs["rrup"], inputs["ztor"], self.given_wall_term(terms, inputs)
+        rupture = inputs["rrup"], inputs["ztor"], self._wall_term(terms, inputs)
         _evaluate(terms, z1_relation, in_japan, *rupture, inputs["vs30"], inputs["z1pt0"], inputs["vs30measured"], out)
 
-    def has_wall(self, magnitude: ArrayLike, ztor: np.ndarray, dip: np.ndarray) -> np.ndarray:
-        return np.greater(magnitude, 5.5) & (ztor < 10) & (dip < 90)
-
-    def wall_term(self, terms: np.ndarray, inputs: Inputs) -> np.ndarray:
+    def _wall_term(self, terms: np.ndarray, inputs: Inputs) -> np.ndarray:
+        """The hanging-wall term in ln units, shape (terms, sites)."""
         out = np.empty((len(terms), inputs["rx"].size), f32)
         _wall(terms, *(inputs[name] for name in ("rx", "ry0", "ztor", "dip", "width")), out)
         return out
-
-    def keys(self, magnitude: float) -> tuple[Key, ...]:
-        return (Key("ztor", 0, 20, 1.0),)
 
     def vs30_kinks(self, rows: list[int]) -> list[float]:
         t = Coefficients(self.table, rows)

@@ -47,6 +47,7 @@ def _medians(boundary: np.ndarray, hard: np.ndarray, distance: np.ndarray, vs30:
 
 class AtkinsonBoore2006(Model):
     metric, setting = RRUP, STABLE_CRUST
+    reads_rake = False
     magnitude_range, max_distance, vs30_range = (4.0, 8.0), 1000.0, (180.0, 5000.0)
     vs30_steps = (np.nextafter(_HARD_ROCK, f32(0)),)
     distance_refinement, least_distance = 4, 1.0

@@ -66,6 +66,7 @@ class Model(ABC):
     as_geometric_mean = False
     """Whether `Spectrum` is to make that conversion."""
     magnitude_type = "Mw"
+    reads_rake = True
     parameters: tuple[str, ...] = ()
     """The names in RUPTURE_PARAMETERS and SITE_PARAMETERS that the model reads."""
     varying_scatter: tuple[str, ...] = ()
@@ -88,7 +89,9 @@ class Model(ABC):
     is_smooth = True
     """Whether it can be interpolated at all, by what follows."""
     is_slow = False
-    """Whether its values cost so much that hazard must ask for as few as it can."""
+    """Whether its values come from a function or a program that is asked for each, which hazard allows for."""
+    awaits_sampling = False
+    """Whether it is `unsampled`, and `prepared` would give a quicker one."""
     vs30_steps: tuple[float, ...] = ()
     """The Vs30 just above which the site term jumps."""
     distance_refinement = 1
@@ -111,6 +114,10 @@ class Model(ABC):
         """
         return self
 
+    def unsampled(self, imts: tuple[str, ...], site_parameters: Mapping[str, float]) -> "Model":
+        """The same with no wait: a model that has yet to be sampled for them is then asked for each value."""
+        return self.prepared(imts, site_parameters)
+
     @abstractmethod
     def terms(self, quake: Earthquake, rows: list[int]) -> Any:
         """Whatever does not depend on the site, for the given rows of `imts`, laid out as `evaluate` wants it."""
@@ -124,8 +131,11 @@ class Model(ABC):
         return {}
 
     def mechanism(self, rake: float | None) -> Hashable:
-        """The class of a rake. Earthquakes of one class and magnitude have the same `terms`."""
-        return None
+        """The class of a rake. Earthquakes of one class and magnitude have the same `terms`.
+
+        By default each rake is a class of its own, which is always right. Fewer classes make hazard quicker.
+        """
+        return rake if self.reads_rake else None
 
     def covers(self, quake: Earthquake) -> bool:
         return self.magnitude_range[0] <= quake.magnitude <= self.magnitude_range[1]
@@ -143,7 +153,7 @@ class Model(ABC):
         return ()
 
     def keys(self, magnitude: float) -> tuple[Key, ...]:
-        """The rupture parameters that matter at a magnitude, the hanging wall aside."""
+        """The rupture parameters that matter at a magnitude. A model gets tables by distance only if it lists all."""
         return ()
 
     @property
@@ -170,29 +180,6 @@ class Model(ABC):
 
     def __repr__(self) -> str:
         return f"<model {self.name}>"
-
-
-class HangingWallModel(Model):
-    """A model whose rock motion has a hanging-wall term H, which alone reads the distances after the first.
-
-    By default its terms are records with a field `wall`, which says how H varies from one measure to the next.
-    """
-
-    @abstractmethod
-    def has_wall(self, magnitude: ArrayLike, ztor: np.ndarray, dip: np.ndarray) -> np.ndarray:
-        """Whether H can be other than 0 for each rupture."""
-
-    @abstractmethod
-    def wall_term(self, terms: Any, inputs: Inputs) -> np.ndarray:
-        """The hanging-wall term H in ln units, shape (terms, sites)."""
-
-    def wall_profile(self, terms: Any) -> np.ndarray:
-        """How H varies from one row of the terms to the next."""
-        return terms["wall"]
-
-    def given_wall_term(self, terms: np.ndarray, inputs: Inputs) -> np.ndarray:
-        """The tables of the fast method put their own H among the inputs."""
-        return inputs["wall_term"] if "wall_term" in inputs else self.wall_term(terms, inputs)
 
 
 @cache

@@ -51,6 +51,7 @@ def _medians(
 
 class _BcHydro(Model):
     reference = "Abrahamson et al. (2016)"
+    reads_rake = False
     variants = exclusive = tuple(_BRANCHES)
     max_distance, vs30_range = 300.0, (150.0, 1500.0)
     distance_refinement = 3

@@ -10,6 +10,7 @@ from .pga_relation import PgaRelation, Terms
 class Campbell1981(PgaRelation):
     name = "campbell-1981"
     reference = "Campbell (1981)"
+    reads_rake = False
     metric = RRUP
     magnitude_range, max_distance = (5.0, 7.7), 50.0
 

@@ -3,13 +3,12 @@
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..kernels.jit import inline, kernel
 from ..kernels.soil import soil_slope, soil_term
 from ..kernels.spectra import LONG_RUN, SETTING, Output, row, store_scatter, stored
 from ..kernels.vecmath import HALF, ONE, TWO, ZERO, Real, clip, constants, cosine, exp, f32, larger, ln, pos, smaller
-from .base import Coefficients, Earthquake, HangingWallModel, Inputs, Key, ramp
+from .base import Coefficients, Earthquake, Inputs, ramp
 from .metrics import distances
 from .nga_west2 import REGIONS, NgaWest2
 
@@ -121,7 +120,7 @@ def _deviation(parts: tuple[Real, Real], through_soil: Real) -> Real:
     return np.sqrt(constant + through_soil * (through_soil + linear))
 
 
-class CampbellBozorgnia2014(NgaWest2, HangingWallModel):
+class CampbellBozorgnia2014(NgaWest2):
     name, table = "campbell-bozorgnia-2014", "campbell_bozorgnia_2014"
     reference = "Campbell and Bozorgnia (2014)"
     horizontal = "RotD50"
@@ -151,7 +150,6 @@ class CampbellBozorgnia2014(NgaWest2, HangingWallModel):
             per_depth=t.c17 + (t.c18 - t.c17) * large,
             c10=c10,
             r2=62 * m - 350,
-            wall=c10 * (1 + 0.5 * t.h5 + 0.25 * t.h6),  # H is faint where u is about a half
             ln_k1=np.log(t.k1),
             japan_stiff=japan * (t.c13 + _N * t.k2),
             japan_soft=japan * (t.c12 + _N * t.k2),
@@ -164,23 +162,17 @@ class CampbellBozorgnia2014(NgaWest2, HangingWallModel):
 
     def evaluate(self, terms: np.ndarray, inputs: Inputs, out: Output) -> None:
         z2pt5_relation = constants(5.359, -1.102) if self._on_japanese_ground else constants(7.089, -1.144)
-        rupture = inputs["rrup"], inputs["zhyp"], inputs["dip"], self.given_wall_term(terms, inputs)
+        rupture = inputs["rrup"], inputs["zhyp"], inputs["dip"], self._wall_term(terms, inputs)
         _evaluate(terms, z2pt5_relation, *rupture, inputs["vs30"], inputs["z2pt5"], out)
 
-    def has_wall(self, magnitude: ArrayLike, ztor: np.ndarray, dip: np.ndarray) -> np.ndarray:
-        return np.greater(magnitude, 5.5) & (ztor <= _DEEPEST_WALL) & (dip < 90)
-
-    def wall_term(self, terms: np.ndarray, inputs: Inputs) -> np.ndarray:
+    def _wall_term(self, terms: np.ndarray, inputs: Inputs) -> np.ndarray:
+        """The hanging-wall term in ln units, shape (terms, sites)."""
         out = np.empty((len(terms), inputs["rx"].size), f32)
         _wall(terms, *(inputs[name] for name in ("rrup", "rjb", "rx", "ztor", "dip", "width")), out)
         return out
 
     def flags(self, inputs: Inputs) -> np.ndarray:
         return np.uint8(SETTING) * ((inputs["z2pt5"] > 10) | (inputs.get("dip", np.float32(90)) < 15))
-
-    def keys(self, magnitude: float) -> tuple[Key, ...]:
-        depth = Key("zhyp", 7, 20, 0.5)
-        return (depth, Key("dip", 0, 90, 5)) if magnitude < 5.5 else (depth,)
 
     def vs30_kinks(self, rows: list[int]) -> list[float]:
         at_depths_of_1_and_3_km = (129.4, 47.7) if self._on_japanese_ground else (491.2, 188.0)

@@ -1,13 +1,12 @@
 """Chiou and Youngs (2014), Earthquake Spectra 30(3), 1117-1153, with directivity at its mean."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..kernels.jit import inline, kernel
 from ..kernels.soil import basin_depth, usual_z1
 from ..kernels.spectra import LONG_RUN, SETTING, Output, row, store_scatter, stored
 from ..kernels.vecmath import HALF, ONE, TWO, ZERO, Real, cosine, exp, f32, larger, ln, smaller
-from .base import Coefficients, Earthquake, HangingWallModel, Inputs, Key, ramp
+from .base import Coefficients, Earthquake, Inputs, ramp
 from .metrics import distances
 from .nga_west2 import Z1_CALIFORNIA, Z1_JAPAN, NgaWest2
 
@@ -98,7 +97,7 @@ def _evaluate(
                 store_scatter(out, k, start, tau[: rrup.size], phi)
 
 
-class ChiouYoungs2014(NgaWest2, HangingWallModel):
+class ChiouYoungs2014(NgaWest2):
     name, table = "chiou-youngs-2014", "chiou_youngs_2014"
     reference = "Chiou and Youngs (2014)"
     horizontal = "RotD50"
@@ -139,7 +138,7 @@ class ChiouYoungs2014(NgaWest2, HangingWallModel):
 
     def evaluate(self, terms: np.ndarray, inputs: Inputs, out: Output) -> None:
         z1_relation = Z1_JAPAN if "japan" in self.words else Z1_CALIFORNIA
-        rupture = inputs["rrup"], inputs["ztor"], inputs["dip"], self.given_wall_term(terms, inputs)
+        rupture = inputs["rrup"], inputs["ztor"], inputs["dip"], self._wall_term(terms, inputs)
         _evaluate(terms, z1_relation, *rupture, inputs["vs30"], inputs["z1pt0"], inputs["vs30measured"], out)
 
     def mechanism(self, rake: float | None) -> str:
@@ -147,19 +146,14 @@ class ChiouYoungs2014(NgaWest2, HangingWallModel):
             return "reverse"
         return "normal" if rake is not None and -120 <= rake <= -60 else "strike-slip"
 
-    def has_wall(self, magnitude: ArrayLike, ztor: np.ndarray, dip: np.ndarray) -> np.ndarray:
-        return dip < 90
-
-    def wall_term(self, terms: np.ndarray, inputs: Inputs) -> np.ndarray:
+    def _wall_term(self, terms: np.ndarray, inputs: Inputs) -> np.ndarray:
+        """The hanging-wall term in ln units, shape (terms, sites)."""
         out = np.empty((len(terms), inputs["rx"].size), f32)
         _wall(terms, *(inputs[name] for name in ("rrup", "rjb", "rx", "ztor", "dip")), out)
         return out
 
     def flags(self, inputs: Inputs) -> np.ndarray | None:
         return np.uint8(SETTING) * (inputs["ztor"] > 20) if "ztor" in inputs else None
-
-    def keys(self, magnitude: float) -> tuple[Key, ...]:
-        return Key("ztor", -10, 800, 1.0), Key("dip", 0, 90, 5 if magnitude < 6 else 15)
 
     def vs30_kinks(self, rows: list[int]) -> list[float]:
         return [float(_ROCK)]

@@ -11,6 +11,7 @@ from .pga_relation import PgaRelation, Terms
 class FukushimaTanaka1990(PgaRelation):
     name = "fukushima-tanaka-1990"
     reference = "Fukushima and Tanaka (1990)"
+    reads_rake = False
     metric = RRUP
     magnitude_range, max_distance = (4.6, 8.2), 300.0
 

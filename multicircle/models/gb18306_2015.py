@@ -52,6 +52,7 @@ def _medians(terms: np.ndarray, along_strike: np.ndarray, across_strike: np.ndar
 
 class Gb18306(Model):
     reference = "GB 18306-2015"
+    reads_rake = False
     metric = ELLIPSE
     imts = ("PGA", "PGV")
     magnitude_type, setting = "Ms", SHALLOW_CRUST

@@ -10,6 +10,7 @@ from .pga_relation import PgaRelation, Terms
 class JoynerBoore1981(PgaRelation):
     name = "joyner-boore-1981"
     reference = "Joyner and Boore (1981)"
+    reads_rake = False
     metric = RJB
     magnitude_range, max_distance = (5.0, 7.7), 370.0
 

@@ -16,7 +16,7 @@ from .settings import Setting
 from .spectrum import Spectrum
 
 
-class Member(NamedTuple):
+class WeightedModel(NamedTuple):
     model: Model
     weight: float
 
@@ -24,7 +24,7 @@ class Member(NamedTuple):
 class Mean(Model):
     """The weighted mean of several models. Its range is what the members' ranges have in common."""
 
-    def __init__(self, members: list[Member]) -> None:
+    def __init__(self, members: list[WeightedModel]) -> None:
         self.members, models = members, [member.model for member in members]
         self.name = ",".join(f"{model.name}={weight:g}" for model, weight in members)
         self.reference = "; ".join(dict.fromkeys(model.reference for model in models))
@@ -60,7 +60,7 @@ class Mean(Model):
         if not self.provenance:
             return self
         mean = copy.copy(self)
-        mean.members = [Member(model.prepared(imts), weight) for model, weight in self.members]
+        mean.members = [WeightedModel(model.prepared(imts), weight) for model, weight in self.members]
         mean.imts = in_cube_order((*self.imts, *offered(imts, self.imts)))
         return mean
 

@@ -79,6 +79,7 @@ def _evaluate(terms: np.ndarray, rrup: np.ndarray, zhyp: np.ndarray, vs30: np.nd
 
 class _Parker2020(Model):
     reference = "Parker et al. (2022)"
+    reads_rake = False
     variants = exclusive = tuple(_VARIANTS)
     metric, varying_scatter = RRUP, SCATTER
     max_distance, vs30_range = 1000.0, (150.0, 2000.0)

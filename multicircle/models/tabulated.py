@@ -63,6 +63,7 @@ class Tabulated(Model):
     """A model given as a table. Its logarithm is linear in magnitude, rounded to 0.01, and constant above the last."""
 
     reference = "a model table"
+    reads_rake = False
     setting = UNSTATED
     distance_refinement = 3
 

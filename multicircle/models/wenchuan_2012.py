@@ -35,6 +35,7 @@ class Wenchuan2012(Model):
     """
 
     reference = "Liu and Li (2012)"
+    reads_rake = False
     metric = TRACE
     setting = ACTIVE_CRUST
     max_distance = MAX_DISTANCE

@@ -1,4 +1,4 @@
-"""Probabilistic seismic hazard analysis: the direct sum here, and quicker methods in fast/ and lattice/.
+"""Probabilistic seismic hazard analysis: a `request` becomes a `plan` of `terms`, which the `engines` add up.
 
-docs/methods.md has their equations.
+docs/methods.md has the equations.
 """

@@ -1,7 +1,8 @@
 """Bands of distance, whose hazards add up to the whole and are rough in different places.
 
 Near ruptures make the peaks along faults and the edges of zones. Far ones are many, and their sum is smooth except at a
-cut-off. So a lattice computes the far bands on coarse nodes only, and the cheap near ones on fine nodes too.
+cut-off. So a lattice computes the far bands on coarse nodes only, and the cheap near ones on fine nodes too. A far band
+also needs fewer ruptures on a fault, and a coarser table round an epicentre.
 
 A band's sides fade, since a sharp one would be a cut-off of its own. Over a fade from R1 to R2 km,
 
@@ -13,26 +14,22 @@ and a band takes the share S(inner fade) - S(outer fade) of a rupture's rate. Th
 
 import itertools
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ..sources.parts import Part
+from ..kernels.pairs import FADE_OFFSET, in_band
 
 Fade = tuple[float, float]
 """The km between which one band of distance hands over to the next."""
 
-_FADES: list[Fade] = [(5, 25), (15, 80)]
-_OFFSET = 4.0  # km: a fade is even in ln(distance + this), as a model's decay is
-
 
 class DistanceBand(NamedTuple):
-    """The ruptures of some sources that lie between two fades. Without either, it is open on that side."""
+    """The ruptures that lie between two fades. Without either, it is open on that side."""
 
     inner: Fade | None = None
     outer: Fade | None = None
-    distributed: bool | None = None
-    """Whether the band holds the points and areas, or the faults. None is both."""
 
     @property
     def start(self) -> float:
@@ -42,23 +39,43 @@ class DistanceBand(NamedTuple):
     def end(self) -> float:
         return self.outer[1] if self.outer else np.inf
 
-    def holds(self, part: Part) -> bool:
-        return self.distributed in (None, part.is_distributed)
+    def overlaps(self, other: "DistanceBand") -> bool:
+        return self.start < other.end and other.start < self.end
 
-    def shares(self, distances: np.ndarray) -> np.ndarray:
-        """The band's share of the rates of ruptures at some distances, in km."""
-        beyond_inner = _passed(self.inner, distances) if self.inner else np.ones_like(distances)
-        beyond_outer = _passed(self.outer, distances) if self.outer else 0
-        return (beyond_inner - beyond_outer).clip(0)  # rounding must not leave a rate that has no root
+    def share_of(self, rates: np.ndarray, distances: np.ndarray, last: float = np.inf) -> np.ndarray:
+        """The band's share of the rates of ruptures at some distances, and 0 beyond `last` km. All are float32."""
+        out = np.empty_like(rates)
+        in_band(distances, rates, _fades(self), np.float32(last), out)
+        return out
+
+    def __str__(self) -> str:
+        if self.inner and self.outer:
+            return f"from {self.start:g} to {self.end:g} km"
+        return (
+            f"beyond {self.start:g} km"
+            if self.inner
+            else f"within {self.end:g} km"
+            if self.outer
+            else "at any distance"
+        )
 
 
-def _passed(fade: Fade, distances: np.ndarray) -> np.ndarray:
-    """S: how much of a fade lies behind each distance, from 0 to 1, with no step in slope or curvature."""
-    start, end = (km + _OFFSET for km in fade)
-    t = (np.log((distances + _OFFSET) / start) / math.log(end / start)).clip(0, 1)
-    return t * t * t * (10 + t * (6 * t - 15))
+@cache
+def _fades(band: DistanceBand) -> np.ndarray:
+    """As the kernel takes them. Every distance has passed a missing inner fade, and none a missing outer one."""
+    fades = np.add([band.inner or (-3.999, -3.99), band.outer or (1e9, 1e10)], FADE_OFFSET)
+    return np.array([(1 / start, 1 / math.log(end / start)) for start, end in fades], np.float32)
 
 
-NEAR, MIDDLE, FAR = (DistanceBand(inner, outer) for inner, outer in itertools.pairwise([None, *_FADES, None]))
-BANDS = [band._replace(distributed=distributed) for band in (FAR, MIDDLE, NEAR) for distributed in (True, False)]
-"""The lattice's bands from far to near, which is about the order of their smoothness."""
+def _between(*fades: Fade) -> list[DistanceBand]:
+    return [DistanceBand(inner, outer) for inner, outer in itertools.pairwise([None, *fades, None])]
+
+
+ANY_DISTANCE = DistanceBand()
+NEAR, MIDDLE, FAR = BANDS = _between((5, 25), (15, 80))
+FAULT_BANDS = _between((5, 25), (15, 80), (60, 180))
+"""A lattice's bands for faults. The steps that the maximum distance leaves are kept apart from the fade before them."""
+COARSE_FAULT_BANDS = _between((15, 80), (60, 180))
+"""Those for a lattice so coarse that it could not follow the first fade."""
+DETAILS = _between((7, 8), (18, 20), (45, 50), (110, 120))
+"""The distances from a fault within which its ruptures are thinned alike. Their sums agree, so the fades are short."""

@@ -13,12 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import warn
 from ..kernels import quantiles as kernels
 from ..sources.model import SourceModel
 from ..sources.tree_paths import Bundle, Paths, stratified
-from .model_groups import ModelGroup
-from .settings import Region, Settings, Weighted
+from .request import Region, Settings, Weighted
+from .terms import Term
 
 MOST_PATHS = kernels.MOST_PATHS
 _SORTED_AT_ONCE = 100_000  # rates of paths, which then stay in the processor's cache
@@ -27,8 +26,8 @@ _SORTED_AT_ONCE = 100_000  # rates of paths, which then stay in the processor's 
 class PathTerms(NamedTuple):
     """The hazard of a bundle's sources in one region, under each model of a set. They share their distances."""
 
-    groups: list[ModelGroup]
-    members: list[Weighted]
+    terms: list[Term]
+    branches: int
     on_source_path: np.ndarray
     model_set: int
 
@@ -47,24 +46,21 @@ class Quantiles:
         sources: SourceModel,
         regions: list[Region],
         settings: Settings,
-        groups_of: Callable[[Region], list[ModelGroup]],
+        terms_of: Callable[[Region], list[Term]],
     ) -> None:
-        """Plan the terms and paths. Regions that share one list of models take the same one of them on a path."""
+        """Plan the terms and paths."""
         self.levels, self._settings = settings.quantiles, settings
-        self._model_sets = list({id(region.models): region.models for region in regions}.values())
+        by_number = {region.branch_set: region.models for region in regions}
+        self._set_numbers, self._model_sets = list(by_number), list(by_number.values())
         if sources.tree:
             self._paths = sources.tree.paths(MOST_PATHS)
             bundles = sources.tree.bundles(self._paths)
         else:
             self._paths, bundles = Paths(np.empty((1, 0)), np.ones(1)), [Bundle(list(sources), np.ones(1))]
-        self.terms = [terms for bundle in bundles for terms in self._terms_of(bundle, regions, groups_of)]
+        self.bundles = [terms for bundle in bundles for terms in self._terms_of(bundle, regions, terms_of)]
 
         self.count = len(self._paths.weights) * math.prod(map(len, self._model_sets))
         self.is_sample = self._paths.is_sample or self.count > MOST_PATHS
-        if self.is_sample:
-            warn(f"the logic tree has over {MOST_PATHS:,} paths, so its quantiles are from a sample of that many")
-        elif self.count == 1:
-            warn("there is one source model and one ground-motion model for each region, so every quantile is the mean")
         weights = [
             tuple(tuple(each.weight_of(imt) for each in models) for models in self._model_sets) for imt in settings.imts
         ]
@@ -74,19 +70,19 @@ class Quantiles:
         ]
 
     def _terms_of(
-        self, bundle: Bundle, regions: list[Region], groups_of: Callable[[Region], list[ModelGroup]]
+        self, bundle: Bundle, regions: list[Region], terms_of: Callable[[Region], list[Term]]
     ) -> Iterator[PathTerms]:
         for region in regions:
             sources = [
                 each for each in bundle.sources if (each.region or "").casefold() == (region.name or "").casefold()
             ]
-            model_set = next(index for index, models in enumerate(self._model_sets) if models is region.models)
+            model_set = self._set_numbers.index(region.branch_set)
             alone = [
                 Weighted(each.model, 1.0, {imt: float(each.weight_of(imt) > 0) for imt in self._settings.imts})
                 for each in region.models
             ]
-            if sources and (groups := groups_of(region._replace(sources=sources, models=alone))):
-                yield PathTerms(groups, alone, bundle.on_path, model_set)
+            if sources and (terms := terms_of(region._replace(sources=sources, models=alone))):
+                yield PathTerms(terms, len(alone), bundle.on_path, model_set)
 
     def _path_set(self, model_weights: tuple[tuple[float, ...], ...], columns: np.ndarray) -> _PathSet:
         """A path is a row of choices: a source path, and then a model from each set."""
@@ -102,8 +98,8 @@ class Quantiles:
         source_path, *models = choices[order].T
         terms = [
             each.on_source_path[source_path] * (models[each.model_set] == model)
-            for each in self.terms
-            for model in range(len(each.members))
+            for each in self.bundles
+            for model in range(each.branches)
         ]
         return _PathSet(columns, np.array(terms, np.float32).T.copy(), weights[order])
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..kernels import exceedance
-from .settings import Settings
+from .request import Settings
 from .windows import LevelWindow
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..kernels import exceedance
-from ..kernels.rows import padded
-from .settings import Settings
+from .levels import Levels
+from .request import Settings
 
 _SURPRISE = 0.3  # in ln: how far the maps of a tile usually go beyond those of a few samples
 _NEAR_AN_END = 0.01  # as a share of a map's rate: an interpolated curve that ends this near it may be on either side
@@ -18,9 +18,9 @@ class LevelWindow:
         counts = np.diff(every.starts)
         low, high = np.clip(low, 0, counts), counts if high is None else np.minimum(high, counts)
         runs = [start + np.arange(first, end) for start, first, end in zip(every.starts, low, high)]
-        self.columns = padded(np.concatenate([*runs, every.starts[-1:]]))
-        """The window's columns among those of whole curves. The last, for all earthquakes, is in every window."""
-        self.axis = exceedance.LevelAxis(np.append(0, np.cumsum(high - low)), every.ln_levels[self.columns])
+        self.levels = Levels(every.measures, every.ln_levels).take(np.concatenate([*runs, every.starts[-1:]]))
+        """The last, for all earthquakes, is in every window."""
+        self.axis = exceedance.LevelAxis(np.append(0, np.cumsum(high - low)), self.levels.ln_levels)
         self.targets = (1 / settings.return_periods).astype(np.float32)
         self.firsts, self.lasts = self.axis.starts[:-1], self.axis.starts[1:] - 1
         self._cut_below, self._cut_above = self.firsts[low > 0], self.lasts[high < counts]

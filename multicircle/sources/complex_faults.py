@@ -1,50 +1,111 @@
 """The ruptures of a complex fault: windows of its mesh, with the hypocentre in the middle of each."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
 from . import strands
-from .floating import ONE_PLACE, PIECES_PER_PART
+from .floating import ONE_PLACE, PIECES_PER_PART, FaultSurface, FloatingRuptures
 from .frame import Frame, bounding_circle, lon_lat
-from .magnitudes import Bins
 from .mesh import STRAIGHT_ENOUGH, Mesh, Windows
 from .model import ComplexFaultSource
 from .parts import Part, RuptureSet, Shapes, Steps, View
 from .pieces import Geometry, Ragged, ranges, trace_segments
 from .scaling import rupture_area
+from .thinning import Detail, chosen_positions
 
 _LONGEST_PART = 400.0  # km of starting nodes, so that a part's flat map holds and few tiles are within its reach
 
 
-class _MeshRuptures(Part):
-    """Some neighbouring ruptures of one magnitude, each with a `share` of its rate."""
+class ComplexFaultRuptures(FloatingRuptures):
+    def __init__(self, fault: ComplexFaultSource, steps: Steps) -> None:
+        self.fault, self.ids, self.region, self.rakes = fault, [fault.id], fault.region, frozenset([fault.rake])
+        self.magnitudes, self.rates = fault.magnitudes.bins(steps.magnitude)
+        self.mesh = mesh = Mesh(fault.strand, steps.mesh)
+        self.length = float(strands.lengths(mesh.nodes[0])[-1])
+        self.width = fault.area / self.length
+        self._areas = np.array([rupture_area(fault.scaling, each, fault.rake) for each in self.magnitudes])
+        self._windows: dict[int, Windows] = {}  # by magnitude. Thinned copies share them
+        self._detail: Detail | None = None
 
-    def __init__(
-        self, fault: ComplexFaultSource, mesh: Mesh, bins: Bins, index: int, windows: Windows, share: float
-    ) -> None:
-        self.fault, self.mesh, self.index, self.windows, self.share = fault, mesh, index, windows, share
-        self.source_ids, self.region = [fault.id], fault.region
-        self.magnitudes, self.rates = bins
-        self.quakes = frozenset([(float(self.magnitudes[index]), fault.rake)])
+        # The sizes are those on a flat fault. The ruptures themselves are known only once they are laid out.
+        widths = np.minimum((self._areas / fault.aspect_ratio) ** 0.5, self.width)
+        lengths = np.minimum(self._areas / widths, self.length)
+        self._room = self.length - lengths, self.width - widths
+        self._positions = 1 + self._room[0] / self.length * mesh.columns, 1 + self._room[1] / self.width * mesh.rows
+        self.counts = self._positions[0] * self._positions[1] * (self.rates > 0)
+        self.local_rates = self.rates * np.minimum(1, (lengths + ONE_PLACE) / self.length)
+        self.fault_surface = FaultSurface(fault.frame, mesh.nodes[np.ix_(mesh.key_rows, mesh.key_columns)])
+        self.room = 1.5 * float(np.max(sum(self._room))) + 2 * steps.mesh  # its width varies
+        self.pieces = float(1 + mesh.key_columns.size * lengths.mean() / self.length) * mesh.key_rows.size
+
+        self.centre, radius = bounding_circle(fault.frame.vectors(fault.strand).reshape(-1, 3))
+        self.radius, self.outline = radius + 1, fault.outline
+        self.span = float(
+            min(2 * self.radius, 1.5 * lengths.max()) + strands.lengths(fault.strand.swapaxes(0, 1)).max()
+        )
+        self.depths = float(mesh.nodes[..., 2].min()), float(mesh.nodes[..., 2].max())
+
+    def thinned(self, detail: Detail) -> FloatingRuptures:
+        along = np.minimum(self._positions[0], detail.nodes_along(self._room[0], self.rates_or_larger))
+        fewer = self.copy()
+        fewer._detail, fewer.counts = detail, along * self._positions[1] * (self.rates > 0)
+        return fewer
+
+    def cut(self) -> list[Part]:
+        mesh, parts = self.mesh, list[Part]()
+        for index in np.flatnonzero(self.rates).tolist():
+            if index not in self._windows:
+                self._windows[index] = mesh.windows(self._areas[index], self.fault.aspect_ratio)
+            windows = self._windows[index]
+            shares = np.full(windows.top.size, 1 / windows.top.size)
+            if self._detail:
+                chosen, weights = self._chosen(self._detail, windows, index)
+                windows, shares = windows.take(chosen), weights / windows.top.size
+            strips = 1 + mesh.key_columns.size * np.mean(windows.right - windows.left) / mesh.columns
+            by_length = math.ceil(np.ptp(windows.left) * self.length / mesh.columns / _LONGEST_PART)
+            by_pieces = math.ceil(shares.size * strips * mesh.key_rows.size / PIECES_PER_PART)
+            size = math.ceil(shares.size / max(by_length, by_pieces))
+            for start in range(0, shares.size, size):
+                run = slice(start, start + size)
+                parts.append(_MeshPart(self, index, windows.take(run), shares[run]))
+        return parts
+
+    def _chosen(self, detail: Detail, windows: Windows, index: int) -> tuple[np.ndarray, np.ndarray]:
+        """The windows that stand for all, rising, and for how many each does.
+
+        Rows are few and unlike, so all are kept. Along each, a run of neighbours with one bottom row is thinned.
+        """
+        by_row = np.lexsort([windows.left, windows.top])
+        top, bottom, left = windows.top[by_row], windows.bottom[by_row], windows.left[by_row]
+        breaks = np.flatnonzero((np.diff(top) != 0) | (np.diff(bottom) != 0) | (np.diff(left) != 1)) + 1
+        starts, counts = np.append(0, breaks), np.diff(breaks, prepend=0, append=by_row.size)
+        nodes = detail.nodes_along(counts * self.length / self.mesh.columns, self.rates_or_larger[index])
+        weights = np.zeros(by_row.size)
+        for start, count, wanted in zip(starts.tolist(), counts.tolist(), nodes.tolist()):
+            positions, shares = chosen_positions(count, int(wanted))
+            weights[by_row[start + positions]] = shares * count
+        return np.flatnonzero(weights), weights[weights > 0]
+
+
+class _MeshPart(Part):
+    """Some neighbouring ruptures of one magnitude, with their shares of its rate."""
+
+    def __init__(self, source: ComplexFaultRuptures, index: int, windows: Windows, shares: np.ndarray) -> None:
+        self.source, self.index, self.windows, self.shares = source, index, windows, shares
+        self.fault, self.mesh = fault, mesh = source.fault, source.mesh
         columns = mesh.key_columns.clip(windows.left.min(), windows.right.max())
         corners = mesh.nodes[np.ix_(mesh.key_rows, np.unique(columns))]
         self.centre, radius = bounding_circle(fault.frame.vectors(corners).reshape(-1, 3))
         self.radius = radius + 1  # the nodes between the keys stray a little
-        self.length = float(mesh.length(windows.top, windows.left, windows.right).max())
-        self.size = windows.top.size * (np.unique(columns).size / 2 + 1) * mesh.key_rows.size / 2
-        self.span = self.length + float(mesh.width(windows).max())
         depths = mesh.nodes[(windows.top + windows.bottom) // 2, (windows.left + windows.right) // 2, 2]
         self.depths = float(depths.min()), float(depths.max())
 
     def ruptures(self, view: View) -> list[RuptureSet]:
-        frame, count = Frame(*lon_lat(self.centre)), self.windows.top.size
+        source, frame, count = self.source, Frame(*lon_lat(self.centre)), self.shares.size
         shapes = Shapes.of(self._geometry(frame), view, np.full(count, self.index), np.full(count, self.fault.rake))
-        rates = np.full((1, count), self.rates[self.index] * self.share)
-        whole_length = strands.lengths(self.mesh.nodes[0])[-1]
-        local_rates = self.rates[None] * min(1, (self.length + ONE_PLACE) / whole_length)
-        return [RuptureSet(frame.axes[None], shapes, rates, local_rates, np.zeros(1, int))]
+        rates = source.rates[self.index] * self.shares
+        return [RuptureSet(frame.axes[None], shapes, rates[None], source.local_rates[None], np.zeros(1, int))]
 
     def _geometry(self, frame: Frame) -> Geometry:
         mesh, w = self.mesh, self.windows
@@ -90,24 +151,3 @@ def _between_nodes(nodes: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> 
     row_pair, share = np.array([np.floor(rows), np.ceil(rows)], int), (columns % 1)[:, None]
     before, after = (nodes[row_pair, each.astype(int)].mean(axis=0) for each in (np.floor(columns), np.ceil(columns)))
     return before + share * (after - before)
-
-
-def count_complex_fault(fault: ComplexFaultSource, steps: Steps) -> float:
-    """About: its ruptures are known only once they are laid out."""
-    magnitudes = fault.magnitudes.bins(steps.magnitude).magnitudes
-    areas = np.array([rupture_area(fault.scaling, magnitude, fault.rake) for magnitude in magnitudes])
-    return float(np.sum(1 + (fault.area**0.5 - areas**0.5).clip(0) ** 2 / steps.mesh**2))
-
-
-def complex_fault_parts(fault: ComplexFaultSource, steps: Steps) -> Iterator[Part]:
-    mesh, bins = Mesh(fault.strand, steps.mesh), fault.magnitudes.bins(steps.magnitude)
-    km_per_column = strands.lengths(mesh.nodes[0])[-1] / mesh.columns
-    for index in np.flatnonzero(bins.rates):
-        windows = mesh.windows(rupture_area(fault.scaling, bins.magnitudes[index], fault.rake), fault.aspect_ratio)
-        count = windows.top.size
-        strips = 1 + mesh.key_columns.size * np.mean(windows.right - windows.left) / mesh.columns
-        by_length = math.ceil(np.ptp(windows.left) * km_per_column / _LONGEST_PART)
-        by_pieces = math.ceil(count * strips * mesh.key_rows.size / PIECES_PER_PART)
-        size = math.ceil(count / max(by_length, by_pieces))
-        for start in range(0, count, size):
-            yield _MeshRuptures(fault, mesh, bins, int(index), windows.take(slice(start, start + size)), 1 / count)

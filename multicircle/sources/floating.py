@@ -2,117 +2,190 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from abc import abstractmethod
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from ..kernels import planar, sphere
 from . import strands
-from .magnitudes import Bins
+from .frame import Frame
 from .model import FaultSource
-from .parts import Part, RuptureSet, Shapes, Steps, View
-from .pieces import Geometry, Ragged, ranges, trace_segments
+from .parts import Part, RuptureSet, Shapes, SourceRuptures, Steps, View
+from .pieces import Geometry, Ragged, pieces_of, ranges, trace_segments
 from .scaling import rupture_size
+from .thinning import Detail, gauss_nodes
 
 PIECES_PER_PART = 20_000  # fewer cost more calls from Python; more, memory while a part is built
 ONE_PLACE = 60.0  # km of a fault whose earthquakes reach a site at about one distance
 _TIE = 1e-6
 
 
-class _Floating(NamedTuple):
-    """The size of each magnitude's ruptures, and their numbers of positions."""
+class _Sliding(NamedTuple):
+    """How each magnitude's ruptures float in one direction: along strike, or down dip."""
 
-    length: np.ndarray
-    width: np.ndarray
-    along: np.ndarray
-    down: np.ndarray
+    size: np.ndarray  # km of a rupture
+    room: np.ndarray  # km over which it can slide
+    positions: np.ndarray  # in the direct sum
+    nodes: np.ndarray  # that stand for them
 
     @classmethod
-    def on(cls, fault: FaultSource, magnitudes: np.ndarray, step: float) -> "_Floating":
+    def of(cls, size: np.ndarray, whole: float, step: float) -> "_Sliding":
+        positions = np.ceil((whole - size) / step - _TIE).clip(1, 1e15)
+        return cls(size, whole - size, positions, positions)
+
+    def at(self, bins: np.ndarray, indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The km by which some nodes have slid, and their shares of their magnitudes' rates. `bins` rise.
+
+        Each position stands for an equal share of the room, and is in the middle of that share.
+        """
+        places, shares = indices.astype(float), 1 / self.positions[bins]
+        for magnitude in np.flatnonzero(self.nodes < self.positions):
+            run = slice(*np.searchsorted(bins, [magnitude, magnitude + 1]))
+            nodes, weights = gauss_nodes(int(self.positions[magnitude]), int(self.nodes[magnitude]))
+            places[run], shares[run] = nodes[indices[run]], weights[indices[run]]
+        return (places + 0.5) / self.positions[bins] * self.room[bins], shares
+
+
+class FaultSurface:
+    """All of a fault, on a flat map."""
+
+    def __init__(self, frame: Frame, strand: np.ndarray) -> None:
+        self._frame, self._strand = frame, strand
+        self._pieces: dict[bool, np.ndarray] = {}
+
+    def distances(self, sites: np.ndarray, *, at_depth: bool) -> np.ndarray:
+        """The km from some unit vectors (3, n) to the fault itself, or else to its outline on the map."""
+        if at_depth not in self._pieces:
+            self._pieces[at_depth] = pieces_of(strands.quadrilaterals(self._strand) * (1, 1, at_depth))
+        x, y, km = np.empty((3, sites.shape[1]), np.float32)
+        sphere.project(self._frame.axes, sites, x, y)
+        planar.nearest_piece(self._pieces[at_depth], x, y, km)
+        return km
+
+
+class FloatingRuptures(SourceRuptures):
+    """Ruptures that float on a fault. Fewer of them will do for a site that is far from all of it."""
+
+    fault_surface: FaultSurface
+    room: float
+    """The most km by which a rupture can lie beyond the nearest point of the fault."""
+    local_rates: np.ndarray
+    """The rates of those that reach a site at about one distance, by magnitude."""
+
+    @abstractmethod
+    def thinned(self, detail: Detail) -> "FloatingRuptures": ...
+
+    @property
+    def rates_or_larger(self) -> np.ndarray:
+        return self.local_rates[::-1].cumsum()[::-1]
+
+
+class FaultRuptures(FloatingRuptures):
+    def __init__(self, fault: FaultSource, steps: Steps) -> None:
+        self.fault, self.ids, self.region, self.rakes = fault, [fault.id], fault.region, frozenset([fault.rake])
+        self.magnitudes, self.rates = fault.magnitudes.bins(steps.magnitude)
         layer, limits = fault.layer, (fault.width, fault.length)
-        sizes = [rupture_size(layer.scaling, each, fault.rake, layer.aspect_ratio, *limits) for each in magnitudes]
+        sizes = [rupture_size(layer.scaling, each, fault.rake, layer.aspect_ratio, *limits) for each in self.magnitudes]
         length, width = np.reshape(sizes, (-1, 2)).T
-        along, down = np.ceil(np.array([fault.length - length, fault.width - width]) / step - _TIE).clip(1, 1e15)
-        return cls(length, width, along, down)
+        self.along = _Sliding.of(length, fault.length, steps.rupture)
+        self.down = _Sliding.of(width, fault.width, steps.rupture)
+        self.counts = self.along.nodes * self.down.nodes * (self.rates > 0)
+        self.local_rates = self.rates * np.minimum(1, (length + ONE_PLACE) / fault.length)
+
+        self.room = float(np.max(self.along.room + self.down.room))
+        self.sine = math.sin(math.radians(fault.dip))
+        half_height = width[self.rates > 0].min(initial=fault.width) * self.sine / 2
+        self.depths = layer.top_depth + half_height, layer.bottom_depth - half_height
+        self.centre, self.radius = fault.circle
+        self.fault_surface = FaultSurface(fault.frame, fault.strand)
+        self.span, self.outline = float((length + width).max()), np.array(fault.trace)
+        pieces_per_km = max(len(fault.line) / fault.length, 1 / strands.SUB_FAULT_LENGTH)
+        self._pieces = 1 + length * pieces_per_km
+        self.pieces = float(self._pieces.mean())
+
+    @cached_property
+    def segments(self) -> tuple[np.ndarray, ...]:
+        """The km along the trace at each point; and each segment's direction, area per km of it, and dip."""
+        marks, (areas, dips) = (
+            strands.mileage(self.fault.line),
+            strands.areas_and_dips(strands.quadrilaterals(self.fault.strand)),
+        )
+        return marks, np.diff(self.fault.line, axis=0) / np.diff(marks)[:, None], areas / np.diff(marks), dips
+
+    def thinned(self, detail: Detail) -> FloatingRuptures:
+        along = np.minimum(self.along.nodes, detail.nodes_along(self.along.room, self.rates_or_larger))
+        down = np.minimum(self.down.nodes, detail.nodes_down(self.down.room, self.sine, self.rates_or_larger))
+        fewer = self.copy()
+        fewer.along, fewer.down = self.along._replace(nodes=along), self.down._replace(nodes=down)
+        fewer.counts = along * down * (self.rates > 0)
+        return fewer
+
+    def cut(self) -> list[Part]:
+        numbers, pieces = (np.append(0, each.cumsum()) for each in (self.counts, self.counts * self._pieces))
+        marks = np.linspace(0, pieces[-1], math.ceil(pieces[-1] / PIECES_PER_PART) + 1)
+        ends = np.unique(np.interp(marks, pieces, numbers).round()).astype(int)
+        return [_FaultPart(self, range(start, end)) for start, end in itertools.pairwise(ends.tolist())]
 
 
-class _FloatingRuptures(Part):
+class _FaultPart(Part):
     """A run of a fault's ruptures, which are numbered by magnitude and then by position."""
 
-    def __init__(self, fault: FaultSource, bins: Bins, floating: _Floating, numbers: range, size: float) -> None:
-        self.fault, self.floating, self.numbers, self.size = fault, floating, numbers, size
-        self.source_ids, self.region = [fault.id], fault.region
-        self.magnitudes, self.rates = bins
-        self._firsts = np.append(0, np.cumsum(floating.along * floating.down * (self.rates > 0))).astype(int)
-        own = np.flatnonzero(np.diff(self._firsts.clip(numbers.start, numbers.stop)))
-        self.quakes = frozenset((magnitude, fault.rake) for magnitude in self.magnitudes[own].tolist())
-        self.centre, self.radius = fault.circle
-        self.span = (floating.length + floating.width)[own].max()
-        self.sine = math.sin(math.radians(fault.dip))
-        half_height = floating.width[own].min() * self.sine / 2
-        self.depths = fault.layer.top_depth + half_height, fault.layer.bottom_depth - half_height
+    def __init__(self, source: FaultRuptures, numbers: range) -> None:
+        self.source, self.fault, self.sine, self.numbers = source, source.fault, source.sine, numbers
+        self.centre, self.radius, self.depths = source.centre, source.radius, source.depths
 
     def ruptures(self, view: View) -> list[RuptureSet]:
-        fault, numbers = self.fault, np.arange(self.numbers.start, self.numbers.stop)
-        bins = np.searchsorted(self._firsts, numbers, "right") - 1
-        length, width, along, down = (each[bins] for each in self.floating)
+        source, fault, numbers = self.source, self.fault, np.arange(self.numbers.start, self.numbers.stop)
+        firsts = np.append(0, source.counts.cumsum()).astype(int)
+        bins = np.searchsorted(firsts, numbers, "right") - 1
+        column, row = np.divmod(numbers - firsts[bins], source.down.nodes[bins].astype(int))
+        start, share_along = source.along.at(bins, column)
+        slid_down, share_down = source.down.at(bins, row)
+        top = fault.layer.top_depth + slid_down * self.sine
 
-        # Each position stands for an equal share of the room to float in, and is in the middle of that share.
-        column, row = np.divmod(numbers - self._firsts[bins], down)
-        start = (column + 0.5) / along * (fault.length - length)
-        top = fault.layer.top_depth + (row + 0.5) / down * (fault.width - width) * self.sine
+        geometry = self._geometry(start, top, source.along.size[bins], source.down.size[bins], view)
+        shapes = Shapes.of(geometry, view, bins, np.full(bins.size, fault.rake))
+        rates = source.rates[bins] * share_along * share_down
+        return [RuptureSet(fault.frame.axes[None], shapes, rates[None], source.local_rates[None], np.zeros(1, int))]
 
-        shapes = Shapes.of(self._geometry(start, top, length, width), view, bins, np.full(bins.size, fault.rake))
-        rates = self.rates[bins] / (along * down)
-        local_rates = self.rates * np.minimum(1, (self.floating.length + ONE_PLACE) / fault.length)
-        return [RuptureSet(fault.frame.axes[None], shapes, rates[None], local_rates[None], np.zeros(1, int))]
-
-    def _geometry(self, start: np.ndarray, top: np.ndarray, length: np.ndarray, width: np.ndarray) -> Geometry:
+    def _geometry(
+        self, start: np.ndarray, top: np.ndarray, length: np.ndarray, width: np.ndarray, view: View
+    ) -> Geometry:
         """The geometry of the ruptures that begin `start` km along the trace, and `top` km deep."""
-        line, slope, height = self.fault.line, self.fault.slope, width * self.sine
+        (marks, directions, areas, dips), slope = self.source.original.segments, self.fault.slope
+        height = width * self.sine
 
-        marks = strands.mileage(line)
+        def at(segment: np.ndarray, km: np.ndarray, depth: np.ndarray) -> np.ndarray:
+            """The points of the fault under some marks along its trace."""
+            points = depth[:, None] * slope
+            points[:, :2] += self.fault.line[segment] + (km - marks[segment])[:, None] * directions[segment]
+            return points
+
         first_segment = np.searchsorted(marks[1:-1], start + _TIE)
         last_segment = np.maximum(first_segment, np.searchsorted(marks[1:-1], start + length - _TIE))
         segment, owner = ranges(first_segment, last_segment + 1)
-        ends = np.column_stack([marks[segment], marks[segment + 1]])
-        ends = ends.clip(start[owner, None], (start + length)[owner, None])
-        trace = np.pad(strands.points_along(line, ends), ((0, 0), (0, 0), (0, 1)))  # (pieces, 2 ends, 3)
-        top_edge = trace + top[owner, None, None] * slope
-        bottom_edge = top_edge + height[owner, None, None] * slope
-        corners = np.concatenate([top_edge, bottom_edge[:, ::-1]], axis=1)
+        begins, ends = np.maximum(marks[segment], start[owner]), np.minimum(marks[segment + 1], (start + length)[owner])
+        corners = np.empty((segment.size, 4, 3))
+        corners[:, 0], corners[:, 1] = at(segment, begins, top[owner]), at(segment, ends, top[owner])
+        corners[:, 2:] = corners[:, 1::-1] + height[owner, None, None] * slope
         quadrilaterals = Ragged.of(corners, last_segment + 1 - first_segment)
-        areas, dips = strands.areas_and_dips(corners)
+        shares = (ends - begins) * areas[segment]
 
         middle, depth = start + length / 2, top + height / 2
-        each_way = strands.chain_steps(length / 2)
+        each_way = strands.chain_steps(length / 2) * ("rm" in view.distances)
         steps, chain = ranges(-each_way, each_way + 1)
-        points = strands.points_along(line, middle[chain] + strands.SUB_FAULT_LENGTH * steps)
-        points += depth[chain, None] * slope[:2]
+        km = middle[chain] + strands.SUB_FAULT_LENGTH * steps
+        points = at(np.searchsorted(marks[1:-1], km), km, depth[chain])
         return Geometry(
             quadrilaterals=quadrilaterals,
-            top_edges=trace_segments(Ragged(top_edge, quadrilaterals.first)),
-            sub_epicentres=Ragged.of(points, 2 * each_way + 1),
-            hypocentres=np.column_stack([points[steps == 0], depth]),
-            strikes=np.tile(strands.mean_strike(line), (start.size, 1)),
+            top_edges=trace_segments(Ragged(corners[:, :2], quadrilaterals.first)),
+            sub_epicentres=Ragged.of(points[:, :2], 2 * each_way + 1),
+            hypocentres=points[steps == 0],
+            strikes=np.empty((0, 2)),  # only China's ellipse reads them, and it takes no fault
             ztor=top,
-            dip=quadrilaterals.sums(areas * dips) / quadrilaterals.sums(areas),
+            dip=quadrilaterals.sums(shares * dips[segment]) / quadrilaterals.sums(shares),
             width=width,
+            slack=np.inf,
         )
-
-
-def count_fault(fault: FaultSource, steps: Steps) -> float:
-    floating = _Floating.on(fault, fault.magnitudes.bins(steps.magnitude).magnitudes, steps.rupture)
-    return float(np.sum(floating.along * floating.down))
-
-
-def fault_parts(fault: FaultSource, steps: Steps) -> Iterator[Part]:
-    bins = fault.magnitudes.bins(steps.magnitude)
-    floating = _Floating.on(fault, bins.magnitudes, steps.rupture)
-    counts = floating.along * floating.down * (bins.rates > 0)
-    pieces_per_km = max(len(fault.line) / fault.length, 1 / strands.SUB_FAULT_LENGTH)
-    numbers, pieces = (np.append(0, each.cumsum()) for each in (counts, counts * (1 + floating.length * pieces_per_km)))
-    parts = math.ceil(pieces[-1] / PIECES_PER_PART)
-    ends = np.unique(np.interp(np.linspace(0, pieces[-1], parts + 1), pieces, numbers).round()).astype(int)
-    for start, end in itertools.pairwise(ends.tolist()):
-        yield _FloatingRuptures(fault, bins, floating, range(start, end), pieces[-1] / parts)

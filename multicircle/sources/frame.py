@@ -80,25 +80,16 @@ def arc(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return 2 * EARTH_RADIUS * np.arctan2(np.sqrt(apart), np.sqrt(together))
 
 
+def chords(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """The straight km between each of some unit vectors and each of some others, which are never more than the arcs."""
+    return EARTH_RADIUS * np.sqrt((2 - 2 * np.einsum("ak,bk->ab", a, b)).clip(0))
+
+
 def bounding_circle(vectors: np.ndarray) -> tuple[np.ndarray, float]:
     """A centre and a radius in km that hold all of `vectors`, shape (n, 3)."""
     middle = vectors.mean(axis=0) + 1e-15
     middle /= np.linalg.norm(middle)
     return middle, float(arc(vectors, middle).max())
-
-
-class Neighbourhood:
-    """The places within `radius` km of any of some unit vectors, shape (n, 3)."""
-
-    def __init__(self, centres: np.ndarray, radius: float) -> None:
-        from scipy.spatial import KDTree
-
-        self._tree, self._radius = KDTree(centres), radius
-
-    def reaches(self, centres: np.ndarray, radius: float, km: float) -> np.ndarray:
-        """Whether each of some circles may come within `km` of it."""
-        chords, _ = self._tree.query(centres)
-        return EARTH_RADIUS * chords <= 1.01 * (radius + km) + self._radius  # flat maps stretch a little
 
 
 def heading(azimuth: ArrayLike) -> np.ndarray:
@@ -145,10 +136,14 @@ class Frame:
         return self._flattened(other.vectors(flat), flat.copy())
 
     def _flattened(self, vectors: np.ndarray, flat: np.ndarray) -> np.ndarray:
+        flat[..., :2] = self.flatten_vectors(vectors)
+        return flat
+
+    def flatten_vectors(self, vectors: np.ndarray) -> np.ndarray:
+        """Convert unit vectors to (east, north)."""
         local = vectors @ self.axes.T
         angle = np.arctan2(np.hypot(local[..., 0], local[..., 1]), local[..., 2])
-        flat[..., :2] = EARTH_RADIUS * local[..., :2] / np.sinc(angle / np.pi)[..., None]
-        return flat
+        return EARTH_RADIUS * local[..., :2] / np.sinc(angle / np.pi)[..., None]
 
     def vectors(self, flat: np.ndarray) -> np.ndarray:
         """Convert (east, north, ...) to unit vectors."""

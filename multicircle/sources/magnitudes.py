@@ -25,16 +25,16 @@ def moment(magnitude: _Values) -> _Values:
     return 10 ** (1.5 * magnitude + 9.05)
 
 
-def _edges(low: float, high: float, step: float) -> np.ndarray:
+def bin_edges(low: float, high: float, step: float) -> np.ndarray:
     """Bins of `step` from `low`. The last is cut short at `high`, so the whole rate is kept."""
     return np.append(low + step * np.arange(max(1, math.ceil((high - low) / step - 1e-6))), high)
 
 
-def _centres(edges: np.ndarray) -> np.ndarray:
+def bin_centres(edges: np.ndarray) -> np.ndarray:
     return np.round((edges[:-1] + edges[1:]) / 2, 8)
 
 
-def _rounded_edges(low: float, high: float, step: float) -> np.ndarray:
+def rounded_edges(low: float, high: float, step: float) -> np.ndarray:
     """The edges of the bins as OpenQuake makes them: both limits go to the nearest multiple of `step`.
 
     If that is the same one, a bin is about it.
@@ -71,12 +71,12 @@ class GutenbergRichter:
             raise InputError(f"the maximum magnitude {self.max:g} is not above the minimum {self.min:g}")
 
     def bins(self, step: float) -> Bins:
-        edges = _edges(self.min, self.max, self.step or step)
-        return Bins(_centres(edges), -np.diff(10 ** (self.a - self.b * edges)))
+        edges = bin_edges(self.min, self.max, self.step or step)
+        return Bins(bin_centres(edges), -np.diff(10 ** (self.a - self.b * edges)))
 
     def rounded_bins(self, step: float) -> Bins:
-        edges = _rounded_edges(self.min, self.max, self.step or step)
-        return Bins(_centres(edges), -np.diff(10 ** (self.a - self.b * edges)))
+        edges = rounded_edges(self.min, self.max, self.step or step)
+        return Bins(bin_centres(edges), -np.diff(10 ** (self.a - self.b * edges)))
 
     def with_same_moment(self, **changes: float) -> "GutenbergRichter":
         """This law with another b or maximum, and the a that keeps the moment released between its limits."""
@@ -122,10 +122,10 @@ class YoungsCoppersmith:
         return self.b * (self._knee - 1) - math.log10(_BOX * self.b * math.log(10))
 
     def bins(self, step: float) -> Bins:
-        edges = _edges(self.min, self._knee + _BOX, self.step or step)
+        edges = bin_edges(self.min, self._knee + _BOX, self.step or step)
         exponential = -np.diff(10 ** (self._a_per_rate - self.b * edges.clip(max=self._knee)))
         box = np.diff(edges.clip(min=self._knee)) / _BOX
-        return Bins(_centres(edges), self.rate * (exponential + box))
+        return Bins(bin_centres(edges), self.rate * (exponential + box))
 
     def rounded_bins(self, step: float) -> Bins:
         """Here a bin is wholly exponential or wholly characteristic, by its centre. The latter share `rate` evenly.
@@ -133,8 +133,8 @@ class YoungsCoppersmith:
         One that is centred on the knee is characteristic only if those above it are too few to fill the range.
         """
         width = self.step or step
-        edges = _rounded_edges(self.min, self._knee + _BOX, width)
-        centres = _centres(edges)
+        edges = rounded_edges(self.min, self._knee + _BOX, width)
+        centres = bin_centres(edges)
         above, on_knee = int(np.sum(centres > self._knee + 1e-6)), np.any(np.abs(centres - self._knee) <= 1e-6)
         count = max(1, above + int(on_knee and above * width < _BOX - 1e-6))
         shares = -np.diff(10 ** (self._a_per_rate - self.b * edges))

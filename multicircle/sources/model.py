@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 import shapely
@@ -19,6 +19,7 @@ from . import strands
 from .edges import checked_edges, flat_strand, frame_of
 from .frame import Frame, Points, arc, bounding_circle, checked_points, lon_lat, position, unit_vectors
 from .magnitudes import Magnitudes
+from .per_point import PerPoint
 from .pieces import ranges
 from .rupture import Rupture, checked_dip, checked_rake
 from .scaling import checked_relation
@@ -131,6 +132,32 @@ class PointSource(PoissonSource):
     @property
     def outline(self) -> np.ndarray:
         return np.array([[self.lon, self.lat]])
+
+
+@dataclass(frozen=True)
+class MultiPointSource(PoissonSource):
+    """Points with the same kinds of rupture, such as smoothed seismicity. Its magnitudes are `PerPoint`."""
+
+    seismicity: Seismicity
+    places: Points
+
+    def __post_init__(self) -> None:
+        lon, lat = self.outline.T
+        for extreme in (np.abs(lon).argmax(), np.abs(lat).argmax()):
+            position(*self.places[extreme])
+
+    @cached_property
+    def outline(self) -> np.ndarray:
+        return np.array(self.places)
+
+    def points(self) -> list[PointSource]:
+        """Each point as a source of its own, whose law a logic tree can change."""
+        assert isinstance(self.magnitudes, PerPoint)
+        labels: dict[str, Any] = {"region": self.region, "magnitude_type": self.magnitude_type}
+        return [
+            PointSource(self.id, self.magnitudes.law(index), self.seismicity, *place, **labels)
+            for index, place in enumerate(self.places)
+        ]
 
 
 @dataclass(frozen=True)
@@ -285,7 +312,8 @@ class CharacteristicSource(PoissonSource):
 
 
 class NonParametricRupture(NamedTuple):
-    rupture: Rupture
+    rupture: Any
+    """A Rupture, or in a MultiFaultSource a SectionedRupture."""
     chances: tuple[float, ...]
     """The chances of 0, 1, 2, ... occurrences."""
 
@@ -303,6 +331,28 @@ class NonParametricSource(Source):
     def outline(self) -> np.ndarray:
         largest = max(self.possibilities, key=lambda each: each.rupture.magnitude)
         return np.concatenate(largest.rupture.outlines)[:, :2]
+
+
+class SectionedRupture(NamedTuple):
+    magnitude: float
+    rake: float
+    sections: tuple[int, ...]
+    """Indices among its source's."""
+
+
+@dataclass(frozen=True)
+class MultiFaultSource(NonParametricSource):
+    """A non-parametric source whose ruptures are made of whole sections of a system of faults."""
+
+    _: KW_ONLY
+    sections: tuple[tuple[Points, ...], ...]
+    """The edges of each, from the top one down."""
+
+    @property
+    def outline(self) -> np.ndarray:
+        largest = max(self.possibilities, key=lambda each: each.rupture.magnitude).rupture
+        edges = (self.sections[index] for index in largest.sections)
+        return np.array([point for top, *_, bottom in edges for point in (*top, *bottom[::-1], top[0])])[:, :2]
 
 
 class RegionSettings(NamedTuple):
@@ -351,7 +401,8 @@ class SourceModel:
         return np.concatenate([source.outline for source in self.sources])
 
     def __len__(self) -> int:
-        return len(self.sources)
+        """The number of sources, in which each point of a multi-point source counts."""
+        return sum(len(each.places) if isinstance(each, MultiPointSource) else 1 for each in self.sources)
 
     def __iter__(self) -> Iterator[Source]:
         return iter(self.sources)

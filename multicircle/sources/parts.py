@@ -1,18 +1,26 @@
-"""Sources as ruptures. A national model has too many to hold, so it is cut into compact *parts*, and a part's
-ruptures are made only when a tile of sites is within its reach."""
+"""The ruptures of a source, which are counted at once and built only when a site is in their reach.
 
+A source is cut into compact *parts*. A part builds its ruptures as *shapes* at the origins of local *frames*.
+"""
+
+import copy
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ..errors import number
+from ..kernels.pairs import STRETCH
+from ..kernels.sphere import EARTH_RADIUS
+from .frame import arc, chords, lon_lat, unit_vectors
 from .pieces import Geometry, Ragged
 
-Wanted = Callable[[np.ndarray, float], np.ndarray]
-"""Says which of some circles, given as unit vectors and a radius in km, any site is near enough to need."""
+SPOT = 30.0
+"""The km between the spots that stand for a source in rough estimates."""
 
 
 @dataclass(frozen=True)
@@ -22,7 +30,10 @@ class Steps:
     magnitude: float
     mesh: float = 5.0
     of_job: bool = False
-    """Whether two of OpenQuake's conventions hold: an area may ask for a finer step, and Rrup is `View.curved`."""
+    """Whether a job's conventions hold: an area's step is only an upper limit, and Rrup is `View.curved`.
+
+    They say what is computed, and so they hold for the direct sum too. No shortcut depends on them.
+    """
 
     def __post_init__(self) -> None:
         number("`area_step`", self.area, 0, above=True)
@@ -76,20 +87,6 @@ class Shapes(NamedTuple):
         )
 
 
-class Occurrences(NamedTuple):
-    """How often a rupture happens, if not at a steady rate."""
-
-    chances: tuple[float, ...]  # of 0, 1, 2, ... in the span
-    years: float
-    weight: float = 1.0  # in the mean of a logic tree
-
-    def rate(self, exceedance: np.ndarray) -> np.ndarray:
-        """The steady annual rate that gives the same chance of no exceedance, from one occurrence's chance of it."""
-        spared = 1 - exceedance.astype(float)
-        chance = sum(each * (1 - spared**count) for count, each in enumerate(self.chances))
-        return -self.weight / self.years * np.log1p(-np.minimum(chance, 1 - 1e-15))
-
-
 class RuptureSet(NamedTuple):
     """Every shape at the origin of every frame."""
 
@@ -97,29 +94,133 @@ class RuptureSet(NamedTuple):
     shapes: Shapes
     rates: np.ndarray  # (frames or 1, shapes), per year
     local_rates: np.ndarray  # (frames or 1, magnitudes): the source's rates that act from about one place
-    sources: np.ndarray  # (frames,): which of the part's sources each belongs to
-    occurrences: Occurrences | None = None  # in place of the rate, for a set of one rupture
+    sources: np.ndarray  # (frames,): which of the source's ids each belongs to
     weights: np.ndarray | None = None  # (frames,): what each frame's rates are multiplied by
+    repeats: np.ndarray | None = None
+    """For ruptures that do not happen at a steady rate, the chances that each happens at least once, twice and so on
+    in a span of years: (shapes, times). `rates` is then 1 over that span."""
 
 
 class Part(ABC):
-    source_ids: list[str]
-    region: str | None
     centre: np.ndarray
     radius: float
     """The km about the centre, a unit vector, that hold all of the part's ruptures."""
-    span: float
-    """The most km between two points of one of its ruptures."""
-    magnitudes: np.ndarray
-    """The magnitudes of the part's source, rising."""
-    quakes: frozenset[tuple[float, float]]
-    """The (magnitude, rake) of its own ruptures."""
     depths: tuple[float, float]
     """The least and greatest depth of its hypocentres."""
-    size = 1.0
-    """About how many pieces or frames it has, which take its memory."""
-    is_distributed = False
-    """Whether the part is of point sources or of an area."""
 
     @abstractmethod
-    def ruptures(self, view: View) -> list[RuptureSet]: ...
+    def ruptures(self, view: View) -> list[RuptureSet]:
+        """Build them. The bins of their shapes are among the magnitudes of the part's source."""
+
+
+class Spots(NamedTuple):
+    """Roughly where a source's earthquakes are."""
+
+    vectors: np.ndarray  # (spots, 3)
+    rates: np.ndarray  # (spots, magnitudes)
+    shares: np.ndarray  # of its ruptures
+
+    def merged(self) -> "Spots":
+        """One spot for those in each cube of a lattice that is fixed to the globe."""
+        cubes = np.floor(self.vectors * EARTH_RADIUS / (1.5 * SPOT)).astype(np.int64) @ (1, 1000, 1000_000)
+        order = np.argsort(cubes, kind="stable")
+        firsts = np.flatnonzero(np.diff(cubes[order], prepend=cubes.min() - 1))
+        vectors, rates, shares = (np.add.reduceat(values[order], firsts) for values in self)
+        return Spots(vectors / np.linalg.norm(vectors, axis=1, keepdims=True), rates, shares)
+
+
+class SourceRuptures(ABC):
+    """What every kind of source must say of its ruptures."""
+
+    ids: list[str]
+    """The source's id, or those of several point sources that are taken together."""
+    region: str | None
+    magnitudes: np.ndarray
+    """Rising."""
+    rates: np.ndarray
+    """The annual rate of each magnitude."""
+    counts: np.ndarray
+    """About how many ruptures each magnitude has."""
+    rakes: frozenset[float]
+    centre: np.ndarray
+    radius: float
+    """The km about the centre, a unit vector, that hold all of its ruptures."""
+    span: float
+    """The most km between two points of one rupture."""
+    depths: tuple[float, float]
+    """The least and greatest depth of its hypocentres."""
+    outline: np.ndarray
+    """The (lon, lat) points along its edges."""
+    pieces: float = 1.0
+    """About how many flat pieces a rupture has, which take the time of measuring it."""
+    is_distributed = False
+    """Whether it is point sources or an area."""
+
+    @abstractmethod
+    def cut(self) -> list[Part]: ...
+
+    @cached_property
+    def original(self) -> Self:
+        """Itself, or the one that it is a thinned or a finer copy of."""
+        return self
+
+    def copy(self) -> Self:
+        """One that is to be changed. It has the same original and spots, and will cut its own parts."""
+        other = copy.copy(self)
+        other.original, other.spots = self.original, self.spots
+        for cached in ("parts", "_circles"):
+            vars(other).pop(cached, None)
+        return other
+
+    @property
+    def count(self) -> float:
+        return float(self.counts.sum())
+
+    @property
+    def quakes(self) -> set[tuple[float, float]]:
+        """The (magnitude, rake) of its ruptures."""
+        return {(magnitude, rake) for magnitude in self.magnitudes[self.rates > 0].tolist() for rake in self.rakes}
+
+    @cached_property
+    def parts(self) -> list[Part]:
+        return self.cut()
+
+    @cached_property
+    def _circles(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.reshape([part.centre for part in self.parts], (-1, 3)), np.array([part.radius for part in self.parts])
+
+    def parts_within(self, km: float, centres: np.ndarray, radii: np.ndarray) -> list[Part]:
+        """The parts that may have a rupture within some km of any of some circles."""
+        if len(self.parts) < 2:
+            return self.parts
+        return [self.parts[index] for index in np.flatnonzero(are_within(km, *self._circles, centres, radii))]
+
+    @cached_property
+    def spots(self) -> Spots:
+        vectors = unit_vectors(*along(self.outline, SPOT, middles=True).T)
+        return self._spots_at(vectors)
+
+    def _spots_at(self, vectors: np.ndarray) -> Spots:
+        """Spots with equal shares."""
+        count = len(vectors)
+        return Spots(vectors, np.tile(self.rates / count, (count, 1)), np.full(count, 1 / count))
+
+    def landmarks(self, km: float) -> np.ndarray:
+        """(lon, lat) points, some km apart, wherever the source is so thin that its peak of hazard could be missed."""
+        return along(self.outline, km)
+
+
+def are_within(
+    km: float, centres: np.ndarray, radii: np.ndarray, other_centres: np.ndarray, other_radii: np.ndarray
+) -> np.ndarray:
+    """Whether each of some circles may come within so many km of any of some others."""
+    return (chords(centres, other_centres) - other_radii <= STRETCH * km + radii[:, None] + 0.01).any(axis=1)
+
+
+def along(line: np.ndarray, km: float, *, middles: bool = False) -> np.ndarray:
+    """Evenly spaced (lon, lat) points along a line, at most some km apart: the ends or the middles of its stretches."""
+    vectors = unit_vectors(line[:, 0], line[:, 1])
+    mileage = np.append(0, np.cumsum(arc(vectors[:-1], vectors[1:])))
+    count = max(1, math.ceil(mileage[-1] / km))
+    marks = (np.arange(count) + 0.5 if middles else np.arange(count + 1)) * mileage[-1] / count
+    return lon_lat(np.column_stack([np.interp(marks, mileage, axis) for axis in vectors.T]))

@@ -5,10 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.gc2 import SEGMENT_SIZE
-from ..kernels.planar import PIECE_SIZE, POINT, QUADRILATERAL, RECTANGLE
+from ..kernels.planar import PIECE_SIZE, POINT, TOLERANCE, fill_pieces
 from ..kernels.sphere import EARTH_RADIUS
 
-_TOLERANCE = 1e-4  # km
 _ON_THE_MAP = (1, 1, 0)
 
 SEGMENT_DISTANCES = {"rx": "ry0", "across_strike": "along_strike"}
@@ -80,7 +79,7 @@ class Geometry(NamedTuple):
     dip: np.ndarray
     width: np.ndarray
     slack: float = 0.0
-    """The km by which a quadrilateral may be twisted and still be taken as flat."""
+    """The km by which a quadrilateral may be twisted and still be taken as flat. It is infinite if all are flat."""
 
     def parameter(self, name: str) -> np.ndarray:
         """Each rupture's value of zhyp, ztor, dip or width."""
@@ -97,10 +96,10 @@ class Geometry(NamedTuple):
                 return Ragged.one_each(_point_pieces(self.hypocentres))
             case "rjb":
                 flat = _without_warps(self.quadrilaterals, self.slack)
-                return Ragged(_surface_pieces(_by_coordinate(flat.rows * _ON_THE_MAP)), flat.first)
+                return Ragged(_surface_pieces(flat.rows * _ON_THE_MAP), flat.first)
             case "rrup":
                 flat = _without_warps(self.quadrilaterals, self.slack)
-                return Ragged((_curved_pieces if curved else _surface_pieces)(_by_coordinate(flat.rows)), flat.first)
+                return Ragged((_curved_pieces if curved else _surface_pieces)(flat.rows), flat.first)
             case "rx":
                 return self.top_edges
             case "across_strike":
@@ -108,6 +107,11 @@ class Geometry(NamedTuple):
                 segments[:, 0:2], segments[:, 2:4] = self.hypocentres[:, :2], self.strikes
                 return Ragged.one_each(segments)
         raise KeyError(distance)
+
+
+def pieces_of(quadrilaterals: np.ndarray) -> np.ndarray:
+    """The pieces for some quadrilaterals, (n, 4, 3), which may be warped."""
+    return _surface_pieces(_without_warps(Ragged.one_each(quadrilaterals), 0).rows)
 
 
 def trace_segments(ends: Ragged) -> Ragged:
@@ -154,9 +158,11 @@ def _without_warps(quadrilaterals: Ragged, slack: float) -> Ragged:
 
     A triangle is a quadrilateral with a corner in the middle of an edge.
     """
+    if slack == np.inf:
+        return quadrilaterals
     a, b, c, d = quadrilaterals.rows.transpose(1, 2, 0).copy()
     skew = a - b + c - d
-    warped = _length(skew) >= _TOLERANCE
+    warped = _length(skew) >= TOLERANCE
     if slack:
         normal = _cross(c - a, d - b)
         sides = b - a, c - b, d - c, a - d
@@ -171,48 +177,23 @@ def _without_warps(quadrilaterals: Ragged, slack: float) -> Ragged:
     return Ragged.of(rows, quadrilaterals.sums(counts))
 
 
-def _by_coordinate(quadrilaterals: np.ndarray) -> np.ndarray:
-    """Quadrilaterals in the shape (3 coordinates, 4 corners, n), on which NumPy is several times as quick."""
-    return quadrilaterals.T.copy()
+def _surface_pieces(quadrilaterals: np.ndarray) -> np.ndarray:
+    pieces = np.empty((len(quadrilaterals), PIECE_SIZE), np.float32)
+    fill_pieces(np.ascontiguousarray(quadrilaterals, float), pieces)
+    return pieces
 
 
-def _surface_pieces(corners: np.ndarray) -> np.ndarray:
-    """Pieces for flat, convex quadrilaterals of shape (3, 4, n). They may have collapsed to lines or points."""
-    centre = corners.mean(axis=1)
-    corners = corners - centre[:, None]
-    edges = corners[:, [1, 2, 3, 0]] - corners
-    along = edges[:, 0]
-    for edge in (edges[:, 1], edges[:, 2], edges[:, 3]):
-        along = np.where(_dot(edge, edge) > _dot(along, along), edge, along)
-    along = _unit(along, np.array([[1.0], [0], [0]]))
-    any_normal = _cross(along, np.where(np.abs(along[2]) < 0.7, [[0], [0], [1]], [[1], [0], [0]]))
-    normal = _unit(_cross(corners[:, 2] - corners[:, 0], corners[:, 3] - corners[:, 1]), any_normal)
-    across = _cross(normal, along)
-
-    a, b = _dot(corners, along[:, None]), _dot(corners, across[:, None])  # of the corners, in the plane
-    half_a, half_b = np.abs(a).max(axis=0), np.abs(b).max(axis=0)
-    rectangular = np.maximum(half_a - np.abs(a), half_b - np.abs(b)).max(axis=0) < _TOLERANCE
-
-    pieces = np.empty((PIECE_SIZE, corners.shape[2]), np.float32)
-    pieces[0] = np.where(rectangular, RECTANGLE, QUADRILATERAL)
-    for row, axis in ((1, along), (4, across), (7, normal)):
-        pieces[row : row + 2], pieces[row + 2] = axis[:2], -_dot(axis, centre)
-    pieces[10:18:2], pieces[11:18:2] = a, b
-    pieces[10:12] = np.where(rectangular, [half_a, half_b], pieces[10:12])
-    pieces[18] = np.sqrt((a * a + b * b).max(axis=0))
-    return pieces.T.copy()
-
-
-def _curved_pieces(corners: np.ndarray) -> np.ndarray:
+def _curved_pieces(quadrilaterals: np.ndarray) -> np.ndarray:
     """Pieces for the straight line through a round Earth.
 
     On a round Earth, distance^2 = depth^2 + (1 - depth / radius) x (distance on the map)^2. So each piece gets a map
     of its own, shrunk by the root of that factor at its mean depth.
     """
-    shrink = np.sqrt(1 - corners[2].mean(axis=0) / EARTH_RADIUS)
-    pieces = _surface_pieces(np.concatenate([corners[:2] * shrink, corners[2:]]))
-    for column in (1, 2, 4, 5, 7, 8):  # what multiplies a site's km east and north
-        pieces[:, column] *= shrink
+    shrink = np.sqrt(1 - np.einsum("qc->q", quadrilaterals[..., 2]) / 4 / EARTH_RADIUS)
+    shrunk = quadrilaterals * shrink[:, None, None]
+    shrunk[..., 2] = quadrilaterals[..., 2]
+    pieces = _surface_pieces(shrunk)
+    pieces[:, [1, 2, 4, 5, 7, 8]] *= shrink[:, None]  # what multiplies a site's km east and north
     return pieces
 
 
@@ -229,8 +210,3 @@ def _cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 def _length(vectors: np.ndarray) -> np.ndarray:
     return np.sqrt(_dot(vectors, vectors))
-
-
-def _unit(vectors: np.ndarray, fallback: np.ndarray) -> np.ndarray:
-    vectors = np.where(_length(vectors) > 1e-7, vectors, fallback)
-    return vectors / _length(vectors)

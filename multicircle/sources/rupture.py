@@ -43,6 +43,10 @@ _CONFLICTS = {
 }
 
 
+def checked_magnitude(magnitude: Any) -> float:
+    return number("magnitude", magnitude, *_LIMITS["magnitude"])
+
+
 def checked_rake(rake: Any) -> float:
     """A rake from -180 to 180 degrees; 0 to 360 is accepted."""
     value = number("rake", rake, -180, 360)

@@ -60,15 +60,17 @@ class Surface:
         """Ztor, dip and width: over several strands, their means by area."""
         if self.point_dip is not None:
             return self.depth, self.point_dip, 0.0
-        rows, weights = [], []
-        for strand in self.strands:
-            areas, dips = geometry.areas_and_dips(geometry.quadrilaterals(strand))
-            widths = geometry.lengths(strand.swapaxes(0, 1))[:, -1]  # down each column of points
-            steps = np.diff(geometry.lengths(strand).mean(axis=0))
-            width = np.average((widths[:-1] + widths[1:]) / 2, weights=steps)
-            rows.append((strand[0, :, 2].min(), np.average(dips, weights=areas), width))
-            weights.append(areas.sum())
-        return tuple(np.average(rows, axis=0, weights=weights))
+        by_strand = np.array([area_and_parameters(strand) for strand in self.strands])
+        return tuple(np.average(by_strand[:, 1:], axis=0, weights=by_strand[:, 0]))
+
+
+def area_and_parameters(strand: np.ndarray) -> tuple[float, float, float, float]:
+    """A strand's area, Ztor, mean dip and mean width."""
+    areas, dips = geometry.areas_and_dips(geometry.quadrilaterals(strand))
+    widths = geometry.lengths(strand.swapaxes(0, 1))[:, -1]  # down each column of points
+    steps = np.diff(geometry.lengths(strand).mean(axis=0))
+    width = np.average((widths[:-1] + widths[1:]) / 2, weights=steps)
+    return areas.sum(), strand[0, :, 2].min(), np.average(dips, weights=areas), width
 
 
 def mean_direction(strands: list[np.ndarray]) -> np.ndarray:

@@ -1,19 +1,18 @@
 """The ruptures that do not float: those of characteristic and non-parametric sources."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from . import strands as geometry
 from .edges import frame_of
-from .frame import bounding_circle
-from .magnitudes import Bins
-from .model import CharacteristicSource, NonParametricSource, Source
-from .parts import Occurrences, Part, RuptureSet, Shapes, Steps, View
+from .frame import arc, bounding_circle
+from .model import CharacteristicSource, NonParametricSource
+from .parts import Part, RuptureSet, Shapes, SourceRuptures, Steps, View
 from .rupture import Line, Rupture, checked_strands
 
 Strands = Sequence[Sequence[Line]]
-_SAMPLES = np.linspace(0, 1, 41)  # along and down a plane, to find how near it comes
+SAMPLES = np.linspace(0, 1, 41)  # along and down a plane, to find how near it comes
 
 
 def whole_rupture(strands: Strands, rake: float, planes: Strands | None = None) -> Rupture:
@@ -27,45 +26,90 @@ def whole_rupture(strands: Strands, rake: float, planes: Strands | None = None) 
     nearest = (
         flat[0]
         if len(flat) == 1
-        else min(flat, key=lambda strand: np.linalg.norm(_points_on(strand, _SAMPLES) - centre, axis=-1).min().round(3))
+        else min(flat, key=lambda strand: np.linalg.norm(points_on(strand, SAMPLES) - centre, axis=-1).min().round(3))
     )
-    middle = _points_on(nearest, np.array([0.5]))[0, 0]
+    middle = points_on(nearest, np.array([0.5]))[0, 0]
     lon, lat, depth = frame.geographic(middle[None])[0]
     return Rupture(7, lon, lat, depth=depth, rake=rake, strands=strands)
 
 
-def _points_on(strand: np.ndarray, fractions: np.ndarray) -> np.ndarray:
+def points_on(strand: np.ndarray, fractions: np.ndarray) -> np.ndarray:
     """The points at each of some fractions along a strand and down it, shape (along, down, 3)."""
     on_edges = np.array([geometry.at_fractions(edge, fractions) for edge in strand])
-    return np.array([geometry.at_fractions(line, fractions) for line in on_edges.swapaxes(0, 1)])
+    lines = on_edges.swapaxes(0, 1)
+    marks = geometry.lengths(lines)
+    wanted = fractions * marks[:, -1:]
+    above = (marks[:, None, 1:-1] <= wanted[..., None]).sum(axis=2)  # the edge above each point
+    line = np.arange(len(lines))[:, None]
+    shares = (wanted - marks[line, above]) / np.maximum(marks[line, above + 1] - marks[line, above], 1e-12)
+    return lines[line, above] + shares[..., None] * (lines[line, above + 1] - lines[line, above])
 
 
 class _Whole(Part):
-    def __init__(self, source: Source, rupture: Rupture, bins: Bins, occurrences: Occurrences | None = None) -> None:
-        self.source_ids, self.region = [source.id], source.region
-        self.surface, self.rake, self.occurrences = rupture.surface, rupture.rake or 0.0, occurrences
-        self.magnitudes, self.rates = bins
-        self.quakes = frozenset((magnitude, self.rake) for magnitude in self.magnitudes[self.rates > 0].tolist())
+    """One surface, which ruptures with some of its source's magnitudes."""
+
+    def __init__(self, rupture: Rupture, bins: np.ndarray, rates: np.ndarray, repeats: np.ndarray | None) -> None:
+        self.surface, self.rake = rupture.surface, rupture.rake or 0.0
+        self.bins, self.rates, self.repeats = bins, rates, repeats
         points = np.concatenate([np.zeros((1, 3)), *(strand.reshape(-1, 3) for strand in self.surface.strands)])
         self.centre, self.radius = bounding_circle(self.surface.frame.vectors(points))
         self.span = 2 * self.radius + points[:, 2].max()
         self.depths = self.surface.depth, self.surface.depth
 
     def ruptures(self, view: View) -> list[RuptureSet]:
-        count = self.magnitudes.size
         one = Shapes.of(self.surface.geometry, view, np.zeros(1, int), np.array([self.rake]))
-        shapes = one.take(np.zeros(count, int))._replace(bins=np.arange(count))
-        rates = self.rates[None]
-        return [RuptureSet(self.surface.frame.axes[None], shapes, rates, rates, np.zeros(1, int), self.occurrences)]
+        shapes = one.take(np.zeros(self.bins.size, int))._replace(bins=self.bins)
+        frames, rates = self.surface.frame.axes[None], self.rates[None]
+        return [RuptureSet(frames, shapes, rates, rates, np.zeros(1, int), repeats=self.repeats)]
 
 
-def characteristic_parts(source: CharacteristicSource, steps: Steps) -> Iterator[Part]:
-    bins = source.magnitudes.bins(steps.magnitude)
-    if bins.rates.any():
-        yield _Whole(source, source.rupture, bins)
+class CharacteristicRuptures(SourceRuptures):
+    def __init__(self, source: CharacteristicSource, steps: Steps) -> None:
+        self.ids, self.region, self.outline = [source.id], source.region, source.outline
+        self.magnitudes, self.rates = source.magnitudes.bins(steps.magnitude)
+        self._part = part = _Whole(source.rupture, np.arange(self.rates.size), self.rates, None)
+        self.counts, self.rakes = 1.0 * (self.rates > 0), frozenset([part.rake])
+        self.centre, self.radius, self.span, self.depths = part.centre, part.radius, part.span, part.depths
+
+    def cut(self) -> list[Part]:
+        return [self._part]
 
 
-def non_parametric_parts(source: NonParametricSource) -> Iterator[Part]:
-    for rupture, chances in source.possibilities:
-        bins = Bins(np.array([rupture.magnitude]), np.ones(1))
-        yield _Whole(source, rupture, bins, Occurrences(chances, source.years, source.weight))
+class ListedRuptures(SourceRuptures):
+    """Ruptures that each have their own chances of happening in a span of years."""
+
+    def __init__(self, source: NonParametricSource) -> None:
+        self.ids, self.region, self.outline = [source.id], source.region, source.outline
+        self._quakes = {(each.rupture.magnitude, each.rupture.rake or 0.0) for each in source.possibilities}
+        self.rakes = frozenset(rake for _, rake in self._quakes)
+        magnitudes = [each.rupture.magnitude for each in source.possibilities]
+        self.magnitudes, self.bins = np.unique(magnitudes, return_inverse=True)
+
+        chances = np.zeros((self.bins.size, max(2, *(len(each.chances) for each in source.possibilities))))
+        for row, possibility in zip(chances, source.possibilities):
+            row[: len(possibility.chances)] = possibility.chances
+        self.repeats = chances[:, :0:-1].cumsum(axis=1)[:, ::-1]
+        """The chances that each rupture happens at least once, twice and so on."""
+        self.per_year = source.weight / source.years
+        self.rates = np.bincount(self.bins, self.repeats.sum(axis=1)) * self.per_year
+        self.counts = np.bincount(self.bins).astype(float)
+
+    @property
+    def quakes(self) -> set[tuple[float, float]]:
+        return self._quakes
+
+
+class NonParametricRuptures(ListedRuptures):
+    def __init__(self, source: NonParametricSource, steps: Steps) -> None:
+        super().__init__(source)
+        self._parts = parts = [
+            _Whole(possibility.rupture, self.bins[[index]], np.array([self.per_year]), self.repeats[[index]])
+            for index, possibility in enumerate(source.possibilities)
+        ]
+        self.centre, _ = bounding_circle(centres := np.array([part.centre for part in parts]))
+        self.radius = float(np.max(arc(centres, self.centre) + [part.radius for part in parts]))
+        self.span = max(part.span for part in parts)
+        self.depths = min(part.depths[0] for part in parts), max(part.depths[1] for part in parts)
+
+    def cut(self) -> list[Part]:
+        return list(self._parts)

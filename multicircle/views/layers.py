@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError, unknown, warn
 from ..grids.schedule import SPATIAL
 from ..models import measures
-from ..psha.settings import in_years
+from ..psha.request import in_years
 from ..sources.frame import arc, position, unit_vectors, unwrap
 from ..sources.rupture import Rupture
 

@@ -122,7 +122,10 @@ def test_bad_scenario_option(refused, wenchuan_file, options, cause):
         ("--model gb18306-tibet", "surface-wave magnitudes"),
         ("--model multi-circle=0.5,sadigh-1997=0.4", "sum to 0.9"),
         ("--model multi-circle=0.5,sadigh-1997", "every model"),
-        ("--area-step 0.001", r"about [\d,]{15} ruptures, most from source 'a'"),
+        (
+            "--area-step 0.001 --exact",
+            r"[\d,]+ years of processor time.* 'a', which has [\d,]{15} ruptures.*--area-step",
+        ),
         ("--return-periods 0", "return period is 0"),
         ("--levels 0.1,-1", "level is -1"),
         ("--truncation -1", "truncation is -1"),

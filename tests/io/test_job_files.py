@@ -201,7 +201,7 @@ def test_very_long_return_periods_take_the_direct_sum_or_say_so(job):
     path = job(sources=point(law=one_magnitude(6, 1e-6)))
     assert mc.hazard(**mc.read_job(path, return_periods=1e7)).attrs["method"] == "direct sum"
     with pytest.warns(mc.MulticircleWarning, match="bounds hold up to 100,000 years"):
-        mc.hazard(**mc.read_job(path, return_periods=1e7, spacing=0.5))
+        mc.hazard(**mc.read_job(path, return_periods=1e7, spacing=0.02))
 
 
 @pytest.mark.parametrize(

@@ -75,7 +75,8 @@ def test_inner_loops_are_vectorised_and_call_no_libm(python, tmp_path, benchmark
     script = f"""
 import json, re, multicircle as mc
 from multicircle import models
-from multicircle.kernels import exceedance, lattice, planar, products, pyramid, realisations, spectra, sphere, spread
+from multicircle.kernels import exceedance, lattice, outline, pairs, planar, polar, products, pyramid, realisations
+from multicircle.kernels import spectra, sphere, spread
 rupture, grid = mc.Rupture(7.9, 103, 31, strike=223, ms=8), mc.Grid(104, 104.1, 31, 31.1, 0.01)
 for name in models.MODELS:
     mc.scenario(rupture, grid, model=name).compute()
@@ -83,11 +84,17 @@ mc.predict(rupture, 104, 31, imts="0.33")
 mc.scenario(rupture, grid, fields=1).compute()
 for way in ({{}}, {{"per_site": True}}, {{"exact": True}}):
     mc.hazard(mc.read_sources({str(benchmark_file)!r}), grid, imts="PGA", area_step=50, **way).compute()
+law = {{"type": "gutenberg-richter", "a": 1, "b": 1, "min": 5, "max": 7}}
+point = {{"type": "point", "top_depth": 0, "bottom_depth": 20, "magnitudes": law}}
+point["planes"] = {{"strike": 0, "dip": 45, "rake": 90}}
+points = [point | {{"lon": 103 + k % 30 / 20, "lat": 30 + k // 30 / 20}} for k in range(900)]
+for sources in (points, {str(benchmark_file)!r}):
+    mc.hazard(sources, grid, model="chiou-youngs-2014", imts="PGA").compute()
 names = "multi_circle boore_atkinson_2008 pga_relation wenchuan_2012 gb18306_2015".split()
 more = "boore_2014 abrahamson_2014 campbell_bozorgnia_2014 chiou_youngs_2014".split()
 kernels = [getattr(models, name)._medians for name in names] + [getattr(models, name)._evaluate for name in more] + [
     lattice._interpolate, lattice.roughness, exceedance.read_maps,
-    products.times_transposed, products.add_product, pyramid.draw, realisations.finish,
+    products.times_rows, pairs.locate, pairs.measure, polar.weigh, outline.integrate, pyramid.draw, realisations.finish,
     sphere.site_vectors, sphere.grid_vectors, sphere.nearest_point, sphere.project, planar.nearest_piece,
     planar.trace_distance, spectra.store, exceedance.add_to_table, exceedance.add_exceedances, spread.spread,
 ]
@@ -99,7 +106,7 @@ for kernel in kernels:
 print(json.dumps(found))
 """
     found = json.loads(python("-c", script, NUMBA_CACHE_DIR=tmp_path).out)
-    assert len(found) == 26
+    assert len(found) == 29
     least = dict.fromkeys(found, 8) | {"multicircle.kernels.latticeroughness": 7}  # all the products that it has
     assert {name: counts for name, counts in found.items() if counts[0] < least[name] or counts[1]} == {}
 

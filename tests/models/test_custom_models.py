@@ -70,7 +70,7 @@ def test_the_fast_method_and_the_lattice_follow_the_direct_sum(function, benchma
     model = mc.custom_model(function)
     run = partial(mc.hazard, benchmark_file, model=model, curves=True, area_step=20, rupture_step=10, max_distance=150)
     sites = scattered(30, 0.6)
-    fast = run(sites)
+    fast = run(sites, exact=False)
     assert fast.attrs["method"] == "fast"
     assert rate_error(fast.compute(), run(sites, exact=True).compute()) < 0.01
     grid = run(mc.Grid(103, 103.2, 31, 31.2, 0.02), curves=False)

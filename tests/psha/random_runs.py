@@ -75,12 +75,20 @@ def random_sites(random, every=1):
 
 def map_errors(found, exact):
     """The largest relative error at each site."""
-    errors = [abs(found[name].values - exact[name].values) / exact[name].values.clip(1e-9) for name in ("pga", "sa")]
+    errors = [
+        abs(found[name].values - exact[name].values) / exact[name].values.clip(1e-9)
+        for name in ("pga", "sa")
+        if name in exact
+    ]
     return np.max([np.nan_to_num(each).reshape(-1, exact.sizes["site"]).max(axis=0) for each in errors], axis=0)
 
 
 def rate_error(found, exact):
-    errors = (abs(found[name] / exact[name] - 1).where(exact[name] > 1e-5, 0) for name in ("pga_rate", "sa_rate"))
+    errors = (
+        abs(found[name] / exact[name] - 1).where(exact[name] > 1e-5, 0)
+        for name in ("pga_rate", "sa_rate")
+        if name in exact
+    )
     return max(float(each.max()) for each in errors)
 
 

@@ -7,7 +7,7 @@ from scipy.ndimage import gaussian_filter
 from scipy.stats import norm
 
 import multicircle as mc
-from multicircle.sources import distributed
+from multicircle.sources import areas
 from tests import reference
 from tests.helpers import AREA, FAULT, GR, POINT, listed, source_model
 
@@ -113,7 +113,8 @@ def test_fast_method_matches_the_direct_sum(benchmark, rough_vs30, model, west, 
 
 
 @pytest.mark.parametrize("seed", [*range(2), *(pytest.param(each, marks=pytest.mark.verify) for each in range(2, 12))])
-def test_fast_method_matches_the_direct_sum_for_random_sources(tmp_path, rough_vs30, seed):
+def test_fast_method_matches_the_direct_sum_for_random_sources(tmp_path, rough_vs30, seed, thresholds):
+    thresholds(ruptures_per_table=0)  # or a lone point would be summed directly
     random = np.random.default_rng(seed)
     characteristic = {"type": "youngs-coppersmith", "b": 0.9, "min": 6, "characteristic": 7.2, "rate": 0.003}
     law = [GR | {"max": 7.6}, characteristic, listed([6.2, 7.4], [0.05, 0.002]), GR | {"a": 3}][seed % 4]
@@ -225,9 +226,9 @@ def test_sites_without_vs30_are_nan(benchmark):
 
 
 def test_sources_out_of_reach_are_never_turned_into_ruptures(tmp_path, monkeypatch):
-    built, build = [], distributed._Patch.ruptures
+    built, build = [], areas._Patch.ruptures
     monkeypatch.setattr(
-        distributed._Patch, "ruptures", lambda part, view: built.append(part.source.id) or build(part, view)
+        areas._Patch, "ruptures", lambda part, view: built.append(part.area.source.id) or build(part, view)
     )
     far = AREA | {"id": "far", "polygon": [[20, 0], [30, 0], [30, 10]]}
     mc.hazard(source_model(tmp_path, AREA, far), mc.Grid(0, 1, 0, 1, 0.1), imts="PGA").compute()

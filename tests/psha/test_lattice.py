@@ -1,18 +1,17 @@
 """The lattice against the direct sum, and its independence of all but a site's own place and Vs30."""
 
-import importlib
-
 import numpy as np
 import pytest
 import xarray as xr
 
 import multicircle as mc
 from multicircle import models
-from multicircle.psha import bands as portions
-from multicircle.psha import tiles, windows
-from multicircle.psha.fast.curves import hazard_curves
+from multicircle.psha import bands, windows
+from multicircle.psha.engines import hazard_curves
 from multicircle.psha.lattice import finishing, refinement
 from multicircle.psha.lattice import layers as lattice
+from multicircle.psha.outputs import tiles
+from multicircle.psha.plan import WritePlan
 from tests.helpers import AREA, FAULT, GR, POINT, listed, source_model
 
 BA08 = "boore-atkinson-2008"
@@ -176,7 +175,7 @@ def test_values_do_not_depend_on_tiles_or_edges(benchmark_file, rough_vs30, monk
         return mc.hazard(benchmark_file, grid, rough_vs30, BA08, "PGA,1.0", curves=curves, **COARSE).compute()
 
     whole = run(0).isel(lat=slice(7, None), lon=slice(7, None))
-    monkeypatch.setattr(importlib.import_module("multicircle.psha.cube"), "_tile_side", lambda *_: 17)
+    monkeypatch.setattr(WritePlan, "tile_side", 17)
     monkeypatch.setattr(lattice, "_SAMPLES", 0)  # so that some are computed again, with more levels
     monkeypatch.setattr(windows, "_SURPRISE", -0.2)
     assert errors(run(7), whole).max() < 2e-5
@@ -187,20 +186,20 @@ def computed(monkeypatch):
     """At how many places the far ruptures of areas were met, and at how many the near ones of any source."""
     counts = {"far": 0, "near": 0}
 
-    def counting(groups, blocks, *more, **options):
-        band = groups[0].band
-        counts["far"] += blocks.vectors.shape[1] * (not band.outer and band.distributed is not False)
-        counts["near"] += blocks.vectors.shape[1] * (not band.inner)
-        return hazard_curves(groups, blocks, *more, **options)
+    def counting(terms, lon, *more):
+        counts["far"] += lon.size * any(term.is_distributed and not term.band.outer for term in terms)
+        counts["near"] += lon.size * any(not term.band.inner for term in terms)
+        return hazard_curves(terms, lon, *more)
 
     for module in (tiles, finishing, refinement):
         monkeypatch.setattr(module, "hazard_curves", counting)
     return counts
 
 
-def test_bands_share_out_every_rate_and_none_is_negative():
-    distances = np.linspace(0, 100, 1_000_001, dtype="f4")
-    shares = np.array([each.shares(distances) for each in portions.BANDS if each.distributed])
+@pytest.mark.parametrize("every", [bands.BANDS, bands.FAULT_BANDS, bands.COARSE_FAULT_BANDS, bands.DETAILS])
+def test_bands_share_out_every_rate_and_none_is_negative(every):
+    distances = np.linspace(0, 200, 1_000_001, dtype="f4")
+    shares = np.array([band.share_of(np.ones_like(distances), distances) for band in every])
     assert shares.min() == 0
     np.testing.assert_allclose(shares.sum(axis=0), 1, rtol=1e-5)
 

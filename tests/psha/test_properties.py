@@ -9,7 +9,6 @@ import pytest
 import xarray as xr
 
 import multicircle as mc
-from multicircle.psha.fast import sums, zones
 from tests.helpers import FAULT, GR
 from tests.peer.random_jobs import Job
 from tests.psha.random_runs import MODELS, map_errors, random_run, random_sites, random_sources, rate_error, seeds
@@ -104,69 +103,10 @@ def test_a_column_that_is_not_used_changes_nothing(seed, wenchuan):
     np.testing.assert_array_equal(other.pga, plain.pga)
 
 
-def zone_job(job, seed, more=""):
-    """A concave zone of random size, width and kind of rupture, which is rich enough to be integrated."""
-    random = np.random.default_rng(seed)
-    lon, lat = [(0, 0), (179.7, -35), (20, 65)][seed % 3]
-    length, width = random.uniform(1, 3), random.uniform(0.25, 1.5)
-    corners = np.array([(0, 0), (length, 0.2), (length, width + 0.2), (length / 2, 0.7 * width), (0, width)])
-    corners = corners[:: random.choice([1, -1])] / (np.cos(np.radians(lat)), 1) + (lon, lat)
-    planes = "".join(
-        f'<nodalPlane probability="0.5" strike="{strike}" dip="{dip}" rake="90"/>'
-        for strike, dip in random.uniform((0, 25), (360, 90), (2, 2))
-    )
-    source = f"""<areaSource id="z" tectonicRegion="Crust"><areaGeometry><Polygon><exterior><LinearRing>
-        <posList>{" ".join(map(str, corners.ravel()))}</posList></LinearRing></exterior></Polygon>
-        <upperSeismoDepth>0</upperSeismoDepth><lowerSeismoDepth>25</lowerSeismoDepth></areaGeometry>
-        <magScaleRel>WC1994</magScaleRel><ruptAspectRatio>2</ruptAspectRatio>
-        <truncGutenbergRichterMFD aValue="4" bValue="1" minMag="5" maxMag="{random.uniform(6, 7.8):.1f}"/>
-        <nodalPlaneDist>{planes}</nodalPlaneDist>
-        <hypoDepthDist><hypoDepth probability="1" depth="{random.uniform(4, 15)}"/></hypoDepthDist></areaSource>"""
-    model = random.choice(["multi-circle", "boore-2014", "chiou-youngs-2014", "zhao-2006-crustal"])
-    path = job(
-        sources=source + more, gsim=model, area_source_discretization=0.7, width_of_mfd_bin=0.2, maximum_distance=120
-    )
-    return path, mc.Grid(lon - 1.5, lon + 3, lat - 1.2, lat + 1.2, 0.3)
-
-
-@pytest.mark.parametrize("seed", seeds((0, 1), 12))
-def test_an_integrated_zone_follows_the_sum_over_its_points(job, seed, monkeypatch):
-    """Except where only a fringe of the zone is within the maximum distance: docs/methods.md has the bound."""
-    monkeypatch.setattr(zones, "FEWEST_IN_ALL", 0)
-    path, grid = zone_job(job, seed)
-    keywords = mc.read_job(
-        path, sites=grid, levels=np.geomspace(0.002, 3, 20), return_periods=[475, 10_000], imts=["PGA", 1.0]
-    )
-    integrated, summed = (
-        mc.hazard(**keywords, per_site=each).stack(site=("lat", "lon")).compute() for each in (False, True)
-    )
-    assert integrated.attrs["zones"] == "integrated"
-    assert "zones" not in summed.attrs
-    in_reach = summed.pga_rate[0]
-    kept = {"site": np.flatnonzero(in_reach > 0.25 * in_reach.max())}
-    of_maps, of_rates = (errors(integrated[kept], summed[kept]) for errors in (map_errors, rate_error))
-    assert of_maps.max() < 0.01
-    assert of_rates < 0.05
-
-
-def test_far_faults_of_such_a_job_have_fewer_ruptures_and_the_same_maps(job, monkeypatch):
-    monkeypatch.setattr(zones, "FEWEST_IN_ALL", 0)
-    fault = """<simpleFaultSource id="f" tectonicRegion="Crust"><simpleFaultGeometry><LineString>
-        <posList>0.5 -0.3 1 0.1 1.2 0.7</posList></LineString><dip>40</dip><upperSeismoDepth>0</upperSeismoDepth>
-        <lowerSeismoDepth>20</lowerSeismoDepth></simpleFaultGeometry><magScaleRel>WC1994</magScaleRel>
-        <ruptAspectRatio>1.5</ruptAspectRatio><truncGutenbergRichterMFD aValue="4" bValue="0.9" minMag="5.5"
-        maxMag="7.3"/><rake>90</rake></simpleFaultSource>"""
-    path, _ = zone_job(job, 0, fault)
-    keywords = mc.read_job(path, sites=mc.Grid(0, 1.8, -0.6, 0.9, 0.15), return_periods=[475, 10_000], imts="PGA")
-    coarse = mc.hazard(**keywords).compute()
-    monkeypatch.setattr("multicircle.psha.cube.FAR_RUPTURE_STEP", 0)
-    assert 0 < np.abs(coarse.pga / mc.hazard(**keywords).pga - 1).max().compute().item() < 0.005
-
-
-def test_a_magnitude_whose_tables_do_not_fit_together_is_split_with_no_change(monkeypatch):
+def test_a_magnitude_whose_tables_do_not_fit_together_is_split_with_no_change(thresholds):
     slab = FAULT | {"top_depth": 40, "bottom_depth": 110, "magnitudes": GR | {"min": 6.5}}
     options = {"model": "bc-hydro-2016-slab", "imts": "PGA", "rupture_step": 3, "per_site": True, "curves": True}
     whole = mc.hazard([slab], mc.Grid(-0.5, 1, 0, 1, 0.2), **options).compute()
-    monkeypatch.setattr(sums, "_WORKING_BYTES", 2e5)
+    thresholds(working_bytes=2e5)
     split = mc.hazard([slab], mc.Grid(-0.5, 1, 0, 1, 0.2), **options).compute()
     np.testing.assert_allclose(split.pga_rate, whole.pga_rate, rtol=1e-4, atol=1e-9)

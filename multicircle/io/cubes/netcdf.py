@@ -17,7 +17,7 @@ from ...grids.schedule import Region, Values
 from ...provenance import FilePath
 from .. import netcdf_library
 from ..output import replacing
-from .plan import Plan, Progress, index_of, inputs_of, rounded
+from .plan import WritePlan, Progress, index_of, inputs_of, rounded
 
 _ZLIB: dict[str, object] = {"zlib": True, "complevel": 1, "shuffle": True}
 _NEARLY_FULL = 2**26  # bytes free
@@ -28,7 +28,7 @@ def write(
 ) -> None:
     one_at_a_time = {} if netcdf_library.LOCK_IS_SHARED else {"scheduler": "synchronous"}
     with replacing(path, inputs_of(cube)) as temporary, dask.config.set(one_at_a_time):
-        plan = Plan(cube, path, compress, digits)
+        plan = WritePlan(cube, path, compress, digits)
         compression = _ZLIB if compress else {}
         on_workers = compress and _workers_can_compress()
         try:
@@ -60,7 +60,7 @@ def _opened(path: Path, mode: netcdf_library.Mode) -> Iterator[netCDF4.Dataset]:
             file.close()
 
 
-def _write_what_is_in_memory(plan: Plan, path: Path, compression: dict[str, object]) -> None:
+def _write_what_is_in_memory(plan: WritePlan, path: Path, compression: dict[str, object]) -> None:
     rest = plan.cube.drop_vars(plan.lazy)
     encoding = {name: each for name, each in plan.encoding("chunksizes", compression).items() if name not in plan.lazy}
     for name in (name for name, each in rest.variables.items() if each.dtype.kind in "OUT"):
@@ -72,7 +72,7 @@ def _write_what_is_in_memory(plan: Plan, path: Path, compression: dict[str, obje
         rest.dump_to_store(xr.backends.NetCDF4DataStore(file), encoding=encoding)
 
 
-def _define_tiled_variables(plan: Plan, file: netCDF4.Dataset, compression: dict[str, object]) -> None:
+def _define_tiled_variables(plan: WritePlan, file: netCDF4.Dataset, compression: dict[str, object]) -> None:
     with netcdf_library.LOCK:
         unclaimed = set(str(getattr(file, "coordinates", "")).split())  # xarray lists them for the file as a whole
         for name in plan.lazy:
@@ -92,7 +92,7 @@ def _define_tiled_variables(plan: Plan, file: netCDF4.Dataset, compression: dict
             file.delncattr("coordinates")
 
 
-def _write_tiles(plan: Plan, file: netCDF4.Dataset, progress: Progress | None) -> None:
+def _write_tiles(plan: WritePlan, file: netCDF4.Dataset, progress: Progress | None) -> None:
     for region, values in plan.run(partial(_rounded, plan.digits), progress):
         with netcdf_library.LOCK:
             for name, block in values.items():
@@ -106,7 +106,7 @@ def _workers_can_compress() -> bool:
     return deflate.can_store()
 
 
-def _write_compressed_tiles(plan: Plan, path: Path, progress: Progress | None) -> None:
+def _write_compressed_tiles(plan: WritePlan, path: Path, progress: Progress | None) -> None:
     from . import deflate
 
     shapes = {name: deflate.Chunking(tuple(map(str, plan.cube[name].dims)), plan.chunks(name)) for name in plan.lazy}

@@ -31,7 +31,7 @@ def inputs_of(cube: xr.Dataset | xr.DataArray) -> list[str | None]:
     return [encoding.get("source"), *encoding.get("inputs", ())]
 
 
-class Plan:
+class WritePlan:
     def __init__(self, given: xr.Dataset | xr.DataArray, path: FilePath, compress: bool, digits: int | None) -> None:
         if not isinstance(given, xr.Dataset | xr.DataArray):
             raise InputError(f"expected a cube or one of its variables, not {type(given).__name__}")

@@ -14,7 +14,7 @@ from ...grids.cube import FORMAT_VERSION
 from ...grids.schedule import Region, Values
 from ...provenance import FilePath
 from ..output import replacing
-from .plan import Plan, Progress, index_of, inputs_of, rounded
+from .plan import WritePlan, Progress, index_of, inputs_of, rounded
 
 
 def write(
@@ -24,7 +24,7 @@ def write(
     if os.path.isdir(path) and os.listdir(path) and not _is_our_store(Path(path)):
         raise InputError(f"cannot write {path}: it is a folder with other things than a multicircle Zarr store in it")
     with replacing(path, inputs_of(cube), folder=True) as temporary:
-        plan = Plan(cube, path, compress, digits)
+        plan = WritePlan(cube, path, compress, digits)
         codec = require("numcodecs", "cluster", "a Zarr store").Blosc("zstd", 1) if compress else None
         encoding = plan.encoding("chunks", {"compressors": codec})
         # Format 2, which GDAL and netCDF read too, and whose strings and consolidated metadata are standard.

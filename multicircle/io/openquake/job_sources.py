@@ -1,7 +1,7 @@
 """A job's sources: the mean of its logic tree, with its own conventions."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 from ...errors import InputError, Problems, located, number, report_step, warn
 from ...provenance import Input
 from ...sources.logic_tree import Branch, BranchSet, mean_sources
-from ...sources.model import NonParametricSource, Source, SourceModel
+from ...sources.model import MultiPointSource, NonParametricSource, Source, SourceModel
 from ...sources.tree_paths import SourceTree
 from ..text import SOURCE_BYTES, parse_xml, read_text
 from .logic_trees import source_tree
@@ -52,6 +52,7 @@ def job_sources(path: Path, job: Mapping[str, Any], regions: set[str], problems:
     _check_filters(sets, [source for sources in files.values() for source in sources], tree, problems)
     with problems.noting(path):
         files = _wanted_sources(files, job, regions)
+    files = {file: list(_changeable(sources, sets)) for file, sources in files.items()}
     with problems.noting(tree):
         with located("minimum_magnitude"):
             least = job.get("minimum_magnitude") or {}
@@ -77,6 +78,15 @@ def _wanted_sources(
         return (not ids or source.id in ids) and (source.region or "").casefold() not in discarded
 
     return {file: list(filter(is_wanted, sources)) for file, sources in files.items()}
+
+
+def _changeable(sources: list[Source], sets: list[BranchSet]) -> Iterator[Source]:
+    """The sources, with each multi-point source that the tree changes as its single points."""
+    for source in sources:
+        if isinstance(source, MultiPointSource) and any(branch_set.changes(source) for branch_set in sets):
+            yield from source.points()
+        else:
+            yield source
 
 
 def _sections_for(file: str, branches: list[Branch], geometries: Mapping[str, Element]) -> Sections:

@@ -3,8 +3,11 @@
 import itertools
 from xml.etree.ElementTree import Element
 
+import numpy as np
+
 from ...errors import InputError, number
-from ...sources.magnitudes import GutenbergRichter, Listed, Magnitudes, Stepped, YoungsCoppersmith
+from ...sources.magnitudes import GutenbergRichter, Listed, Magnitudes, YoungsCoppersmith
+from ...sources.per_point import GutenbergRichterPerPoint, IncrementalPerPoint, PerPoint
 from .nrml import attributes, only, values
 
 _CHILDREN = {
@@ -44,7 +47,7 @@ def magnitudes_of(source: Element) -> Magnitudes:
     return YoungsCoppersmith(b, low, characteristic, 1, step).balanced(moment_rate)
 
 
-def multiple_magnitudes(mfd: Element, count: int) -> list[Magnitudes]:
+def multiple_magnitudes(mfd: Element, count: int) -> PerPoint | list[Magnitudes]:
     """A multiMFD gives each parameter once per point, or once for all. Without a bin width, it takes the run's."""
     kind = mfd.get("kind", "")
     if kind not in MFDS:
@@ -59,19 +62,25 @@ def multiple_magnitudes(mfd: Element, count: int) -> list[Magnitudes]:
             raise InputError(f"<{tag}> has {len(found)} values for {count} points")
         return found * (count // len(found))
 
-    def lists(tag: str) -> list[tuple[float, ...]]:
+    def joined(tag: str) -> tuple[list[float], list[int]]:
+        """The lists of all points in turn, and where each starts."""
         found, edges = values(mfd, tag), [0, *itertools.accumulate(map(int, per_point("lengths")))]
         if edges[-1] != len(found):
             raise InputError(f"<{tag}> has {len(found)} values, and <lengths> sum to {edges[-1]}")
+        return found, edges
+
+    def lists(tag: str) -> list[tuple[float, ...]]:
+        found, edges = joined(tag)
         return [tuple(found[start:end]) for start, end in itertools.pairwise(edges)]
 
-    steps = [] if mfd.find("bin_width") is None else [per_point("bin_width")]
+    steps = None if mfd.find("bin_width") is None else np.array(per_point("bin_width"))
     if kind == "truncGutenbergRichterMFD":
-        return list(map(GutenbergRichter, *map(per_point, ("a_val", "b_val", "min_mag", "max_mag")), *steps))
-    if kind == "YoungsCoppersmithMFD":
-        return list(map(YoungsCoppersmith, *map(per_point, ("b_val", "min_mag", "char_mag", "char_rate")), *steps))
+        a, b, low, high = (np.array(per_point(tag)) for tag in ("a_val", "b_val", "min_mag", "max_mag"))
+        return GutenbergRichterPerPoint(a, b, low, high, steps)
+    if kind == "incrementalMFD":
+        rates, firsts = joined("occurRates")
+        return IncrementalPerPoint(np.array(per_point("min_mag")), steps, np.array(rates), np.array(firsts))
     if kind == "arbitraryMFD":
         return list(map(Listed, lists("magnitudes"), lists("occurRates")))
-    if steps:
-        return list(map(Listed.incremental, per_point("min_mag"), steps[0], lists("occurRates")))
-    return list(map(Stepped, per_point("min_mag"), lists("occurRates")))
+    widths = [None] * count if steps is None else steps.tolist()
+    return list(map(YoungsCoppersmith, *map(per_point, ("b_val", "min_mag", "char_mag", "char_rate")), widths))

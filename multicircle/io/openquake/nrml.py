@@ -1,5 +1,6 @@
 """Strict access to the elements of OpenQuake's NRML."""
 
+import contextlib
 import re
 from collections.abc import Collection
 from xml.etree.ElementTree import Element
@@ -7,6 +8,7 @@ from xml.etree.ElementTree import Element
 from ...errors import InputError, warn
 from ..text import to_number
 
+_AS_SPACES, _IN_NUMBERS = str.maketrans(",[]", "   "), str.maketrans("", "", "0123456789.eE+-,[]")
 _LABELS = ("id", "name", "tectonicRegion")
 _GROUP = ("src_interdep", "rup_interdep", "cluster", "tom", "grp_probability")
 _PLACE = ("lon", "lat", "depth")
@@ -74,9 +76,13 @@ def values(parent: Element, tag: str) -> list[float]:
     """
     text, name = child(parent, tag).text or "", tag.rpartition("/")[2]
     is_one_position = name == "pos" and len(text.split()) == 1
-    if re.search(r"\d,\d", text) and "." not in text and not is_one_position:
+    if "." not in text and re.search(r"\d,\d", text) and not is_one_position:
         raise InputError(f"the commas in <{name}> are ambiguous; write decimal points, and spaces between values")
-    return [to_number(f"each value of <{name}>", word) for word in re.findall(r"[^\s,\[\]]+", text)]
+    words = text.translate(_AS_SPACES).split()
+    if not text.translate(_IN_NUMBERS).strip():  # then `float` refuses all that `to_number` would, and is far quicker
+        with contextlib.suppress(ValueError):
+            return list(map(float, words))
+    return [to_number(f"each value of <{name}>", word) for word in words]
 
 
 def attributes(element: Element, *names: str) -> list[float]:
@@ -89,7 +95,7 @@ def positions(parent: Element, tag: str, *, depths: bool = False) -> list[tuple[
         raise InputError(
             f"<{tag.rpartition('/')[2]}> must hold {'lon, lat and depth' if depths else 'pairs of lon and lat'}"
         )
-    return [tuple(flat[start : start + size]) for start in range(0, len(flat), size)]
+    return list(zip(*(flat[axis::size] for axis in range(size))))
 
 
 def depth_range(geometry: Element) -> dict[str, float]:

@@ -1,16 +1,16 @@
 """The sections of a <geometryModel>, from which the ruptures of a multiFaultSource are put together."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from ...errors import InputError, located
 from ...sources.edges import frame_of
-from ...sources.rupture import Rupture
+from ...sources.frame import Points
+from ...sources.model import SectionedRupture
+from ...sources.rupture import checked_magnitude, checked_rake, checked_strands
 from ...sources.strands import at_fractions
-from ...sources.whole import whole_rupture
 from .nrml import child, only, positions, value
 from .ruptures import Edge, planes_of
 
@@ -43,10 +43,27 @@ def _kite(surface: Element) -> list[Edge]:
     return [[tuple(point) for point in edge] for edge in np.swapaxes(resampled, 0, 1).tolist()]
 
 
-def rupture_of_sections(element: Element, sections: Sections) -> Rupture:
-    only(element, ("magnitude", "rake", "sectionIndexes"))
-    names = child(element, "sectionIndexes").get("indexes", "").replace(",", " ").split()
-    if lacking := [name for name in names or [""] if name not in sections]:
-        raise InputError(f"the section {lacking[0]!r} is missing: a job's branch must name its <geometryModel> too")
-    strands = [strand for name in names for strand in sections[name]]
-    return replace(whole_rupture(strands, value(element, "rake")), magnitude=value(element, "magnitude"))
+class SectionNumbers:
+    """Numbers the strands of the sections that one source's ruptures name, and checks each once."""
+
+    def __init__(self, sections: Sections) -> None:
+        self._sections, self._numbers = sections, dict[str, range]()
+        self.strands: list[tuple[Points, ...]] = []
+
+    def rupture(self, element: Element) -> SectionedRupture:
+        only(element, ("magnitude", "rake", "sectionIndexes"))
+        names = child(element, "sectionIndexes").get("indexes", "").replace(",", " ").split()
+        numbers = tuple(number for name in names or [""] for number in self._of(name))
+        return SectionedRupture(
+            checked_magnitude(value(element, "magnitude")), checked_rake(value(element, "rake")), numbers
+        )
+
+    def _of(self, name: str) -> range:
+        if name not in self._sections:
+            raise InputError(f"the section {name!r} is missing: a job's branch must name its <geometryModel> too")
+        if name not in self._numbers:
+            with located(f"section {name!r}"):
+                strands = checked_strands(self._sections[name])
+            self._numbers[name] = range(len(self.strands), len(self.strands) + len(strands))
+            self.strands += strands
+        return self._numbers[name]

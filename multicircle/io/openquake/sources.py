@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Callable, Hashable, Iterable, Iterator
-from functools import partial
 from typing import TypedDict
 from xml.etree.ElementTree import Element
 
@@ -13,6 +12,8 @@ from ...sources.model import (
     ComplexFaultSource,
     FaultSource,
     Hypocentre,
+    MultiFaultSource,
+    MultiPointSource,
     NodalPlane,
     NonParametricRupture,
     NonParametricSource,
@@ -23,13 +24,14 @@ from ...sources.model import (
     SourceModel,
     checked_magnitude_type,
 )
+from ...sources.per_point import PerPoint
 from ...sources.rupture import Rupture
 from ...sources.whole import whole_rupture
 from ..text import to_number
 from .magnitudes import MFDS, magnitudes_of, multiple_magnitudes
 from .nrml import attributes, check_attributes, child, depth_range, only, positions, value
 from .ruptures import RUPTURES, complex_fault, geometry_keys, keys_of, planes_of, simple_fault
-from .sections import Sections, rupture_of_sections
+from .sections import SectionNumbers, Sections
 
 _DISTRIBUTED = {
     "pointSource": ("pointGeometry", "Point/pos"),
@@ -111,10 +113,12 @@ def _sources(element: Element, model: Element, labels: _Labels, sections: Sectio
         return [_FAULTS[element.tag](element, labels)]
     if element.tag == "nonParametricSeismicSource":
         only(element, RUPTURES)
-        return [_non_parametric(element, model, labels, _listed_rupture)]
+        return [NonParametricSource(**labels, **_chances(element, model, _listed_rupture))]
     if element.tag == "multiFaultSource":
         only(element, ("multiPlanesRupture",))
-        return [_non_parametric(element, model, labels, partial(rupture_of_sections, sections=sections))]
+        numbers = SectionNumbers(sections)
+        chances = _chances(element, model, numbers.rupture)
+        return [MultiFaultSource(**labels, **chances, sections=tuple(numbers.strands))]
     raise InputError(f"<{element.tag}> is not supported")
 
 
@@ -172,7 +176,12 @@ def _listed_rupture(element: Element) -> Rupture:
     return Rupture(**keys)
 
 
-def _non_parametric(element: Element, model: Element, labels: _Labels, read: Callable[[Element], Rupture]) -> Source:
+class _Chances(TypedDict):
+    possibilities: tuple[NonParametricRupture, ...]
+    years: float
+
+
+def _chances(element: Element, model: Element, read: Callable[[Element], object]) -> _Chances:
     if not len(element):
         raise InputError("it lists no ruptures; those kept in an HDF5 file are not supported")
     years = number("investigation_time", attributes(model, "investigation_time")[0], 0, above=True)
@@ -181,7 +190,7 @@ def _non_parametric(element: Element, model: Element, labels: _Labels, read: Cal
         with located(f"rupture {index}"):
             chances = [to_number("each of probs_occur", word) for word in each.get("probs_occur", "").split()]
             possibilities.append(NonParametricRupture(read(each), tuple(normalised("the probs_occur", chances))))
-    return NonParametricSource(**labels, possibilities=tuple(possibilities), years=years)
+    return _Chances(possibilities=tuple(possibilities), years=years)
 
 
 def _distributed(element: Element, labels: _Labels) -> Iterator[Source]:
@@ -204,6 +213,9 @@ def _distributed(element: Element, labels: _Labels) -> Iterator[Source]:
         )
         return
     each = multiple_magnitudes(child(element, "multiMFD"), len(points)) if is_multiple else [magnitudes_of(element)]
+    if isinstance(each, PerPoint):
+        yield MultiPointSource(**labels, magnitudes=each, seismicity=seismicity, places=tuple(points))
+        return
     if len(each) != len(points):
         raise InputError("a pointSource has one position")
     for magnitudes, (lon, lat) in zip(each, points):

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...kernels.spectra import Output
-from ..base import RUPTURE_PARAMETERS, SITE_PARAMETERS, Earthquake, HangingWallModel, Inputs, Key, Model
+from ..base import RUPTURE_PARAMETERS, SITE_PARAMETERS, Earthquake, Inputs, Key, Model
 from ..measures import in_cube_order
 from ..metrics import RM, Metric, distances, together
 from ..settings import UNSTATED
-from . import hanging_wall, store
+from . import store
 from .provider import DISTANCES, Provider
-from .sampling import sample
+from .sampling import sample, without_values
 from .sweeps import FLAGS
 from .table import SampledTable
 
@@ -51,25 +51,39 @@ class ExternalModel(Model):
         self.parameters = tuple(name for name in about.needs if name in (*RUPTURE_PARAMETERS, *SITE_PARAMETERS))
         self.vs30_range = (0.0, np.inf) if "vs30" in about.needs else None
         self.varying_scatter = about.scatter
+        self.reads_rake = "rake" in about.needs
         self.table: SampledTable | None = None
 
     def prepared(self, imts: tuple[str, ...], site_parameters: Mapping[str, float] | None = None) -> Model:
         wanted = self._provider.asked_for(imts)
         if not wanted or (self.table and site_parameters is None and set(wanted) <= set(self.table.imts)):
             return self
-        stated = SITE_PARAMETERS | dict(site_parameters or (self.table.fixed if self.table else {}))
-        stated["xvf"] = np.nan_to_num(stated["xvf"], nan=_FOREARC)
-        needs = self.description.needs
-        fixed = {name: float(stated[name]) for name in SITE_PARAMETERS if name in needs and name not in FLAGS}
-        if (key := store.digest(wanted, fixed)) not in self._tables:
+        key, fixed = self._key(wanted, site_parameters or (self.table.fixed if self.table else {}))
+        if key not in self._tables:
             self._tables[key] = self._provider.ready_table() or store.cached_table(
                 self._provider.folder, key, lambda: sample(self._provider, wanted, fixed)
             )
-        table = self._tables[key]
+        return self._with(self._tables[key], awaits_sampling=False)
+
+    def unsampled(self, imts: tuple[str, ...], site_parameters: Mapping[str, float]) -> Model:
+        wanted = self._provider.asked_for(imts)
+        key, fixed = self._key(wanted, site_parameters)
+        is_sampled = key in self._tables or self._provider.ready_table() or store.has_table(self._provider.folder, key)
+        if is_sampled or not wanted:
+            return self.prepared(imts, site_parameters)
+        return self._with(without_values(wanted, fixed), awaits_sampling=True)
+
+    def _key(self, imts: tuple[str, ...], site_parameters: Mapping[str, float]) -> tuple[str, dict[str, float]]:
+        """The key of a table, and the site parameters that are fixed in it."""
+        stated = SITE_PARAMETERS | dict(site_parameters)
+        stated["xvf"] = np.nan_to_num(stated["xvf"], nan=_FOREARC)
+        needs = self.description.needs
+        fixed = {name: float(stated[name]) for name in SITE_PARAMETERS if name in needs and name not in FLAGS}
+        return store.digest(imts, fixed), fixed
+
+    def _with(self, table: SampledTable, *, awaits_sampling: bool) -> Model:
         model = copy.copy(self)
-        if table.wall_error is not None and table.wall_error <= hanging_wall.MOST_ERROR and site_parameters is not None:
-            model = WalledExternalModel(self._provider)
-            model.name, model.as_geometric_mean = self.name, self.as_geometric_mean
+        model.awaits_sampling = awaits_sampling
         model.adopt(table)
         return model
 
@@ -77,7 +91,7 @@ class ExternalModel(Model):
         """Compute from a table from now on, and learn from it where the model can be interpolated."""
         self.table, self.imts = table, in_cube_order((*self.description.imts, *table.imts))
         self.varying_scatter = () if table.scatter.size else self.description.scatter
-        self.is_smooth = bool(table.nodes)
+        self.is_smooth, self.is_slow = bool(table.nodes), not table.values.size
         if not self.is_smooth:
             return
         distance = self.metric.name
@@ -147,7 +161,9 @@ class ExternalModel(Model):
         return f"{self.name}: {self.description.provider}, {how}"
 
     def mechanism(self, rake: float | None) -> Hashable:
-        return self.table.mechanism(_rake(rake)) if self.table and self.table.mechanisms.size else rake
+        if self.table and self.table.mechanisms.size:
+            return self.table.mechanism(_rake(rake))
+        return super().mechanism(rake)
 
     def vs30_kinks(self, rows: list[int]) -> ArrayLike:
         if not self.table or "vs30" not in self.table.nodes:
@@ -166,32 +182,6 @@ class ExternalModel(Model):
             every = np.unique(np.concatenate(list(spans)).astype(np.float32))
             found.append(Key(name, float(nodes[0]), float(nodes[-1]), 0, tuple(every.tolist())))
         return tuple(found)
-
-
-class WalledExternalModel(ExternalModel, HangingWallModel):
-    """A provider of several distances, as the fast method of hazard takes it: see hanging_wall.py."""
-
-    is_slow = True
-
-    def __init__(self, provider: Provider) -> None:
-        super().__init__(provider)
-        self.metric = distances("rrup", "rjb", "rx", "ry0")
-        self.parameters = tuple(dict.fromkeys((*self.parameters, "ztor", "dip")))
-
-    def has_wall(self, magnitude: ArrayLike, ztor: np.ndarray, dip: np.ndarray) -> np.ndarray:
-        return hanging_wall.has_wall(dip)
-
-    def wall_profile(self, terms: _Request) -> np.ndarray:
-        return np.ones(1, np.float32)
-
-    def wall_term(self, terms: _Request, inputs: Inputs) -> np.ndarray:
-        return hanging_wall.wall_term(inputs).astype(np.float32)[None]
-
-    def evaluate(self, terms: _Request, inputs: Inputs, out: Output) -> None:
-        if "wall_term" in inputs:
-            ztor = inputs.get("ztor", np.zeros_like(inputs["rrup"]))
-            inputs = {**inputs, **hanging_wall.distances_at(inputs["rrup"], ztor, inputs["wall_term"][0])}
-        super().evaluate(terms, inputs, out)
 
 
 def _rake(rake: float | None) -> float:

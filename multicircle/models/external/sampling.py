@@ -1,13 +1,14 @@
 """Sampling a provider into a table, and checking that table against it."""
 
+import itertools
 import math
 from dataclasses import replace
 
 import numpy as np
 
+from ...errors import report_step
 from ...kernels.spectra import Output
-from . import hanging_wall
-from .provider import DISTANCES, Provider
+from .provider import DISTANCES, Points, Provider
 from .sweeps import FLAGS, RANGES, Lines, Sweep, thinned
 from .table import SampledTable
 
@@ -17,14 +18,15 @@ _MOST_VALUES = 12e6  # medians in a table: more take too long to sample, and too
 _USUAL_VS30 = (170.0, 2000.0)  # for a model that is wild beyond them, as Allen 2022 is round its pole at 150 m/s
 _MOST_MECHANISMS = 8
 _CHECKED_MAGNITUDES, _CHECKED_POINTS = 50, 40
+_TRIED_FIRST = (5.5, 7.5)  # magnitudes
 _MOST_ERROR, _WORST_ERROR = 0.005, 0.02  # in ln units: at the 99th percentile of the checked points, and at any
 
 
 def sample(provider: Provider, imts: tuple[str, ...], fixed: dict[str, float]) -> SampledTable:
     """A provider's table for some measures and `fixed` site parameters. It has no values if none would be right."""
+    report_step("sampling %s", provider.description.name)
     if sum(name in DISTANCES for name in provider.description.needs) > 1:
-        outline = _outline(Lines(hanging_wall.OneDistance(provider), imts, fixed))
-        return replace(outline, wall_error=hanging_wall.rule_error(provider, imts, fixed))
+        return _outline(Lines(_OneDistance(provider), imts, fixed))
     table = _checked_table(Lines(provider, imts, fixed))
     if table.values.size or "vs30" not in provider.description.needs:
         return table
@@ -32,12 +34,37 @@ def sample(provider: Provider, imts: tuple[str, ...], fixed: dict[str, float]) -
     return narrower if narrower.values.size else table
 
 
+def without_values(imts: tuple[str, ...], fixed: dict[str, float]) -> SampledTable:
+    """A table that knows nothing of its model, which is then asked for every value."""
+    nothing = np.empty(0, np.float32)
+    return SampledTable(imts, fixed, False, None, {}, {}, {}, np.empty(0, int), nothing, nothing)
+
+
+class _OneDistance(Provider):
+    """A provider of several distances, on the footwall of a shallow rupture. A sweep finds where Vs30 bends it."""
+
+    def __init__(self, provider: Provider) -> None:
+        first, *others = provider.description.needs
+        self._provider, self._first = provider, first
+        self.description = provider.description._replace(needs=(first, *(n for n in others if n not in DISTANCES)))
+
+    def compute(self, imts: tuple[str, ...], magnitude: float, points: Points) -> np.ndarray:
+        km = points[self._first]
+        every = dict.fromkeys(DISTANCES, km) | {"rx": -km - 1e-3, "ry0": np.zeros_like(km)} | dict(points)
+        return self._provider.compute(imts, magnitude, {name: every[name] for name in self._provider.description.needs})
+
+
 def _checked_table(lines: Lines) -> SampledTable:
     for attempt in range(_ATTEMPTS):
         if not (outline := _outline(lines)).nodes or _size(outline) > _MOST_VALUES:
             break
-        table = _filled(outline, lines.provider)
-        errors, worst_points = _check(table, lines, np.random.default_rng(attempt + 1))
+        # A few of its magnitudes show most faults of a table, in a small part of the time that all would take.
+        magnitudes = outline.nodes["magnitude"]
+        for spans in (np.unique(np.searchsorted(magnitudes, _TRIED_FIRST).clip(1, magnitudes.size - 1)) - 1, None):
+            table = _filled(outline, lines.provider, None if spans is None else np.union1d(spans, spans + 1))
+            errors, worst_points = _check(table, lines, np.random.default_rng(attempt + 1), spans)
+            if errors.size and errors.max() > _WORST_ERROR:
+                break
         if errors.size and (error := np.percentile(errors, 99)) <= _MOST_ERROR and errors.max() <= _WORST_ERROR:
             return replace(table, error=float(error))
         for magnitude, point in worst_points:  # the lines missed a bend there
@@ -76,14 +103,16 @@ def _with_nodes(lines: Lines, sweeps: dict[str, Sweep], mechanisms: np.ndarray, 
     )
 
 
-def _filled(table: SampledTable, provider: Provider) -> SampledTable:
+def _filled(table: SampledTable, provider: Provider, only: np.ndarray | None) -> SampledTable:
+    """The table with its values: at `only` some of its magnitudes, or else at all."""
     magnitudes, *axes = table.nodes.values()
     points = dict(zip(list(table.nodes)[1:], (each.ravel() for each in np.meshgrid(*axes, indexing="ij"))))
     count, quantities = math.prod(map(len, axes)), 1 + len(provider.description.scatter)
     points |= {name: np.full(count, value) for name, value in table.fixed.items()}
     rakes = np.unique(table.mechanisms, return_index=True)[1] / 2 - 180
-    values = np.empty((rakes.size, magnitudes.size, count, quantities, len(table.imts)), np.float32)
-    for mechanism, magnitude in np.ndindex(values.shape[:2]):
+    values = np.full((rakes.size, magnitudes.size, count, quantities, len(table.imts)), np.nan, np.float32)
+    for mechanism, magnitude in itertools.product(range(rakes.size), range(magnitudes.size) if only is None else only):
+        report_step("sampling %s at M %.1f", provider.description.name, magnitudes[magnitude])
         with_rake = points | {"rake": np.full(count, rakes[mechanism])}
         needed = {name: with_rake[name] for name in provider.description.needs}
         values[mechanism, magnitude] = provider.explore(table.imts, magnitudes[magnitude], needed).transpose(2, 0, 1)
@@ -95,11 +124,18 @@ def _filled(table: SampledTable, provider: Provider) -> SampledTable:
 
 
 def _check(
-    table: SampledTable, lines: Lines, random: np.random.Generator
+    table: SampledTable, lines: Lines, random: np.random.Generator, spans: np.ndarray | None
 ) -> tuple[np.ndarray, list[tuple[float, dict[str, float]]]]:
-    """A table's errors at random points, in its medians or any standard deviation, and the worst of those points."""
+    """A table's errors at random points, in its medians or any standard deviation, and the worst of those points.
+
+    With `spans`, their magnitudes are only between those nodes and the next.
+    """
     measures, errors, worst = len(table.imts), [], []
-    for magnitude in random.uniform(*RANGES["magnitude"], _CHECKED_MAGNITUDES):
+    magnitudes = random.uniform(*RANGES["magnitude"], _CHECKED_MAGNITUDES)
+    if spans is not None:
+        below = np.resize(spans, _CHECKED_MAGNITUDES // 2)
+        magnitudes = random.uniform(table.nodes["magnitude"][below], table.nodes["magnitude"][below + 1])
+    for magnitude in magnitudes:
         rake = random.uniform(-180, 180)
         points = lines.random_points(_CHECKED_POINTS, random)
         points |= {"rake": np.full(_CHECKED_POINTS, rake)} if "rake" in points else {}

@@ -37,10 +37,18 @@ def cached_description(folder: Path, make: Callable[[], Description]) -> Descrip
     return description
 
 
+def has_table(folder: Path | None, key: object) -> bool:
+    return folder is not None and _path(folder, key).exists()
+
+
+def _path(folder: Path, key: object) -> Path:
+    return folder / f"{digest(key)}.npz"
+
+
 def cached_table(folder: Path | None, key: object, make: Callable[[], SampledTable]) -> SampledTable:
     if folder is None:
         return make()
-    path = folder / f"{digest(key)}.npz"
+    path = _path(folder, key)
     with contextlib.suppress(*user_cache.DAMAGE):
         return SampledTable.from_parts(*user_cache.read(path))
     table = make()

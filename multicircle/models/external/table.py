@@ -42,8 +42,6 @@ class SampledTable:
     """
     scatter: np.ndarray
     """Standard deviations that are the same at all sites: (mechanisms, magnitudes, deviations, measures). Or empty."""
-    wall_error: float | None = None
-    """For a model of several distances, the error of the rule in hanging_wall.py."""
 
     def mechanism(self, rake: float) -> int:
         """A whole number of degrees may be a class's limit, so it has an entry of its own."""
@@ -126,6 +124,7 @@ class SampledTable:
         found: dict[str, Any] = about | {name: arrays[name] for name in ("mechanisms", "values", "scatter")}
         axes, found["imts"] = found.pop("axes"), tuple(about["imts"])
         found |= {name: {axis: arrays[f"{axis}_{name}"] for axis in axes} for name in ("nodes", "kinks", "changes")}
+        found.pop("wall_error", None)  # which tables from release 062b3be have
         table = cls(**found)
         if table.values.size:
             shape = table.mechanisms.max() + 1, *map(len, table.nodes.values())

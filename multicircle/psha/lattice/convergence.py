@@ -21,7 +21,7 @@ import numpy as np
 
 from ...kernels import lattice as kernels
 from ...kernels.rows import aligned
-from ..model_groups import LEAST_RATE
+from ..request import LEAST_RATE
 from ..windows import LevelWindow
 from .cells import as_columns, take_fourth_roots
 

@@ -3,9 +3,8 @@
 import numpy as np
 
 from ...grids.cache import hand_back_memory
-from ..direct import Case, SiteValues
-from ..fast.blocks import compact_groups, plain_blocks
-from ..fast.curves import hazard_curves
+from ..engines import hazard_curves
+from ..engines.query import Case, Ground, compact_groups
 from ..readings import Readings
 from ..windows import LevelWindow
 from .layers import Lattice
@@ -16,7 +15,7 @@ _BATCH = 4096  # sites at a time, which bounds their histograms
 
 class Finisher:
     def __init__(
-        self, lattice: Lattice, lon: np.ndarray, lat: np.ndarray, ground: SiteValues, window: LevelWindow, out: Readings
+        self, lattice: Lattice, lon: np.ndarray, lat: np.ndarray, ground: Ground, window: LevelWindow, out: Readings
     ) -> None:
         self.lattice, self.lon, self.lat, self.ground, self.window, self.out = lattice, lon, lat, ground, window, out
         self.finished = np.zeros(lon.size, bool)
@@ -42,15 +41,13 @@ class Finisher:
             return
         sites, curves, unconverged = map(np.concatenate, zip(*self._waiting))
         self._waiting.clear()
-        on_nodes = self.lattice.panels.nodes.size > 1
         for layer, shares in zip(self.lattice.layers, unconverged.T):
             every = np.flatnonzero(shares)
             for group in compact_groups(self.lon[sites[every]], self.lat[sites[every]], _BATCH) if every.size else ():
                 lacking = every[group]
                 site_indices = sites[lacking]
-                blocks = plain_blocks(self.lon[site_indices], self.lat[site_indices])
-                ground = {name: values[site_indices] for name, values in self.ground.items()}
-                rates = hazard_curves(layer.groups, blocks, [Case(ground)], self.window.columns, on_nodes=on_nodes)
+                case, lon, lat = Case(self.ground).take(site_indices), self.lon[site_indices], self.lat[site_indices]
+                rates = hazard_curves(layer.terms, lon, lat, [case], self.window.levels)
                 curves[lacking] += shares[lacking, None] * rates[:, 0]
             hand_back_memory()
         self._read(sites, curves)

@@ -7,24 +7,23 @@ depend on its place and its Vs30, and not on which other sites there are.
 """
 
 import itertools
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ...grids.sites import KM_PER_DEGREE
-from ...sources.distributed import Zone
-from ...sources.model import AreaSource, PointSource, Source
-from ..bands import BANDS, DistanceBand
-from ..fast.vs30 import Panels
-from ..model_groups import ModelGroup
+from ...sources.areas import AreaRuptures
+from ..request import Settings
+from ..terms import Method, Term
+from ..vs30 import Panels
 from .cells import locate, positions
-from .landmarks import SMALLEST, landmarks
 
 _COARSEST = 1 / 8  # degrees between nodes: a coarser lattice seldom passes, and could miss a zone
 _NODES_IN_REACH = 10  # at least, so that a cut-off is nearly straight from one node to the next
-_SITES_PER_NODE = 4  # with fewer, computing the sites themselves is as quick
 _SAMPLES = 30  # of a tile's sites, and of its landmarks
+_SMALLEST = 4.0  # km between nodes that cannot miss a source's peak, since it has some depth or its model saturates
 
 # Tolerances for the estimate of the error in ln of a map. It is ten times the true error at a bend, and three times at
 # the step of a cut-off. A fault's floating ruptures leave a flight of even steps there, and nodes that fall in time
@@ -34,17 +33,36 @@ _OF_RATES = 0.015  # the most where curves are kept, since their bound holds eve
 _RIPPLING_STEP = 7.0  # km: the points of a coarser area leave ripples, with which nodes can fall in time too
 
 
-def steps_for(spacing: tuple[float, float], groups: list[ModelGroup]) -> list[float]:
-    """The lattices that save work on a grid, in degrees, from the coarsest."""
-    reach = min(group.max_distance.greatest for group in groups) / KM_PER_DEGREE
+def steps_for(spacing: tuple[float, float], reach: float, sites_per_node: float) -> list[float]:
+    """The lattices that save work on a grid, in degrees, from the coarsest. `reach` is the least maximum distance."""
     every = _COARSEST / 2.0 ** np.arange(12)
-    return every[(every**2 >= _SITES_PER_NODE * spacing[0] * spacing[1]) & (every <= reach / _NODES_IN_REACH)].tolist()
+    saves_work = every**2 >= sites_per_node * spacing[0] * spacing[1]
+    return every[saves_work & (every <= reach / KM_PER_DEGREE / _NODES_IN_REACH)].tolist()
+
+
+def _landmarks(terms: list[Term]) -> np.ndarray:
+    """(lon, lat) points on and round the sources that are small or thin enough to hide between coarse nodes."""
+    sources = dict.fromkeys(entry.source.original for term in terms for entry in term.entries)
+    points = np.concatenate([source.landmarks(_SMALLEST) for source in sources])
+    degrees = _SMALLEST / KM_PER_DEGREE / np.column_stack([np.cos(np.radians(points[:, 1])), np.ones(len(points))])
+    return np.concatenate([points + corner * degrees.clip(max=1) for corner in ((1, 1), (1, -1), (-1, 1), (-1, -1))])
+
+
+def _has_ripples(term: Term) -> bool:
+    areas = (entry.source for entry in term.entries if isinstance(entry.source, AreaRuptures))
+    return term.method is not Method.INTEGRAL and any(area.step > _RIPPLING_STEP for area in areas)
+
+
+def _is_cut(term: Term) -> bool:
+    """Whether some of a term's ruptures stop counting within its band."""
+    ends = term.reading.max_distance.at(term.magnitudes).min(), *(member.model.last_distance for member in term.members)
+    return min(ends) < term.band.end
 
 
 class BandLayer(NamedTuple):
-    """The hazard from one band of distance and one class of source, for all model groups."""
+    """The hazard from one band of distance and one class of source, under all models."""
 
-    groups: list[ModelGroup]
+    terms: list[Term]
     tolerance: float
     marks: np.ndarray
     """The (lon, lat) of the layer's landmarks."""
@@ -53,21 +71,17 @@ class BandLayer(NamedTuple):
     ripples: bool
 
     @classmethod
-    def of(
-        cls, band: DistanceBand, groups: list[ModelGroup], sources: Sequence[Source], steps: list[float]
-    ) -> "BandLayer":
-        is_cut = any(group.nearest_cut < band.end for group in groups)
-        tolerance = _AT_BENDS if not is_cut else _AT_STEPS if band.distributed else _AT_FLIGHTS
-        if band.inner:
-            return cls(groups, tolerance, np.empty((0, 2)), {}, ripples=False)
-        marks = landmarks(
-            source for source in sources if isinstance(source, AreaSource | PointSource) == band.distributed
-        )
+    def of(cls, terms: list[Term], steps: list[float]) -> "BandLayer":
+        tolerance = _AT_BENDS if not any(map(_is_cut, terms)) else _AT_STEPS if terms[0].is_distributed else _AT_FLIGHTS
+        if terms[0].settings.curves:
+            tolerance = min(tolerance, _OF_RATES)
+        if terms[0].band.inner:
+            return cls(terms, tolerance, np.empty((0, 2)), {}, ripples=False)
+        marks = _landmarks(terms)
         marked = {
-            step: locate(marks[:, 0], marks[:, 1], step).keys for step in steps if step * KM_PER_DEGREE > SMALLEST
+            step: locate(marks[:, 0], marks[:, 1], step).keys for step in steps if step * KM_PER_DEGREE > _SMALLEST
         }
-        ripples = bool(band.distributed) and groups[0].settings.steps.area > _RIPPLING_STEP
-        return cls(groups, tolerance, marks, marked, ripples)
+        return cls(terms, tolerance, marks, marked, any(map(_has_ripples, terms)))
 
     def tolerances(self, step: float, keys: np.ndarray, is_felt: np.ndarray) -> np.ndarray:
         """The tolerance of this layer in each of some cells. It is 0 where something may hide between their nodes."""
@@ -78,39 +92,18 @@ class BandLayer(NamedTuple):
 
 class Lattice:
     def __init__(
-        self,
-        groups: list[ModelGroup],
-        sources: Sequence[Source],
-        steps: list[float],
-        vs30: Sequence[float],
-        flags: Sequence[str],
-        *,
-        curves: bool,
+        self, terms: list[Term], settings: Settings, steps: list[float], panels: Panels, flags: Sequence[str]
     ) -> None:
-        """Split the hazard into layers, and choose the nodes of Vs30.
+        """Split the hazard into layers, from far to near, which is about the order of their smoothness.
 
-        `vs30` are the values of all sites, if they have few. `flags` are the site parameters of 0 or 1 in which they
-        differ.
+        `flags` are the site parameters of 0 or 1 in which the sites differ.
         """
-        self.groups, self.steps, self.flags, self.curves = groups, steps, flags, curves
-        self.settings = settings = groups[0].settings
-        narrowed = {band: [in_band for group in groups if (in_band := group.narrowed(band))] for band in BANDS}
-        self.layers = [BandLayer.of(band, in_band, sources, steps) for band, in_band in narrowed.items() if in_band]
-        if of_zones := [group for group in groups if group.catalogue.whole_zones]:
-            zones = {
-                id(part): part.source for each in of_zones for part in each.catalogue.parts if isinstance(part, Zone)
-            }
-            layer = BandLayer.of(DistanceBand(distributed=True), of_zones, list(zones.values()), steps)
-            self.layers.insert(0, layer._replace(ripples=False))
-        if curves:
-            self.layers = [layer._replace(tolerance=min(layer.tolerance, _OF_RATES)) for layer in self.layers]
-        models = [model for group in groups for model in group.models if model.vs30_range]
-        if vs30 or not models:
-            self.panels = Panels.at(vs30 if models else [760])
-        else:  # a map is read where its curve is gentle; a tail needs more nodes, and so do sharper corners
-            for_tails = curves + any(group.has_steep_tails for group in groups)
-            width = min(model.vs30_panel for model in models) / (1 + for_tails) / settings.sharpness
-            self.panels = Panels.of(groups, width)
+        self.terms, self.settings, self.steps, self.panels, self.flags = terms, settings, steps, panels, flags
+        self.curves = settings.curves
+        by_layer = defaultdict(list)
+        for term in terms:
+            by_layer[term.band.start, term.is_distributed].append(term)
+        self.layers = [BandLayer.of(by_layer[key], steps) for key in sorted(by_layer, reverse=True)]
 
     @property
     def serves_quantiles(self) -> bool:

@@ -3,7 +3,7 @@
 At each step, for a batch of the cells that hold sites:
 
 1. Take over the rates that converged in their parents.
-2. Compute the other layers at their nodes, by the fast method.
+2. Compute the other layers at their nodes.
 3. Accept those that have converged (convergence.py).
 4. Interpolate the sites of the cells that are done, and refine the others with half the step.
 """
@@ -15,11 +15,10 @@ import numpy as np
 from ...grids.cache import hand_back_memory
 from ...kernels import lattice as kernels
 from ...kernels.rows import aligned
-from ..direct import Case, SiteValues
-from ..fast.blocks import compact_groups, plain_blocks
-from ..fast.curves import hazard_curves
-from ..model_groups import ModelGroup
+from ..engines import hazard_curves
+from ..engines.query import Case, Ground, compact_groups
 from ..readings import Readings
+from ..terms import Term
 from ..windows import LevelWindow
 from .cells import Cells, Located, locate, nodes_of, positions, take_fourth_roots
 from .convergence import LayerRates, accept_converged
@@ -32,7 +31,7 @@ _BATCH_CELLS = 600  # with more, the histograms fall out of the processor's cach
 _SITE_BYTES = 1e6  # of curves at sites, which stay in the processor's cache until their maps are read
 
 
-def interpolate_tile(lattice: Lattice, lon: np.ndarray, lat: np.ndarray, ground: SiteValues, out: Readings) -> None:
+def interpolate_tile(lattice: Lattice, lon: np.ndarray, lat: np.ndarray, ground: Ground, out: Readings) -> None:
     """Give `out` the curves of all the sites that it wants, except where a map is too near an end of its curve.
 
     Sites that differ in a flag, such as backarc, get a lattice each. Maps need only a few levels, so those are guessed
@@ -52,16 +51,14 @@ def interpolate_tile(lattice: Lattice, lon: np.ndarray, lat: np.ndarray, ground:
 class Refinement:
     """The lattice under one tile. Its methods take sites as indices among the tile's."""
 
-    def __init__(
-        self, lattice: Lattice, lon: np.ndarray, lat: np.ndarray, ground: SiteValues, sites: np.ndarray
-    ) -> None:
+    def __init__(self, lattice: Lattice, lon: np.ndarray, lat: np.ndarray, ground: Ground, sites: np.ndarray) -> None:
         """It serves some sites that differ only in Vs30."""
         self.parameters = {name: values[sites[0]] for name, values in ground.items()}
         self.lattice, self.lon, self.lat, self.ground = lattice, lon, lat, ground
         panels, vs30 = lattice.panels, ground["vs30"]
 
         # Of the lattice's nodes of Vs30, a tile needs those round its own values, and those on which cells are judged.
-        least_vs30 = max(model.least_vs30 for group in lattice.groups for model in group.models)
+        least_vs30 = max(member.model.least_vs30 for term in lattice.terms for member in term.members)
         judged = np.unique([np.abs(np.log(panels.nodes / max(value, least_vs30))).argmin() for value in _JUDGED_VS30])
         needed = np.union1d(panels.serving(vs30[sites].min(), vs30[sites].max()), judged)
         self.vs30_nodes, self.judged_grounds = panels.nodes[needed], np.searchsorted(needed, judged)
@@ -74,7 +71,7 @@ class Refinement:
         """The levels that some sites' maps will likely need, from the whole curves at a few places among them."""
         lon, lat = self.lattice.samples(self.lon[sites], self.lat[sites]).T
         softest_and_hardest = np.unique(self.vs30_nodes[[0, -1]])
-        samples = self._rates(self.lattice.groups, lon, lat, softest_and_hardest, all_levels)
+        samples = self._rates(self.lattice.terms, lon, lat, softest_and_hardest, all_levels)
         return LevelWindow.about(np.concatenate(samples), self.lattice.settings)
 
     def run(self, sites: np.ndarray, window: LevelWindow, out: Readings) -> np.ndarray:
@@ -106,7 +103,7 @@ class Refinement:
 
     def _batches(self, keys: np.ndarray, step: float, window: LevelWindow, *, has_parents: bool) -> list[np.ndarray]:
         """Compact groups of cells, as rising indices among `keys`, whose curves fit in memory together."""
-        bytes_per_cell = 4 * kernels.SIDE**2 * self.vs30_nodes.size * window.columns.size
+        bytes_per_cell = 4 * kernels.SIDE**2 * self.vs30_nodes.size * window.levels.size
         room = _BATCH_BYTES / 2 if has_parents else _BATCH_BYTES  # the parents take the other half
         most_cells = int(np.clip(room / bytes_per_cell, 1, _BATCH_CELLS))
         return [np.sort(batch) for batch in compact_groups(*positions(keys, step), most_cells)]
@@ -118,7 +115,7 @@ class Refinement:
         if parents:
             rates, unconverged = parents.handed_down(keys)
         else:
-            rates = aligned(keys.size, kernels.SIDE**2, self.vs30_nodes.size, window.columns.size)
+            rates = aligned(keys.size, kernels.SIDE**2, self.vs30_nodes.size, window.levels.size)
             unconverged = np.ones((keys.size, len(self.lattice.layers)), np.float32)
         layers = list(self._layer_rates(step, keys, unconverged, window))
         in_window = accept_converged(rates, unconverged, layers, self.judged_grounds, window, self.lattice.curves)
@@ -131,17 +128,17 @@ class Refinement:
         for index, layer in enumerate(self.lattice.layers):
             if (cells := np.flatnonzero(unconverged[:, index])).size:
                 node_keys, nodes_of_cell = nodes_of(keys[cells])
-                rates = self._rates(layer.groups, *positions(node_keys, step), self.vs30_nodes, window)
+                rates = self._rates(layer.terms, *positions(node_keys, step), self.vs30_nodes, window)
                 is_felt = rates[nodes_of_cell, 0, -1].any(axis=1)  # the last column is the rate of all earthquakes
                 yield LayerRates(index, cells, layer.tolerances(step, keys[cells], is_felt), nodes_of_cell, rates)
 
     def _rates(
-        self, groups: list[ModelGroup], lon: np.ndarray, lat: np.ndarray, vs30: np.ndarray, window: LevelWindow
+        self, terms: list[Term], lon: np.ndarray, lat: np.ndarray, vs30: np.ndarray, window: LevelWindow
     ) -> np.ndarray:
         """The annual rates at some places on each of some values of Vs30: (places, grounds, columns)."""
-        parameters = {name: np.full(lon.size, value) for name, value in self.parameters.items()}
-        grounds = [Case(parameters | {"vs30": np.full(lon.size, value)}) for value in vs30]
-        return hazard_curves(groups, plain_blocks(lon, lat), grounds, window.columns)
+        return hazard_curves(
+            terms, lon, lat, [Case(self.parameters | {"vs30": value}) for value in vs30], window.levels
+        )
 
     def _interpolate(
         self,
@@ -153,7 +150,7 @@ class Refinement:
         finisher: Finisher,
     ) -> None:
         """Give the finisher the curves of sites[places], each from its cell. `located` says where all `sites` lie."""
-        at_a_time = max(1, int(_SITE_BYTES / 4 / finisher.window.columns.size))
+        at_a_time = max(1, int(_SITE_BYTES / 4 / finisher.window.levels.size))
         for start in range(0, places.size, at_a_time):
             run = slice(start, start + at_a_time)
             site_indices, cell_of_site = sites[places[run]], cell_of_place[run]

@@ -11,7 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, number
-from ..kernels.exceedance import Levels
+from ..grids.site_parameters import SiteParameters
+from ..grids.sites import Grid, Sites
+from ..kernels.exceedance import LN_NOTHING
 from ..models.base import Model
 from ..sources.model import Source, SourceModel
 from ..sources.parts import Steps
@@ -20,8 +22,9 @@ DEFAULT_LEVELS = np.geomspace(1e-5, 10, 85)
 """The default levels in g, 14 to a factor of ten."""
 PGV_PER_G = 100.0
 """PGV's levels in cm/s are this many times the others, unless given."""
+LEAST_RATE = 1e-5
+"""The annual rate above which the shortcuts' bound on curves holds."""
 _NO_TRUNCATION = 12.0  # sigmas: a tail of 1e-33
-_LN_NOTHING = -1e4  # a level that every earthquake exceeds
 _FARTHEST = 2000.0  # km; flat maps about each rupture would not serve beyond it
 
 
@@ -63,7 +66,7 @@ class Columns:
         counts = [each.size for each in by_measure]
         self.starts = np.cumsum([0, *counts])
         self.measures = np.append(np.repeat(np.arange(len(imts)), counts), 0)
-        self.ln_levels = np.append(np.log(np.concatenate(by_measure)), _LN_NOTHING).astype(np.float32)
+        self.ln_levels = np.append(np.log(np.concatenate(by_measure)), LN_NOTHING).astype(np.float32)
         self.count = self.ln_levels.size
         self.least_steps = np.array([np.diff(np.log(each)).min(initial=1) for each in by_measure])
         """The least step between the levels of each measure, in ln."""
@@ -113,6 +116,8 @@ class Region(NamedTuple):
     sources: list[Source]
     models: list[Weighted]
     max_distance: MaxDistance
+    branch_set: int
+    """Regions with the same number take the same one of their models on a path of the logic tree."""
 
 
 def joined(sources: SourceModel, regions: list[Region]) -> list[Region]:
@@ -130,7 +135,8 @@ class Settings:
     return_periods: np.ndarray
     truncation: float
     steps: Steps
-    exact: bool
+    exact: bool | None
+    """True for the direct sum, False for every shortcut, and None for whichever costs less."""
     cut_on: str | None = None
     """The distance that the maximum refers to. None is each model's own."""
     min_distance: float = 0.0
@@ -142,9 +148,6 @@ class Settings:
     """The quantiles of the logic tree that are wanted, rising."""
     epsilon_star: bool = False
     """Whether a disaggregation is by the least epsilon that exceeds a value, and not by all that do."""
-
-    refinement: int = 1
-    """How many times finer than usual all nodes of the fast method are."""
 
     @property
     def cut(self) -> np.float32:
@@ -158,15 +161,35 @@ class Settings:
 
     @property
     def node_step(self) -> float:
-        """The step of the fast method's nodes, in distance and in ln Vs30: the widest that keeps its rates within 1
-        %."""
-        return 0.05 / self.sharpness / self.refinement
+        """The step of a table's nodes, in distance and in ln Vs30: the widest that keeps its rates within 1 %."""
+        return 0.05 / self.sharpness
 
     @property
-    def tail_sharpness(self) -> int:
-        """How many times the usual number of tables are blended linearly. A curve is steepest in its tail."""
-        return (2 if self.curves else 1) * self.refinement
+    def rates_that_count(self) -> tuple[float, float]:
+        """The least and the greatest annual rate at which a curve is kept or read."""
+        rarest, commonest = 1 / self.return_periods[-1], 1 / self.return_periods[0]
+        return (min(LEAST_RATE, rarest), np.inf) if self.curves else (rarest, commonest)
 
-    def levels(self, weighted: Weighted) -> Levels:
-        weights = np.array([weighted.weight_of(imt) for imt in self.imts], np.float32)
-        return Levels(self.columns.measures, self.columns.ln_levels, weights[self.columns.measures], self.cut)
+
+class Request(NamedTuple):
+    """All that a hazard run is asked for, checked."""
+
+    sources: SourceModel
+    regions: list[Region]
+    sites: Grid | Sites
+    ground: SiteParameters
+    settings: Settings
+    bins: Mapping[str, ArrayLike | None] | None = None
+    """Those of a disaggregation, if one is wanted."""
+
+    def prepared(self, *, sampled: bool) -> "Request":
+        """The request with its models made ready. Unless `sampled`, none is sampled that has not been yet."""
+        models: dict[tuple[Model, tuple[str, ...]], Model] = {}
+
+        def ready(member: Weighted) -> Weighted:
+            model, imts = key = member.model, tuple(filter(member.weight_of, self.settings.imts))
+            if key not in models:
+                models[key] = (model.prepared if sampled else model.unsampled)(imts, self.ground.uniform_parameters)
+            return member._replace(model=models[key])
+
+        return self._replace(regions=[each._replace(models=list(map(ready, each.models))) for each in self.regions])

@@ -6,20 +6,23 @@ all the epsilons that exceed the value, and not only given to the least of them,
 
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, number
-from ..grids import cube
-from ..grids.cube import Field
-from ..kernels.exceedance import exceedances
-from . import direct
-from .direct import SiteValues
-from .model_groups import ModelGroup, Ruptures
+from ...errors import InputError, number
+from ...grids import cube
+from ...grids.cube import Field
+from ...kernels.exceedance import exceedances
+from ..engines import direct
+from ..engines.pairs import REPEATS, Pairs, pairs_in_reach, parts_near
+from ..engines.query import Case, Ground, Query
+from ..plan import Plan
+from ..terms import Term
+from ..windows import LevelWindow
 
 WIDTHS = {"magnitude": 0.2, "distance": 10.0, "epsilon": 1.0}
 """The default widths of the bins."""
@@ -48,6 +51,12 @@ def _bins(edges: np.ndarray, values: ArrayLike) -> np.ndarray:
     return np.searchsorted(edges[1:-1], np.add(values, _TIE))
 
 
+def _as_steady(chances: np.ndarray, repeats: np.ndarray) -> np.ndarray:
+    """-ln(1 - Q) of `kernels.exceedance.add_occurrences`."""
+    spared = 1 - chances.astype(float)
+    return -np.log1p(-(chances * sum(repeat * spared**k for k, repeat in enumerate(repeats))).clip(max=1 - 1e-15))
+
+
 class _RateSums(NamedTuple):
     """Running sums of rates, by return period and measure, with the sites last."""
 
@@ -59,18 +68,21 @@ class _RateSums(NamedTuple):
 
 
 class Disaggregation:
-    def __init__(self, groups: list[ModelGroup], bins: Mapping[str, ArrayLike | None]) -> None:
-        self.groups = groups
-        magnitudes = [quake.magnitude for group in groups for quake in group.earthquakes]
-        farthest = max(group.max_distance.greatest for group in groups)
-        self._cut = groups[0].settings.cut
+    def __init__(self, plan: Plan, bins: Mapping[str, ArrayLike | None]) -> None:
+        self.terms, self._settings = plan.direct_terms, plan.request.settings
+        magnitudes = [magnitude for region in plan.regions if region.counted for magnitude in region.rough.magnitudes]
+        farthest = max(region.region.max_distance.greatest for region in plan.regions if region.counted)
+        self._distances = {
+            self._settings.cut_on or member.distance: 0 for each in plan.regions for member in each.members
+        }
+        self._cut = self._settings.cut
         widest = min(float(self._cut), _WIDEST_EPSILON)
         self.magnitudes = _edges("magnitude", bins["magnitude"], min(magnitudes), max(magnitudes) + 100 * _TIE)
         self.distances = _edges("distance", bins["distance"], 0, farthest)
         self.epsilons = _edges("epsilon", bins["epsilon"], -widest, widest)
         if (count := (self.magnitudes.size - 1) * (self.distances.size - 1) * (self.epsilons.size - 1)) > _MOST_BINS:
             raise InputError(f"those bins would be {count:,} in all, and the limit is {_MOST_BINS:,}; widen them")
-        names = (name for group in groups for part in group.catalogue.parts for name in part.source_ids)
+        names = (name for region in plan.regions for source in region.sources for name in source.ids)
         self.sources = {name: index for index, name in enumerate(dict.fromkeys(names))}
 
     @property
@@ -83,7 +95,7 @@ class Disaggregation:
         ):
             axes |= cube.axis(name, np.round((edges[1:] + edges[:-1]) / 2, 6), f"middle of the {name} bin", units)
             axes[name].attrs["bin_edges"] = edges
-        axes["distance"].attrs["distance_type"] = " ".join(dict.fromkeys(group.cut_on for group in self.groups))
+        axes["distance"].attrs["distance_type"] = " ".join(self._distances)
         axes |= cube.axis("source", np.arange(1, len(self.sources) + 1), "number of the source", "1")
         axes["source"].attrs["ids"] = json.dumps(list(self.sources), ensure_ascii=False)
         return axes
@@ -100,11 +112,9 @@ class Disaggregation:
             "mean_epsilon": Field(f"mean epsilon of the motions that exceed {name}", "1", dims),
         }
 
-    def __call__(
-        self, in_reach: Iterable[tuple[ModelGroup, Ruptures]], sites: np.ndarray, ground: SiteValues, maps: np.ndarray
-    ) -> dict[str, np.ndarray]:
-        """The values of `fields`, for maps[return period, measure, site] and the ruptures in reach of those sites."""
-        leading, count = maps.shape[:2], sites.shape[1]
+    def __call__(self, lon: np.ndarray, lat: np.ndarray, ground: Ground, maps: np.ndarray) -> dict[str, np.ndarray]:
+        """The values of `fields`, for maps[return period, measure, site]."""
+        leading, count = maps.shape[:2], lon.size
         bins = self.magnitudes.size - 1, self.epsilons.size - 1, self.distances.size - 1
         sums = _RateSums(
             np.zeros((*leading, *bins, count)),
@@ -112,10 +122,11 @@ class Disaggregation:
             *np.zeros((3, *maps.shape)),
         )
         ln_maps = np.log(np.where(maps > 0, maps, np.float32(np.inf)))
-        for group, ruptures in in_reach:
-            sources = np.array([self.sources[name] for name in ruptures.source_ids])[ruptures.sources]
-            for pairs in direct.pairs_in_reach(group, ruptures, sites):
-                self._add(group, ruptures, pairs, sources[pairs.frames], ground, ln_maps, sums)
+        known = np.flatnonzero(~np.isnan(ground["vs30"]))
+        if known.size:
+            query, order = Query.of(lon[known], lat[known], [], LevelWindow(self._settings).levels)
+            for term, pairs, sources in self._pairs(query):
+                self._add(term, pairs._replace(sites=known[order][pairs.sites]), sources, ground, ln_maps, sums)
 
         total = sums.by_source.sum(axis=2)
         total[total == 0] = np.nan
@@ -130,39 +141,39 @@ class Disaggregation:
         }
         return {name: values.astype(np.float32) for name, values in found.items()}
 
+    def _pairs(self, query: Query) -> Iterator[tuple[Term, Pairs, np.ndarray]]:
+        """All pairs in reach, with the number of the source of each."""
+        for term in self.terms:
+            for near in parts_near(term, query):
+                for ruptures in near.sets:
+                    numbers = np.array([self.sources[near.source.ids[owner]] for owner in ruptures.owners.tolist()])
+                    for pairs in pairs_in_reach(term, ruptures, query, near.shares):
+                        yield term, pairs, numbers[pairs.frames]
+
     def _add(
-        self,
-        group: ModelGroup,
-        ruptures: Ruptures,
-        pairs: direct.Pairs,
-        sources: np.ndarray,
-        ground: SiteValues,
-        ln_maps: np.ndarray,
-        sums: _RateSums,
+        self, term: Term, pairs: Pairs, sources: np.ndarray, ground: Ground, ln_maps: np.ndarray, sums: _RateSums
     ) -> None:
-        count, distances = ln_maps.shape[2], pairs.geometry[group.cut_on]
-        in_band = group.band.shares(pairs.geometry[group.distance])
+        geometry = direct.geometry_of(term, pairs.names, pairs.values)
+        count, distances = ln_maps.shape[2], geometry[term.reading.cut_on]
+        repeats = pairs.values[pairs.names.index(REPEATS) : -1] if REPEATS in pairs.names else None
         row, rings = _bins(self.magnitudes, pairs.quake.magnitude), _bins(self.distances, distances)
         beyond_edges = np.array([-np.inf, *self.epsilons[1:-1], np.inf], np.float32).clip(-99, 99)
         exceedances(beyond_edges, self._cut)
-        for motions in direct.motions_by_model(group, pairs, direct.Case(ground)):
+        for member, motions in direct.motions_by_member(term, pairs.quake, geometry, pairs.sites, Case(ground)):
+            in_band = direct.rates_in_band(term, member, geometry, pairs.values[-1])
             for target, measure in np.ndindex(ln_maps.shape[:2]):
                 z = (ln_maps[target, measure, pairs.sites] - motions.ln_medians[measure]) / motions.sigmas[measure]
                 exceeding = np.flatnonzero(z < self._cut)
                 z, site_indices = z[exceeding], pairs.sites[exceeding]
                 chances = z.copy()
                 exceedances(chances, self._cut)
-                rates = ruptures.occurrences.rate(chances) if ruptures.occurrences else chances * pairs.rates[exceeding]
-                rates = (
-                    rates.astype(float)
-                    * in_band[exceeding]
-                    * motions.levels.weights[group.settings.columns.starts[measure]]
-                )
+                counted = chances.astype(float) if repeats is None else _as_steady(chances, repeats[:, exceeding])
+                rates = counted * in_band[exceeding] * member.weighting.weights[measure]
                 by_site, per_chance = np.bincount(site_indices, rates, count), rates / chances.clip(1e-30)
                 sums.magnitude[target, measure] += pairs.quake.magnitude * by_site
                 sums.distance[target, measure] += np.bincount(site_indices, rates * distances[exceeding], count)
                 np.add.at(sums.by_source[target, measure].ravel(), sources[exceeding] * count + site_indices, rates)
-                if group.settings.epsilon_star:
+                if self._settings.epsilon_star:
                     in_bins, moments = (
                         (_bins(self.epsilons, z) == np.arange(self.epsilons.size - 1)[:, None]) * rates,
                         rates * z,

@@ -6,18 +6,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...grids.sites import VS30_LIMITS
-from ..model_groups import ModelGroup
+from ..grids.sites import VS30_LIMITS
+from ..models.measures import bracket
+from .members import Member
+from .request import Settings
 
 
-def nodes(groups: list[ModelGroup], step: float) -> np.ndarray:
+def _nodes(members: Sequence[Member], step: float) -> np.ndarray:
     """Values of Vs30 at most `step` apart in ln, even between the kinks, with a node on both sides of each jump."""
-    spectra = [spectrum for group in groups for spectrum in next(iter(group.spectra.values()))]
-    kinks = [np.ravel(spectrum.model.vs30_kinks(spectrum.rows)) for spectrum in spectra]
-    jumps = np.array([value for spectrum in spectra for value in spectrum.model.vs30_steps], np.float32)
+    kinks = [np.ravel(member.model.vs30_kinks(_rows(member))) for member in members]
+    jumps = np.array([value for member in members for value in member.model.vs30_steps], np.float32)
     ends = np.unique(np.concatenate([VS30_LIMITS, jumps, *kinks]).clip(*VS30_LIMITS))
     spans = [np.geomspace(a, b, int(np.ceil(np.log(b / a) / step)) + 1) for a, b in itertools.pairwise(ends)]
     return np.unique(np.concatenate([*spans, np.nextafter(jumps, np.float32(np.inf))]).astype(np.float32))
+
+
+def _rows(member: Member) -> list[int]:
+    """The rows of a model's table that its measures are read from."""
+    brackets = (bracket(imt, member.model.imts, member.model.name) for imt in member.imts)
+    return [row for lower, upper, weight in brackets for row in ((lower, upper) if weight else (lower,))]
+
+
+def panel_width(members: Sequence[Member], settings: Settings) -> float:
+    """In ln Vs30. A map is read where its curve is gentle; a tail needs more nodes, and so do sharper corners."""
+    for_tails = settings.curves * (1 + any(member.model.varying_scatter for member in members))
+    return min(member.model.vs30_panel for member in members) / (1 + for_tails) / settings.sharpness
 
 
 class Panels(NamedTuple):
@@ -32,9 +45,15 @@ class Panels(NamedTuple):
         return cls(np.array(vs30, np.float32), np.arange(max(2, len(vs30))).clip(max=len(vs30) - 1))
 
     @classmethod
-    def of(cls, groups: list[ModelGroup], width: float) -> "Panels":
-        """Panels for some groups of models, each at most `width` wide in ln Vs30."""
-        ends = nodes(groups, width)
+    def straight(cls, members: Sequence[Member], width: float) -> "Panels":
+        """Panels with no middle for some models, each at most `width` wide in ln Vs30."""
+        ends = _nodes(members, width)
+        return cls(ends, np.arange(ends.size))
+
+    @classmethod
+    def of(cls, members: Sequence[Member], width: float) -> "Panels":
+        """The same with middles."""
+        ends = _nodes(members, width)
         middles = np.sqrt(ends[:-1] * ends[1:])[np.diff(np.log(ends)) > width / 5]
         every = np.sort(np.concatenate([ends, middles]))
         return cls(every, np.searchsorted(every, ends))

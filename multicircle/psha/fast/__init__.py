@@ -1,1 +1,0 @@
-"""The fast method: histograms of rupture rates by distance, times tables of exceedance."""

@@ -1,0 +1,1 @@
+"""What is made of the curves: maps, quantiles, disaggregation and the cube."""

@@ -1,0 +1,128 @@
+"""Hazard cubes: maps per return period, and optionally curves, quantiles and disaggregation."""
+
+import json
+import math
+
+import numpy as np
+import xarray as xr
+
+from ...grids import cube
+from ...grids.caveats import model_range
+from ...grids.cube import Field
+from ...models.base import Model
+from ...sources.model import AreaSource, MultiPointSource, PointSource, SourceModel
+from ..plan import Plan
+from ..quantiles import MOST_PATHS
+from ..request import Region, Settings
+from ..terms import Method
+from .caveats import misfits, warn_of_plan
+from .description import described
+from .disaggregation import Disaggregation
+from .tiles import HazardTiles
+
+_MAX_OUTLINE_POINTS = 20_000
+
+
+def hazard_cube(plan: Plan) -> xr.Dataset:
+    """The lazy cube that a plan computes."""
+    sources, _, sites, ground, settings, bins = plan.request
+    warn_of_plan(plan)
+    disaggregation = Disaggregation(plan, bins) if bins else None
+    fields, axes = _variables(settings, settings.curves, disaggregation)
+    fields |= cube.ground_fields(ground.given_among(plan.site_parameters)) | {"extrapolated": cube.EXTRAPOLATED}
+    site_bytes = 4 * sum(math.prod(axes[dim].size for dim in field.dims) for field in fields.values())
+
+    attrs = _attributes(sources, [each.region for each in plan.regions], plan.models, settings) | ground.attributes
+    attrs |= {
+        "ruptures": round(sum(source.count for region in plan.regions for source in region.sources)),
+        "method": "direct sum" if plan.is_direct else "fast",
+        "zones": "integrated" if any(term.method is Method.INTEGRAL for term in plan.terms) else None,
+        "interpolation": "adaptive lattice" if plan.lattice else None,
+        "plan": described(plan, site_bytes),
+    }
+    if quantiles := plan.quantiles:
+        attrs["quantile_paths"] = f"a sample of {MOST_PATHS}" if quantiles.is_sample else f"all {quantiles.count}"
+    inputs = (*sources.inputs, *(each for model in plan.models for each in model.inputs), *ground.inputs)
+    tiles = HazardTiles(plan, disaggregation, misfits(plan))
+    return cube.lazy_cube(tiles, sites, plan.tile_side, cube.Layout(fields, axes, attrs, inputs))
+
+
+def _variables(
+    settings: Settings, curves: bool, disaggregation: Disaggregation | None
+) -> tuple[dict[str, Field], dict[str, xr.Variable]]:
+    fields = {}
+    axes = cube.period_axis(settings.imts) | cube.axis(
+        "return_period", settings.return_periods, "return period", "year"
+    )
+    for name in cube.motion_rows(settings.imts):
+        what, units = cube.MOTIONS[name]
+        dims = ("return_period", *cube.motion_dims(name))
+        fields[name] = Field(what, units, dims)
+        if curves:
+            level = "pgv_level" if name == "pgv" else "level"
+            levels = settings.columns.pgv_levels if name == "pgv" else settings.columns.levels
+            fields[f"{name}_rate"] = Field(f"annual rate of exceeding a {what}", "year-1", (*dims[1:], level))
+            axes |= cube.axis(level, levels, "level of ground motion", units)
+        for mean in (each for each in (name, f"{name}_rate") if each in fields and settings.quantiles.size):
+            description, unit, mean_dims, _ = fields[mean]
+            fields[f"{mean}_quantile"] = Field(f"quantile of the {description}", unit, ("quantile", *mean_dims))
+            axes |= cube.axis("quantile", settings.quantiles, "quantile of the paths of the logic tree", "1")
+        if disaggregation:
+            fields |= {f"{name}_{ending}": field for ending, field in disaggregation.fields(name, dims).items()}
+            axes |= disaggregation.axes
+    fields["off_curve"] = Field("the return period is off the end of a measure's curve", None, ("return_period",))
+    return fields, axes
+
+
+def _attributes(
+    sources: SourceModel, regions: list[Region], models: list[Model], settings: Settings
+) -> dict[str, object]:
+    columns, steps = settings.columns, settings.steps
+    distances = {region.name: region.max_distance.stated for region in regions}
+    one_distance = all(region.max_distance.is_constant for region in regions) and len(set(distances.values())) == 1
+    return {
+        "title": sources.name,
+        "comment": sources.comment,
+        "product": "hazard",
+        "model": "; ".join(_describe(region, named=len(regions) > 1) for region in regions),
+        "model_weights": json.dumps(
+            [(region.name, each.model.name, each.weight) for region in regions for each in region.models],
+            ensure_ascii=False,
+        ),
+        "references": "; ".join(dict.fromkeys(model.reference for model in models)),
+        "model_range": " or ".join(map(model_range, models)) if len(models) < 4 else "the range of a model",
+        "model_coefficients": "\n".join(filter(None, (model.coefficients for model in models))) or None,
+        "model_providers": "\n".join(filter(None, (model.provenance for model in models))) or None,
+        "component": next((model.component for model in models if model.component != "horizontal"), None),
+        "horizontal": "converted to the geometric mean" if any(model.as_geometric_mean for model in models) else None,
+        "source_file": sources.inputs[0].name if sources.inputs else None,
+        "source_sha256": sources.sha256,
+        "source_outlines": _outlines(sources),
+        "truncation": "none" if settings.truncation == np.inf else settings.truncation,
+        "max_distance": regions[0].max_distance.greatest if one_distance else json.dumps(distances, ensure_ascii=False),
+        "max_distance_on": settings.cut_on,
+        "epsilon_star": "true" if settings.epsilon_star else None,
+        "min_distance": settings.min_distance or None,
+        "levels": " ".join(f"{level:.6g}" for level in columns.levels),
+        "pgv_levels": " ".join(f"{level:.6g}" for level in columns.pgv_levels) if "PGV" in settings.imts else None,
+        **{f"{name}_step": float(getattr(steps, name)) for name in ("area", "rupture", "magnitude", "mesh")},
+    }
+
+
+def _describe(region: Region, *, named: bool) -> str:
+    """A region's models and weights, written as the `model` keyword takes them."""
+    names = [each.model.name + (f"={each.weight:g}" if len(region.models) > 1 else "") for each in region.models]
+    return (f"{region.name or 'default'}:" if named else "") + ",".join(names)
+
+
+def _outlines(sources: SourceModel) -> str | None:
+    """The sources' outlines as JSON, for plots; None if they would swell the file."""
+    areas = [source.outline for source in sources if isinstance(source, AreaSource)]
+    faults = [
+        source.outline for source in sources if not isinstance(source, AreaSource | PointSource | MultiPointSource)
+    ]
+    if sum(map(len, areas + faults)) > _MAX_OUTLINE_POINTS:
+        return None
+    return json.dumps(
+        {"areas": [each.round(4).tolist() for each in areas], "faults": [each.round(4).tolist() for each in faults]}
+    )

@@ -1,0 +1,86 @@
+"""A plan in words."""
+
+import math
+from collections.abc import Iterator
+
+from ...grids.sites import Grid
+from ..plan import Plan, in_words
+from ..terms import Method, Term
+
+_PROGRAM_BYTES = 280e6  # of Python and the libraries
+_LATTICE_BYTES = 60e6  # of the curves in its cells, for each thread
+
+
+def described(plan: Plan, site_bytes: int) -> str:
+    """What will be computed, how and why, and what that is expected to cost. A site's results take `site_bytes`."""
+    return "\n".join([*_work(plan), "", *_ways(plan), "", *_expected(plan, site_bytes)])
+
+
+def _counted(count: float, thing: str) -> str:
+    return f"{count:,.0f} {thing}{'s' * (round(count) != 1)}"
+
+
+def _work(plan: Plan) -> Iterator[str]:
+    sources, _, sites, _, settings, _ = plan.request
+    ruptures = sum(source.count for region in plan.regions for source in region.sources)
+    layout = "a grid of {1:,} by {0:,}".format(*sites.shape) if isinstance(sites, Grid) else "a list"
+    yield f"Sites: {math.prod(sites.shape):,}, in {layout}."
+    measures, levels = _counted(len(settings.imts), "measure"), _counted(settings.columns.count - 1, "level")
+    yield f"Curves: {measures}, at {levels} in all."
+    yield f"Sources: {len(sources):,}, with {_counted(ruptures, 'rupture')}."
+
+
+def _ways(plan: Plan) -> Iterator[str]:
+    yield f"Shortcuts: {'none, since ' * plan.is_direct}{plan.why_these_shortcuts}."
+    if plan.lattice:
+        steps = ", ".join(f"1/{1 / step:g}" for step in plan.lattice.steps)
+        values = _counted(plan.lattice.panels.nodes.size, "value")
+        yield f"Lattice: nodes {steps} of a degree apart, at {values} of Vs30."
+    else:
+        yield f"Lattice: none, since {plan.why_no_lattice or 'no source is in reach'}."
+    if plan.quantiles:
+        way = (
+            "as ratios to the mean on the lattice" if plan.lattice and plan.lattice.serves_quantiles else "site by site"
+        )
+        yield f"Quantiles: {way}, from {_counted(len(plan.quantiles.bundles), 'bundle')} of sources."
+    if plan.direct_terms:
+        yield "Disaggregation: by the direct sum."
+    for model in (model for model in plan.models if model.awaits_sampling):
+        yield f"{model.name} is asked for each value, since sampling it would take longer."
+
+    heading = None
+    for term in sorted(plan.terms, key=lambda term: (term.region or "", not term.is_distributed, term.band.start)):
+        kind = "Points and areas" if term.is_distributed else "Faults"
+        if heading != (heading := kind + (f" of {term.region}" if len(plan.regions) > 1 else "")):
+            yield f"\n{heading}:"
+        yield from _term(plan, term)
+
+
+def _term(plan: Plan, term: Term) -> Iterator[str]:
+    cost, models = plan.costs[term], ", ".join(member.model.name for member in term.members)
+    thing = {Method.RESPONSE: "place", Method.INTEGRAL: "area"}.get(term.method, "rupture")
+    shifted = f", shifted for {' and '.join(term.shifted)}" if term.shifted else ""
+    yield f"  {str(term.band).capitalize()}: {term.method.value}{shifted}, for {models}."
+    yield f"    A site meets about {_counted(cost.pairs, thing)}, and all take {in_words(max(0.01, cost.seconds))}."
+    for reason, count in plan.reasons[term].most_common():
+        yield f"    {_counted(count, 'source')}: {reason}."
+
+
+def _expected(plan: Plan, site_bytes: int) -> Iterator[str]:
+    limits, count = plan.limits, math.prod(plan.request.sites.shape)
+    has_responses = any(term.method in (Method.RESPONSE, Method.INTEGRAL) for term in plan.costs)
+    shared = _PROGRAM_BYTES + limits.rupture_bytes + limits.table_bytes * has_responses
+    by_thread = (
+        limits.working_bytes + _LATTICE_BYTES * bool(plan.lattice) + 2 * site_bytes * min(count, plan.tile_side**2)
+    )
+    yield f"Expected time: {in_words(plan.seconds)} of processor time, which the cores share."
+    yield "A first run adds half a minute for compiling."
+    yield f"Expected memory: up to {_size(shared)}, and {_size(by_thread)} more for each core."
+    yield f"Expected disk: {_size(50e3 + site_bytes * count)}, before any compression."
+
+
+def _size(count: float) -> str:
+    unit, size = next(
+        ((unit, size) for unit, size in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)) if count >= size), ("kB", 1e3)
+    )
+    return f"{float(f'{count / size:.2g}'):g} {unit}"
