@@ -29,6 +29,7 @@ class Usage(NamedTuple):
 
 def usage(*arguments: Any, **environment: Any) -> Usage:
     """What a new Python process takes."""
+    environment |= {"PYTHONDONTWRITEBYTECODE": ""}  # an installed package has its bytecode
     return Usage(*output([sys.executable, "-S", "-c", _LAUNCHER, sys.executable, *arguments], ROOT, **environment))
 
 

@@ -68,7 +68,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show is no reason to fail
-    gc.set_threshold(100_000)  # importing the libraries makes many objects and no garbage
+    gc.set_threshold(700_000)  # importing the libraries makes many objects and no garbage
     try:
         status = run(sys.argv[1:])
         gc.freeze()  # spares a last sweep over all of them

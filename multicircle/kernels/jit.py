@@ -138,6 +138,7 @@ def _helpers_digest() -> bytes:
 @cache
 def _cache_class() -> type:
     from numba.core.caching import FunctionCache, IndexDataCacheFile
+    from numba.core.runtime import rtsys
 
     class KernelCache(FunctionCache):
         """Numba's cache, with a file of its own for each signature, processor and state of this folder.
@@ -160,7 +161,8 @@ def _cache_class() -> type:
             with contextlib.suppress(Exception):
                 signature, context = given
                 self._select(signature, context.codegen())
-                return super().load_overload(*given)
+                rtsys.initialize(context)  # all that a cached kernel needs; Numba would get ready to compile, too
+                return self._load_overload(signature, context)
             return None
 
         def save_overload(self, *given: Any) -> None:

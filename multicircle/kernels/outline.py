@@ -19,7 +19,9 @@ from .vecmath import HALF, ONE, ZERO, Real, f32, larger
 
 _STEP = 0.03  # along an edge, as a share of the distance. Its square sets the error
 _NUDGE = 1e-3  # km, so that no site is just on an edge
+_NEIGHBOURS = 16  # sites in a row, for which the edges in reach are sought together
 _Point = tuple[float, float]
+_Edges = tuple[int, bool, bool]  # how many there are; whether the sites are all on one side; and if that is the inside
 
 
 @inline
@@ -78,6 +80,44 @@ def _on_plane(frame: np.ndarray, corner: np.ndarray) -> _Point:
     return scale * dot(triple(frame[0], 0), *vector) + _NUDGE, scale * dot(triple(frame[1], 0), *vector) + _NUDGE / 3
 
 
+@inline
+def _crosses_east(start: _Point, end: _Point) -> bool:
+    """Whether an edge crosses the line from the site to the east."""
+    return (start[1] > 0) != (end[1] > 0) and (start[0] * end[1] > start[1] * end[0]) == (end[1] > 0)
+
+
+@inline
+def _km_from(start: _Point, end: _Point) -> float:
+    """The distance on the globe from the site to an edge."""
+    east, north = end[0] - start[0], end[1] - start[1]
+    share = min(1.0, max(0.0, -(start[0] * east + start[1] * north) / (east * east + north * north + 1e-18)))
+    tangent = math.sqrt((start[0] + share * east) ** 2 + (start[1] + share * north) ** 2) / EARTH_RADIUS
+    return EARTH_RADIUS * tangent / math.sqrt(1 + tangent * tangent)  # the sine, which is a little too short
+
+
+@inline
+def _edges_for(frames: np.ndarray, rows: np.ndarray, reach: float, corners: np.ndarray, out: np.ndarray) -> _Edges:
+    """List the edges that some neighbouring sites need, by the corners at which they end.
+
+    If the outline may pass between the sites, those are all, since each site must find which side it is on.
+    """
+    frame, radius = frames[rows[rows.size // 2]], 0.0
+    for row in rows:
+        radius = max(radius, 2 - 2 * dot(triple(frame[2], 0), *triple(frames[row, 2], 0)))
+    radius = 1.01 * EARTH_RADIUS * math.sqrt(radius) + 0.01
+    start, is_inside, count, nearest = _on_plane(frame, corners[len(corners) - 1]), False, 0, math.inf
+    for corner in range(len(corners)):
+        end = _on_plane(frame, corners[corner])
+        out[count], km = corner, _km_from(start, end)
+        count, nearest, is_inside = count + (km < reach + radius), min(nearest, km), is_inside != _crosses_east(start, end)
+        start = end
+    if nearest > radius:
+        return count, True, is_inside
+    for corner in range(len(corners)):
+        out[corner] = corner
+    return len(corners), False, False
+
+
 @row_kernel
 def integrate(
     sums: np.ndarray,
@@ -87,23 +127,26 @@ def integrate(
     corners: np.ndarray,
     frames: np.ndarray,
     rows: np.ndarray,
+    edges: np.ndarray,
     out: np.ndarray,
 ) -> None:
     """Add the integral to out[rows], for the sites at the origins of frames[rows].
 
     `sums` has the shape (rings + 2, sectors, columns), and is 0 from `reach` km. `whole` is the integral over the whole
-    plane. The `corners` run anticlockwise. The last row of `out` is spare.
+    plane. The `corners` run anticlockwise. `edges` is room for as many indices, and the last row of `out` is spare.
     """
-    reach, total = EARTH_RADIUS * math.tan(reach / EARTH_RADIUS), out[len(out) - 1]
-    for row in rows:
-        start, is_inside = _on_plane(frames[row], corners[len(corners) - 1]), False
-        total[:] = ZERO
-        for corner in range(len(corners)):
-            end = _on_plane(frames[row], corners[corner])
-            _along_edge(sums, rings, reach, start, end, total)
-            if (start[1] > 0) != (end[1] > 0) and (start[0] * end[1] > start[1] * end[0]) == (end[1] > 0):
-                is_inside = not is_inside  # the edge crosses the line from the site to the east
-            start = end
-        target, inside = out[row], ONE if is_inside else ZERO
-        for i in range(target.size):
-            target[i] += larger(ZERO, total[i] + inside * whole[i])
+    on_plane, total = EARTH_RADIUS * math.tan(reach / EARTH_RADIUS), out[len(out) - 1]
+    for first in range(0, rows.size, _NEIGHBOURS):
+        neighbours = rows[first : first + _NEIGHBOURS]
+        count, share_a_side, are_inside = _edges_for(frames, neighbours, reach, corners, edges)
+        for row in neighbours[: _NEIGHBOURS if count or are_inside else 0]:
+            frame, is_inside, last, end = frames[row], are_inside, -2, (0.0, 0.0)
+            total[:] = ZERO
+            for corner in edges[:count]:
+                start = end if corner == last + 1 else _on_plane(frame, corners[corner - 1])
+                end, last = _on_plane(frame, corners[corner]), corner
+                _along_edge(sums, rings, on_plane, start, end, total)
+                is_inside ^= not share_a_side and _crosses_east(start, end)
+            target, inside = out[row], ONE if is_inside else ZERO
+            for i in range(target.size):
+                target[i] += larger(ZERO, total[i] + inside * whole[i])

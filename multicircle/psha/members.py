@@ -1,6 +1,7 @@
 """The ground-motion models of a run, each with its weight in the mean."""
 
 from collections.abc import Hashable, Mapping
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -39,12 +40,17 @@ class Member:
         self.site_parameters = tuple(name for name in SITE_PARAMETERS if name in self.model.parameters)
         self._spectra: dict[tuple[float, Hashable], Spectrum] = {}
 
-    @property
+    @cached_property
     def has_one_distance(self) -> bool:
         """Whether tables by distance can serve it: they must know of all that it reads of a rupture."""
         keys = {key.name for magnitude in (4, 9) for key in self.model.keys(magnitude)}
         is_keyed = keys.issuperset(name for name in self.model.parameters if name in RUPTURE_PARAMETERS)
         return self.model.is_smooth and len(self.model.metric.fields) == 1 and is_keyed
+
+    @cached_property
+    def keys(self) -> tuple[Hashable, ...]:
+        """What its tables by distance are made for, besides magnitudes. Keys with uneven nodes can be joined."""
+        return tuple((size, key.name if key.nodes else key) for size in (4, 9) for key in self.model.keys(size))
 
     def motions(self, quake: Quake, inputs: Inputs) -> Motions:
         if (key := (quake.magnitude, self.model.mechanism(quake.rake))) not in self._spectra:

@@ -68,8 +68,6 @@ class Columns:
         self.measures = np.append(np.repeat(np.arange(len(imts)), counts), 0)
         self.ln_levels = np.append(np.log(np.concatenate(by_measure)), LN_NOTHING).astype(np.float32)
         self.count = self.ln_levels.size
-        self.least_steps = np.array([np.diff(np.log(each)).min(initial=1) for each in by_measure])
-        """The least step between the levels of each measure, in ln."""
 
 
 class MaxDistance:

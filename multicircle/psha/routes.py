@@ -35,6 +35,7 @@ from .thresholds import Thresholds
 from .vs30 import Panels, panel_width
 
 _BEYOND_REACH = 100.0  # km: sources so far out of reach still count in the sites' rough hazard
+_LONGEST_RUPTURE = 1000.0  # km by which a model's own distance can exceed the maximum
 
 
 class Shortcuts(NamedTuple):
@@ -102,6 +103,7 @@ class RegionSources:
         self._with_steps: dict[tuple[AreaRuptures, float], AreaRuptures] = {}
         self._entries: dict[tuple[FloatingRuptures, tuple[Member, ...]], list[Entry]] = {}
         self._details: dict[tuple[float, tuple[Member, ...]], Detail] = {}
+        self._table_groups: dict[tuple[tuple[Member, ...], DistanceBand], list[tuple[Member, ...]]] = {}
         self._shifts: dict[Member, bool] = {}
 
     @cached_property
@@ -109,22 +111,19 @@ class RegionSources:
         return RoughRegion(self.members, self.counted, self.near, self.region.max_distance)
 
     @cached_property
-    def _alike(self) -> list[tuple[Member, ...]]:
-        """The members in groups that read a rupture alike, so that their tables by distance can be added up."""
+    def _readings(self) -> dict[tuple[Member, ...], Reading]:
+        """Members that read the same distances have their ruptures built and measured together.
+
+        So do all, if the maximum distance is Rrup for each.
+        """
+        rakes = {rake for source in self.sources for rake in source.rakes}
         groups = defaultdict(list)
         for member in self.members:
-            model = member.model
-            keys = tuple(tuple(key.name if key.nodes else key for key in model.keys(each)) for each in (4, 9))
-            ends = model.least_distance, round(min(model.last_distance, 1e9), -1)
-            groups[model.metric.fields, keys, ends, member.has_one_distance or member.branch + 2].append(member)
-        return list(map(tuple, groups.values()))
-
-    @cached_property
-    def _readings(self) -> dict[tuple[Member, ...], Reading]:
-        """If the maximum distance is Rrup for all, their ruptures are built and measured together."""
-        rakes = {rake for source in self.sources for rake in source.rakes}
-        groups = [self.members] if self.settings.cut_on else self._alike
-        return {members: Reading.of(members, rakes, self.region.max_distance, self.settings) for members in groups}
+            groups[self.settings.cut_on or member.model.metric.fields].append(member)
+        return {
+            tuple(members): Reading.of(members, rakes, self.region.max_distance, self.settings)
+            for members in groups.values()
+        }
 
     def terms(self, conditions: Conditions) -> dict[Term, Counter[str]]:
         """Each with its reasons, and the number of sources that have each of those."""
@@ -171,8 +170,8 @@ class RegionSources:
         self, fault: FloatingRuptures, members: tuple[Member, ...], conditions: Conditions
     ) -> Iterator[Route]:
         entries = self._thinned(fault, members) if conditions.shortcuts.thinning else [Entry(fault)]
-        ways = self._plain_ways(fault, members, conditions)
         for band in conditions.fault_bands:
+            ways = self._plain_ways(fault, band, members, conditions)
             for entry in (entry for entry in entries if entry.detail.overlaps(band) and self._is_felt(fault, band)):
                 reason = _FALLBACK if entry.instead_of else _IN_FULL if entry.source is fault else _THINNED
                 yield from (Route(band, own, method, entry, reason) for own, method in ways)
@@ -282,15 +281,16 @@ class RegionSources:
         self, area: AreaRuptures, band: DistanceBand, members: tuple[Member, ...], conditions: Conditions
     ) -> str | None:
         limits, reach = self.limits, min(self.region.max_distance.greatest, band.end) + area.overhang / 2
-        if area.mean_width < limits.narrowest_area or area.area < limits.least_share_of_reach * math.pi * reach**2:
-            return "too small or narrow to be integrated"
+        if area.mean_width < limits.narrowest_area:
+            return "too narrow to be integrated"
         if area.radius + reach > limits.widest_area:
             return "too large to be integrated"
         for_tails = 1 + self.settings.curves  # rare rates beside an edge come from its few nearest points
         if area.step > min(limits.coarsest_area_step, self._smooth_steps.of(area, band) / for_tails):
             return "their points are so far apart that each one shows"
         turning = np.tan(np.radians(area.outline[:, 1].clip(-89, 89))) * reach / EARTH_RADIUS
-        is_turned = np.ptp(turning) / 2 + np.square(turning).max() / 2 > limits.most_convergence
+        alignment = abs(sum(each.probability * np.exp(2j * np.radians(each.strike)) for each in area.seismicity.planes))
+        is_turned = (np.ptp(turning) + np.square(turning).max()) / 2 * max(alignment, 0.25) > limits.most_convergence
         if is_turned and not is_round(members, area.overhang):
             return "so near a pole that the meridians turn their strikes"
         grounds, in_reach = self._grounds(conditions), min(1, math.pi * reach**2 / area.area)
@@ -315,24 +315,34 @@ class RegionSources:
     def _plainly(
         self, entry: Entry, band: DistanceBand, members: tuple[Member, ...], conditions: Conditions, reason: str
     ) -> Iterator[Route]:
-        for own, method in self._plain_ways(entry.source, members, conditions):
+        for own, method in self._plain_ways(entry.source, band, members, conditions):
             yield Route(band, own, method, entry, reason)
 
     def _plain_ways(
-        self, source: SourceRuptures, members: tuple[Member, ...], conditions: Conditions
+        self, source: SourceRuptures, band: DistanceBand, members: tuple[Member, ...], conditions: Conditions
     ) -> list[tuple[tuple[Member, ...], Method]]:
         """Rupture by rupture: into tables by distance for the models that they serve, and otherwise directly."""
         tabled = []
         if conditions.shortcuts.distance_tables and self._repays_tables(source):
-            tabled = [group for group in self._with_one_distance if group[0] in members]
+            tabled = self._sharing_tables(members, band)
         if sum(map(len, tabled)) < len(members) and not source.is_distributed and self._grounds(conditions) < 4:
             tabled = []  # a fault takes long to measure, and the other models need that done anyway
         others = tuple(member for member in members if not any(member in group for group in tabled))
         return [(group, Method.DISTANCE_TABLES) for group in tabled] + [(others, Method.DIRECT)] * bool(others)
 
-    @cached_property
-    def _with_one_distance(self) -> list[tuple[Member, ...]]:
-        return [group for group in self._alike if group[0].has_one_distance and self._can_table_grounds(group)]
+    def _sharing_tables(self, members: tuple[Member, ...], band: DistanceBand) -> list[tuple[Member, ...]]:
+        """The members of one distance, in groups whose tables can be added up. One with no keys fits any group."""
+        if (members, band) not in self._table_groups:
+            groups: dict[Hashable, dict[Hashable, list[Member]]] = defaultdict(lambda: defaultdict(list))
+            for member in (each for each in members if each.has_one_distance and self._can_table_grounds([each])):
+                model, beyond_all = member.model, self.region.max_distance.greatest + _LONGEST_RUPTURE
+                ends = max(model.least_distance, band.start), round(min(model.last_distance, beyond_all), -1)
+                groups[member.distance, ends][member.keys].append(member)
+            for by_keys in (each for each in groups.values() if len(each) > 1 and () in each):
+                keyless = by_keys.pop(())
+                next(iter(by_keys.values())).extend(keyless)
+            self._table_groups[members, band] = [tuple(group) for each in groups.values() for group in each.values()]
+        return self._table_groups[members, band]
 
     def _repays_tables(self, source: SourceRuptures) -> bool:
         """Whether a site feels many ruptures with this source's magnitudes, from it and from its like."""

@@ -36,16 +36,17 @@ class Thresholds:
     """The km beyond which those ripples have died out."""
     narrowest_area: float = 15.0
     """Km. The integrals along an area's two sides nearly cancel, which magnifies their errors."""
-    least_share_of_reach: float = 0.01
-    """Likewise, of the km2 within a band's reach."""
-    widest_area: float = 3000.0
+    widest_area: float = 4500.0
     """Km of radius. An outline must fit on the plane that touches the Earth at a site."""
     coarsest_area_step: float = 30.0
     """Km. A coarser area is too unlike its own integral, even from afar."""
     steps_in_reach: float = 600.0
     """The most points of an area within the maximum distance, in a row, that are needed to follow that circle."""
     most_convergence: float = 0.03
-    """Radians by which the meridians, within reach of an area, may turn otherwise than at its centre."""
+    """Radians by which the meridians, within reach of an area, may turn otherwise than at its centre.
+
+    It is for an area of one strike. One whose strikes point all ways is allowed four times as much.
+    """
 
     # The lattice.
     sites_per_node: float = 4.0

@@ -6,7 +6,7 @@ from ..kernels import exceedance
 from .levels import Levels
 from .request import Settings
 
-_SURPRISE = 0.3  # in ln: how far the maps of a tile usually go beyond those of a few samples
+_SURPRISE = 0.2  # in ln: how far the maps of a tile usually go beyond those of a few samples
 _NEAR_AN_END = 0.01  # as a share of a map's rate: an interpolated curve that ends this near it may be on either side
 
 
@@ -32,8 +32,12 @@ class LevelWindow:
         starts, targets = settings.columns.starts, 1 / settings.return_periods
         low = np.add.reduceat(samples.min(axis=0) >= targets[0], starts)[:-1]
         high = np.add.reduceat(samples.max(axis=0) >= targets[-1], starts)[:-1]
-        more = 1 + np.ceil(_SURPRISE / settings.columns.least_steps).astype(int)
-        return cls(settings, low - more, high + more)
+        firsts, ends = [], []
+        for ln_levels, first, end in zip(np.split(settings.columns.ln_levels[:-1], starts[1:-1]), low, high):
+            least, most = ln_levels[np.clip([first - 1, end], 0, ln_levels.size - 1)]
+            firsts.append(np.searchsorted(ln_levels, least - _SURPRISE) - 1)
+            ends.append(np.searchsorted(ln_levels, most + _SURPRISE) + 1)
+        return cls(settings, np.array(firsts), np.array(ends))
 
     def holds(self, curves: np.ndarray) -> np.ndarray:
         """Whether the window has the levels of the maps of each of some curves, shape (curves, columns)."""

@@ -39,7 +39,7 @@ class Detail(NamedTuple):
 
     def _density(self, rates: ArrayLike) -> np.ndarray:
         """k. `rates` are of the earthquakes of each magnitude or more."""
-        return self.density * np.clip(np.divide(rates, self.least_rate) ** 0.2, 0.7, 6)
+        return self.density * np.clip(np.divide(rates, self.least_rate) ** 0.2, 0.5, 6)
 
     def nodes_along(self, room: np.ndarray, rates: ArrayLike) -> np.ndarray:
         return 1 + np.ceil(room * np.maximum(self._density(rates) / (self.distance + _SATURATION), 1 / self.widest))

@@ -65,11 +65,8 @@ def _write_what_is_in_memory(plan: WritePlan, path: Path, compression: dict[str,
     encoding = {name: each for name, each in plan.encoding("chunksizes", compression).items() if name not in plan.lazy}
     for name in (name for name, each in rest.variables.items() if each.dtype.kind in "OUT"):
         encoding[name] = encoding.get(name, {}) | {"dtype": "S1"}  # see netcdf_library.has_strings
-    if netcdf_library.can_name(path):
-        rest.to_netcdf(path, engine="netcdf4", encoding=encoding)
-        return
-    with _opened(path, "w") as file:  # to_netcdf would hand the library the whole path
-        rest.dump_to_store(xr.backends.NetCDF4DataStore(file), encoding=encoding)
+    with _opened(path, "w") as file:  # to_netcdf would hand the library the whole path, and is slow to start
+        rest.compute().dump_to_store(xr.backends.NetCDF4DataStore(file), encoding=encoding)
 
 
 def _define_tiled_variables(plan: WritePlan, file: netCDF4.Dataset, compression: dict[str, object]) -> None:

@@ -2,7 +2,7 @@
 
 import copy
 import itertools
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -53,6 +53,7 @@ class ExternalModel(Model):
         self.varying_scatter = about.scatter
         self.reads_rake = "rake" in about.needs
         self.table: SampledTable | None = None
+        self._keys: tuple[Key, ...] = ()
 
     def prepared(self, imts: tuple[str, ...], site_parameters: Mapping[str, float] | None = None) -> Model:
         wanted = self._provider.asked_for(imts)
@@ -90,6 +91,7 @@ class ExternalModel(Model):
     def adopt(self, table: SampledTable) -> None:
         """Compute from a table from now on, and learn from it where the model can be interpolated."""
         self.table, self.imts = table, in_cube_order((*self.description.imts, *table.imts))
+        self._keys = tuple(_keys_of(table))
         self.varying_scatter = () if table.scatter.size else self.description.scatter
         self.is_smooth, self.is_slow = bool(table.nodes), not table.values.size
         if not self.is_smooth:
@@ -172,16 +174,17 @@ class ExternalModel(Model):
         return [each for each in kinks if not np.isclose(each, self.vs30_steps, rtol=0.03).any()]
 
     def keys(self, magnitude: float) -> tuple[Key, ...]:
-        """A key's nodes are the table's own, with more between them where the motion changes fast."""
-        found = []
-        for name in (name for name in RUPTURE_PARAMETERS if self.table and name in self.table.nodes):
-            assert self.table
-            nodes, changes = self.table.nodes[name], self.table.changes[name]
-            counts = np.ceil(np.where(changes > _FAILED, 0, changes) / _KEY_CHANGE).clip(1).astype(int)
-            spans = (np.linspace(*ends, count + 1) for ends, count in zip(itertools.pairwise(nodes), counts))
-            every = np.unique(np.concatenate(list(spans)).astype(np.float32))
-            found.append(Key(name, float(nodes[0]), float(nodes[-1]), 0, tuple(every.tolist())))
-        return tuple(found)
+        return self._keys
+
+
+def _keys_of(table: SampledTable) -> Iterator[Key]:
+    """A key's nodes are the table's own, with more between them where the motion changes fast."""
+    for name in (name for name in RUPTURE_PARAMETERS if name in table.nodes):
+        nodes, changes = table.nodes[name], table.changes[name]
+        counts = np.ceil(np.where(changes > _FAILED, 0, changes) / _KEY_CHANGE).clip(1).astype(int)
+        spans = (np.linspace(*ends, count + 1) for ends, count in zip(itertools.pairwise(nodes), counts))
+        every = np.unique(np.concatenate(list(spans)).astype(np.float32))
+        yield Key(name, float(nodes[0]), float(nodes[-1]), 0, tuple(every.tolist()))
 
 
 def _rake(rake: float | None) -> float:

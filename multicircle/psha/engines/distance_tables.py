@@ -46,7 +46,7 @@ def nodes_of(term: Term) -> Nodes:
         farthest += max(entry.source.span for entry in term.entries)
     has_steep_tails = settings.curves and any(model.varying_scatter for model in models)
     refinement = max(model.distance_refinement for model in models) + has_steep_tails
-    first = max(settings.min_distance, models[0].least_distance)
+    first = max(settings.min_distance, *(model.least_distance for model in models))
     last = max(first, min(farthest, term.pair_band.end, *(model.last_distance for model in models)))
     offset = min(model.distance_offset for model in models)
     return Nodes(*np.array([first, last, offset, refinement / settings.node_step], np.float32))
@@ -56,7 +56,7 @@ def _keys_of(members: tuple[Member, ...], magnitude: float, finer: int) -> tuple
     """The rupture parameters for which tables are made. Uneven nodes are those of all the models together."""
     return tuple(
         alike[0]._replace(step=alike[0].step / finer, nodes=_joined_nodes(alike, finer))
-        for alike in zip(*(member.model.keys(magnitude) for member in members))
+        for alike in zip(*(member.model.keys(magnitude) for member in members if member.keys))
     )
 
 

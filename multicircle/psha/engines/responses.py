@@ -24,7 +24,7 @@ from ...sources.parts import RuptureSet
 from ..cohorts import Cohort
 from ..levels import Levels
 from ..members import Member
-from ..terms import Term
+from ..terms import Method, Term
 from .direct import Sum
 from .pairs import SiteOffsets, Pairs, packed, pairs_of
 from .query import Case
@@ -50,12 +50,9 @@ class Polar:
         self.km = np.interp(np.arange(count), numbers, km)
         self.widths = 1 / (_RINGS_PER_LN / (self.km + offset) + per_km)
 
-        sectors = _SECTORS_PER_RIDGE * cohort.overhang / (nearest + 4)
-        self.sectors = (
-            8
-            if is_round(term.members, cohort.overhang)
-            else int(np.clip(16 * math.ceil(sectors / 16), _FEWEST_SECTORS, _MOST_SECTORS))
-        )
+        per_ridge = _SECTORS_PER_RIDGE / (1 + (term.method is Method.INTEGRAL))  # an integral smooths the ridges
+        sectors = np.clip(16 * math.ceil(per_ridge * cohort.overhang / (nearest + 4) / 16), _FEWEST_SECTORS, _MOST_SECTORS)
+        self.sectors = 8 if is_round(term.members, cohort.overhang) else int(sectors)
         self.turns = (np.arange(self.sectors) + 0.5) / self.sectors
         self.rings = polar.Rings(f32(_RINGS_PER_LN), f32(1 / offset), f32(per_km), count, self.sectors)
 

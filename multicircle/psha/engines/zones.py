@@ -44,7 +44,8 @@ def _curves(
         if rows.size:
             key, grid = (term, area, key_of(case), levels.key), polar_of(term, cohort)
             sums, whole = term.shared.tables.get(key, partial(_sums, term, cohort, area, case, levels))
-            outline.integrate(sums, whole, grid.rings, grid.reach, area.corners, frames, rows, rates)
+            edges = np.empty(len(area.corners), np.int64)
+            outline.integrate(sums, whole, grid.rings, grid.reach, area.corners, frames, rows, edges, rates)
     return rates[:-1]
 
 

@@ -26,6 +26,7 @@ from .finishing import Finisher
 from .layers import Lattice
 
 _JUDGED_VS30 = (180, 760)  # a cell is judged on soft soil and on rock, whatever its sites stand on
+_FEW_LEVELS = 64  # with no more, guessing those that are needed costs more than it saves
 _BATCH_BYTES = 46e6  # of curves in cells: more share their nodes and their tables
 _BATCH_CELLS = 600  # with more, the histograms fall out of the processor's cache
 _SITE_BYTES = 1e6  # of curves at sites, which stay in the processor's cache until their maps are read
@@ -42,7 +43,7 @@ def interpolate_tile(lattice: Lattice, lon: np.ndarray, lat: np.ndarray, ground:
     for kind in np.unique(kinds) if lattice.flags else [0]:
         sites = wanted[kinds == kind]
         refinement = Refinement(lattice, lon, lat, ground, sites)
-        if not lattice.curves:
+        if not lattice.curves and all_levels.levels.size > _FEW_LEVELS:
             sites = refinement.run(sites, refinement.likely_window(sites, all_levels), out)
         if sites.size:
             refinement.run(sites, all_levels, out)

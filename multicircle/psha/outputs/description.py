@@ -1,6 +1,8 @@
 """A plan in words."""
 
+import itertools
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 
 from ...grids.sites import Grid
@@ -48,21 +50,26 @@ def _ways(plan: Plan) -> Iterator[str]:
     for model in (model for model in plan.models if model.awaits_sampling):
         yield f"{model.name} is asked for each value, since sampling it would take longer."
 
-    heading = None
+    alike = defaultdict(list)  # terms that differ only in their models
     for term in sorted(plan.terms, key=lambda term: (term.region or "", not term.is_distributed, term.band.start)):
         kind = "Points and areas" if term.is_distributed else "Faults"
-        if heading != (heading := kind + (f" of {term.region}" if len(plan.regions) > 1 else "")):
-            yield f"\n{heading}:"
-        yield from _term(plan, term)
+        heading = kind + (f" of {term.region}" if len(plan.regions) > 1 else "")
+        alike[heading, term.band, term.method, term.shifted, str(plan.reasons[term])].append(term)
+    for heading, keys in itertools.groupby(alike, lambda key: key[0]):
+        yield f"\n{heading}:"
+        for key in keys:
+            yield from _terms(plan, alike[key])
 
 
-def _term(plan: Plan, term: Term) -> Iterator[str]:
-    cost, models = plan.costs[term], ", ".join(member.model.name for member in term.members)
-    thing = {Method.RESPONSE: "place", Method.INTEGRAL: "area"}.get(term.method, "rupture")
-    shifted = f", shifted for {' and '.join(term.shifted)}" if term.shifted else ""
-    yield f"  {str(term.band).capitalize()}: {term.method.value}{shifted}, for {models}."
-    yield f"    A site meets about {_counted(cost.pairs, thing)}, and all take {in_words(max(0.01, cost.seconds))}."
-    for reason, count in plan.reasons[term].most_common():
+def _terms(plan: Plan, terms: list[Term]) -> Iterator[str]:
+    first, names = terms[0], [member.model.name for term in terms for member in term.members]
+    models = ", ".join(names) if len(names) < 5 else f"{len(names)} models"
+    thing = {Method.RESPONSE: "place", Method.INTEGRAL: "area"}.get(first.method, "rupture")
+    shifted = f", shifted for {' and '.join(first.shifted)}" if first.shifted else ""
+    met, seconds = _counted(plan.costs[first].pairs, thing), sum(plan.costs[term].seconds for term in terms)
+    yield f"  {str(first.band).capitalize()}: {first.method.value}{shifted}, for {models}."
+    yield f"    A site meets about {met}, and all take {in_words(max(0.01, seconds))}."
+    for reason, count in plan.reasons[first].most_common():
         yield f"    {_counted(count, 'source')}: {reason}."
 
 
