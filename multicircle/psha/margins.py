@@ -117,6 +117,7 @@ class Margins:
         self.levels = Levels(measures, np.concatenate(by_measure))
         """The rough levels: those of the first measure, and then those of the last."""
         self._steps = np.diff(by_measure, axis=1)[:, :1]
+        self._chances: dict[RoughRegion, tuple[np.ndarray, np.ndarray]] = {}
         self._errors: dict[Doubt, np.ndarray] = {}
 
     def scales(self, rates: np.ndarray) -> np.ndarray:
@@ -134,9 +135,10 @@ class Margins:
         is_below_the_maps = np.sqrt(curves * higher) > most  # half a level up, the curve is still above their rates
         return np.where(is_below_the_maps, np.inf, factors * curves.clip(least)).reshape(rates.shape).astype(np.float32)
 
-    @cached_property
-    def _chances(self) -> dict[RoughRegion, tuple[np.ndarray, np.ndarray]]:
-        return {region: region.chances(self.levels, self.ground) for region in self._regions}
+    def _chances_of(self, region: RoughRegion) -> tuple[np.ndarray, np.ndarray]:
+        if region not in self._chances:
+            self._chances[region] = region.chances(self.levels, self.ground)
+        return self._chances[region]
 
     def rough_hazard(self, sites: np.ndarray) -> np.ndarray:
         """The rates at some unit vectors (n, 3), by rough level. They are rather too low."""
@@ -146,7 +148,7 @@ class Margins:
             near = chords(spots.vectors, centre[None])[:, 0] < radius + _RINGS * region.ring + 1
             if near.any():
                 gather_rates(sites, spots.vectors[near], spots.rates[near], region.ring, histograms)
-                rates += product_with_transposed(histograms.reshape(len(sites), -1), self._chances[region][0])
+                rates += product_with_transposed(histograms.reshape(len(sites), -1), self._chances_of(region)[0])
         return rates
 
     def allowed(self, rough_hazard: np.ndarray) -> np.ndarray:
@@ -157,6 +159,6 @@ class Margins:
         """The most that a doubt changes the rate of exceeding each rough level."""
         if doubt not in self._errors:
             self._errors[doubt] = (
-                doubt.rates @ doubt.region.shares(doubt.source.magnitudes) @ self._chances[doubt.region][1]
+                doubt.rates @ doubt.region.shares(doubt.source.magnitudes) @ self._chances_of(doubt.region)[1]
             )
         return self._errors[doubt]

@@ -35,6 +35,7 @@ from .thresholds import Thresholds
 from .vs30 import Panels, panel_width
 
 _BEYOND_REACH = 100.0  # km: sources so far out of reach still count in the sites' rough hazard
+_WALL_END = 2.0  # km between nodes that can follow the end of a hanging wall
 _LONGEST_RUPTURE = 1000.0  # km by which a model's own distance can exceed the maximum
 
 
@@ -212,13 +213,15 @@ class RegionSources:
             return self._details[km, members]
         limits, settings, models = self.limits, self.settings, [member.model for member in members]
         has_ripples = km < limits.rippling_distance and any(member.distance == "rm" for member in members)
+        # A minimum distance raises a negative Rx, which puts a whole footwall on the hanging wall, however far it is.
+        has_wall_end = settings.min_distance > 0 and any("rx" in model.metric.fields for model in models)
         # A rupture's extent smooths its distance, but not that to its hypocentre.
         has_kinks = any(model.distance_refinement > 2 or model.metric.name in ("rhypo", "repi") for model in models)
         detail = self._details[km, members] = Detail(
             distance=min(km, limits.anelastic_distance),
-            density=limits.thinning_density * settings.sharpness * 1.25**settings.curves * 1.6**has_kinks,
+            density=limits.thinning_density * settings.sharpness * 1.6**has_kinks,
             least_rate=settings.rates_that_count[0],
-            widest=SUB_FAULT_LENGTH / limits.nodes_per_sub_fault if has_ripples else math.inf,
+            widest=_WALL_END if has_wall_end else SUB_FAULT_LENGTH / limits.nodes_per_sub_fault if has_ripples else np.inf,
             reads_depth=any({"zhyp", "ztor"}.intersection(model.parameters) for model in models),
             has_wall_step=km < limits.wall_step_distance and any("rx" in model.metric.fields for model in models),
         )

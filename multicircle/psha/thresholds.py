@@ -22,8 +22,8 @@ class Thresholds:
     """The most sets of site parameters that each get their own tables."""
 
     # Where a shortcut would be off by more than its share of the bounds.
-    thinning_density: float = 2.8
-    """k of sources/thinning.py. It is more for the tails of curves that are kept, and for a model with kinks."""
+    thinning_density: float = 2.3
+    """k of sources/thinning.py. It is more for a narrow truncation, and for a model with kinks."""
     anelastic_distance: float = 70.0
     """The km beyond which a motion falls by about as much for each km, so that ruptures can be thinned no further."""
     worth_thinning: float = 0.75

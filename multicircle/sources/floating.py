@@ -19,6 +19,7 @@ from .thinning import Detail, gauss_nodes
 
 PIECES_PER_PART = 20_000  # fewer cost more calls from Python; more, memory while a part is built
 ONE_PLACE = 60.0  # km of a fault whose earthquakes reach a site at about one distance
+_FEWEST_ALONG = 12  # nodes of all magnitudes together, so that the bends of a trace average out
 _TIE = 1e-6
 
 
@@ -115,7 +116,8 @@ class FaultRuptures(FloatingRuptures):
         return marks, np.diff(self.fault.line, axis=0) / np.diff(marks)[:, None], areas / np.diff(marks), dips
 
     def thinned(self, detail: Detail) -> FloatingRuptures:
-        along = np.minimum(self.along.nodes, detail.nodes_along(self.along.room, self.rates_or_larger))
+        at_least = math.ceil(_FEWEST_ALONG / max(1, np.count_nonzero(self.rates)))
+        along = np.minimum(self.along.nodes, detail.nodes_along(self.along.room, self.rates_or_larger).clip(at_least))
         down = np.minimum(self.down.nodes, detail.nodes_down(self.down.room, self.sine, self.rates_or_larger))
         fewer = self.copy()
         fewer.along, fewer.down = self.along._replace(nodes=along), self.down._replace(nodes=down)

@@ -102,7 +102,7 @@ class Lattice:
         self.curves = settings.curves
         by_layer = defaultdict(list)
         for term in terms:
-            by_layer[term.band.start, term.is_distributed].append(term)
+            by_layer[term.band.start, term.is_distributed, not term.band.inner and _has_ripples(term)].append(term)
         self.layers = [BandLayer.of(by_layer[key], steps) for key in sorted(by_layer, reverse=True)]
 
     @property
