@@ -17,7 +17,7 @@ from .polar import Rings, ring_of, turns_of
 from .sphere import EARTH_RADIUS, dot, triple
 from .vecmath import HALF, ONE, ZERO, Real, f32, larger
 
-_STEP = 0.03  # along an edge, as a share of the distance. Its square sets the error
+_STEP = 0.045  # along an edge, as a share of the distance. Its square sets the error
 _NUDGE = 1e-3  # km, so that no site is just on an edge
 _NEIGHBOURS = 16  # sites in a row, for which the edges in reach are sought together
 _Point = tuple[float, float]
@@ -109,7 +109,11 @@ def _edges_for(frames: np.ndarray, rows: np.ndarray, reach: float, corners: np.n
     for corner in range(len(corners)):
         end = _on_plane(frame, corners[corner])
         out[count], km = corner, _km_from(start, end)
-        count, nearest, is_inside = count + (km < reach + radius), min(nearest, km), is_inside != _crosses_east(start, end)
+        count, nearest, is_inside = (
+            count + (km < reach + radius),
+            min(nearest, km),
+            is_inside != _crosses_east(start, end),
+        )
         start = end
     if nearest > radius:
         return count, True, is_inside

@@ -16,10 +16,11 @@ import numpy as np
 
 from ..sources.areas import AreaRuptures
 from ..sources.distributed import DistributedRuptures
-from ..sources.points import NEGLIGIBLE_RATE, PointRuptures
+from ..sources.points import PointRuptures
 
 _MISFIT = 1e-4  # the most by which a place's share of a magnitude is off, over that magnitude's mean share
 _MOST_MAGNITUDES = 64  # of the areas in a cohort: each costs its own ruptures in the table
+_NEGLIGIBLE = 1e-12  # a year: ten thousand places of this rate are a thousandth of the least rate that counts
 
 
 class LowRank(NamedTuple):
@@ -32,7 +33,7 @@ class LowRank(NamedTuple):
     def of(cls, rates: np.ndarray) -> "LowRank":
         """Each magnitude is first scaled by its mean, or the rare large ones would be lost."""
         totals = rates.sum(axis=1, dtype=float)
-        counted = np.flatnonzero((totals > NEGLIGIBLE_RATE) | (totals == totals.max()))
+        counted = np.flatnonzero((totals > _NEGLIGIBLE) | (totals == totals.max()))
         shares = rates[counted] / totals[counted, None]
         means = shares.mean(axis=0).clip(1e-30)
         scaled = shares / means
@@ -69,7 +70,7 @@ class Cohort:
         """The indices and the frames of those places of a cohort of points that have any rate to speak of."""
         points = self.sources[0]
         assert isinstance(points, PointRuptures)
-        indices = np.flatnonzero(self.rates.totals > NEGLIGIBLE_RATE)
+        indices = np.flatnonzero(self.rates.totals > _NEGLIGIBLE)
         return indices, points.places.take(indices).frames
 
 

@@ -16,7 +16,7 @@ from .engines.responses import polar_of
 from .members import Member
 from .terms import Entry, Method, Term
 
-START = 2.5
+START = 1.5
 """The seconds in which a command starts."""
 # Nanoseconds.
 _PER_PAIR, _PER_PIECE = 4.0, 0.8  # to measure a pair, and for each piece and distance of it
@@ -100,14 +100,12 @@ def cost_of(term: Term, sample: Query, load: Load) -> Cost:
         _PER_PAIR + _PER_PIECE * source.pieces * len(term.reading.view.distances) for source in sources
     ]
     if term.method in (Method.DIRECT, Method.DISTANCE_TABLES):
-        fixed = 0.0
-        fixed += sum(
-            _building(entry.source, min(1.0, share * load.places), term) for (entry, _), share in zip(served, shares)
-        )
-        fixed += quakes * _calls(members) * load.calls * load.tables
+        fixed = sum(_building(source, min(1.0, share * load.places), term) for source, share in zip(sources, shares))
         if term.method is Method.DIRECT:
+            fixed += quakes * _calls(members) * load.calls * load.tables
             each = measuring + pairs.sum() * direct_pair(members, load.levels) * load.grounds
         else:
+            fixed += quakes * _calls(members) * load.tables
             tables = min(quakes, pairs.sum()) * 3 ** len(members[0].model.keys(9))
             each = measuring / 2 + tables * _DISTANCE_NODES * load.levels * _PER_PRODUCT * load.grounds
         return Cost(1e-9 * fixed, 1e-9 * each * load.places, float(pairs.sum()))

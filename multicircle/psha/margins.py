@@ -24,7 +24,9 @@ from .levels import Levels
 from .members import Member, Quake
 from .request import MaxDistance, Settings
 
-_SHARE_AT_THE_CUT = 0.0015  # of a site's rate, that one source's doubt may be: tens of them then stay under 0.3 %
+_SHARE_AT_THE_CUT = (
+    0.004  # of a site's rate, that one source's doubt may be. A doubt is the worst case, and seldom half met
+)
 _MAGNITUDE_STEP = 0.25  # of the rough hazard
 _RINGS = 16  # within the maximum distance
 _SOFTER, _STIFFER = 3.0, 2.0  # how far the rough levels reach below and above the run's, for the sake of other ground

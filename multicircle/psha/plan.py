@@ -104,10 +104,9 @@ def plan_hazard(request: Request, limits: Thresholds = Thresholds()) -> Plan:  #
     waiting = sum(model.awaits_sampling for model in plan.models)
     if waiting and (request.settings.exact is False or plan.seconds - costs.START > waiting * limits.sampling_seconds):
         plan = _Planner(request.prepared(sampled=True), limits, planner.regions).best()
-    one_site = sum(cost.fixed + cost.growing / math.prod(request.sites.shape) for cost in plan.costs.values())
-    if plan.seconds > limits.most_seconds or one_site > limits.long_seconds * max(
-        1, math.prod(request.sites.shape) / 1e4
-    ):
+    count = math.prod(request.sites.shape)
+    one_site = sum(cost.fixed + cost.growing / count for cost in plan.costs.values())
+    if plan.seconds > limits.most_seconds or one_site > limits.long_seconds * max(1, count / 1e4):
         raise InputError(f"this run would take about {in_words(plan.seconds)} of processor time. {advice(plan)}")
     return plan
 
@@ -148,7 +147,7 @@ class _Planner:
         self._members = [member for region in self.regions for member in region.members]
         rough = [region.rough for region in self.regions if region.counted]
         margins = Margins(request.settings, rough, reference_ground(request.ground, self._members))
-        caches = Cache(limits.rupture_bytes), Cache(limits.table_bytes)
+        caches = Cache(limits.rupture_bytes), Cache(limits.table_bytes), Cache(limits.integrand_bytes)
         self._shared = Shared(request.settings, margins, *caches, limits.working_bytes)
         self._query, _ = Query.of(*self._sampled, [], margins.levels)
 
@@ -288,7 +287,7 @@ class _Planner:
         square_degrees, on_nodes = count * math.prod(request.sites.steps), grounds_per_place(lattice.panels, ground)
         halvings = sum((band or term.band).start < each.start for each in BANDS) + request.settings.curves
         nodes = 1.5 * sum(square_degrees / step**2 for step in lattice.steps[: halvings + 1])
-        sites = count * (0.05, 0.3, 0.7)[max(0, min(2, halvings + 1 - len(lattice.steps)))]
+        sites = count * (0.01, 0.3, 0.7)[max(0, min(2, halvings + 1 - len(lattice.steps)))]
         mean_grounds = (nodes * on_nodes + sites * grounds) / (nodes + sites)
         load = Load(nodes + sites, mean_grounds, max(tables, on_nodes), 8 + (nodes + sites) / 2000, levels)
         return costs.cost_of(term, self._query, load)

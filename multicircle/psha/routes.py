@@ -221,7 +221,11 @@ class RegionSources:
             distance=min(km, limits.anelastic_distance),
             density=limits.thinning_density * settings.sharpness * 1.6**has_kinks,
             least_rate=settings.rates_that_count[0],
-            widest=_WALL_END if has_wall_end else SUB_FAULT_LENGTH / limits.nodes_per_sub_fault if has_ripples else np.inf,
+            widest=_WALL_END
+            if has_wall_end
+            else SUB_FAULT_LENGTH / limits.nodes_per_sub_fault
+            if has_ripples
+            else np.inf,
             reads_depth=any({"zhyp", "ztor"}.intersection(model.parameters) for model in models),
             has_wall_step=km < limits.wall_step_distance and any("rx" in model.metric.fields for model in models),
         )

@@ -91,6 +91,8 @@ class Shared(NamedTuple):
     margins: Margins
     ruptures: Cache
     tables: Cache
+    integrands: Cache
+    """Each area's own table. They are many and quickly made, so they must not push the others out."""
     working_bytes: float
     """The most that an engine holds of histograms or pairs. Beyond it, work is repeated in batches."""
 

@@ -57,11 +57,13 @@ class Thresholds:
     """Levels in all. Longer curves, at every node of Vs30, cost a lattice more than it saves."""
 
     # Memory, in bytes.
-    rupture_bytes: float = 120e6
+    rupture_bytes: float = 140e6
     """Of the ruptures that tiles share. With fewer, more are built again."""
-    table_bytes: float = 300e6
+    table_bytes: float = 280e6
     """Likewise, of tables."""
-    working_bytes: float = 48e6
+    integrand_bytes: float = 30e6
+    """Likewise, of the tables of single areas."""
+    working_bytes: float = 32e6
     """Of the histograms or the pairs that one thread holds. With fewer, work is repeated in batches."""
     tile_bytes: float = 28e6
     """Of one tile's results. The cells of a lattice that straddle two tiles are computed twice, so large is quick."""

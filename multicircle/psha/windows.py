@@ -1,12 +1,14 @@
 """The levels of their curves that some maps need."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..kernels import exceedance
 from .levels import Levels
 from .request import Settings
 
-_SURPRISE = 0.2  # in ln: how far the maps of a tile usually go beyond those of a few samples
+_SURPRISE = 0.35  # in ln: how far the maps of a tile usually go beyond those of a few samples
 _NEAR_AN_END = 0.01  # as a share of a map's rate: an interpolated curve that ends this near it may be on either side
 
 
@@ -27,17 +29,25 @@ class LevelWindow:
         self._ends = np.concatenate([self.firsts[low == 0], self.lasts[high == counts], [-1]])
 
     @classmethod
-    def about(cls, samples: np.ndarray, settings: Settings) -> "LevelWindow":
-        """The window that holds the maps of some whole curves, (samples, columns), with room to spare."""
-        starts, targets = settings.columns.starts, 1 / settings.return_periods
-        low = np.add.reduceat(samples.min(axis=0) >= targets[0], starts)[:-1]
-        high = np.add.reduceat(samples.max(axis=0) >= targets[-1], starts)[:-1]
-        firsts, ends = [], []
-        for ln_levels, first, end in zip(np.split(settings.columns.ln_levels[:-1], starts[1:-1]), low, high):
-            least, most = ln_levels[np.clip([first - 1, end], 0, ln_levels.size - 1)]
-            firsts.append(np.searchsorted(ln_levels, least - _SURPRISE) - 1)
-            ends.append(np.searchsorted(ln_levels, most + _SURPRISE) + 1)
-        return cls(settings, np.array(firsts), np.array(ends))
+    def about(cls, curves_at: Callable[[Levels], np.ndarray], settings: Settings) -> "LevelWindow":
+        """The window that holds the maps of some samples, with room to spare.
+
+        `curves_at` gives their curves at a few levels: (samples, columns).
+        """
+        columns, targets = settings.columns, 1 / settings.return_periods
+        by_measure = np.split(np.arange(columns.count - 1), columns.starts[1:-1])
+        few = [_every_half_unit(own, columns.ln_levels[own]) for own in by_measure]
+        curves = curves_at(cls(settings).levels.take(np.concatenate([*few, [columns.count - 1]])))
+        low, high, start = [], [], 0
+        for own, taken in zip(by_measure, few):
+            ln_rates = np.log(curves[:, start : (start := start + taken.size)].clip(1e-20))
+            least, most = (
+                np.interp(-np.log(target), -ln_rate, columns.ln_levels[taken])
+                for target, ln_rate in ((targets[0], ln_rates.min(axis=0)), (targets[-1], ln_rates.max(axis=0)))
+            )
+            low.append(np.searchsorted(columns.ln_levels[own], least - _SURPRISE) - 1)
+            high.append(np.searchsorted(columns.ln_levels[own], most + _SURPRISE) + 1)
+        return cls(settings, np.array(low), np.array(high))
 
     def holds(self, curves: np.ndarray) -> np.ndarray:
         """Whether the window has the levels of the maps of each of some curves, shape (curves, columns)."""
@@ -50,3 +60,8 @@ class LevelWindow:
         ends = curves.T[self._ends]
         margin = np.min([np.abs(ends / target - 1).min(axis=0) for target in self.targets], axis=0)
         return (4 * (margin / _NEAR_AN_END - 1)).clip(0, 1)
+
+
+def _every_half_unit(columns: np.ndarray, ln_levels: np.ndarray) -> np.ndarray:
+    """The columns of levels about 0.5 apart in ln, with the last."""
+    return np.union1d(columns[np.unique(ln_levels // 0.5, return_index=True)[1]], columns[-1:])

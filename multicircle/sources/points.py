@@ -15,8 +15,7 @@ from .parts import Part, RuptureSet, Spots, Steps, View
 from .per_point import alike, point_bins
 
 _RUPTURES_PER_PART = 400_000  # fewer cost more calls from Python; more, memory while a part is built
-NEGLIGIBLE_RATE = 1e-12
-"""A year. Ten thousand places of this rate are a thousandth of the least rate that counts."""
+_LANDMARK_RATE = 1e-8  # a year: the peak of a rarer point is under a thousandth of the least rate that counts
 _CELL = 2  # degrees: the points in one such cell share a part
 _MOST_MAGNITUDES = 64  # of points that are taken together: each has a rate for every one
 _COMMON = 10  # points that must have a magnitude for it to be kept apart from the odd ones, such as a last bin's
@@ -58,7 +57,7 @@ class PointRuptures(DistributedRuptures):
         self.radius = radius + self.overhang
 
     def landmarks(self, km: float) -> np.ndarray:
-        return self.outline[self.by_place.sum(axis=1) > NEGLIGIBLE_RATE]
+        return self.outline[self.by_place.sum(axis=1) > _LANDMARK_RATE]
 
     @cached_property
     def spots(self) -> Spots:

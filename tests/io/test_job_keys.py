@@ -97,3 +97,24 @@ def test_a_site_lists_region_reaches_a_model_and_other_text_there_does_no_harm(w
     assert mc.scenario(mc.Rupture(5, 0, 0), named).column_1.values.tolist() == ["0", "west"]
     with pytest.raises(mc.InputError, match="'region', which must hold numbers"):
         mc.scenario(mc.Rupture(5, 0, 0), named, model=model)
+
+
+@pytest.mark.parametrize("gsim", ["multi-circle", "ChiouYoungs2014", "AkkarEtAlRhyp2014"])
+def test_ruptures_that_share_sections_are_the_same_as_if_each_stood_alone(job, write, gsim):
+    ends = np.linspace(0, 0.9, 7).round(2)
+    planes = [plane(south, north - 0.02) for south, north in zip(ends, np.add(ends[1:], [0, 0.01, 0, 0, -0.03, 0]))]
+    sections = "".join(f'<section id="{index}">{each}</section>' for index, each in enumerate(planes))
+    write("sources/sections.xml", f"<nrml><geometryModel>{sections}</geometryModel></nrml>")
+    about = '<multiPlanesRupture probs_occur="0.9 0.07 0.03"><magnitude>{}</magnitude><rake>90</rake>'
+    listed = shared = ""
+    for magnitude, first, middle, last in ((6, 0, 0, 0), (6.8, 0, 1, 2), (6.8, 3, 4, 5), (7.2, 1, 3, 5)):
+        lat = (ends[middle] + ends[middle + 1] - 0.02 + {1: 0.01, 4: -0.03}.get(middle, 0)) / 2
+        hypocentre = f'<hypocenter lon="0.05" lat="{lat}" depth="6"/>'
+        indexes = f'<sectionIndexes indexes="{",".join(map(str, range(first, last + 1)))}"/>'
+        listed += f"{about.format(magnitude)}{hypocentre}{''.join(planes[first : last + 1])}</multiPlanesRupture>"
+        shared += f"{about.format(magnitude)}{indexes}</multiPlanesRupture>"
+    source, keys = '<{0} id="m" tectonicRegion="Crust">{1}</{0}>', {"gsim": gsim, "sites": "0.2 0, -0.1 0.5, 0.05 1.1"}
+    expected = rates(job(sources=source.format("nonParametricSeismicSource", listed), **keys))
+    files = branch_set("sourceModel", {"A": ("a.xml sections.xml", 1)})
+    found = rates(job(files, sources=source.format("multiFaultSource", shared), **keys))
+    np.testing.assert_allclose(found, expected, rtol=0.002, atol=1e-8)

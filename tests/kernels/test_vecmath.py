@@ -4,6 +4,7 @@ import pytest
 from scipy.stats import norm
 
 from multicircle.kernels import vecmath
+from multicircle.kernels.exceedance import tail_polynomial
 
 
 def apply(function, values):
@@ -18,6 +19,18 @@ def test_ln_is_within_its_bound():
     x = np.geomspace(1e-30, 1e30, 200_001).astype("f4")
     exact = np.log(x.astype(float))
     assert (np.abs(apply(vecmath.ln, x) - exact) <= 2e-6 + 1.2e-7 * np.abs(exact)).all()
+
+
+def test_minus_ln_complement_is_within_its_bound():
+    x = np.geomspace(1e-20, 0.99, 100_001).astype("f4")
+    np.testing.assert_allclose(apply(vecmath.minus_ln_complement, x), -np.log1p(-x.astype(float)), rtol=3e-5)
+
+
+@pytest.mark.parametrize("truncation", [0.1, 1, 2, 3, 3.25])
+def test_the_polynomial_of_a_truncated_tail_is_within_its_bound(truncation):
+    u, cut = np.linspace(1e-4, truncation, 1001), norm.sf(truncation)
+    found = u * np.polynomial.polynomial.polyval(u, np.array(tail_polynomial(truncation), float))
+    np.testing.assert_allclose(found, (norm.sf(truncation - u) - cut) / (1 - 2 * cut), rtol=3e-5)
 
 
 def test_exp_is_within_its_bound():

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import multicircle as mc
+from multicircle.models.external import sampling
 from tests import reference
 
 QUAKE = mc.Rupture(6.8, 103, 31, strike=40, dip=50, rake=90, depth=12)
@@ -173,3 +174,17 @@ def test_only_an_input_that_the_run_needs_is_a_fault(benchmark_file):
 def test_a_faulty_function_is_named_with_the_cause(function, cause):
     with pytest.raises(mc.InputError, match=cause):
         mc.predict(QUAKE, 104, 31, model=mc.custom_model(function, name="mine"))
+
+
+def test_a_table_that_cannot_pass_its_check_is_given_up_before_it_is_filled(monkeypatch):
+    filled, fill = [], sampling._filled
+    monkeypatch.setattr(sampling, "_filled", lambda *given: filled.append(given[2]) or fill(*given))
+
+    def with_an_oblique_step(magnitude, rjb, vs30):
+        return magnitude - 5 - np.log(rjb + 8) + 0.3 * (np.log(rjb + 8) + magnitude > np.log(vs30) + 3), 0.6
+
+    cube = mc.scenario(mc.Rupture(6, 103, 31), scattered(50), model=mc.custom_model(with_an_oblique_step)).compute()
+    assert filled
+    assert all(magnitudes is not None for magnitudes in filled)
+    ln_median, _ = with_an_oblique_step(6, cube.rjb.values, cube.vs30.values)
+    np.testing.assert_allclose(cube.pga, np.exp(ln_median), rtol=1e-5)

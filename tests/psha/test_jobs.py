@@ -242,6 +242,21 @@ def test_reference_jobs_agree_with_openquake(data, name, tolerance, exact):
 
 
 @pytest.mark.verify
+def test_the_western_united_states_agree_with_openquake(data):
+    """Salt Lake City is up to 6 % low, as by the direct sum."""
+    cube = mc.hazard(**mc.read_job(data / "jobs/western_us/job.ini")).compute()
+    rows = pd.read_csv(data / "jobs/western_us/expected.csv", comment="#").query("1e-3 < poe < 0.9")
+    found = [
+        of_measure(at_site(cube, row.lon, row.lat), row.imt, "_rate").sel(level=row.level, method="nearest")
+        for row in rows.itertuples()
+    ]
+    errors = np.abs(-np.expm1(-50 * np.array(found)) / rows.poe - 1)
+    assert cube.attrs["method"] == "fast"
+    assert errors.median() < 0.001
+    assert errors.max() < 0.065
+
+
+@pytest.mark.verify
 def test_canada_comes_out_of_its_own_files(data):
     from benchmarks.validation import canada
 

@@ -112,7 +112,7 @@ def random_points(random):
     return points, count / 10
 
 
-@pytest.mark.parametrize("seed", seeds((3, 11), 33))
+@pytest.mark.parametrize("seed", seeds((11, 27), 33))
 def test_points_by_their_response_table_keep_the_bounds(seed, thresholds):
     random, plans = np.random.default_rng(seed), thresholds(response_gain=0)
     points, side = random_points(random)
@@ -137,6 +137,8 @@ def random_zone(job, seed):
     random = np.random.default_rng(seed)
     lon, lat = [(0, 0), (179.7, -35), (20, 65), (-94, 82)][seed % 4]
     length, width = random.uniform(1, 3), random.uniform(0.25, 1.5)
+    if seed % 5 == 3:  # as small as an integrated zone can be
+        length, width = random.uniform(0.45, 0.6, 2)
     corners = np.array([(0, 0), (length, 0.2), (length, width + 0.2), (length / 2, 0.7 * width), (0, width)])
     stretch = np.array([1 / np.cos(np.radians(lat)), 1])
     corners = corners[:: random.choice([1, -1])] * stretch + (lon, lat)
@@ -159,7 +161,7 @@ def random_zone(job, seed):
     return path, mc.Sites(*(places * stretch + (lon, lat)).T, some_ground(random, 60, seed))
 
 
-@pytest.mark.parametrize("seed", seeds((0, 5), 36))
+@pytest.mark.parametrize("seed", seeds((0, 8), 48))
 def test_an_integrated_zone_keeps_the_bounds_out_to_its_fringe(job, seed, thresholds):
     plans, (path, sites) = thresholds(response_gain=0), random_zone(job, seed)
     keywords = mc.read_job(path, sites=sites, levels=LEVELS, imts=["PGA", 1.0])

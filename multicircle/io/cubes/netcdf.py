@@ -17,7 +17,7 @@ from ...grids.schedule import Region, Values
 from ...provenance import FilePath
 from .. import netcdf_library
 from ..output import replacing
-from .plan import WritePlan, Progress, index_of, inputs_of, rounded
+from .plan import Progress, WritePlan, index_of, inputs_of, rounded
 
 _ZLIB: dict[str, object] = {"zlib": True, "complevel": 1, "shuffle": True}
 _NEARLY_FULL = 2**26  # bytes free

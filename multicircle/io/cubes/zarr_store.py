@@ -14,7 +14,7 @@ from ...grids.cube import FORMAT_VERSION
 from ...grids.schedule import Region, Values
 from ...provenance import FilePath
 from ..output import replacing
-from .plan import WritePlan, Progress, index_of, inputs_of, rounded
+from .plan import Progress, WritePlan, index_of, inputs_of, rounded
 
 
 def write(

@@ -16,7 +16,7 @@ from functools import partial
 import numpy as np
 
 from ...kernels import polar, products
-from ...kernels.polar import ROUGH_LEVELS, PolarCells, PlaceArrays
+from ...kernels.polar import ROUGH_LEVELS, PlaceArrays, PolarCells
 from ...kernels.rows import aligned
 from ...sources.frame import bounding_circle, chords
 from ...sources.points import PointRuptures

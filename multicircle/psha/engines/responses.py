@@ -26,10 +26,11 @@ from ..levels import Levels
 from ..members import Member
 from ..terms import Method, Term
 from .direct import Sum
-from .pairs import SiteOffsets, Pairs, packed, pairs_of
+from .pairs import Pairs, SiteOffsets, packed, pairs_of
 from .query import Case
 
 _RINGS_PER_LN, _RINGS_IN_REACH = 16.0, 40.0  # the second are even in km, for the sake of the maximum distance
+_RINGS_AT_THE_CUT = 120.0  # where the table is small: fewer places are then so near that distance as to be in doubt
 _SATURATION = 3.0  # km within which rings are even
 _SECTORS_PER_RIDGE = 6.0  # for each time that the ridge along the longest rupture is as long as it is wide
 _FEWEST_SECTORS, _MOST_SECTORS = 32, 256
@@ -41,7 +42,8 @@ class Polar:
 
     def __init__(self, term: Term, cohort: Cohort) -> None:
         nearest, greatest = max(0.0, term.band.start), term.reading.max_distance.greatest
-        offset, per_km = _SATURATION + nearest, _RINGS_IN_REACH / greatest
+        is_cheap = term.method is Method.RESPONSE and len(cohort.rates.basis) == 1 and not term.band.outer
+        offset, per_km = _SATURATION + nearest, (_RINGS_AT_THE_CUT if is_cheap else _RINGS_IN_REACH) / greatest
         self.reach = STRETCH * min(greatest + 1 / per_km, term.band.end) + cohort.overhang
         """The km from an epicentre beyond which the table is 0."""
         km = np.geomspace(offset, 2 * self.reach + offset, 4000) - offset
@@ -51,7 +53,9 @@ class Polar:
         self.widths = 1 / (_RINGS_PER_LN / (self.km + offset) + per_km)
 
         per_ridge = _SECTORS_PER_RIDGE / (1 + (term.method is Method.INTEGRAL))  # an integral smooths the ridges
-        sectors = np.clip(16 * math.ceil(per_ridge * cohort.overhang / (nearest + 4) / 16), _FEWEST_SECTORS, _MOST_SECTORS)
+        sectors = np.clip(
+            16 * math.ceil(per_ridge * cohort.overhang / (nearest + 4) / 16), _FEWEST_SECTORS, _MOST_SECTORS
+        )
         self.sectors = 8 if is_round(term.members, cohort.overhang) else int(sectors)
         self.turns = (np.arange(self.sectors) + 0.5) / self.sectors
         self.rings = polar.Rings(f32(_RINGS_PER_LN), f32(1 / offset), f32(per_km), count, self.sectors)

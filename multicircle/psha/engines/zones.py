@@ -43,7 +43,7 @@ def _curves(
         rows = rows[slice(*np.searchsorted(rows, [sites.start, sites.stop]))] - sites.start
         if rows.size:
             key, grid = (term, area, key_of(case), levels.key), polar_of(term, cohort)
-            sums, whole = term.shared.tables.get(key, partial(_sums, term, cohort, area, case, levels))
+            sums, whole = term.shared.integrands.get(key, partial(_sums, term, cohort, area, case, levels))
             edges = np.empty(len(area.corners), np.int64)
             outline.integrate(sums, whole, grid.rings, grid.reach, area.corners, frames, rows, edges, rates)
     return rates[:-1]

@@ -17,6 +17,7 @@ from ...kernels import lattice as kernels
 from ...kernels.rows import aligned
 from ..engines import hazard_curves
 from ..engines.query import Case, Ground, compact_groups
+from ..levels import Levels
 from ..readings import Readings
 from ..terms import Term
 from ..windows import LevelWindow
@@ -44,7 +45,7 @@ def interpolate_tile(lattice: Lattice, lon: np.ndarray, lat: np.ndarray, ground:
         sites = wanted[kinds == kind]
         refinement = Refinement(lattice, lon, lat, ground, sites)
         if not lattice.curves and all_levels.levels.size > _FEW_LEVELS:
-            sites = refinement.run(sites, refinement.likely_window(sites, all_levels), out)
+            sites = refinement.run(sites, refinement.likely_window(sites), out)
         if sites.size:
             refinement.run(sites, all_levels, out)
 
@@ -68,12 +69,15 @@ class Refinement:
         place_among_needed = np.searchsorted(needed, np.arange(panels.nodes.size)).astype(np.int32)
         self.first_grounds = place_among_needed[first_nodes]
 
-    def likely_window(self, sites: np.ndarray, all_levels: LevelWindow) -> LevelWindow:
-        """The levels that some sites' maps will likely need, from the whole curves at a few places among them."""
+    def likely_window(self, sites: np.ndarray) -> LevelWindow:
+        """The levels that some sites' maps will likely need, from coarse curves at a few places among them."""
         lon, lat = self.lattice.samples(self.lon[sites], self.lat[sites]).T
         softest_and_hardest = np.unique(self.vs30_nodes[[0, -1]])
-        samples = self._rates(self.lattice.terms, lon, lat, softest_and_hardest, all_levels)
-        return LevelWindow.about(np.concatenate(samples), self.lattice.settings)
+
+        def curves_at(levels: Levels) -> np.ndarray:
+            return np.concatenate(self._rates(self.lattice.terms, lon, lat, softest_and_hardest, levels))
+
+        return LevelWindow.about(curves_at, self.lattice.settings)
 
     def run(self, sites: np.ndarray, window: LevelWindow, out: Readings) -> np.ndarray:
         """Give `out` the curves of some sites, and return those whose maps need levels beyond the window."""
@@ -129,17 +133,15 @@ class Refinement:
         for index, layer in enumerate(self.lattice.layers):
             if (cells := np.flatnonzero(unconverged[:, index])).size:
                 node_keys, nodes_of_cell = nodes_of(keys[cells])
-                rates = self._rates(layer.terms, *positions(node_keys, step), self.vs30_nodes, window)
+                rates = self._rates(layer.terms, *positions(node_keys, step), self.vs30_nodes, window.levels)
                 is_felt = rates[nodes_of_cell, 0, -1].any(axis=1)  # the last column is the rate of all earthquakes
                 yield LayerRates(index, cells, layer.tolerances(step, keys[cells], is_felt), nodes_of_cell, rates)
 
     def _rates(
-        self, terms: list[Term], lon: np.ndarray, lat: np.ndarray, vs30: np.ndarray, window: LevelWindow
+        self, terms: list[Term], lon: np.ndarray, lat: np.ndarray, vs30: np.ndarray, levels: Levels
     ) -> np.ndarray:
         """The annual rates at some places on each of some values of Vs30: (places, grounds, columns)."""
-        return hazard_curves(
-            terms, lon, lat, [Case(self.parameters | {"vs30": value}) for value in vs30], window.levels
-        )
+        return hazard_curves(terms, lon, lat, [Case(self.parameters | {"vs30": value}) for value in vs30], levels)
 
     def _interpolate(
         self,
