@@ -3,19 +3,27 @@
 Times are the processor's, of whole commands.
 """
 
+import math
 import re
 import subprocess
 import sys
+import time
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 
+import multicircle as mc
 from multicircle.bench.measure import Result, in_turn, ratios
-from multicircle.bench.workloads import BA08
+from multicircle.bench.workloads import BA08, SOURCES
 from multicircle.models import named_model
+from multicircle.psha.lattice.layers import Lattice
+from multicircle.psha.plan import plan_hazard
+from multicircle.psha.thresholds import Thresholds
 
 from . import invented
 from .processes import Usage
@@ -47,11 +55,11 @@ def _as_planned(bench: Bench, name: str, arguments: tuple[Any, ...], runs: list[
     printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     number, unit = re.findall(r"([\d,.]+) (seconds|minutes|hours) of processor time", printed)[0]
     planned = float(number.replace(",", "")) * _SECONDS[unit]
-    factors = [max(planned / time, time / planned) for time in _times(runs)]
+    factors = [max(planned / took, took / planned) for took in _times(runs)]
     yield Result(f"{name}, factor by which the plan is off", "ratio", factors, at_most=3)
     if runs[0].processor > 60:
         planning = bench.usage(*arguments, "--plan").processor
-        yield Result(f"{name}, --plan / the run", "ratio", [planning / time for time in _times(runs)], at_most=0.1)
+        yield Result(f"{name}, --plan / the run", "ratio", [planning / took for took in _times(runs)], at_most=0.1)
 
 
 def western_us(bench: Bench) -> Iterator[Result]:
@@ -96,6 +104,13 @@ def national_models(bench: Bench) -> Iterator[Result]:
         yield Result(f"{name}, peak", "MB", [run.peak for run in now], at_most=1000)
         yield Result(f"{name}, {RELEASE} / now", "ratio", ratios(_times(then), _times(now)), at_least=least, aim=aim)
         yield from _as_planned(bench, name, arguments, now)
+        if "multi-fault" in name:  # most of its time is the start of Python and the libraries
+            least_work = "hazard", SOURCES, "--region=0/0/0/0", "--imt", "PGA"
+            ours, theirs = (
+                [run.processor - side.usage(*least_work).processor for run in runs]
+                for side, runs in ((bench, now), (old, then))
+            )
+            yield Result(f"{name}, the same with start-up aside", "ratio", ratios(theirs, ours))
 
 
 def options(bench: Bench) -> tuple[tuple[Any, ...], dict[str, Work]]:
@@ -136,4 +151,37 @@ def no_cliffs(bench: Bench) -> Iterator[Result]:
         yield from _as_planned(bench, f"Utah, {name}", arguments, runs)
 
 
-CASES = (western_us, national_models, no_cliffs)
+def _computing(job: Path, limits: Thresholds, **options: Any) -> float:
+    """The processor's seconds to plan and compute a job in this process."""
+    keywords = mc.read_job(job, **options)
+    with mock.patch("multicircle.api.hazards.plan_hazard", partial(plan_hazard, limits=limits)):
+        start = time.process_time()
+        mc.hazard(**keywords).compute(scheduler="synchronous")
+        return time.process_time() - start
+
+
+def each_way(bench: Bench) -> Iterator[Result]:
+    """A way of summing is kept only if a real model is much slower without it."""
+    if not bench.has(WESTERN_US):
+        return
+    canada: dict[str, Any] = {"region": (-124, -122, 48.5, 50), "spacing": 0.01}
+    utah, sydney = {"region": (-112.5, -111.5, 40, 41)}, {"region": (150.5, 151.5, -34.5, -33.5)}
+    ways: dict[str, tuple[Path, dict[str, Any], dict[str, Any]]] = {
+        "western Canada, without tables by distance": (CANADA, canada, {"ruptures_per_table": math.inf}),
+        "western Canada, without the lattice": (CANADA, canada, {"sites_per_node": math.inf}),
+        "Utah, without response tables": (WESTERN_US, utah | {"spacing": 0.05}, {"response_gain": math.inf}),
+        "Utah, without thinned faults": (WESTERN_US, utah | {"spacing": 0.05}, {"worth_thinning": 0}),
+        "Sydney, without integrals": (AUSTRALIA, sydney | {"spacing": 0.1}, {"narrowest_area": math.inf}),
+    }
+    for name, (job, given, changed) in ways.items():
+        _, usual, without = (_computing(job, Thresholds(**each), **given) for each in ({}, {}, changed))
+        yield Result(f"{name} / with", "ratio", [without / usual], at_least=1.5)
+    with_quantiles = partial(_computing, CANADA, Thresholds(), **canada, quantiles=[0.16, 0.84])
+    _, usual = with_quantiles(), with_quantiles()
+    with mock.patch.object(Lattice, "serves_quantiles", False):
+        yield Result(
+            "western Canada's quantiles, site by site / as ratios", "ratio", [with_quantiles() / usual], at_least=1.5
+        )
+
+
+CASES = (western_us, national_models, no_cliffs, each_way)

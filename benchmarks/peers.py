@@ -29,7 +29,7 @@ from multicircle.models.measures import period
 
 from . import baselines
 from .processes import ROOT
-from .workloads import CANADA, JOBS, NGA_WEST2, Bench
+from .workloads import AUSTRALIA, CANADA, JOBS, NGA_WEST2, WESTERN_US, Bench
 
 OPENQUAKE = ROOT / ".venv-openquake" / "bin" / "python"
 
@@ -170,22 +170,45 @@ def papua_new_guinea(bench: Bench) -> Iterator[Result]:
 
 def australia(bench: Bench) -> Iterator[Result]:
     """OpenQuake gets one of the tree's source models, and we get them all."""
-    if not bench.has(job := JOBS / "australia_2023/job.ini"):
+    if not bench.has(AUSTRALIA):
         return
     distances = {"Cratonic": 400, "Non_cratonic": 400, "Subduction": 1000}
     work = {
-        "sources": str(job.with_name("NSHA13_collapsed.xml")),
-        "tree": str(job.with_name("NSHA23_Aus_GMM_logic_tree.xml")),
+        "sources": str(AUSTRALIA.with_name("NSHA13_collapsed.xml")),
+        "tree": str(AUSTRALIA.with_name("NSHA23_Aus_GMM_logic_tree.xml")),
         **{"steps": (2, 20, 0.1, 10), "truncation": 3, "distance": str(distances)},
         **{"imts": ["PGA", "SA(1.0)"], "levels": np.geomspace(0.002, 2, 16), "vs30": 760.0},
     }
     theirs, *_ = _peer(bench).per_added_site("national", (149.13, -35.3), 0.05, 12, **work)
-    time, peak = bench.command("hazard", job, "--region=112/154/-44/-10", "--spacing", 0.05, "--workers", 2)
+    run = bench.usage("hazard", AUSTRALIA, "--region=112/154/-44/-10", "--spacing", 0.05, "--workers", 2)
     yield Result("Australia, one source model, OpenQuake, per added site", "us/site", [theirs])
-    yield Result("Australia, 572,721 sites, two cores", "s", [time], aim=300)
-    yield Result("Australia, 572,721 sites, peak", "MB", [peak], at_most=1000)
+    yield Result("Australia, 572,721 sites, two cores", "s", [run.seconds], aim=300)
+    yield Result("Australia, 572,721 sites, peak", "MB", [run.peak], at_most=1000)
+    own = 1e6 * run.processor / 572_721
+    yield Result("Australia, OpenQuake / multicircle, per core", "ratio", [theirs / own], at_least=1000)
+
+
+def western_us(bench: Bench) -> Iterator[Result]:
+    """Per added site at 0.05 degrees: theirs round Salt Lake City, and ours from there to all Utah."""
+    if not bench.has(WESTERN_US):
+        return
+    imts, levels = ["PGA", "SA(0.2)", "SA(1.0)"], np.geomspace(0.0025, 3, 20)
+    work = {
+        "sources": str(WESTERN_US.with_name("sources.xml")),
+        "tree": str(WESTERN_US.with_name("gmm_tree.xml")),
+        **{"steps": (1, 1, 0.1, 10), "truncation": 3, "distance": "300"},
+        **{"imts": imts, "levels": levels, "vs30": 760.0},
+    }
+    theirs, sites, answer = _peer(bench).per_added_site("national", (-112, 40.8), 0.05, 7, **work)
+    yield agreement_of_rates("western US", mc.hazard(**mc.read_job(WESTERN_US, sites=sites, levels=levels)), answer)
+    maps = {81: "--region=-112.2/-111.8/40.6/41", 10_201: "--region=-114/-109/37/42"}
+    common = "hazard", WESTERN_US, "--spacing", 0.05, "--workers", 1
+    runs = in_turn({region: partial(bench.usage, *common, region) for region in maps.values()}, 2).values()
+    own = [1e6 * (many.processor - few.processor) / (max(maps) - min(maps)) for few, many in zip(*runs)]
+    yield Result("western US, OpenQuake, per added site", "us/site", [theirs])
+    yield Result("western US, multicircle, per added site", "us/site", own)
     yield Result(
-        "Australia, OpenQuake / multicircle, per core", "ratio", [theirs / (2e6 * time / 572_721)], at_least=1000
+        "western US, OpenQuake / multicircle", "ratio", [theirs / each for each in own], at_least=1000, aim=10_000
     )
 
 
@@ -220,4 +243,5 @@ CASES = (
     sampled_hazard,
     papua_new_guinea,
     australia,
+    western_us,
 )

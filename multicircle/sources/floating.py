@@ -116,7 +116,7 @@ class FaultRuptures(FloatingRuptures):
         return marks, np.diff(self.fault.line, axis=0) / np.diff(marks)[:, None], areas / np.diff(marks), dips
 
     def thinned(self, detail: Detail) -> FloatingRuptures:
-        at_least = math.ceil(_FEWEST_ALONG / max(1, np.count_nonzero(self.rates)))
+        at_least = math.ceil(_FEWEST_ALONG / max(1, int(np.count_nonzero(self.rates))))
         along = np.minimum(self.along.nodes, detail.nodes_along(self.along.room, self.rates_or_larger).clip(at_least))
         down = np.minimum(self.down.nodes, detail.nodes_down(self.down.room, self.sine, self.rates_or_larger))
         fewer = self.copy()

@@ -11,7 +11,7 @@ from multicircle.psha.engines import hazard_curves
 from multicircle.psha.lattice import finishing, refinement
 from multicircle.psha.lattice import layers as lattice
 from multicircle.psha.outputs import tiles
-from multicircle.psha.plan import WritePlan
+from multicircle.psha.plan import Plan
 from tests.helpers import AREA, FAULT, GR, POINT, listed, source_model
 
 BA08 = "boore-atkinson-2008"
@@ -175,7 +175,7 @@ def test_values_do_not_depend_on_tiles_or_edges(benchmark_file, rough_vs30, monk
         return mc.hazard(benchmark_file, grid, rough_vs30, BA08, "PGA,1.0", curves=curves, **COARSE).compute()
 
     whole = run(0).isel(lat=slice(7, None), lon=slice(7, None))
-    monkeypatch.setattr(WritePlan, "tile_side", 17)
+    monkeypatch.setattr(Plan, "tile_side", 17)
     monkeypatch.setattr(lattice, "_SAMPLES", 0)  # so that some are computed again, with more levels
     monkeypatch.setattr(windows, "_SURPRISE", -0.2)
     assert errors(run(7), whole).max() < 2e-5

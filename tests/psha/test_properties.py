@@ -27,7 +27,8 @@ def lattice_errors(seed, folder):
     vs30 = np.exp(random.uniform(np.log(150), np.log(1500), grid.shape))
     ground = xr.DataArray(vs30, {"lat": grid.lat, "lon": grid.lon}) if random.random() < 0.5 else float(vs30[0, 0])
     cube = run(grid, ground, curves=curves)
-    assert "interpolation" in cube.attrs or (curves and cube.attrs["truncation"] == 2)
+    is_too_coarse = "about as coarse as a lattice" in cube.attrs["plan"]  # for 30 km, and a Vs30 at every node
+    assert "interpolation" in cube.attrs or is_too_coarse or (curves and cube.attrs["truncation"] == 2)
     some = cube.stack(site=("lat", "lon")).isel(site=random.choice(vs30.size, 300)).reset_index("site")
     exact = run(mc.Sites(some.lon, some.lat, some.vs30), curves=curves, exact=True)
     return map_errors(some, exact), rate_error(some, exact) if curves else 0

@@ -86,7 +86,8 @@ def test_a_thinned_fault_keeps_the_bounds_alone(seed, thresholds):
 
     exact = mc.hazard([fault], sites, curves=True, exact=True, **options).compute()
     thinned = mc.hazard([fault], sites, exact=False, **options).compute()
-    assert any(entry.source.count < entry.source.original.count for term in plans[-1].terms for entry in term.entries)
+    sources = [entry.source for term in plans[-1].terms for entry in term.entries]
+    assert options["min_distance"] or any(source.count < source.original.count for source in sources)
     assert map_errors(thinned, exact).max() < 0.005
     assert rate_error(mc.hazard([fault], sites, curves=True, exact=False, **options).compute(), exact) < 0.01
 
@@ -205,3 +206,11 @@ def test_response_tables_and_thinning_do_not_depend_on_tiles_or_edges(curves, th
     thresholds(response_gain=0, working_bytes=1e6, table_bytes=3e7, tile_bytes=1e4)
     part = mc.hazard(sources, mc.Grid(0.3, 0.9, 0.36, 0.9, 0.03), **options).compute()
     np.testing.assert_allclose(part.sa, whole.sa[..., 12:, 10:], rtol=2e-5)
+
+
+def test_bands_that_go_different_ways_add_up_under_a_table_that_starts_at_10_km(data, thresholds):
+    plans, model = thresholds(response_gain=0), data / "jobs/canada_2015/gm_tables/ENA_med_clC.hdf5"
+    zone, sites = AREA | {"depths": {"depth": 3}}, mc.Sites(np.linspace(0.2, 0.8, 10), np.full(10, 0.5))
+    run = lambda **way: mc.hazard([zone], sites, None, model, "PGA,0.2", area_step=7, **way)  # noqa: E731
+    assert_within_bounds(run, plans, Method.INTEGRAL)
+    assert [term.method for term in plans[-1].terms if not term.band.inner] == [Method.DISTANCE_TABLES]

@@ -105,10 +105,14 @@ def geometry_of(term: Term, names: tuple[str, ...], values: np.ndarray) -> dict[
 
 
 def rates_in_band(term: Term, member: Member, geometry: dict[str, np.ndarray], rates: np.ndarray) -> np.ndarray:
-    """What counts of some pairs' rates for one model, by its own distance."""
+    """What counts of some pairs' rates for one model, by its own distance.
+
+    Tables by distance cannot tell apart what is within the model's least distance, so neither do the bands.
+    """
     if term.pair_band == ANY_DISTANCE and member.model.last_distance == np.inf:
         return rates
-    return term.pair_band.share_of(rates, geometry[member.distance], member.model.last_distance)
+    km = np.maximum(geometry[member.distance], np.float32(member.model.least_distance))
+    return term.pair_band.share_of(rates, km, member.model.last_distance)
 
 
 def motions_by_member(

@@ -164,9 +164,9 @@ def pairs_of(term: Term, ruptures: Ruptures, places: SiteOffsets) -> Iterator[Pa
     """The pairs of some ruptures and the sites at some offsets from them."""
     (offsets, count), shapes, kinds = places, ruptures.bins.size, term.reading.to_pieces
     are_banded = np.array([any(member.distance == name for member in term.members) for name in kinds])
-    reach = Reach(
-        are_banded, *np.array([term.pair_band.start, term.pair_band.end, term.settings.min_distance], np.float32)
-    )
+    band, least = term.pair_band, max(member.model.least_distance for member in term.members)
+    start = band.start if band.start >= least else -np.inf  # see `direct.rates_in_band`
+    reach = Reach(are_banded, *np.array([start, band.end, term.settings.min_distance], np.float32))
     room, shape = min(shapes * count, max(_PAIRS, count)), 0
     while shape < shapes:
         out = kernels.Measured(
