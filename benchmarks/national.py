@@ -105,7 +105,7 @@ def national_models(bench: Bench) -> Iterator[Result]:
         yield Result(f"{name}, {RELEASE} / now", "ratio", ratios(_times(then), _times(now)), at_least=least, aim=aim)
         yield from _as_planned(bench, name, arguments, now)
         if "multi-fault" in name:  # most of its time is the start of Python and the libraries
-            least_work = "hazard", SOURCES, "--region=0/0/0/0", "--imt", "PGA"
+            least_work = "hazard", SOURCES, "--region=0/1/0/1", "--spacing", 1, "--imt", "PGA"
             ours, theirs = (
                 [run.processor - side.usage(*least_work).processor for run in runs]
                 for side, runs in ((bench, now), (old, then))

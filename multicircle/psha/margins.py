@@ -8,10 +8,11 @@ there in full. All this is on fixed, coarse levels and on one ground, so it depe
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
+from ..grids.cache import Cache
 from ..kernels.exceedance import add_to_table
 from ..kernels.pairs import STRETCH
 from ..kernels.polar import ROUGH_LEVELS
@@ -119,7 +120,7 @@ class Margins:
         self.levels = Levels(measures, np.concatenate(by_measure))
         """The rough levels: those of the first measure, and then those of the last."""
         self._steps = np.diff(by_measure, axis=1)[:, :1]
-        self._chances: dict[RoughRegion, tuple[np.ndarray, np.ndarray]] = {}
+        self._chances = Cache()
         self._errors: dict[Doubt, np.ndarray] = {}
 
     def scales(self, rates: np.ndarray) -> np.ndarray:
@@ -138,9 +139,7 @@ class Margins:
         return np.where(is_below_the_maps, np.inf, factors * curves.clip(least)).reshape(rates.shape).astype(np.float32)
 
     def _chances_of(self, region: RoughRegion) -> tuple[np.ndarray, np.ndarray]:
-        if region not in self._chances:
-            self._chances[region] = region.chances(self.levels, self.ground)
-        return self._chances[region]
+        return self._chances.get(region, partial(region.chances, self.levels, self.ground))
 
     def rough_hazard(self, sites: np.ndarray) -> np.ndarray:
         """The rates at some unit vectors (n, 3), by rough level. They are rather too low."""

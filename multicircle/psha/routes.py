@@ -105,6 +105,7 @@ class RegionSources:
         self._entries: dict[tuple[FloatingRuptures, tuple[Member, ...]], list[Entry]] = {}
         self._details: dict[tuple[float, tuple[Member, ...]], Detail] = {}
         self._table_groups: dict[tuple[tuple[Member, ...], DistanceBand], list[tuple[Member, ...]]] = {}
+        self._straight_panels: dict[tuple[Member, ...], Panels] = {}
         self._shifts: dict[Member, bool] = {}
 
     @cached_property
@@ -418,7 +419,8 @@ class RegionSources:
             return None
         if method is Method.DISTANCE_TABLES:  # its tables cost little, and a product for each of two is least
             has_steep_tails = self.settings.curves and any(member.model.varying_scatter for member in members)
-            return Panels.straight(on_soil, self.settings.node_step / (1 + has_steep_tails))
+            panels = Panels.straight(on_soil, self.settings.node_step / (1 + has_steep_tails))
+            return self._straight_panels.setdefault(members, panels)
         return conditions.lattice or Panels.of(on_soil, panel_width(on_soil, self.settings))
 
 

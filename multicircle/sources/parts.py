@@ -203,7 +203,7 @@ class SourceRuptures(ABC):
     def _spots_at(self, vectors: np.ndarray) -> Spots:
         """Spots with equal shares."""
         count = len(vectors)
-        return Spots(vectors, np.tile(self.rates / count, (count, 1)), np.full(count, 1 / count))
+        return Spots(vectors, np.tile((self.rates / count).astype(np.float32), (count, 1)), np.full(count, 1 / count))
 
     def landmarks(self, km: float) -> np.ndarray:
         """(lon, lat) points, some km apart, wherever the source is so thin that its peak of hazard could be missed."""
