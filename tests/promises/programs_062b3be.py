@@ -39,6 +39,8 @@ PARKER = [
     "taiwan-east",
     "taiwan-west",
 ]
+JOBS = Path(__file__).resolve().parents[3] / "shared/data/jobs"
+NEED_JOBS = ("hazards", "hazard_commands")
 EVENTS, FELT = STORED / "062b3be/events.csv", STORED / "062b3be/felt.csv"
 GRID = {"region": (101.5, 103, 29, 30), "spacing": 0.1}
 ON_GRID = "--region 101.5/103/29/30 --spacing 0.1"
@@ -128,7 +130,7 @@ def views():
 
 @program
 def hazards():
-    tree, subduction = STORED / "jobs/tree/job.ini", STORED / "jobs/subduction/job.ini"
+    tree, subduction = JOBS / "tree/job.ini", JOBS / "subduction/job.ini"
     steps = {"area_step": 12, "rupture_step": 4}
     rows = mc.read_job(subduction, sites=mc.Sites([141.5], [31.2]), mesh_step=10, exact=True, **steps)
     fast = mc.hazard(**mc.read_job(tree, quantiles=[0.2, 0.8]))
@@ -167,7 +169,7 @@ def earthquake_commands():
 
 @program
 def hazard_commands():
-    Path("job").symlink_to(STORED / "jobs/tree")
+    Path("job").symlink_to(JOBS / "tree")
     distances = "--min-distance 6 --max-distance-on rrup --max-distance 60"
     steps = "--area-step 12 --rupture-step 4"
     command(f"hazard sources.toml --sites near.csv --imt PGA {distances} {steps} --disaggregate --epsilon-star -o a.nc")

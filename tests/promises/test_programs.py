@@ -45,6 +45,8 @@ def assert_holds(found, released, place):
 def test_program_gives_what_it_gave_in_its_release(release, name, tmp_path, monkeypatch, request):
     if release != "062b3be":
         request.getfixturevalue("two_slopes")
+    elif name in programs_062b3be.NEED_JOBS:
+        request.getfixturevalue("data")
     released = json.loads(Path(__file__).with_name(f"{release}.json").read_text("utf-8"))
     monkeypatch.chdir(tmp_path)
     assert_holds(RELEASES[release].result_of(name), released[name], f"{release}/{name}")

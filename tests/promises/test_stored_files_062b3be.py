@@ -83,10 +83,10 @@ def test_the_felt_reports_give_the_stored_map(cli):
     assert_same_values(stored("again.nc"), "felt.nc", 1e-3)
 
 
-def test_the_jobs_give_the_stored_hazard():
+def test_the_jobs_give_the_stored_hazard(data):
     """Both were made by the fast method, whose maps are within 0.5 % of the direct sum."""
-    tree = mc.hazard(**mc.read_job(STORED / "jobs/tree/job.ini", quantiles=[0.16, 0.84])).compute()
+    tree = mc.hazard(**mc.read_job(data / "jobs/tree/job.ini", quantiles=[0.16, 0.84])).compute()
     for name in ("pga", "sa", "pga_quantile", "sa_quantile"):
         np.testing.assert_allclose(tree[name], stored(RELEASED / "quantiles.nc")[name], rtol=5e-3)
     options = {"region": (19.5, 21, 39.5, 41), "spacing": 0.05, "vs30": 400, "curves": False}
-    assert_same_values(mc.hazard(**mc.read_job(STORED / "jobs/crust/job.ini", **options)), "map.nc", 5e-3)
+    assert_same_values(mc.hazard(**mc.read_job(data / "jobs/crust/job.ini", **options)), "map.nc", 5e-3)

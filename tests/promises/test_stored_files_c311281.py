@@ -79,8 +79,8 @@ def test_faults_and_site_give_the_stored_study(released):
         np.testing.assert_allclose(again[name], cube[name], rtol=1e-3, atol=1e-6)
 
 
-def test_job_gives_the_stored_hazard(released):
-    again = mc.hazard(**mc.read_job(STORED / "jobs" / "subduction" / "job.ini")).compute()
+def test_job_gives_the_stored_hazard(released, data):
+    again = mc.hazard(**mc.read_job(data / "jobs" / "subduction" / "job.ini")).compute()
     cube = stored(released / "job.nc")
     for name in ("pga", "sa"):
         np.testing.assert_allclose(again[name], cube[name], rtol=5e-3)
