@@ -34,6 +34,11 @@ _SOFTER, _STIFFER = 3.0, 2.0  # how far the rough levels reach below and above t
 _FLATTEST, _STEEPEST = 0.1, 2.0  # the slopes of a curve, in ln rate over ln level, that are allowed for
 
 
+def _deepest(source: SourceRuptures) -> float:
+    """About the greatest depth of any of its ruptures, in km."""
+    return source.depths[1] + min(source.span, 100) / 2
+
+
 class RoughRegion:
     """A region's sources as spots, and its models as a table by ring and magnitude."""
 
@@ -52,6 +57,11 @@ class RoughRegion:
         self.magnitudes = np.union1d(magnitudes[firsts], magnitudes[-1:])
         self.rake, self.depth = min(every[0].rakes), float(np.median([np.mean(source.depths) for source in every]))
         self.ring = max(SPOT / 2, max_distance.greatest / _RINGS)
+
+    def may_be_cut(self, source: SourceRuptures, km: float) -> bool:
+        """Whether a rupture within some km on the map may be beyond its maximum distance."""
+        limits = self.max_distance.at(source.magnitudes)
+        return math.hypot(km, _deepest(source)) > limits[limits >= 0].min()
 
     def shares(self, magnitudes: np.ndarray) -> np.ndarray:
         """How some magnitudes are shared between the rough ones on either side: (magnitudes, padded rough ones)."""
@@ -100,7 +110,7 @@ class Doubt:
         """`depth_of_field` is the most km by which a rupture can be farther from a site than its source is."""
         self.source, self.rates, self.region = source, rates, region
         limits = region.max_distance.at(source.magnitudes)
-        least, bottom = limits[limits >= 0].min() / STRETCH, source.depths[1] + min(source.span, 100) / 2
+        least, bottom = limits[limits >= 0].min() / STRETCH, _deepest(source)
         self.least_km = math.sqrt(max(0, least**2 - bottom**2)) - depth_of_field
         self.most_km = STRETCH * limits.max()
         """The distances from the source between which the maximum may cut through it."""

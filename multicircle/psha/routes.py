@@ -19,13 +19,12 @@ from ..sources.floating import FloatingRuptures
 from ..sources.frame import arc, bounding_circle
 from ..sources.parts import SourceRuptures, are_within
 from ..sources.points import PointRuptures
-from ..sources.strands import SUB_FAULT_LENGTH
-from ..sources.thinning import Detail
 from . import costs
-from .bands import ANY_DISTANCE, BANDS, DETAILS, DistanceBand
+from .bands import ANY_DISTANCE, BANDS, DistanceBand
 from .cohorts import Cohort, cohorts_of
 from .engines.basins import BASIN_DEPTHS, only_shift
 from .engines.responses import is_round
+from .fault_detail import FaultThinning
 from .margins import Doubt, RoughRegion
 from .members import Member, Quake
 from .near_field import SmoothSteps
@@ -35,7 +34,6 @@ from .thresholds import Thresholds
 from .vs30 import Panels, panel_width
 
 _BEYOND_REACH = 100.0  # km: sources so far out of reach still count in the sites' rough hazard
-_WALL_END = 2.0  # km between nodes that can follow the end of a hanging wall
 _LONGEST_RUPTURE = 1000.0  # km by which a model's own distance can exceed the maximum
 
 
@@ -102,8 +100,6 @@ class RegionSources:
         self._areas = [source for source in self.sources if isinstance(source, AreaRuptures)]
         self._smooth_steps = SmoothSteps(self.members, self._areas)
         self._with_steps: dict[tuple[AreaRuptures, float], AreaRuptures] = {}
-        self._entries: dict[tuple[FloatingRuptures, tuple[Member, ...]], list[Entry]] = {}
-        self._details: dict[tuple[float, tuple[Member, ...]], Detail] = {}
         self._table_groups: dict[tuple[tuple[Member, ...], DistanceBand], list[tuple[Member, ...]]] = {}
         self._straight_panels: dict[tuple[Member, ...], Panels] = {}
         self._shifts: dict[Member, bool] = {}
@@ -126,6 +122,10 @@ class RegionSources:
             tuple(members): Reading.of(members, rakes, self.region.max_distance, self.settings)
             for members in groups.values()
         }
+
+    @cached_property
+    def _thinning(self) -> dict[tuple[Member, ...], FaultThinning]:
+        return {members: FaultThinning(members, self.rough, self.settings, self.limits) for members in self._readings}
 
     def terms(self, conditions: Conditions) -> dict[Term, Counter[str]]:
         """Each with its reasons, and the number of sources that have each of those."""
@@ -163,74 +163,15 @@ class RegionSources:
         """A model's own distance, such as that to a hypocentre, can exceed the one that the maximum refers to."""
         return band.start < max(self.settings.min_distance, self.region.max_distance.greatest + source.span)
 
-    def _may_be_cut(self, source: SourceRuptures, km: float) -> bool:
-        """Whether a rupture within some km on the map may be beyond its maximum distance."""
-        limits = self.region.max_distance.at(source.magnitudes)
-        return math.hypot(km, source.depths[1] + min(source.span, 100) / 2) > limits[limits >= 0].min()
-
     def _of_fault(
         self, fault: FloatingRuptures, members: tuple[Member, ...], conditions: Conditions
     ) -> Iterator[Route]:
-        entries = self._thinned(fault, members) if conditions.shortcuts.thinning else [Entry(fault)]
+        entries = self._thinning[members].entries(fault) if conditions.shortcuts.thinning else [Entry(fault)]
         for band in conditions.fault_bands:
             ways = self._plain_ways(fault, band, members, conditions)
             for entry in (entry for entry in entries if entry.detail.overlaps(band) and self._is_felt(fault, band)):
                 reason = _FALLBACK if entry.instead_of else _IN_FULL if entry.source is fault else _THINNED
                 yield from (Route(band, own, method, entry, reason) for own, method in ways)
-
-    def _thinned(self, fault: FloatingRuptures, members: tuple[Member, ...]) -> list[Entry]:
-        """A fault's ruptures for each range of distance from it. They are thinned again only if that saves enough."""
-        if (fault, members) in self._entries:
-            return self._entries[fault, members]
-        plain: list[Entry] = []
-        for distances in (each for each in DETAILS if each.start < self.region.max_distance.greatest):
-            fewer = fault.thinned(self._detail(max(0.0, distances.start), members))
-            last = plain[-1].source if plain else fault
-            if fewer.count < self.limits.worth_thinning * last.count or not plain:
-                is_worth_it = fewer.count < self.limits.worth_thinning * fault.count
-                plain[-1:] = [
-                    entry._replace(detail=entry.detail._replace(outer=distances.inner)) for entry in plain[-1:]
-                ]
-                plain.append(Entry(fewer if is_worth_it else fault, detail=DistanceBand(inner=distances.inner)))
-        entries = self._entries[fault, members] = []
-        for index, entry in enumerate(plain):
-            if not self._may_be_cut(fault, entry.detail.end + fault.room):
-                entries.append(entry)
-                continue
-            # One node stands for its neighbours, of which the maximum distance may leave out a half. Where that is too
-            # much, the ruptures for nearer sites are tried, and then all.
-            finer = (each.source for each in plain[index::-2])
-            instead_of = None
-            for version in dict.fromkeys([*finer, fault]):
-                shares = 0.5 / np.sqrt(version.counts.clip(1)) * (version.counts < fault.counts)
-                rates = np.minimum(fault.rates * shares, instead_of.rates if instead_of else np.inf)
-                doubt = Doubt(fault, rates, self.rough, fault.room) if version is not fault else None
-                entries.append(entry._replace(source=version, doubt=doubt, instead_of=instead_of))
-                instead_of = doubt
-        return entries
-
-    def _detail(self, km: float, members: tuple[Member, ...]) -> Detail:
-        if (km, members) in self._details:
-            return self._details[km, members]
-        limits, settings, models = self.limits, self.settings, [member.model for member in members]
-        has_ripples = km < limits.rippling_distance and any(member.distance == "rm" for member in members)
-        # A minimum distance raises a negative Rx, which puts a whole footwall on the hanging wall, however far it is.
-        has_wall_end = settings.min_distance > 0 and any("rx" in model.metric.fields for model in models)
-        # A rupture's extent smooths its distance, but not that to its hypocentre.
-        has_kinks = any(model.distance_refinement > 2 or model.metric.name in ("rhypo", "repi") for model in models)
-        detail = self._details[km, members] = Detail(
-            distance=min(km, limits.anelastic_distance),
-            density=limits.thinning_density * settings.sharpness * 1.6**has_kinks,
-            least_rate=settings.rates_that_count[0],
-            widest=_WALL_END
-            if has_wall_end
-            else SUB_FAULT_LENGTH / limits.nodes_per_sub_fault
-            if has_ripples
-            else np.inf,
-            reads_depth=any({"zhyp", "ztor"}.intersection(model.parameters) for model in models),
-            has_wall_step=km < limits.wall_step_distance and any("rx" in model.metric.fields for model in models),
-        )
-        return detail
 
     def _of_points(
         self, points: PointRuptures, band: DistanceBand, members: tuple[Member, ...], conditions: Conditions
@@ -269,7 +210,7 @@ class RegionSources:
             yield from self._plainly(Entry(points), band, members, conditions, reason)
             return
         doubt = None
-        if self._may_be_cut(area, band.end):
+        if self.rough.may_be_cut(area, band.end):
             # The circle of the maximum distance holds a few points more or less than its share, and is blurred.
             km, ring = self.region.max_distance.greatest, self.region.max_distance.greatest / 57
             of_points = 0.3 * points.step**2 * math.sqrt(2 * math.pi * km / points.step / len(SHIFTS))

@@ -8,7 +8,8 @@ from ...errors import ExtrapolationWarning, warn
 from ...grids.caveats import model_range, warn_of_no_site_term, warn_of_setting
 from ...kernels.sphere import EARTH_RADIUS
 from ...models.base import Earthquake, Model
-from ..plan import Plan, advice, in_words
+from ..advice import advice, in_words
+from ..plan import Plan
 from ..quantiles import MOST_PATHS
 from ..request import LEAST_RATE
 from ..routes import RegionSources

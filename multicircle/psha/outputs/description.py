@@ -6,7 +6,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from ...grids.sites import Grid
-from ..plan import Plan, in_words
+from ..advice import in_words
+from ..plan import Plan
 from ..terms import Method, Term
 
 _PROGRAM_BYTES = 280e6  # of Python and the libraries
