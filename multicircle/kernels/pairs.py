@@ -63,7 +63,7 @@ class RuptureArrays(NamedTuple):
     first_segment: np.ndarray  # empty if no distance is measured to segments
     parameters: np.ndarray  # (parameters, shapes)
     limits: np.ndarray  # each shape's maximum distance; negative for one that does not count
-    circles: np.ndarray  # (east, north, radius) that hold each shape
+    circles: np.ndarray  # (east, north, radius) that hold each shape, and its greatest depth
 
 
 class Reach(NamedTuple):
@@ -150,6 +150,14 @@ def is_beyond(km: Real, circle: np.ndarray, other: np.ndarray) -> bool:
     """Whether two circles of (east, north, radius) are more than some km apart."""
     east, north, most = circle[0] - other[0], circle[1] - other[1], f32(STRETCH) * km + circle[2] + other[2]
     return east * east + north * north > most * most
+
+
+@inline
+def is_within(km: Real, circle: np.ndarray, of_shape: np.ndarray) -> bool:
+    """Whether all of a circle of offsets is within some km of all of a shape."""
+    east, north = circle[0] - of_shape[0], circle[1] - of_shape[1]
+    on_map = np.sqrt(east * east + north * north) + circle[2] + of_shape[2]
+    return f32(STRETCH) * np.sqrt(on_map * on_map + of_shape[3] * of_shape[3]) < km
 
 
 @inline

@@ -1,11 +1,12 @@
 """Distances from sites at the surface to the parts of a rupture, in km east and north of a nearby origin.
 
-A *piece* is a point, a rectangle or a convex quadrilateral, stored as a row of PIECE_SIZE float32 values:
+A *piece* is a point, a rectangle, a parallelogram or a convex quadrilateral. It is a row of PIECE_SIZE float32 values:
 
     0        its kind
     1 to 9   three triples (per km east, per km north, constant) that give a site's coordinates a and b in the piece's
              plane and its distance n from that plane. A point has only its east, north and depth, in 1 to 3.
-    10 to 17 a rectangle's half-sizes about a = b = 0, or a quadrilateral's corners (a, b), anticlockwise
+    10 to 17 a rectangle's half-sizes about a = b = 0; a parallelogram's too, and then the a of the middle of its edge
+             at the greatest b; or a quadrilateral's corners (a, b), anticlockwise
     18       the radius of a circle about a = b = 0 that holds it
 
 Rjb is the distance to pieces flattened onto the surface, and Rrup to the same pieces at depth.
@@ -17,7 +18,7 @@ from .jit import RUN, inline, kernel, row_kernel
 from .sphere import dot, triple
 from .vecmath import ONE, ZERO, Real, clip, f32, larger, least, smaller
 
-POINT, RECTANGLE, QUADRILATERAL = 0, 1, 2
+POINT, RECTANGLE, PARALLELOGRAM, QUADRILATERAL = range(4)
 PIECE_SIZE = 19
 FAR = f32(1e30)
 TOLERANCE = 1e-4
@@ -74,8 +75,15 @@ def fill_pieces(quadrilaterals: np.ndarray, out: np.ndarray) -> None:
                 min(least_b, abs(b)),
             )
         piece[0], piece[18] = QUADRILATERAL, np.sqrt(square)
-        if max(half_a - least_a, half_b - least_b) < TOLERANCE:
+        is_symmetric = abs(piece[10] + piece[14]) + abs(piece[11] + piece[15]) < TOLERANCE
+        if max(half_a - least_a, half_b - least_b) < TOLERANCE or (is_symmetric and half_b < TOLERANCE):
             piece[0], piece[10], piece[11] = RECTANGLE, half_a, half_b
+        elif is_symmetric:
+            one, other = _minus(q, p), _minus(r, q)
+            long, short = (one, other) if dot(one, *one) >= dot(other, *other) else (other, one)
+            skew, height = dot(along, *short) / 2, dot(across, *short) / 2
+            piece[0], piece[10] = PARALLELOGRAM, abs(dot(along, *long)) / 2
+            piece[11], piece[12] = abs(height), -skew if height < 0 else skew
 
 
 @inline
@@ -110,6 +118,20 @@ def _lessen(p: np.ndarray, x: np.ndarray, y: np.ndarray, out: np.ndarray) -> Non
             b = larger(ZERO, abs(dot(to_b, x[i], y[i], ONE)) - half_b)
             n = dot(to_n, x[i], y[i], ONE)
             out[i] = least(out[i], a * a + b * b + n * n)
+    elif p[0] == PARALLELOGRAM:  # of two opposite edges, only that on the site's side can be nearest
+        half_a, half_b, skew = p[10], p[11], p[12]
+        per_square = ONE / larger(f32(1e-12), skew * skew + half_b * half_b)
+        for i in range(out.size):
+            a, b, n = dot(to_a, x[i], y[i], ONE), dot(to_b, x[i], y[i], ONE), dot(to_n, x[i], y[i], ONE)
+            a, b = -a if b < 0 else a, abs(b)  # a half turn leaves it as it is
+            past_end, past_top = larger(ZERO, abs(a - skew) - half_a), b - half_b
+            lean = a * half_b - b * skew
+            from_side = a + half_a if lean < 0 else a - half_a
+            along = clip((from_side * skew + b * half_b) * per_square, -ONE, ONE)
+            u, v = from_side - along * skew, b - along * half_b
+            in_plane = smaller(past_end * past_end + past_top * past_top, u * u + v * v)
+            inside = (past_top < 0) & (abs(lean) < half_a * half_b)
+            out[i] = least(out[i], (ZERO if inside else in_plane) + n * n)
     else:
         e0, e1 = _edge(p[10], p[11], p[12], p[13]), _edge(p[12], p[13], p[14], p[15])
         e2, e3 = _edge(p[14], p[15], p[16], p[17]), _edge(p[16], p[17], p[10], p[11])
@@ -133,7 +155,7 @@ def squared_distance(pieces: np.ndarray, first: int, last: int, x: np.ndarray, y
 
 @inline
 def _to_middle(p: np.ndarray, x: Real, y: Real) -> Real:
-    """Squared distance to the middle of a rectangle or quadrilateral."""
+    """Squared distance to the middle of any piece but a point."""
     a, b, n = dot(triple(p, 1), x, y, ONE), dot(triple(p, 4), x, y, ONE), dot(triple(p, 7), x, y, ONE)
     return a * a + b * b + n * n
 

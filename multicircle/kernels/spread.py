@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import inline, row_kernel
-from .pairs import CHUNK, Offsets, RuptureArrays, distances_to, is_beyond, rates_of, whole_vectors
+from .pairs import CHUNK, Offsets, RuptureArrays, distances_to, is_beyond, is_within, rates_of, whole_vectors
 from .vecmath import ONE, ZERO, Real, add_cubic, clip, f32, i32, larger, smaller
 
 
@@ -89,12 +89,13 @@ def spread(
                 continue
             if not rates_of(ruptures, shape, offsets, chunk, amounts):
                 continue
-            for step in range(2 if tables.kind else 1):
-                distances_to(ruptures, step * tables.kind, shape, offsets, chunk, distances if step else cut)
+            is_cut = not tables.kind or not is_within(limit, offsets.circles[chunk], ruptures.circles[shape])
+            for step in range(2 if tables.kind and is_cut else 1):
+                distances_to(ruptures, 0 if step else tables.kind, shape, offsets, chunk, cut if step else distances)
             for i in range(lanes):
                 node, fractions[i] = _node_of(distances[i], nodes)
                 places[i] = i32(starts[i]) + node
-                amounts[i] *= ONE if (cut[i] <= limit) & (distances[i] <= nodes.last) else ZERO
+                amounts[i] *= ONE if ((cut[i] <= limit) | (not is_cut)) & (distances[i] <= nodes.last) else ZERO
 
             # Apart, because these loops cannot be vectorised and the one above can.
             pairs = np.uint32(0)

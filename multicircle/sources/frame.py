@@ -107,6 +107,23 @@ def unwrap(lon: ArrayLike, near: float) -> np.ndarray:
     return np.asarray(lon) - 360 * np.round((np.asarray(lon) - near) / 360)
 
 
+def on_flat_map(vectors: np.ndarray, axes: np.ndarray) -> np.ndarray:
+    """The km (east, north) of unit vectors in the `Frame` with some axes, or in those of a stack of axes."""
+    local = vectors @ axes.swapaxes(-1, -2)
+    angle = np.arctan2(np.hypot(local[..., 0], local[..., 1]), local[..., 2])
+    return EARTH_RADIUS * local[..., :2] / np.sinc(angle / np.pi)[..., None]
+
+
+def on_globe(flat: np.ndarray, axes: np.ndarray) -> np.ndarray:
+    """The reverse of `on_flat_map`."""
+    angle = np.linalg.norm(flat[..., :2], axis=-1, keepdims=True) / EARTH_RADIUS
+    return np.concatenate([flat[..., :2] / EARTH_RADIUS * np.sinc(angle / np.pi), np.cos(angle)], -1) @ axes
+
+
+def normalised(vectors: np.ndarray) -> np.ndarray:
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+
+
 @dataclass(frozen=True)
 class Frame:
     """Azimuthal equidistant km east and north of an origin. Distances from the origin are exact; others are within
@@ -141,14 +158,11 @@ class Frame:
 
     def flatten_vectors(self, vectors: np.ndarray) -> np.ndarray:
         """Convert unit vectors to (east, north)."""
-        local = vectors @ self.axes.T
-        angle = np.arctan2(np.hypot(local[..., 0], local[..., 1]), local[..., 2])
-        return EARTH_RADIUS * local[..., :2] / np.sinc(angle / np.pi)[..., None]
+        return on_flat_map(vectors, self.axes)
 
     def vectors(self, flat: np.ndarray) -> np.ndarray:
         """Convert (east, north, ...) to unit vectors."""
-        angle = np.linalg.norm(flat[..., :2], axis=-1, keepdims=True) / EARTH_RADIUS
-        return np.concatenate([flat[..., :2] / EARTH_RADIUS * np.sinc(angle / np.pi), np.cos(angle)], -1) @ self.axes
+        return on_globe(flat, self.axes)
 
     def geographic(self, flat: np.ndarray) -> np.ndarray:
         """Convert (east, north, ...) to (lon, lat, ...), with no jump in longitude near the origin."""

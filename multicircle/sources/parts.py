@@ -57,20 +57,20 @@ class Shapes(NamedTuple):
 
     pieces: dict[str, Ragged]  # by distance
     parameters: dict[str, np.ndarray]  # zhyp, ztor, dip or width
-    circles: np.ndarray  # (east, north, radius) that hold each shape
+    circles: np.ndarray  # (east, north, radius) that hold each shape, and its greatest depth
     bins: np.ndarray  # into the part's magnitudes
     rakes: np.ndarray
 
     @classmethod
     def of(cls, geometry: Geometry, view: View, bins: np.ndarray, rakes: np.ndarray) -> "Shapes":
-        corners, starts = geometry.quadrilaterals.rows[..., :2], geometry.quadrilaterals.first[:-1]
-        epicentres, by_corner = geometry.hypocentres[:, :2], corners.swapaxes(0, 1).copy()
-        low = np.minimum(np.minimum.reduceat(by_corner.min(axis=0), starts), epicentres)
-        high = np.maximum(np.maximum.reduceat(by_corner.max(axis=0), starts), epicentres)
+        by_corner, starts = geometry.quadrilaterals.rows.swapaxes(0, 1).copy(), geometry.quadrilaterals.first[:-1]
+        low = np.minimum(np.minimum.reduceat(by_corner.min(axis=0), starts), geometry.hypocentres)
+        high = np.maximum(np.maximum.reduceat(by_corner.max(axis=0), starts), geometry.hypocentres)
+        centres, radii = (low + high)[:, :2] / 2, np.hypot(*(high - low)[:, :2].T) / 2
         return cls(
             pieces={name: geometry.pieces(name, curved=view.curved) for name in view.distances},
             parameters={name: geometry.parameter(name).astype(np.float32) for name in view.parameters},
-            circles=np.column_stack([(low + high) / 2, np.hypot(*(high - low).T) / 2]).astype(np.float32),
+            circles=np.column_stack([centres, radii, high[:, 2]]).astype(np.float32),
             bins=bins,
             rakes=rakes,
         )

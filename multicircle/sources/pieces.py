@@ -1,5 +1,6 @@
 """Rupture geometry as the kernels read it. `kernels.planar` describes a piece, and `kernels.gc2` a segment."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,10 @@ class Ragged(NamedTuple):
     @classmethod
     def one_each(cls, rows: np.ndarray) -> "Ragged":
         return cls(rows, np.arange(len(rows) + 1))
+
+    @classmethod
+    def stacked(cls, by_rupture: list[np.ndarray]) -> "Ragged":
+        return cls.of(np.concatenate(by_rupture), [len(rows) for rows in by_rupture])
 
     @property
     def owners(self) -> np.ndarray:
@@ -125,25 +130,37 @@ def trace_segments(ends: Ragged) -> Ragged:
     return Ragged(rows.astype(np.float32), ends.first)
 
 
-def several_traces(traces: list[np.ndarray]) -> Ragged:
-    """The segments of one rupture with any number of top edges. GC2 turns them one way and lines them up."""
-    ends = np.concatenate([trace[[0, -1]] for trace in traces])
-    chords = ends[1::2] - ends[::2]
-    gaps = (ends[:, None] - ends).reshape(-1, 2)
-    axis = gaps[np.hypot(*gaps.T).argmax()]
-    if np.sum(chords @ axis) < 0:
-        axis = -axis
-    traces = [trace[::-1] if chord @ axis < 0 else trace for trace, chord in zip(traces, chords)]
-    strike = np.sum([trace[-1] - trace[0] for trace in traces], axis=0)
-    strike = strike / max(np.hypot(*strike), 1e-12)
+def segment_ends(line: np.ndarray) -> np.ndarray:
+    """The (start, end) of each segment of a line."""
+    return np.stack([line[:-1], line[1:]], axis=1)
 
-    counts = [len(trace) - 1 for trace in traces]
-    pairs = np.concatenate([np.stack([trace[:-1], trace[1:]], axis=1) for trace in traces])
-    rows = trace_segments(Ragged.of(pairs, counts)).rows
-    starts = np.array([trace[0] @ strike for trace in traces])
-    rows[:, 5] += np.repeat(starts - starts.min(), counts)
-    rows[:, 6] = np.max(rows[:, 5] + rows[:, 4])
-    return Ragged.of(rows, [len(rows)])
+
+def several_traces(ends: Ragged, first: np.ndarray) -> Ragged:
+    """The segments of ruptures with any number of top edges. GC2 turns each rupture's one way and lines them up.
+
+    `ends` has the (start, end) on the map of each edge's segments. Rupture k has the edges first[k] : first[k + 1].
+    """
+    tips = np.stack([ends.rows[ends.first[:-1], 0], ends.rows[ends.first[1:] - 1, 1]], axis=1)
+    chords = Ragged(tips[:, 1] - tips[:, 0], first)
+    ruptures, edges = chords.owners, ends.owners  # of each edge, and of each segment
+    axes = np.array([_widest_gap(tips[start:end].reshape(-1, 2)) for start, end in itertools.pairwise(first)])
+    along = np.sum(chords.rows * axes[ruptures], axis=1)
+    is_turned = np.where(chords.sums(along)[ruptures] < 0, -along, along) < 0
+    strikes = chords.sums(np.where(is_turned[:, None], -chords.rows, chords.rows))
+    strikes /= np.maximum(np.hypot(*strikes.T), 1e-12)[:, None]
+    starts = np.sum(np.where(is_turned[:, None], tips[:, 1], tips[:, 0]) * strikes[ruptures], axis=1)
+
+    mirrored = (ends.first[:-1] + ends.first[1:] - 1)[edges] - np.arange(edges.size)
+    turned = np.where(is_turned[edges, None, None], ends.rows[mirrored, ::-1], ends.rows)
+    rows, first_segments = trace_segments(Ragged(turned, ends.first)).rows, ends.first[first]
+    rows[:, 5] += (starts - np.minimum.reduceat(starts, first[:-1])[ruptures])[edges]
+    rows[:, 6] = np.maximum.reduceat(rows[:, 5] + rows[:, 4], first_segments[:-1])[ruptures[edges]]
+    return Ragged(rows, first_segments)
+
+
+def _widest_gap(points: np.ndarray) -> np.ndarray:
+    gaps = (points[:, None] - points).reshape(-1, 2)
+    return gaps[np.hypot(*gaps.T).argmax()]
 
 
 def _point_pieces(points: np.ndarray) -> np.ndarray:

@@ -14,6 +14,8 @@ from .frame import to_the_right
 SUB_FAULT_LENGTH = 16.0
 """The km between sub-epicentres: the length of an M 6 rupture (Liu and Luo 2017, section 2.1)."""
 
+SAME_POINT = 1e-4
+"""The km within which a point of a line only repeats the last."""
 _TIE = 1e-6  # km
 
 
@@ -23,7 +25,7 @@ def mileage(line: np.ndarray) -> np.ndarray:
 
 
 def without_repeats(line: np.ndarray) -> np.ndarray:
-    return line[np.diff(mileage(line), prepend=-1) > 1e-4]
+    return line[np.diff(mileage(line), prepend=-1) > SAME_POINT]
 
 
 def points_along(line: np.ndarray, distances: np.ndarray) -> np.ndarray:
@@ -64,7 +66,7 @@ def quadrilaterals(strand: np.ndarray) -> np.ndarray:
     """A strand's cells, shape (..., cells, 4, 3): corners along an upper edge and back along the one below."""
     upper, lower = strand[..., :-1, :, :], strand[..., 1:, :, :]
     corners = np.stack([upper[..., :-1, :], upper[..., 1:, :], lower[..., 1:, :], lower[..., :-1, :]], axis=-2)
-    return corners.reshape(*strand.shape[:-3], -1, 4, 3)
+    return corners.reshape(*strand.shape[:-3], -1, 4, strand.shape[-1])
 
 
 def areas_and_dips(corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -102,12 +104,32 @@ def line_at_depth(strand: np.ndarray, depth: float, *, extend: bool = False) -> 
     return (upper + (share if extend else share.clip(0, 1))[:, None] * (lower - upper))[:, :2]
 
 
+def dips_left(strand: np.ndarray) -> np.ndarray:
+    """Whether a strand, or each of a stack of them, breaks the right-hand rule. A vertical one does not."""
+    along = np.diff(strand[..., 0, :, :2], axis=-2)
+    down = (strand[..., -1, :, :] - strand[..., 0, :, :])[..., :-1, :2]
+    area_on_the_right = np.sum(to_the_right(along) * down, axis=(-2, -1))
+    return area_on_the_right < -1e-3 * np.linalg.norm(along, axis=-1).sum(axis=-1)
+
+
 def dipping_right(strand: np.ndarray) -> np.ndarray:
-    """The strand in the order of the right-hand rule. A vertical one stays as it is."""
-    along = np.diff(strand[0, :, :2], axis=0)
-    down = (strand[-1] - strand[0])[:-1, :2]
-    area_on_the_right = np.sum(to_the_right(along) * down)
-    return strand[:, ::-1] if area_on_the_right < -1e-3 * mileage(strand[0])[-1] else strand
+    """The strand in the order of the right-hand rule."""
+    return strand[:, ::-1] if dips_left(strand) else strand
+
+
+def points_on(strand: np.ndarray, fractions: np.ndarray) -> np.ndarray:
+    """The points at each of a few fractions along a strand and down it, shape (..., along, down, 3)."""
+    return _on_lines(_on_lines(strand, fractions).swapaxes(-3, -2), fractions)
+
+
+def _on_lines(lines: np.ndarray, fractions: np.ndarray) -> np.ndarray:
+    """`at_fractions` for a stack of lines."""
+    marks = lengths(lines)
+    wanted = fractions * marks[..., -1:]
+    before = (marks[..., None, 1:-1] <= wanted[..., None]).sum(axis=-1)
+    start, end = (np.take_along_axis(marks, index, -1) for index in (before, before + 1))
+    first, last = (np.take_along_axis(lines, index[..., None], -2) for index in (before, before + 1))
+    return first + ((wanted - start) / np.maximum(end - start, 1e-12))[..., None] * (last - first)
 
 
 def _nearest_on_edges(start: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

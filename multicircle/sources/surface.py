@@ -7,7 +7,7 @@ import numpy as np
 
 from . import strands as geometry
 from .frame import Frame
-from .pieces import Geometry, Ragged, several_traces
+from .pieces import Geometry, Ragged, segment_ends, several_traces
 
 _POINT_LENGTH = 1e-3  # km: just enough for the top edge of a point to have a direction
 
@@ -47,7 +47,7 @@ class Surface:
         ztor, dip, width = np.array(self._means())[:, None]
         return Geometry(
             quadrilaterals=Ragged.of(corners, [len(corners)]),
-            top_edges=several_traces(top_edges),
+            top_edges=several_traces(Ragged.stacked(list(map(segment_ends, top_edges))), np.array([0, len(top_edges)])),
             sub_epicentres=Ragged.of(chain, [len(chain)]),
             hypocentres=np.array([[0, 0, self.depth]]),
             strikes=strike[None],
@@ -64,13 +64,14 @@ class Surface:
         return tuple(np.average(by_strand[:, 1:], axis=0, weights=by_strand[:, 0]))
 
 
-def area_and_parameters(strand: np.ndarray) -> tuple[float, float, float, float]:
-    """A strand's area, Ztor, mean dip and mean width."""
+def area_and_parameters(strand: np.ndarray) -> np.ndarray:
+    """The area, Ztor, mean dip and mean width of a strand, or of each of a stack of them: shape (..., 4)."""
     areas, dips = geometry.areas_and_dips(geometry.quadrilaterals(strand))
-    widths = geometry.lengths(strand.swapaxes(0, 1))[:, -1]  # down each column of points
-    steps = np.diff(geometry.lengths(strand).mean(axis=0))
-    width = np.average((widths[:-1] + widths[1:]) / 2, weights=steps)
-    return areas.sum(), strand[0, :, 2].min(), np.average(dips, weights=areas), width
+    widths = geometry.lengths(strand.swapaxes(-3, -2))[..., -1]  # down each column of points
+    steps = np.diff(geometry.lengths(strand).mean(axis=-2))
+    width = np.average((widths[..., :-1] + widths[..., 1:]) / 2, axis=-1, weights=steps)
+    ztor, dip = strand[..., 0, :, 2].min(axis=-1), np.average(dips, axis=-1, weights=areas)
+    return np.stack([areas.sum(axis=-1), ztor, dip, width], axis=-1)
 
 
 def mean_direction(strands: list[np.ndarray]) -> np.ndarray:

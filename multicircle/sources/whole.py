@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from . import strands as geometry
 from .edges import frame_of
 from .frame import arc, bounding_circle
 from .model import CharacteristicSource, NonParametricSource
 from .parts import Part, RuptureSet, Shapes, SourceRuptures, Steps, View
 from .rupture import Line, Rupture, checked_strands
+from .strands import points_on
 
 Strands = Sequence[Sequence[Line]]
-SAMPLES = np.linspace(0, 1, 41)  # along and down a plane, to find how near it comes
+_SAMPLES = np.linspace(0, 1, 41)  # along and down a plane, to find how near it comes
 
 
 def whole_rupture(strands: Strands, rake: float, planes: Strands | None = None) -> Rupture:
@@ -26,23 +26,11 @@ def whole_rupture(strands: Strands, rake: float, planes: Strands | None = None) 
     nearest = (
         flat[0]
         if len(flat) == 1
-        else min(flat, key=lambda strand: np.linalg.norm(points_on(strand, SAMPLES) - centre, axis=-1).min().round(3))
+        else min(flat, key=lambda strand: np.linalg.norm(points_on(strand, _SAMPLES) - centre, axis=-1).min().round(3))
     )
     middle = points_on(nearest, np.array([0.5]))[0, 0]
     lon, lat, depth = frame.geographic(middle[None])[0]
     return Rupture(7, lon, lat, depth=depth, rake=rake, strands=strands)
-
-
-def points_on(strand: np.ndarray, fractions: np.ndarray) -> np.ndarray:
-    """The points at each of some fractions along a strand and down it, shape (along, down, 3)."""
-    on_edges = np.array([geometry.at_fractions(edge, fractions) for edge in strand])
-    lines = on_edges.swapaxes(0, 1)
-    marks = geometry.lengths(lines)
-    wanted = fractions * marks[:, -1:]
-    above = (marks[:, None, 1:-1] <= wanted[..., None]).sum(axis=2)  # the edge above each point
-    line = np.arange(len(lines))[:, None]
-    shares = (wanted - marks[line, above]) / np.maximum(marks[line, above + 1] - marks[line, above], 1e-12)
-    return lines[line, above] + shares[..., None] * (lines[line, above + 1] - lines[line, above])
 
 
 class _Whole(Part):

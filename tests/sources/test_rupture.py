@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.optimize import lsq_linear
 
 import multicircle as mc
 from tests import reference
@@ -110,3 +111,17 @@ def test_distances_to_a_dipping_plane_in_closed_form():
 def test_bad_rupture_names_the_cause(keys, cause):
     with pytest.raises(ValueError, match=cause):
         mc.Rupture(**{"magnitude": 7, "lon": 0, "lat": 0} | keys)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_distances_to_a_parallelogram_are_those_to_its_outline_or_its_plane(seed):
+    random = np.random.default_rng(seed)
+    top = np.array([[-20, 0, 2], [random.uniform(-15, 25), 0, 2]])
+    down = np.array([random.uniform(-40, 40), -random.choice([0, 0.01, 5, 30]), 12])
+    rupture = mc.Rupture(7, 0, 0, strands=[strand(top, top + down)])
+    x, y = random.uniform(-70, 70, (2, 300))
+    for model, name, scale in (("joyner-boore-1981", "rjb", (1, 1, 0)), ("sadigh-1997", "rrup", 1)):
+        sides, sites = np.array([top[1] - top[0], down]) * scale, np.column_stack([x, y, 0 * x]) - top[0] * scale
+        fits = (lsq_linear(sides.T, site, (0, 1), method="bvls") for site in sites)
+        expected = [np.linalg.norm(fit.fun) for fit in fits]
+        np.testing.assert_allclose(at(rupture, *reference.offset(x, y), model=model)[name], expected, atol=0.01)

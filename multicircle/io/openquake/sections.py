@@ -3,14 +3,11 @@
 from collections.abc import Iterable, Mapping
 from xml.etree.ElementTree import Element
 
-import numpy as np
-
 from ...errors import InputError, located
-from ...sources.edges import frame_of
 from ...sources.frame import Points
+from ...sources.kites import kite_edges
 from ...sources.model import SectionedRupture
 from ...sources.rupture import checked_magnitude, checked_rake, checked_strands
-from ...sources.strands import at_fractions
 from .nrml import child, only, positions, value
 from .ruptures import Edge, planes_of
 
@@ -37,10 +34,7 @@ def _kite(surface: Element) -> list[Edge]:
     only(surface, ("profile",))
     if len(surface) < 2:
         raise InputError("a <kiteSurface> needs at least two profiles")
-    profiles = [positions(each, "LineString/posList", depths=True) for each in surface]
-    frame, fractions = frame_of(profiles), np.linspace(0, 1, max(map(len, profiles)))
-    resampled = [frame.geographic(at_fractions(frame.flatten(each), fractions)) for each in profiles]
-    return [[tuple(point) for point in edge] for edge in np.swapaxes(resampled, 0, 1).tolist()]
+    return kite_edges([positions(profile, "LineString/posList", depths=True) for profile in surface])
 
 
 class SectionNumbers:

@@ -77,7 +77,7 @@ def packed(built: RuptureSet, magnitudes: np.ndarray, reading: Reading) -> Ruptu
         limits=limits[kept],
         circles=shapes.circles,
     )
-    east, north, radius = shapes.circles.T
+    east, north, radius, _ = shapes.circles.T
     return Ruptures(
         arrays=arrays,
         names=(*names, *[REPEATS] * (len(parameters) - len(shapes.parameters))),
