@@ -197,9 +197,9 @@ def western_us(bench: Bench) -> Iterator[Result]:
         "sources": str(WESTERN_US.with_name("sources.xml")),
         "tree": str(WESTERN_US.with_name("gmm_tree.xml")),
         **{"steps": (1, 1, 0.1, 10), "truncation": 3, "distance": "300"},
-        **{"imts": imts, "levels": levels, "vs30": 760.0},
+        **{"imts": imts, "levels": levels, "vs30": 760.0, "is_long": True},
     }
-    theirs, sites, answer = _peer(bench).per_added_site("national", (-112, 40.8), 0.05, 7, **work)
+    theirs, sites, answer = _peer(bench).per_added_site("national", (-112, 40.8), 0.05, 9, **work)
     yield agreement_of_rates("western US", mc.hazard(**mc.read_job(WESTERN_US, sites=sites, levels=levels)), answer)
     maps = {81: "--region=-112.2/-111.8/40.6/41", 10_201: "--region=-114/-109/37/42"}
     common = "hazard", WESTERN_US, "--spacing", 0.05, "--workers", 1

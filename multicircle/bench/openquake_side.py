@@ -2,8 +2,8 @@
 
     python openquake_side.py scenario|fields|hazard|national WORK.npz ANSWER.npy
 
-It prints seconds: of each round of a scenario, or of hazard at a few sites and then at all. Reading, building the
-sites, preparing the sources and a first call that compiles are not timed.
+It prints the processor's seconds: of each round of a scenario, or of hazard at a few sites and then at all. Reading,
+building the sites, preparing the sources and a first call that compiles are not timed.
 """
 
 import json
@@ -122,12 +122,13 @@ def models_by_region(tree: Path) -> Iterator[tuple[str, dict[Any, float]]]:
 def main() -> None:
     job, work = sys.argv[1], dict(np.load(sys.argv[2]))
     run = {"scenario": scenario, "fields": fields, "hazard": hazard, "national": national}[job](work)
-    run(sites(work, 12))
+    if "is_long" not in work:  # a run of many minutes would not show the compiling, and a third would double the wait
+        run(sites(work, 12))
     seconds = []
     for count in [None] * int(work["rounds"]) if "rounds" in work else [int(work["few"]), None]:
-        places, start = sites(work, count), time.perf_counter()
+        places, start = sites(work, count), time.process_time()
         answer = run(places)
-        seconds.append(time.perf_counter() - start)
+        seconds.append(time.process_time() - start)
     np.save(sys.argv[3], answer)
     print(json.dumps(seconds))
 

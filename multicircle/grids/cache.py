@@ -8,8 +8,11 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple, TypeVar
 
+import psutil
+
 CACHE_BYTES = 150e6
 """The bytes that a run's cache may hold. With fewer, a tile's ruptures would be built again for the next."""
+_LITTLE_MEMORY = 650e6  # bytes of a process: none is worth handing back, since it takes time to get again
 _OVERHEAD = 64  # bytes of any Python object
 _Value = TypeVar("_Value")
 
@@ -67,7 +70,7 @@ class Cache:
 
 def hand_back_memory() -> None:
     """Return freed memory to the system. glibc keeps the holes between cached arrays, which add up over a long run."""
-    if sys.platform == "linux":
+    if sys.platform == "linux" and psutil.Process().memory_info().rss > _LITTLE_MEMORY:
         with contextlib.suppress(AttributeError):  # another C library
             ctypes.CDLL(None).malloc_trim(0)
 

@@ -114,7 +114,8 @@ def _current_scheduler(graph: _Graph, tile_bytes: float) -> AbstractContextManag
     import dask
     from dask.base import get_scheduler
 
-    chosen = get_scheduler()
+    # To look for a client, dask would import `distributed`, which is slow. Without that module there can be none.
+    chosen = get_scheduler() if "distributed" in sys.modules or dask.config.get("scheduler", None) else None
     client = getattr(chosen, "__self__", None)
     if "distributed" in sys.modules and isinstance(client, sys.modules["distributed"].Client):
         return nullcontext(_on_cluster(client, graph))

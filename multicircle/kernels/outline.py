@@ -9,6 +9,7 @@ along each sector, whose coefficients are the table's sums from each ring outwar
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,36 @@ _NUDGE = 1e-3  # km, so that no site is just on an edge
 _NEIGHBOURS = 16  # sites in a row, for which the edges in reach are sought together
 _Point = tuple[float, float]
 _Edges = tuple[int, bool, bool]  # how many there are; whether the sites are all on one side; and if that is the inside
+
+
+class NodeWeights(NamedTuple):
+    """By ring, the weights of a node's value, and of its differences from its neighbours, in its integral per turn."""
+
+    own: np.ndarray
+    inward: np.ndarray
+    outward: np.ndarray
+    beside: np.ndarray
+
+
+@row_kernel
+def sum_outwards(table: np.ndarray, weights: NodeWeights, sums: np.ndarray) -> None:
+    """Fill sums[ring, sector] with the integral per turn from that ring outwards. Its two further rings must be 0."""
+    rings, sectors = table.shape[:2]
+    for ring in range(rings - 1, -1, -1):
+        own, inward = weights.own[ring], weights.inward[ring]
+        outward, beside = weights.outward[ring], weights.beside[ring]
+        for sector in range(sectors):
+            here, within, without = (
+                table[ring, sector],
+                table[ring - 1, sector],
+                table[min(ring + 1, rings - 1), sector],
+            )
+            before, after = table[ring, sector - 1], table[ring, sector + 1 - sectors]
+            beyond, target = sums[ring + 1, sector], sums[ring, sector]
+            for i in range(target.size):
+                along_ray = inward * (within[i] - here[i]) + outward * (without[i] - here[i])
+                round_ring = beside * ((before[i] - here[i]) + (after[i] - here[i]))
+                target[i] = beyond[i] + (own * here[i] + along_ray + round_ring)
 
 
 @inline

@@ -153,17 +153,18 @@ def add_turned(half: np.ndarray, twins: np.ndarray, turns: np.ndarray, weight: R
     """Add weight x a plane's table, read at the azimuths turns[ring, sector] from its strike, to out[ring, sector].
 
     A plane is its own mirror image along strike, so `half` has only half of the sectors: sector j's is twins[j].
-    Between sectors it is read from a cubic through four.
+    `twins` go on for three sectors beyond a whole turn, since the table is read from a cubic through four.
     """
-    sectors = twins.size
+    sectors = twins.size - 3
     for ring in range(len(out)):
         for sector in range(out.shape[1]):
-            place = (turns[ring, sector] + 4) * sectors - 0.5
-            before = int(place)
-            t = f32(place - before)
+            place = turns[ring, sector] - 1.5 / sectors
+            place = (place - np.floor(place)) * sectors
+            first = min(int(place), sectors - 1)
+            t = f32(place - first)
             outer, inner = weight * t * (t - ONE) / f32(6), weight * (t + ONE) * (t - TWO) * HALF
-            a, b = half[ring, twins[(before - 1) % sectors]], half[ring, twins[before % sectors]]
-            c, d = half[ring, twins[(before + 1) % sectors]], half[ring, twins[(before + 2) % sectors]]
+            a, b = half[ring, twins[first]], half[ring, twins[first + 1]]
+            c, d = half[ring, twins[first + 2]], half[ring, twins[first + 3]]
             target = out[ring, sector]
             for i in range(target.size):
                 target[i] += outer * ((TWO - t) * a[i] + (t + ONE) * d[i]) + inner * ((t - ONE) * b[i] - t * c[i])

@@ -16,18 +16,19 @@ from .engines.responses import polar_of
 from .members import Member
 from .terms import Entry, Method, Term
 
-START = 1.5
+START = 2.0
 """The seconds in which a command starts."""
 # Nanoseconds.
-_PER_PAIR, _PER_PIECE = 4.0, 0.8  # to measure a pair, and for each piece and distance of it
-_PER_MOTION, _PER_LEVEL = 8.0, 0.25  # for a model's measure at a pair, and for each level of it
+_PER_PAIR, _PER_PIECE = 8.0, 1.2  # to measure a pair, and for each piece and distance of it
+_PER_MOTION, _PER_LEVEL = 10.0, 0.4  # for a model's measure at a pair, and for each level of it
 _PER_SLOW_PAIR, _PER_CALL, _PER_SLOW_CALL = 1200.0, 50e3, 3e6  # for a model that is asked; to call any, or that
 _PER_SPREAD = 2.5  # to put a pair into a histogram
 _PER_PRODUCT = 0.03  # for each node and level of a table, at one site
 _PER_PLACE = 15.0  # to weigh a point among the nodes of a response table
 _PER_EDGE, _PER_STEP, _STEPS = 25.0, 25.0, 100  # along an outline
 _PER_BUILT_PIECE, _PER_BUILT_PLACE, _PER_BUILT_SOURCE = 500.0, 2500.0, 1.5e6
-_DISTANCE_NODES, _POLAR_NODES = 40, 13_000  # about, in one band; and in all three
+_PER_VISIT, _VISITED = 400e3, 4  # for Python to take up a source; and a batch of sites meets so many times one's share
+_DISTANCE_NODES, _POLAR_NODES = 40, 4300  # about, in one band
 
 
 def direct_pair(members: Sequence[Member], levels: int) -> float:
@@ -101,13 +102,14 @@ def cost_of(term: Term, sample: Query, load: Load) -> Cost:
     ]
     if term.method in (Method.DIRECT, Method.DISTANCE_TABLES):
         fixed = sum(_building(source, min(1.0, share * load.places), term) for source, share in zip(sources, shares))
+        fixed += _PER_VISIT * load.calls * np.minimum(1, _VISITED * shares).sum()
         if term.method is Method.DIRECT:
             fixed += quakes * _calls(members) * load.calls * load.tables
             each = measuring + pairs.sum() * direct_pair(members, load.levels) * load.grounds
         else:
             fixed += quakes * _calls(members) * load.tables
             tables = min(quakes, pairs.sum()) * 3 ** len(members[0].model.keys(9))
-            each = measuring / 2 + tables * _DISTANCE_NODES * load.levels * _PER_PRODUCT * load.grounds
+            each = measuring * 0.7 + tables * _DISTANCE_NODES * load.levels * _PER_PRODUCT * load.grounds
         return Cost(1e-9 * fixed, 1e-9 * each * load.places, float(pairs.sum()))
 
     fixed = load.tables * sum(
@@ -121,7 +123,7 @@ def cost_of(term: Term, sample: Query, load: Load) -> Cost:
         return Cost(1e-9 * (fixed + len(term.entries) * 3e6 * load.tables), 1e-9 * each * load.places, sum(felt))
     places = [share * len(entry.source.outline) for (entry, _), share in zip(served, shares)]
     each = sum(
-        response(3 * count, len(entry.cohort.rates.basis), load.levels, load.grounds) / 3
+        response(count, len(entry.cohort.rates.basis), load.levels, load.grounds)
         for (entry, _), count in zip(served, places)
         if entry.cohort and count
     )

@@ -40,6 +40,7 @@ _NONE, _EVERY = Shortcuts(False, False, False), Shortcuts(True, True, True)
 _FOR_LISTS = (_EVERY, Shortcuts(True, True, False), Shortcuts(True, False, False))
 _SAMPLED_SITES = 64  # from which the work is counted
 _WINDOW = 0.5  # about, the share of the levels that a lattice's maps need
+_AT_STEPS = 2.5  # about, the share of a map that is in such cells, for each degree of their side
 _LARGEST_TILE, _FEWEST_TILES = 512, 4  # sites on a side; and tiles, so that a small map, too, has work for all cores
 _TILE_SECONDS = (0.5, 20.0)  # a tile that takes less is mostly overhead, and one that takes more hides the progress
 
@@ -283,12 +284,14 @@ class _Planner:
         if not lattice:
             return costs.cost_of(term, self._query, Load(count, grounds, tables, 1 + count / 4096, levels))
 
-        # The far band mostly passes at the coarsest nodes, and each nearer one about a step later.
+        # The far band mostly passes at the coarsest nodes, and each nearer one about a step later. Where the maximum
+        # distance cuts a band, it leaves steps, whose cells never pass.
         assert isinstance(request.sites, Grid)
         square_degrees, on_nodes = count * math.prod(request.sites.steps), grounds_per_place(lattice.panels, ground)
         halvings = sum((band or term.band).start < each.start for each in BANDS) + request.settings.curves
         nodes = 1.5 * sum(square_degrees / step**2 for step in lattice.steps[: halvings + 1])
         sites = count * (0.01, 0.3, 0.7)[max(0, min(2, halvings + 1 - len(lattice.steps)))]
+        sites = max(sites, count * _AT_STEPS * lattice.steps[-1] * term.is_cut)
         mean_grounds = (nodes * on_nodes + sites * grounds) / (nodes + sites)
         load = Load(nodes + sites, mean_grounds, max(tables, on_nodes), 8 + (nodes + sites) / 2000, levels)
         return costs.cost_of(term, self._query, load)

@@ -177,7 +177,7 @@ class RegionSources:
         self, points: PointRuptures, band: DistanceBand, members: tuple[Member, ...], conditions: Conditions
     ) -> Iterator[Route]:
         reason = self._why_no_response(points, members, conditions) or self._why_points_do_not_repay(
-            points, members, conditions
+            points, band, members, conditions
         )
         if reason:
             yield from self._plainly(Entry(points), band, members, conditions, reason)
@@ -186,10 +186,10 @@ class RegionSources:
             yield Route(band, members, Method.RESPONSE, entry, "many places have the same kinds of rupture")
 
     def _why_points_do_not_repay(
-        self, points: PointRuptures, members: tuple[Member, ...], conditions: Conditions
+        self, points: PointRuptures, band: DistanceBand, members: tuple[Member, ...], conditions: Conditions
     ) -> str | None:
         cohort, levels, grounds = self._cohorts[points], conditions.levels, self._grounds(conditions)
-        in_reach = min(1, (self.region.max_distance.greatest / points.radius) ** 2)
+        in_reach = min(1, (min(self.region.max_distance.greatest, band.end + points.overhang / 4) / points.radius) ** 2)
         plain = in_reach * points.count * costs.plain_pair(members, levels, grounds)
         table = costs.response_table(cohort, members, levels) * grounds / self.limits.sites_per_table
         if plain < self.limits.response_gain * table:  # whatever its rank

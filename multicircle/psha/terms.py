@@ -136,6 +136,12 @@ class Term:
         """The km beyond which no rupture counts."""
         return min(self.reading.max_distance.greatest, self.pair_band.end)
 
+    @property
+    def is_cut(self) -> bool:
+        """Whether some of its ruptures stop counting within its band."""
+        ends = (member.model.last_distance for member in self.members)
+        return min(self.reading.max_distance.at(self.magnitudes).min(), *ends) < self.band.end
+
     @cached_property
     def site_parameters(self) -> tuple[str, ...]:
         return tuple(name for name in SITE_PARAMETERS if any(name in each.site_parameters for each in self.members))

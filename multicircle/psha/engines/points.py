@@ -46,7 +46,7 @@ def add(term: Term, query: Query, out: np.ndarray) -> None:
     scales = term.shared.margins.scales(np.maximum(rates, query.rough_hazard(term.shared.margins)))
     allowed = scales * (_IN_ALL**2 * scales.clip(max=1e6) / errors.clip(1e-20)).clip(max=_OF_ONE)
 
-    for batch, sites in query.batches(term.shared.working_bytes / 4 / widest):
+    for batch, sites in query.batches(term.shared.working_bytes / 2 / (4 * widest)):  # small enough to reuse its memory
         direct = Sum(term, batch.cases, batch.levels, batch.size)
         for cohort in cohorts:
             _add_cohort(term, cohort, batch, allowed[sites], direct, out[sites])

@@ -66,8 +66,11 @@ class Polar:
 
     @cached_property
     def twins(self) -> np.ndarray:
-        """Which of the sectors ahead of the epicentre each is, or mirrors. Those run clockwise from the west."""
-        from_west = (np.arange(self.sectors) + self.sectors // 4) % self.sectors
+        """Which of the sectors ahead of the epicentre each is, or mirrors. Those run clockwise from the west.
+
+        The first three are repeated at the end.
+        """
+        from_west = (np.arange(self.sectors + 3) + self.sectors // 4) % self.sectors
         return np.minimum(from_west, self.sectors - 1 - from_west)
 
     def half(self) -> SiteOffsets:

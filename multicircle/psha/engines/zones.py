@@ -17,7 +17,7 @@ from ..levels import Levels
 from ..terms import Entry, Term
 from .grounds import add_on_each_ground, in_order_of_ground, key_of
 from .query import Case, Query
-from .responses import Polar, add_planes, plane_response, polar_of, second_differences
+from .responses import Polar, add_planes, plane_response, polar_of
 
 _CUT_CELLS = 0.8  # the cells that an edge cuts are narrower than the step, and miss less
 
@@ -59,31 +59,34 @@ def _sums(term: Term, cohort: Cohort, area: AreaRuptures, case: Case, levels: Le
     converged = np.outer(grid.km / EARTH_RADIUS * tangent, np.sin(2 * np.pi * grid.turns)).clip(-1, 1) / (2 * np.pi)
     table = add_planes(area.seismicity, by_slope, grid, grid.turns + 0.5 + converged)
 
-    km2_per_turn = 2 * np.pi * EARTH_RADIUS * np.sin(grid.km / EARTH_RADIUS) * grid.widths
-    unseen = _unseen_by_points(table, grid, area.step)
-    table *= km2_per_turn.astype(np.float32)[:, None, None]
-    # Linear interpolation adds a twelfth of the second difference, on average.
-    table -= (second_differences(table, 0) + second_differences(table, 1)) / np.float32(12)
-    table -= unseen
-    table /= np.float32(area.area)
     sums = aligned(len(table) + 2, *table.shape[1:])
-    for ring in range(len(table) - 1, -1, -1):
-        np.add(sums[ring + 1], table[ring], out=sums[ring])
+    outline.sum_outwards(table, term.shared.ruptures.get((grid, area), partial(_node_weights, grid, area)), sums)
     return sums, ((sums[0] + sums[1]) / 2).mean(axis=0, dtype=float).astype(np.float32)
 
 
-def _unseen_by_points(table: np.ndarray, grid: Polar, step: float) -> np.ndarray:
-    """What the direct sum misses of each node's integral per turn, since it takes a cell's earthquakes at its middle.
+def _node_weights(grid: Polar, area: AreaRuptures) -> outline.NodeWeights:
+    """Each node's share of an area per turn, with two corrections by its differences from its neighbours.
 
-    That is step^2 / 24 times the response's Laplacian. It cancels inside an area, but is several per cent of the rare
-    rates just outside one. Where sectors are much narrower than a step, their differences count for less.
+    Linear interpolation adds a twelfth of the second difference, on average, which is taken off.
+
+    So is what the direct sum misses, since it takes a cell's earthquakes at its middle: step^2 / 24 times the
+    response's Laplacian. That cancels inside an area, but is several per cent of the rare rates just outside one. Where
+    sectors are much narrower than a step, their differences count for less.
     """
-    km, share = grid.km, _CUT_CELLS * step**2 / 24
-    per_rise = share * np.pi * (km[1:] + km[:-1]) / np.diff(km)
-    slopes = np.diff(table, axis=0) * per_rise.astype(np.float32)[:, None, None]
-    outward = np.diff(slopes, axis=0, prepend=np.float32(0), append=np.float32(0))
-    per_bend = share * 2 * np.pi * km * grid.widths / np.maximum(2 * np.pi * km / grid.sectors, step / 3) ** 2
-    return outward + second_differences(table, 1) * per_bend.astype(np.float32)[:, None, None]
+    km, km2 = grid.km, 2 * np.pi * EARTH_RADIUS * np.sin(grid.km / EARTH_RADIUS) * grid.widths
+    within, without = np.pad(km2[:-2], 1), np.pad(km2[2:], 1)  # the first and the last ring have no second difference
+    bend = np.pad(np.diff(km2, 2), 1)
+
+    unseen = _CUT_CELLS * area.step**2 / 24
+    per_rise = unseen * np.pi * (km[1:] + km[:-1]) / np.diff(km)
+    per_bend = unseen * 2 * np.pi * km * grid.widths / np.maximum(2 * np.pi * km / grid.sectors, area.step / 3) ** 2
+    weights = (
+        km2 - bend / 12,
+        -within / 12 - np.append(0, per_rise),
+        -without / 12 - np.append(per_rise, 0),
+        -km2 / 12 - per_bend,
+    )
+    return outline.NodeWeights(*(np.array(weights) / area.area).astype(np.float32))
 
 
 def _own_plane(

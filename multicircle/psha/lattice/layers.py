@@ -53,12 +53,6 @@ def _has_ripples(term: Term) -> bool:
     return term.method is not Method.INTEGRAL and any(area.step > _RIPPLING_STEP for area in areas)
 
 
-def _is_cut(term: Term) -> bool:
-    """Whether some of a term's ruptures stop counting within its band."""
-    ends = term.reading.max_distance.at(term.magnitudes).min(), *(member.model.last_distance for member in term.members)
-    return min(ends) < term.band.end
-
-
 class BandLayer(NamedTuple):
     """The hazard from one band of distance and one class of source, under all models."""
 
@@ -72,7 +66,8 @@ class BandLayer(NamedTuple):
 
     @classmethod
     def of(cls, terms: list[Term], steps: list[float]) -> "BandLayer":
-        tolerance = _AT_BENDS if not any(map(_is_cut, terms)) else _AT_STEPS if terms[0].is_distributed else _AT_FLIGHTS
+        at_the_cut = _AT_STEPS if terms[0].is_distributed else _AT_FLIGHTS
+        tolerance = _AT_BENDS if not any(term.is_cut for term in terms) else at_the_cut
         if terms[0].settings.curves:
             tolerance = min(tolerance, _OF_RATES)
         if terms[0].band.inner:
