@@ -12,7 +12,10 @@ import re
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from types import ModuleType
+
+_MOST_CAUSES = 30  # that one message shows
 
 
 class InputError(ValueError):
@@ -22,7 +25,9 @@ class InputError(ValueError):
 
     @classmethod
     def of(cls, causes: Sequence[str]) -> "InputError":
-        error = cls(causes[0] if len(causes) == 1 else "\n- ".join([f"{len(causes)} problems:", *causes]))
+        more = [f"and {len(causes) - _MOST_CAUSES:,} more"] * (len(causes) > _MOST_CAUSES)
+        lines = [f"{len(causes):,} problems:", *causes[:_MOST_CAUSES], *more]
+        error = cls(causes[0] if len(causes) == 1 else "\n- ".join(lines))
         error._causes = tuple(causes)
         return error
 
@@ -39,12 +44,34 @@ class ExtrapolationWarning(MulticircleWarning):
     """A model was used outside its stated range."""
 
 
+_given: ContextVar[set[str] | None] = ContextVar("given", default=None)
+
+
 def warn(message: str, category: type[Warning] = MulticircleWarning) -> None:
+    if (given := _given.get()) is not None:
+        if _kind(message) in given:
+            return
+        given.add(_kind(message))
     warnings.warn(message, category, stacklevel=3)
 
 
+def _kind(message: str) -> str:
+    """Warnings that differ only in numbers are of one kind."""
+    return re.sub(r"[-\d.,]+", "", message)
+
+
+@contextmanager
+def like_warnings_once() -> Iterator[None]:
+    """Give only the first warning of each kind, as where thousands of sources have one fault."""
+    token = _given.set(set())
+    try:
+        yield
+    finally:
+        _given.reset(token)
+
+
 class Tally:
-    """Collects the warnings of many things, to give each kind once. Those that differ only in numbers are one kind."""
+    """Collects the warnings of many things, to give each kind once."""
 
     def __init__(self, things: str) -> None:
         self._things, self._count = things, 0
@@ -58,7 +85,7 @@ class Tally:
             warnings.simplefilter("always", MulticircleWarning)
             yield
         for each in caught:
-            self._kinds.setdefault(re.sub(r"[-\d.,]+", "", str(each.message)), (each, {}))[1][thing] = None
+            self._kinds.setdefault(_kind(str(each.message)), (each, {}))[1][thing] = None
 
     def warn(self) -> None:
         for first, things in self._kinds.values():
@@ -77,7 +104,7 @@ def located(place: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError.of([f"{place}: {cause}" for cause in error.causes]) from None
+        raise InputError.of([f"{place}: {cause.removeprefix(f'{place}: ')}" for cause in error.causes]) from None
 
 
 def number(name: str, value: object, low: float = -math.inf, high: float = math.inf, *, above: bool = False) -> float:
@@ -109,10 +136,10 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     return InputError(f"unknown {kind} {name!r:.60}; {hint}")
 
 
-def listed(names: Iterable[str], most: int = 5) -> str:
+def listed(names: Iterable[str], most: int = 5, between: str = ", ") -> str:
     """Some names for a message: the first few, and a count of the rest."""
     every = list(names)
-    return ", ".join(every[:most]) + (f" and {len(every) - most} more" if every[most:] else "")
+    return between.join(every[:most]) + (f" and {len(every) - most} more" if every[most:] else "")
 
 
 def check_keys(given: Collection[str], known: Collection[str], required: Iterable[str]) -> None:
@@ -151,6 +178,9 @@ class Problems:
 
     def add(self, cause: str, place: object = "") -> None:
         self._places.setdefault(cause, []).append(str(place))
+
+    def mentions(self, words: str) -> bool:
+        return any(words in cause for cause in self._places)
 
     def raise_any(self) -> None:
         lines = []

@@ -41,6 +41,12 @@ def faults(data):
     return data.parent / "faults" / "c311281"
 
 
+@pytest.fixture(scope="session")
+def later_faults(data):
+    """Small inputs that release 062b3be got wrong."""
+    return data.parent / "faults" / "062b3be"
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _no_model_of_the_users(tmp_path_factory):
     """Tests see neither the user's cache of sampled models nor the OpenQuake that they have named."""

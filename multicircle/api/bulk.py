@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError, Problems, Tally, number, warn
 from ..grids.scenario import Sampler, Scenario
 from ..grids.sites import floats
+from ..models.ensemble import Ensemble
 from ..sources.rupture import MOST_EVENTS, Rupture
 
 if TYPE_CHECKING:
@@ -89,9 +90,11 @@ class Randomness:
     def plain(self, scenario: Scenario) -> Sampler:
         """What draws an earthquake's fields if it has no recordings."""
         from ..fields.covariance import named_covariance
-        from ..fields.sampler import PlainFields
+        from ..fields.sampler import EnsembleFields, PlainFields
 
         self._covariance = self._covariance or named_covariance(self._correlation, scenario.wanted.computed)
+        if isinstance(scenario.model, Ensemble):
+            return EnsembleFields(self.chance(scenario), self._covariance, scenario.model, scenario.spectrum_of_one)
         return PlainFields(self.chance(scenario), self._covariance, scenario.shaking)
 
     def attributes(self, ruptures: list[Rupture]) -> dict[str, object]:

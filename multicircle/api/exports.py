@@ -16,7 +16,7 @@ from ..grids.sites import floats
 from ..io.cubes.plan import inputs_of
 from ..io.exports import spreadsheets
 from ..io.exports.gmfs import write_gmfs
-from ..io.output import check_room, replacing, replacing_in
+from ..io.output import check_derived_picture, check_derived_table, check_room, replacing, replacing_in
 from ..io.ruptures import as_toml
 from ..models.measures import Measures
 from ..provenance import FilePath
@@ -115,9 +115,8 @@ def export(
         names = layers.names_of(imts) or _usual_names(min(parts, key=len), suffix)
         by_part = [layers.layers(part, names, layers.years_of(part, return_periods)) for part in parts]
         chosen = by_part[0]
-        if len(parts) > 1 and suffix not in _TABLES:
-            labels = [picks.label_of(part) or "median" for part in parts]
-            chosen = [layer._replace(picked=label) for label, each in zip(labels, by_part) for layer in each]
+        if suffix not in _TABLES:
+            chosen = [_described(layer, part, len(parts) > 1) for part, own in zip(parts, by_part) for layer in own]
         if suffix in _CONTOURS:
             from ..io.exports.geojson import write_contours
 
@@ -139,6 +138,21 @@ def export(
 
             write_geotiff(whole if len(parts) > 1 else cube, chosen, temporary)
     return [layer.label for layer in chosen]
+
+
+def _described(layer: layers.Layer, part: xr.Dataset, is_among_others: bool) -> layers.Layer:
+    """A layer that names its earthquake, its field and its epsilon, since a map has no columns for those."""
+    is_shaking = layer.is_motion or layer.name == "intensity"
+    about = {"earthquake": part.attrs.get("picked"), "field": part.attrs.get("realisation")}
+    about |= (
+        {"epsilon": part.attrs.get("epsilon") or None, "envelope": part.attrs.get("envelope")} if is_shaking else {}
+    )
+    words = [picks.label_of(part) or "median"] if is_among_others else []
+    if is_shaking and not is_among_others and about["field"] is not None:
+        words.append(f"field {about['field']}")
+    if about.get("epsilon"):
+        words.append(f"median {about['epsilon']:+g} sigma")
+    return layer._replace(picked=", ".join(words), about={key: each for key, each in about.items() if each is not None})
 
 
 def _rows_of_picks(parts: list[xr.Dataset], by_part: list[list[layers.Layer]]) -> Iterator[pd.DataFrame]:
@@ -203,7 +217,8 @@ def _export_folder(result: Residuals | Comparison, folder: Path, format: str) ->
     with replacing_in(folder, [each.path for each in result.inputs]) as temporary:
         for name, table in result.tables.items():
             written.append(f"{name}.csv")
-            spreadsheets.write_csv([table], temporary(written[-1]))
+            spreadsheets.write_csv([table], new := temporary(written[-1]))
+            check_derived_table(folder / written[-1], new)
         for name, draw in figures_of(result).items():
             file = f"{name}.{format}"
             if isinstance(draw, str):
@@ -211,6 +226,7 @@ def _export_folder(result: Residuals | Comparison, folder: Path, format: str) ->
                 warn(f"no {name} figure: {draw}{stale}")
                 continue
             written.append(file)
+            check_derived_picture(folder / file)
             with canvas.canvas(temporary(file), format) as figure:
                 draw(figure)
     return written

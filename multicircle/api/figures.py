@@ -2,7 +2,9 @@
 
 from __future__ import annotations  # so that help() shows the aliases by name
 
+import re
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -15,7 +17,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError, unknown
 from ..grids.sites import Grid, Sites, checked_region, floats
 from ..io.cubes.plan import inputs_of
-from ..io.output import check_output, replacing
+from ..io.output import Inputs, check_derived_picture, check_output, replacing
 from ..io.vectors import Shapes
 from ..models.measures import Measures
 from ..plots import canvas, maps
@@ -56,6 +58,7 @@ def plot(
     ax: Axes | None = None,
     event: Picks = None,
     field: Picks = None,
+    replace_others: bool = True,
 ) -> Figure:
     """Draw a result.
 
@@ -95,6 +98,8 @@ def plot(
         Which earthquakes of a cube that has many, by index or name; a map each. By default, their envelope.
     field : int, str or list of them, optional
         Which random fields, from 0, or "median"; a map each. By default, the median.
+    replace_others : bool, default True
+        Whether `path` may replace a file that is not one of our pictures. Give False for a name that nobody chose.
 
     Returns
     -------
@@ -107,12 +112,14 @@ def plot(
     >>> figure = mc.plot(cube, "pga.png", title="A magnitude 7")
     """
     form = canvas.picture_format(path) if path else ""
+    if path and not replace_others:
+        check_derived_picture(Path(path))
     with canvas.styled():
         figure = cast(Figure, ax.figure.figure) if ax else canvas.blank()
         if isinstance(result, tuple | Rupture) and (ax or any(each is not None for each in (levels, event, field))):
             raise InputError("`ax`, `levels`, `event` and `field` are for a cube")
         if isinstance(result, tuple):
-            inputs: list[str | None] = [each.path for each in result.inputs]
+            inputs: Inputs = [each.path for each in result.inputs]
             _drawing_of(result, kind)(figure)
         elif isinstance(result, Rupture):
             inputs = [each.path for each in result.inputs]
@@ -165,8 +172,9 @@ def _draw_maps(
     """Draw the same maps of each of the events or fields that were picked from a cube."""
     if len(parts) > _MOST_PANELS:
         raise InputError(f"a figure has room for {_MOST_PANELS} events or fields, and these are {len(parts):,}")
-    if kind in ("sigma", "exceedance") and any(part.sizes.get("event", 1) > 1 for part in parts):
-        raise InputError("the cube has several earthquakes; choose one with `event`")
+    is_of_scatter = kind in ("sigma", "exceedance") or any(re.search("(?i)_(over_.*|sigma|tau|phi)$", n) for n in names)
+    if is_of_scatter and any(part.sizes.get("event", 1) > 1 for part in parts):
+        raise InputError("the cube has several earthquakes, each with its own scatter; choose one with `event`")
     parts = [picks.as_envelope(part) for part in parts]
     drawn = [maps.Panel(part, layer) for part in parts for layer in _map_layers(part, kind, names, years)]
     if options.axes and len(drawn) > 1:
@@ -206,6 +214,8 @@ def _extent(cube: xr.Dataset, region: Sequence[float] | None) -> Extent | None:
 
 def _map_layers(cube: xr.Dataset, kind: str, names: list[str], years: list[float] | None) -> list[layers.Layer]:
     names = names or layers.every_name(cube)[:1]
+    if kind in ("sigma", "exceedance") and "realisation" in cube.attrs:
+        raise layers.of_no_field("sigma" if kind == "sigma" else "chance of exceedance")
     if kind == "sigma":
         if not any(str(name).endswith("_sigma") and "lon" in cube[name].coords for name in cube.data_vars):
             raise InputError("the cube's sigma is the same everywhere; it varies with `stations`, and for some models")

@@ -15,6 +15,7 @@ from ..errors import InputError, Problems, number, unknown
 from ..grids.site_model import SiteModel
 from ..io.sources import read_sources, source_model
 from ..models import measures
+from ..models.external.process import using
 from ..models.measures import Measures
 from ..provenance import FilePath
 from ..psha.outputs.cube import hazard_cube
@@ -61,6 +62,7 @@ def hazard(
     site_model: SiteModel | None = None,
     quantiles: ArrayLike | None = None,
     epsilon_star: bool = False,
+    openquake: FilePath | None = None,
 ) -> xr.Dataset:
     """Compute hazard maps, curves and spectra: classical probabilistic seismic hazard analysis (PSHA).
 
@@ -127,6 +129,8 @@ def hazard(
     epsilon_star : bool, default False
         Whether the disaggregation gives a rupture's whole rate to the epsilon at which it just reaches the map's value.
         By default, the rate is shared among all the epsilons that exceed it.
+    openquake : path, optional
+        The Python that has OpenQuake, for its models. By default, that in the variable MULTICIRCLE_OPENQUAKE.
 
     Returns
     -------
@@ -144,7 +148,8 @@ def hazard(
     ('return_period', 'site')
     """
     zones = _as_source_model(sources)
-    regions = regions_of(zones, model, max_distance)
+    with using(openquake):
+        regions = regions_of(zones, model, max_distance)
     wanted = _measures(regions, imts)
     where = places(lambda: zones.extent, sites, region, spacing, vs30, vs30_fill, site_parameters, site_model)
     sigmas = np.inf if truncation in (None, np.inf) else number("`truncation`", truncation, 0)

@@ -11,14 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, Problems, located, warn
+from ..errors import InputError, Problems, like_warnings_once, located, warn
 from ..grids.sites import Sites
 from ..io.openquake.job_file import job_values
 from ..io.openquake.job_sites import site_keywords
 from ..io.openquake.job_sources import job_sources
-from ..io.openquake.logic_trees import model_tree, stated_model
+from ..io.openquake.logic_trees import StatedModel, model_of, model_tree, own_model, would_start_in_vain
 from ..models import measures
 from ..models.base import Model
+from ..models.external.process import using
 from ..provenance import FilePath, Input
 from ..psha.request import DEFAULT_LEVELS, PGV_PER_G
 from .models import DEFAULT, Models, by_region, region_key, weighted
@@ -83,8 +84,9 @@ def read_job(path: FilePath, **overrides: Any) -> dict[str, Any]:
         keywords |= site_keywords(job, given)
     given.pop("site_parameters", None)  # they are among those keywords, beside the job's others
     regions: set[str] = set()
-    sources = job_sources(path, job, regions, problems)
-    with problems.noting():
+    with like_warnings_once():
+        sources = job_sources(path, job, regions, problems)
+    with problems.noting(), using(given.get("openquake")):
         imts = measures.parse(given.get("imts"), keywords.get("imts", ()))
         given["model"] = _models(path, job, regions, by_region(given.get("model"), regions), imts, problems)
     with problems.noting():
@@ -101,6 +103,8 @@ def read_job(path: FilePath, **overrides: Any) -> dict[str, Any]:
     if not has_list and keywords.pop("disaggregate", False):
         warn("the job's disaggregation is left out, because that is for listed sites")
         keywords = {key: value for key, value in keywords.items() if not key.endswith(("_bins", "_star"))}
+    if job.get("number_of_logic_tree_samples") not in (None, "0") and np.size((keywords | given).get("quantiles", ())):
+        warn("the job samples its logic tree, and OpenQuake's quantiles are then steps; ours are of all its paths")
     if job.get("horiz_comp_to_geom_mean"):
         given["model"] = {region: _as_geometric_means(models) for region, models in given["model"].items()}
     keywords |= {"sources": sources, "max_distance_on": "rrup", "curves": has_list}
@@ -175,8 +179,10 @@ def _models(
         raise InputError(f"{path}: it needs either gsim_logic_tree_file or gsim")
     if "gsim" in job:
         with located(f"{path}: gsim"):
-            model = stated_model(job["gsim"], {}, path.parent, imts)
-            measures.check(model.name, model.imts, imts)
+            gsim = StatedModel(job["gsim"], {}, path.parent)
+            if not (ours := own_model(gsim, imts)) and would_start_in_vain(problems):
+                return own
+            model = model_of(ours or gsim, imts)
         return (dict.fromkeys(wanted, model) if regions else {DEFAULT: model}) | own
     with located(tree := job["gsim_logic_tree_file"]):
         stated = model_tree(tree, lambda region: region.casefold() in (*wanted, DEFAULT), imts, problems)

@@ -15,6 +15,7 @@ from ..errors import InputError, located, normalised, number, unknown
 from ..io.tables.coefficients import is_model, load_model
 from ..models import MODELS, measures, named_model
 from ..models.base import Model
+from ..models.external.process import using
 from ..models.mean import Mean, WeightedModel
 from ..models.measures import Measures
 from ..provenance import FilePath, Input
@@ -98,7 +99,7 @@ def custom_model(function: Callable[..., Any], imts: Measures = "PGA", *, name: 
     return model
 
 
-def save_model(model: Models, path: FilePath, imts: Measures = None) -> None:
+def save_model(model: Models, path: FilePath, imts: Measures = None, *, openquake: FilePath | None = None) -> None:
     """Save a sampled model's table, which then serves as a `model` without OpenQuake or the function.
 
     Parameters
@@ -109,6 +110,8 @@ def save_model(model: Models, path: FilePath, imts: Measures = None) -> None:
         The file, which ends in .nc.
     imts : str, float or list of them, optional
         The intensity measures to save. By default, the usual ones that the model has.
+    openquake : path, optional
+        The Python that has OpenQuake, for its models. By default, that in the variable MULTICIRCLE_OPENQUAKE.
 
     Examples
     --------
@@ -121,7 +124,7 @@ def save_model(model: Models, path: FilePath, imts: Measures = None) -> None:
 
     if Path(path).suffix.lower() != ".nc":
         raise InputError(f"a sampled model is written as NetCDF; end {path} in .nc")
-    chosen = one_model(model)
+    chosen = one_model(model, openquake)
     wanted = measures.parse(imts, chosen.default_imts)
     measures.check(chosen.name, chosen.imts, wanted)
     if not isinstance(ready := chosen.prepared(wanted), ExternalModel):
@@ -132,21 +135,23 @@ def save_model(model: Models, path: FilePath, imts: Measures = None) -> None:
         write_sampled(ready.description, ready.table, temporary)
 
 
-def one_model(given: Models) -> Model:
+def one_model(given: Models, openquake: FilePath | None = None) -> Model:
     """The one model that the `model` keyword names. Several become their weighted mean."""
-    each = weighted(given)
+    with using(openquake):
+        each = weighted(given)
     if any(member.by_measure for member in each):
         raise InputError("weights by measure serve hazard only")
     tell_apart([member.model for member in each])
     return each[0].model if len(each) == 1 else Mean([WeightedModel(member.model, member.weight) for member in each])
 
 
-def each_model(given: Models) -> list[Model]:
+def each_model(given: Models, openquake: FilePath | None = None) -> list[Model]:
     """The models to compare, which take no weights."""
     entries = _entries(given)
     if any(weight is not None for _, weight in entries):
         raise InputError("models are compared one by one, so they take no weights")
-    models = [load_model(name) for name, _ in entries]
+    with using(openquake):
+        models = [load_model(name) for name, _ in entries]
     tell_apart(models)
     return list({model.name: model for model in models}.values())
 

@@ -73,6 +73,7 @@ def residuals(
     rupture: Rupture | FilePath | None = None,
     imts: Measures = None,
     max_distance: float | None = None,
+    openquake: FilePath | None = None,
 ) -> analysis.Residuals:
     """Set a model against records, as ln(recorded / predicted).
 
@@ -89,6 +90,8 @@ def residuals(
         The intensity measures. By default, all that both the records and the model have.
     max_distance : float, optional
         Km, in the model's own distance, beyond which records are left out.
+    openquake : path, optional
+        The Python that has OpenQuake, for its models. By default, that in the variable MULTICIRCLE_OPENQUAKE.
 
     Returns
     -------
@@ -104,7 +107,7 @@ def residuals(
     >>> len(mc.residuals(stations, rupture=quake).records)
     60
     """
-    chosen = one_model(model)
+    chosen = one_model(model, openquake)
     quake = None if rupture is None else in_setting_of(as_rupture(rupture), chosen.setting)
     return analysis.residuals(read_records(records, quake, imts), chosen, max_distance)
 
@@ -116,6 +119,7 @@ def compare(
     records: FilePath | pd.DataFrame | None = None,
     vs30: float | None = None,
     imts: Measures = None,
+    openquake: FilePath | None = None,
 ) -> comparison.Comparison:
     """Compare several models' medians against distance from one rupture.
 
@@ -131,6 +135,8 @@ def compare(
         Vs30 in m/s for the curves. By default the stations' typical one, or 760.
     imts : str, float or list of them, default "PGA"
         The intensity measures.
+    openquake : path, optional
+        The Python that has OpenQuake, for its models. By default, that in the variable MULTICIRCLE_OPENQUAKE.
 
     Returns
     -------
@@ -144,7 +150,7 @@ def compare(
     ['boore-2014', 'multi-circle']
     """
     quake = as_rupture(rupture)
-    chosen = each_model(comparison.usual_models(quake) if models is None else models)
+    chosen = each_model(comparison.usual_models(quake) if models is None else models, openquake)
     stations = None if records is None else read_records(records, quake)
     return comparison.compare(quake, chosen, vs30, measures.parse(imts, ["PGA"]), stations)
 

@@ -39,6 +39,7 @@ def predict(
     *,
     epsilon: float = 0.0,
     workers: int | None = None,
+    openquake: FilePath | None = None,
 ) -> np.ndarray:
     """Compute one earthquake's median ground motions at some places, at once and without dask.
 
@@ -59,6 +60,8 @@ def predict(
         Standard deviations above the median.
     workers : int, optional
         How many threads to use. By default, one for each core.
+    openquake : path, optional
+        The Python that has OpenQuake, for its models. By default, that in the variable MULTICIRCLE_OPENQUAKE.
 
     Returns
     -------
@@ -71,7 +74,7 @@ def predict(
     >>> mc.predict(quake, [103.2, 103.5, 104.0], 31.0, vs30=400, imts=["PGA", 1.0]).shape
     (2, 3)
     """
-    chosen = one_model(model)
+    chosen = one_model(model, openquake)
     motion = shaking.Shaking(
         in_setting_of(as_rupture(rupture), chosen.setting), chosen, measures.parse(imts, chosen.default_imts), epsilon
     )
@@ -103,6 +106,7 @@ def scenario(
     fields: int | None = None,
     seed: int | None = None,
     exceedance: ArrayLike | None = None,
+    openquake: FilePath | None = None,
 ) -> xr.Dataset:
     """Map the shaking of one earthquake or of many, from a ground-motion model and any recordings.
 
@@ -154,6 +158,8 @@ def scenario(
     exceedance : float or list of float, optional
         Levels in g. The chance of exceeding each is added, as `pga_exceedance` and its like. PGV's levels are 100 times
         those in cm/s, or the levels themselves if it is the only measure.
+    openquake : path, optional
+        The Python that has OpenQuake, for its models. By default, that in the variable MULTICIRCLE_OPENQUAKE.
 
     Returns
     -------
@@ -192,7 +198,7 @@ def scenario(
     }
     check_options(len(given) if is_list else None, options)
     chosen, randomness = (
-        one_model(model),
+        one_model(model, openquake),
         None if fields is None else Randomness(fields, seed, correlation, has_recordings),
     )
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..grids.sites import Sites
-from ..models.external.process import version_in
+from ..models.external.process import script_command, version_in
 from ..sources.rupture import Rupture
 from .measure import Result, Samples, output
 from .workloads import scattered
@@ -33,7 +33,7 @@ class Peer(NamedTuple):
         """The seconds and the answer of one of the jobs in openquake_side.py."""
         given, answer = self.folder / "work.npz", self.folder / "answer.npy"
         np.savez(given, **work)
-        command = [self.python, "-I", Path(__file__).with_name("openquake_side.py"), job, given, answer]
+        command = [*script_command(self.python, Path(__file__).with_name("openquake_side.py")), job, given, answer]
         return output(command, self.folder, **ONE_CORE), np.load(answer)
 
     def per_added_site(

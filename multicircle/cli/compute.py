@@ -53,7 +53,10 @@ def scenario(
     ] = None,
     ensemble: Annotated[bool, Option("--ensemble", help="Average over the ruptures that could be.")] = False,
     events: Annotated[
-        Path | None, option("TABLE|FOLDER", "Many earthquakes: a table, the USGS's CSV, QuakeML, or rupture files.")
+        Path | None, option("TABLE|FOLDER", "Many earthquakes: a table, a catalogue, QuakeML, or rupture files.")
+    ] = None,
+    other_magnitudes: Annotated[
+        str | None, option("skip|as-mw", "Leave out the events that have no Mw, or take their magnitudes as Mw.")
     ] = None,
     envelope: Annotated[bool, Option("--envelope", help="Keep only their largest motion, and whose it is.")] = False,
     fields: Annotated[int | None, option("N", "Add so many correlated random fields.")] = None,
@@ -92,8 +95,11 @@ def scenario(
             raise mc.InputError(
                 "--events lists the earthquakes, so give no rupture file, --epicentre, --faults or --name"
             )
+        if other_magnitudes and not events:
+            raise mc.InputError("--other-magnitudes goes with --events")
+        overrides = {"magnitude": magnitude, "ms": ms, "strike": strike, **o.length_keys(length), **stated}
         quake = (
-            mc.read_ruptures(events, magnitude=magnitude, ms=ms, strike=strike, **o.length_keys(length), **stated)
+            mc.read_ruptures(events, other_magnitudes=other_magnitudes, **overrides)
             if events
             else o.load_rupture(rupture, magnitude, epicentre, ms, strike, faults, length, **stated)
         )

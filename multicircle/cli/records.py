@@ -42,7 +42,7 @@ def infer(
     found = mc.infer_rupture(quake, stations, o.vs30_of(vs30), vs30_fill=vs30_fill, strike=given)
     figure = output.with_suffix(f".{format.lower()}")
     mc.export(found, output)
-    mc.plot(found, figure)
+    mc.plot(found, figure, replace_others=False)
     print(f"{output}: strike {found.strike:g}, {found.length_ahead:g} km ahead and {found.length_behind:g} km behind")
     print(*found.notes, f"{figure}: how well each strike and extent fits", sep="\n")
 

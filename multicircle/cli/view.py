@@ -69,10 +69,10 @@ def plot(
 ) -> None:
     """Draw a map, its stations' residuals, a spectrum, hazard curves or a disaggregation."""
     kind = (kind or ("spectrum" if at or site else "map")).lower()
-    output = output or cube.with_name(f"{cube.stem}.png" if kind == "map" else f"{cube.stem}-{kind}.png")
+    figure = output or cube.with_name(f"{cube.stem}.png" if kind == "map" else f"{cube.stem}-{kind}.png")
     mc.plot(
         cube,
-        output,
+        figure,
         kind=kind,
         imts=imt,
         return_periods=return_periods,
@@ -86,8 +86,9 @@ def plot(
         levels=o.some_numbers("--levels", levels, "0.05,0.1"),
         event=event,
         field=field,
+        replace_others=output is not None,
     )
-    print(f"{output}: {kind}")
+    print(f"{figure}: {kind}")
 
 
 def report(

@@ -23,11 +23,14 @@ from ..kernels.pyramid import Pulls, Workspace
 from ..kernels.realisations import STRIP, SiteTerms
 from ..kernels.rows import aligned
 from ..kernels.stencils import LANES
+from ..models.ensemble import Ensemble
+from ..models.spectrum import Spectrum
 from ..sources.rupture import Rupture
 from .covariance import Covariance
 from .patches import patches_for
 
 _PER_DEGREE = 100_000  # places within about a metre are one
+_SITES_AT_ONCE = 100_000  # times fields, of one rupture
 _ROUND_UP_FROM = 0.4871  # not a half, on which the nodes of some grids would lie
 
 
@@ -104,6 +107,13 @@ def per_site(values: np.ndarray, motions: np.ndarray) -> np.ndarray:
     return np.array(np.broadcast_to(values.reshape(len(motions), -1), motions.shape), np.float32, order="C")
 
 
+def _parts_of_sigma(scatter: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Tau and phi, scaled to sigma: some papers' sigma is not quite their total."""
+    tau, phi = tau_and_phi(scatter)
+    to_sigma = scatter["sigma"] / np.hypot(tau, phi).clip(1e-9)
+    return tau * to_sigma, phi * to_sigma
+
+
 class PlainFields:
     """Computes a tile's realisations about the model's own medians."""
 
@@ -111,12 +121,43 @@ class PlainFields:
         self._chance, self._covariance, self._shaking = chance, covariance, shaking
 
     def __call__(self, tile: Tile, ground: Mapping[str, np.ndarray], found: SiteMotions) -> np.ndarray:
-        scatter = found.scatter or self._shaking.spectrum.scatter
-        tau, phi = tau_and_phi(scatter)
-        to_sigma = scatter["sigma"] / np.hypot(tau, phi).clip(1e-9)  # some papers' sigma is not quite their total
-        tau, phi = (per_site(each * to_sigma, found.motions) for each in (tau, phi))
+        parts = _parts_of_sigma(found.scatter or self._shaking.spectrum.scatter)
+        tau, phi = (per_site(each, found.motions) for each in parts)
         lon, lat = tile.positions()
         no_slopes = np.empty((0, lon.size), np.float32)
         sites = SiteTerms(self._chance.keys_of_places(lon, lat), found.motions, phi, tau, no_slopes)
         eta = self._chance.shared_coefficients(self._covariance, 1)
         return self._chance.draw(self._covariance, site_vectors(lon, lat), sites, eta)
+
+
+class EnsembleFields:
+    """Each realisation is of one rupture of an ensemble, so all sites are near it, or far from it, together."""
+
+    def __init__(self, chance: Chance, covariance: Covariance, ensemble: Ensemble, spectrum: Spectrum) -> None:
+        """`spectrum` is that of one rupture."""
+        self._chance, self._covariance, self._ensemble, self._spectrum = chance, covariance, ensemble, spectrum
+        which, turns = np.random.default_rng(chance.key("ruptures")).random((chance.count, 2)).T
+        self._ruptures, self._turns = (which * ensemble.count).astype(int), turns * (ensemble.rupture.strike is None)
+
+    def __call__(self, tile: Tile, ground: Mapping[str, np.ndarray], found: SiteMotions) -> np.ndarray:
+        (lon, lat), ones = tile.positions(), np.ones_like(found.motions)
+        vectors, eta = site_vectors(lon, lat), self._chance.shared_coefficients(self._covariance, 1)
+        sites = SiteTerms(self._chance.keys_of_places(lon, lat), ones, ones, 0 * ones, np.empty((0, lon.size), "f4"))
+        fields = self._chance.draw(self._covariance, vectors, sites, eta)  # exp(eps) so far
+        for index in np.unique(self._ruptures):
+            own = np.flatnonzero(self._ruptures == index)
+            for run in np.array_split(own, min(own.size, -(-own.size * lon.size // _SITES_AT_ONCE))):
+                turned = self._as_seen(vectors.T, self._turns[run] if self._turns.any() else np.zeros(1))
+                ln_medians, scatter = self._ensemble.of_one(index, self._spectrum, turned, ground)
+                tau, phi = (each.swapaxes(0, 1) for each in _parts_of_sigma(scatter))
+                fields[run] = np.exp(ln_medians.swapaxes(0, 1) + tau * eta[run] + phi * np.log(fields[run]))
+        fields[..., np.isnan(ground["vs30"])] = np.nan
+        return fields
+
+    def _as_seen(self, vectors: np.ndarray, turns: np.ndarray) -> np.ndarray:
+        """Where some sites lie to a rupture that is turned clockwise about its epicentre: (turns, sites, 3)."""
+        axes = self._ensemble.rupture.surface.frame.axes
+        cosine, sine = np.cos(2 * np.pi * turns)[:, None], np.sin(2 * np.pi * turns)[:, None]
+        east, north, up = np.einsum("sk,ak->as", vectors, axes)
+        local = np.broadcast_arrays(east * cosine - north * sine, east * sine + north * cosine, up)
+        return sum((part[..., None] * axis for part, axis in zip(local, axes)), np.zeros(1))

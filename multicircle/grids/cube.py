@@ -2,6 +2,7 @@
 
 import math
 import operator
+import re
 import uuid
 from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import partial
@@ -25,6 +26,13 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 CARRIED = "column_"
 """Starts the names of the other columns of a site list. Their headers, which may be any text, are their long names."""
+
+PLAIN_NUMBER = re.compile(r"(?=.{0,15}$)(-?(0|[1-9]\d*)(\.\d+)?)?")
+"""A number or a blank. A code such as 007, or a long one, stays text."""
+_OUR_NAMES = (
+    r"(pga|pgv|sa|intensity|station|report|event|column|site)(_.*)?|name|field|level|period|return_period|quantile"
+    r"|magnitude|distance|epsilon|source|model|degree"
+)
 
 Job = Callable[[Tile], dict[str, np.ndarray]]
 """Computes all variables of a tile at once. Their last axis runs over its sites."""
@@ -135,14 +143,19 @@ def lazy_cube(job: Job, sites: Grid | Sites, tile: int, layout: Layout) -> xr.Da
         detail = flag_attributes(name) if name in FLAGS else {"units": field.units}
         about = {"long_name": field.description, **detail, "grid_mapping": "crs"}
         variables[name] = xr.Variable((*sizes, *spatial), data, about)
-    variables["crs"] = _CRS.copy()
 
     inputs = (*layout.inputs, *(sites.inputs if isinstance(sites, Sites) else ()))
     attrs = {**_MADE_BY, **layout.attrs, "inputs": as_attribute(inputs)}
     stated = {key: value for key, value in attrs.items() if value is not None}
-    cube = xr.Dataset(variables, {**layout.axes, **_site_coordinates(sites)}, stated)
+    cube = xr.Dataset(variables, {**layout.axes, **_site_coordinates(sites), "crs": _CRS.copy()}, stated)
+    cube.coords.update(_carried_numbers(sites, cube) if isinstance(sites, Sites) else {})
     cube.encoding["inputs"] = [each.path for each in inputs]  # so that no writer replaces one
     return cube
+
+
+def with_crs(cube: xr.Dataset) -> xr.Dataset:
+    """As a coordinate, the CRS goes along with each variable, where rioxarray looks for it."""
+    return cube.set_coords("crs") if "crs" in cube.data_vars else cube
 
 
 def as_cube(given: xr.Dataset | xr.DataArray) -> xr.Dataset:
@@ -150,7 +163,7 @@ def as_cube(given: xr.Dataset | xr.DataArray) -> xr.Dataset:
     cube = given.to_dataset(name=given.name or "values") if isinstance(given, xr.DataArray) else given.copy()
     cube.encoding = dict(given.encoding)
     if "crs" not in cube.variables and any(each.attrs.get("grid_mapping") == "crs" for each in cube.values()):
-        cube["crs"] = _CRS
+        cube.coords["crs"] = _CRS
     if "multicircle_version" not in cube.attrs:
         cube.attrs = _MADE_BY | cube.attrs
     return cube
@@ -200,6 +213,19 @@ def _site_coordinates(sites: Grid | Sites) -> dict[str, xr.Variable]:
     for place, (header, values) in enumerate(sites.columns.items() if isinstance(sites, Sites) else (), 1):
         coordinates[f"{CARRIED}{place}"] = text_variable("site", values, header)
     return coordinates
+
+
+def _carried_numbers(sites: Sites, cube: xr.Dataset) -> dict[str, xr.Variable]:
+    """A list's other columns of plain numbers, under their own names too, unless those could be taken for ours."""
+    numbers: dict[str, xr.Variable] = {}
+    for header, cells in sites.columns.items():
+        name = re.sub(r"\W+", "_", header).strip("_")
+        is_free = name.isidentifier() and name not in (*cube.variables, *cube.dims, *numbers)
+        if is_free and not re.fullmatch(_OUR_NAMES, name) and cells.any() and all(map(PLAIN_NUMBER.fullmatch, cells)):
+            numbers[name] = xr.Variable(
+                "site", np.where(cells == "", "nan", cells).astype(float), {"long_name": header}
+            )
+    return numbers
 
 
 def text_variable(dim: str, values: Iterable[object], description: str) -> xr.Variable:

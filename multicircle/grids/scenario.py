@@ -3,17 +3,20 @@
 import json
 import math
 from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from ..errors import ExtrapolationWarning, InputError, warn
+from ..kernels.spectra import Output
 from ..kernels.stencils import LANES
-from ..models.base import Model
-from ..models.ensemble import Ensemble
+from ..models.base import Earthquake, Model
+from ..models.ensemble import Ensemble, EnsembleTerms
 from ..models.intensity import Scale
 from ..models.metrics import FIELDS
+from ..models.spectrum import Spectrum
 from ..provenance import Input
 from ..sources.rupture import MAGNITUDE_FROM, Rupture
 from . import cube
@@ -96,12 +99,15 @@ class Scenario:
         found = distances | self.model.extras(ground | distances)
         found["extrapolated"] = shaking.flags(ground | distances)
         drawn = self.sampler(tile, ground, computed) if self.sampler else None
+        of_ruptures = self._chances_of_ruptures(ground | distances) if self._is_of_ruptures and wanted.levels else None
         for name, rows in cube.motion_rows(wanted.imts).items():
             found[name] = motions[rows]
             found |= {f"{name}_{kind}": values[rows] for kind, values in scatter.items()}
             if drawn is not None:
                 found[f"{name}_field"] = drawn[:, rows]
-            if wanted.levels:
+            if of_ruptures is not None:
+                found[f"{name}_exceedance"] = of_ruptures[rows]
+            elif wanted.levels:
                 sigma = scatter["sigma"][rows] if scatter else shaking.spectrum.scatter["sigma"][rows, None]
                 found[f"{name}_exceedance"] = _chances(motions[rows], sigma, wanted.levels_of(name)[1])
         if wanted.scale:
@@ -109,6 +115,33 @@ class Scenario:
         if wanted.scale and drawn is not None:
             found["intensity_field"] = np.array([wanted.scale.convert(*wanted.for_intensity(each)) for each in drawn])
         return found
+
+    @property
+    def _is_of_ruptures(self) -> bool:
+        """Whether an ensemble's ruptures count one by one. Recordings take their spread as part of the scatter."""
+        return isinstance(self.model, Ensemble) and not self.conditioner
+
+    @cached_property
+    def spectrum_of_one(self) -> Spectrum:
+        """That of each rupture of an ensemble."""
+        assert isinstance(self.model, Ensemble)
+        quake = Earthquake(self.rupture.magnitude, self.rupture.usual_rake, self.rupture.ms)
+        return Spectrum(self.model.model, quake, self.wanted.computed)
+
+    @cached_property
+    def _terms_of_chances(self) -> EnsembleTerms:
+        assert isinstance(self.model, Ensemble)
+        levels = [self.wanted.levels_of("pgv" if imt == "PGV" else "pga")[1] for imt in self.wanted.computed]
+        return self.model.terms_of_chances(self.spectrum_of_one, np.array(levels))
+
+    def _chances_of_ruptures(self, inputs: Values) -> np.ndarray:
+        """The mean of an ensemble's chances of exceedance: (measures, levels, sites)."""
+        chances = np.empty((self._terms_of_chances.statistic.rows, inputs["vs30"].size), np.float32)
+        for start in range(0, chances.shape[1], RUN):
+            run = {name: values[start : start + RUN] for name, values in inputs.items()}
+            self.model.evaluate(self._terms_of_chances, run, Output(chances, start, True))
+        chances[:, np.isnan(inputs["vs30"])] = np.nan
+        return chances.clip(max=1).reshape(len(self.wanted.computed), len(self.wanted.levels), -1)
 
     @property
     def fields(self) -> dict[str, Field]:

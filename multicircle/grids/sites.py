@@ -63,6 +63,12 @@ def checked_vs30(value: object) -> float:
     return vs30
 
 
+def usual_basin_depths(vs30: float) -> dict[str, float]:
+    """Z1.0 in m (Chiou and Youngs 2014) and Z2.5 in km (Campbell and Bozorgnia 2014), as they are in California."""
+    z1pt0 = ((vs30**4 + 571**4) / (1360**4 + 571**4)) ** (-7.15 / 4)
+    return {"z1pt0": z1pt0, "z2pt5": math.exp(7.089 - 1.144 * math.log(vs30))}
+
+
 def floats(name: str, values: ArrayLike) -> np.ndarray:
     """An array of floats, not copied if it is one already. Masked values become NaN."""
     try:

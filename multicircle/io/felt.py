@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -16,18 +17,37 @@ from ..provenance import FilePath, Input
 from ..sources.frame import position, unwrap
 from .shakemap import folder
 from .shakemap import stations as shakemap
+from .shakemap.stations import FeltReport
 from .stations import is_shakemap
 from .tables import read_table
-from .tables.header import ALIASES, recogniser
+from .tables.columns import Column, ColumnSet, KnownFormat
+from .tables.quantities import INTENSITY, MERCALLI, NUMBER, TEXT
+from .tables.sites import NAME, POSITION, VS30, VS30_HINT
 from .text import SOURCE_BYTES, parse_json, parse_xml, read_text
 
 _NUMERALS = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII")
 _CHINESE = ("一", "二", "三", "四", "五", "六", "七", "八", "九", "十", "十一", "十二")
-_HEADERS = ALIASES | {"intensity": ("mmivalue", "mmi", "cdi", "烈度", "地震烈度", "调查烈度"), "kind": ("stationtype",)}
-_COLUMNS = ["name", "lon", "lat", "vs30", "intensity"]
-
-_Report = tuple[str, Any, Any, Any, Any]
-"""The name, lon, lat, Vs30 and intensity, as a file has them."""
+_INTENSITIES = ("mmivalue (MMI)", "mmi (MMI)", "cdi (MMI)", "烈度", "地震烈度", "调查烈度")
+FELT_REPORTS = ColumnSet(
+    (
+        *POSITION,
+        NAME.also("stationid", "geocodedbox", "columnsgeocodedbox", "ziplocation", "columnsziplocation"),
+        VS30,
+        Column("intensity", INTENSITY, _INTENSITIES),
+        Column("answers", NUMBER, ("nresp", "responses", "noofresponses", "numberofresponses")),
+        Column("suspect", TEXT),
+        Column("station_type", TEXT),
+    ),
+    required=("lon", "lat", "intensity"),
+    formats=(
+        KnownFormat("cdi noofresponses", "(hypo|epi)centraldistance standarddeviation city state cityid"),  # the USGS
+        KnownFormat("stationtype mmivalue", r"stationid mmistddev (pg[av]|sa)(value|lnsigma)"),  # OpenQuake
+    ),
+    hints=[VS30_HINT],
+)
+_AS_MERCALLI = ("EMS-98", "MSK", "GB/T 17742")  # the other scales of twelve degrees that agree with it
+_FEWEST_ANSWERS = 3  # as in ShakeMap
+_NOT_SUSPECT = ("", "0", "0.0", "no", "false")
 
 
 def read_felt(source: FilePath | pd.DataFrame) -> pd.DataFrame:
@@ -35,23 +55,28 @@ def read_felt(source: FilePath | pd.DataFrame) -> pd.DataFrame:
     label = "the felt reports" if isinstance(source, pd.DataFrame) else source
     with located(label):
         paths = [] if isinstance(source, pd.DataFrame) else _files(Path(source))
-    rows, earthquake, problems = [], None, Problems()
+    rows, earthquake, problems, left_out = [], None, Problems(), Counter[str]()
     sources: list[FilePath | pd.DataFrame] = [*paths] or [source]
     for each in sources:
         with located(each if paths else label):
             reports, stated = _reports(each)
         earthquake = earthquake or stated
-        for name, *cells in reports:
-            with problems.noting(name):
-                rows.append((name, *_checked(*cells)))
+        for report in reports:
+            with problems.noting(report.name):
+                if reason := _why_left_out(report):
+                    left_out[reason] += 1
+                else:
+                    rows.append(_checked(report))
+    reasons = "; ".join(f"{count:,} felt reports {reason}, and are not used" for reason, count in left_out.items())
     with located(label):
         problems.raise_any()
-        table = pd.DataFrame(rows, columns=_COLUMNS)
-        if (is_blank := table["intensity"].isna()).all():
-            raise InputError("it has no felt reports with an intensity")
-    if is_blank.any():
-        warn(f"{is_blank.sum():,} felt reports have no intensity, or are flagged, and are not used")
-    table = table[~is_blank].reset_index(drop=True)
+        if not rows:
+            raise InputError(
+                "it has no felt reports with an intensity" + f" that can be used: {reasons}" * bool(reasons)
+            )
+    if reasons:
+        warn(reasons)
+    table = pd.DataFrame(rows, columns=["name", "lon", "lat", "vs30", "intensity"])
     table.attrs = {"input_files": tuple(map(Input.of, paths)), "earthquake": earthquake}
     return table
 
@@ -73,7 +98,7 @@ def _files(path: Path) -> list[Path]:
     return named
 
 
-def _reports(source: FilePath | pd.DataFrame) -> tuple[list[_Report], dict[str, float] | None]:
+def _reports(source: FilePath | pd.DataFrame) -> tuple[list[FeltReport], dict[str, float] | None]:
     """A file's reports, and the earthquake that it names, if any."""
     if isinstance(source, pd.DataFrame) or not is_shakemap(Path(source)):
         return list(_of_table(source)), None
@@ -82,36 +107,54 @@ def _reports(source: FilePath | pd.DataFrame) -> tuple[list[_Report], dict[str, 
         root = parse_xml(text)
         return list(shakemap.felt_reports(shakemap.from_xml(root))), shakemap.stated_earthquake(root)
     document = parse_json(text)
-    return list(_of_cells(document) if '"cdi"' in text else shakemap.felt_reports(shakemap.from_json(document))), None
+    is_station_list = re.search(r'"(station_type|network|channels)"', text) and '"cdi"' not in text
+    return list(shakemap.felt_reports(shakemap.from_json(document)) if is_station_list else _of_cells(document)), None
 
 
-def _of_cells(document: Any) -> Iterator[_Report]:
+def _of_cells(document: Any) -> Iterator[FeltReport]:
     """The squares of "Did You Feel It?", each at its centre."""
     try:
         for index, feature in enumerate(document["features"], 1):
             about, points = feature["properties"], np.array(feature["geometry"]["coordinates"], float)
             lon, lat = np.unique(points.reshape(-1, points.shape[-1])[:, :2], axis=0).T
             name = str(about.get("name") or f"feature {index}").partition("<br>")[0]
-            yield name, unwrap(lon, lon[0]).mean(), lat.mean(), None, about.get("cdi")
+            intensity = about.get("cdi", about.get("intensity"))
+            yield FeltReport(name, unwrap(lon, lon[0]).mean(), lat.mean(), None, intensity, about.get("nresp"))
     except (KeyError, TypeError, ValueError, AttributeError, IndexError):
         raise InputError('expected "Did You Feel It?" GeoJSON: points or squares, each with a cdi') from None
 
 
-def _of_table(source: FilePath | pd.DataFrame) -> Iterator[_Report]:
-    text = ("name", "kind", "intensity")
-    table = read_table(source, recogniser([*_COLUMNS, "kind"], _HEADERS), ("lon", "lat", "intensity"), text)
+def _of_table(source: FilePath | pd.DataFrame) -> Iterator[FeltReport]:
+    table = read_table(source, FELT_REPORTS)
     table.require("lon", "lat")
-    table.require_numbers("vs30")
-    table.convert("vs30", "m/s")
-    for line, row in table.rows.reindex(columns=[*_COLUMNS, "kind"]).iterrows():
-        if str(row["kind"]).lower() != "seismic":
-            name = row["name"] if isinstance(row["name"], str) and row["name"] else f"line {line}"
-            yield name, row["lon"], row["lat"], row["vs30"], row["intensity"]
+    table.require_numbers("vs30", "answers")
+    _check_scale(table.labels.get("intensity", MERCALLI), table.headers["intensity"].strip())
+    for line, row in table.rows.to_dict("index").items():
+        if row.get("station_type", "").lower() != "seismic":
+            cells = (row.get(name) for name in ("lon", "lat", "vs30", "intensity", "answers"))
+            is_suspect = row.get("suspect", "").lower() not in _NOT_SUSPECT
+            yield FeltReport(row.get("name") or f"line {line}", *cells)._replace(is_suspect=is_suspect)
 
 
-def _checked(lon: Any, lat: Any, vs30: Any, intensity: Any) -> tuple[float, ...]:
-    lon, lat, vs30 = (shakemap.optional_number(*each) for each in (("lon", lon), ("lat", lat), ("vs30", vs30)))
-    return *position(lon, lat), number("vs30", vs30, *VS30_LIMITS) if vs30 > 0 else math.nan, _degree(intensity)
+def _check_scale(scale: str, header: str) -> None:
+    if scale in _AS_MERCALLI:
+        warn(f"intensities on the {scale} scale are taken as Mercalli's, whose degrees are much the same")
+    elif scale != MERCALLI:
+        raise InputError(f"the column {header!r} is on the {scale} scale; convert it to Modified Mercalli intensity")
+
+
+def _why_left_out(report: FeltReport) -> str | None:
+    if report.is_suspect:
+        return "are marked as suspect"
+    if 0 <= shakemap.optional_number("the number of answers", report.answers) < _FEWEST_ANSWERS:  # -1 is not known
+        return f"rest on fewer than {_FEWEST_ANSWERS} answers"
+    return "have no intensity, or are flagged" if math.isnan(_degree(report.intensity)) else None
+
+
+def _checked(report: FeltReport) -> tuple[str, float, float, float, float]:
+    lon, lat, vs30 = (shakemap.optional_number(name, getattr(report, name)) for name in ("lon", "lat", "vs30"))
+    vs30 = number("vs30", vs30, *VS30_LIMITS) if vs30 > 0 else math.nan
+    return report.name, *position(lon, lat), vs30, _degree(report.intensity)
 
 
 def _degree(value: object) -> float:

@@ -7,26 +7,46 @@ import os
 import shutil
 import socket
 import sys
+import time
 import zlib
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from rich.filesize import decimal
 
 from ..errors import InputError, Problems
-from ..provenance import FilePath
+from ..provenance import FilePath, Input
+from .text import read_bytes
 
 PARTIAL, _PREVIOUS = ".partial", ".previous"
+_OUR_MARKS = (b"multicircle", b"pHYs\x00\x00\x1a\x25")  # a picture's maker; or in an older PNG, our 170 dots an inch
+_REMOVALS, _REMOVAL_SECONDS = 20, 0.1
 
 
-def check_output(path: FilePath, inputs: Iterable[FilePath | None] = (), *, folder: bool = False) -> Path:
+class Recorded(NamedTuple):
+    """An input as a stored cube knows it, which is without its folder."""
+
+    name: str
+    sha256: str
+    folder: Path
+    """The cube's own."""
+
+    def may_be(self, target: Path) -> bool:
+        """A file of that name beside the cube counts even if it has been edited since."""
+        if target.name != self.name or not target.is_file():
+            return False
+        return target.parent == self.folder or Input.of(target).sha256 == self.sha256
+
+
+Inputs = Collection[FilePath | Recorded | None]
+
+
+def check_output(path: FilePath, inputs: Inputs = (), *, folder: bool = False) -> Path:
     """The real path of an output that may be written."""
     target = Path(os.path.realpath(Path(path).expanduser()))
-    for each in inputs:
-        if each is not None and os.path.exists(each) and os.path.exists(target):
-            source = Path(os.path.realpath(each))
-            if target.samefile(source) or target in source.parents:
-                raise InputError(f"cannot write {path}: it is also an input; choose another name")
+    if os.path.exists(target) and any(_would_replace(target, each) for each in inputs if each is not None):
+        raise InputError(f"cannot write {path}: it is also an input; choose another name")
     if not os.path.isdir(target.parent):
         raise InputError(f"cannot write {path}: the folder {Path(path).parent} does not exist")
     if os.path.exists(target) and not (target.is_dir() if folder else target.is_file()):
@@ -37,6 +57,33 @@ def check_output(path: FilePath, inputs: Iterable[FilePath | None] = (), *, fold
     return target
 
 
+def _would_replace(target: Path, given: FilePath | Recorded) -> bool:
+    if isinstance(given, Recorded):
+        return given.may_be(target)
+    source = Path(os.path.realpath(given))
+    return source.exists() and (target.samefile(source) or target in source.parents)
+
+
+def not_ours(path: Path) -> InputError:
+    return InputError(f"cannot write {path}: that name was derived, and a file that is not ours has it; choose another")
+
+
+def check_derived_picture(path: Path) -> None:
+    """A name that the user did not give may replace only a picture that we drew."""
+    if os.path.isfile(path) and not any(mark in read_bytes(path) for mark in _OUR_MARKS):
+        raise not_ours(path)
+
+
+def first_headers(table: Path, count: int) -> list[bytes]:
+    return read_bytes(table, first=1000).partition(b"\n")[0].strip().split(b",")[:count]
+
+
+def check_derived_table(path: Path, new: Path) -> None:
+    """Likewise, only a table that starts as the new one does."""
+    if os.path.isfile(path) and first_headers(path, 2) != first_headers(new, 2):
+        raise not_ours(path)
+
+
 def check_room(path: FilePath, size: float, what: str) -> None:
     free = shutil.disk_usage(Path(os.path.realpath(path)).parent).free
     if size > free:
@@ -44,7 +91,7 @@ def check_room(path: FilePath, size: float, what: str) -> None:
 
 
 @contextlib.contextmanager
-def replacing(path: FilePath, inputs: Iterable[FilePath | None] = (), *, folder: bool = False) -> Iterator[Path]:
+def replacing(path: FilePath, inputs: Inputs = (), *, folder: bool = False) -> Iterator[Path]:
     """Yield a temporary name beside `path`, and rename it to `path` if all goes well."""
     target = check_output(path, inputs, folder=folder)
     with _temporary(path, target, folder=folder) as temporary:
@@ -53,7 +100,7 @@ def replacing(path: FilePath, inputs: Iterable[FilePath | None] = (), *, folder:
 
 
 @contextlib.contextmanager
-def replacing_in(folder: FilePath, inputs: Collection[FilePath | None]) -> Iterator[Callable[[str], Path]]:
+def replacing_in(folder: FilePath, inputs: Inputs) -> Iterator[Callable[[str], Path]]:
     """Yield a function from a file's name to its temporary path. None is renamed until all are written."""
     try:
         Path(folder).mkdir(parents=True, exist_ok=True)
@@ -136,11 +183,19 @@ def _swap_folders(new: Path, old: Path) -> None:
 
 
 def _remove(path: Path) -> None:
-    with contextlib.suppress(OSError):
-        if path.is_dir():
-            shutil.rmtree(path, ignore_errors=True)
-        else:
+    if not path.is_dir():
+        with contextlib.suppress(OSError):
             path.unlink()
+        return
+    for _ in range(_REMOVALS):  # after a failure, zarr's own threads go on writing chunks for a moment
+        shutil.rmtree(path, ignore_errors=True)
+        if path.suffix != PARTIAL or not _comes_back(path):
+            return
+
+
+def _comes_back(folder: Path) -> bool:
+    time.sleep(_REMOVAL_SECONDS if sys.exc_info()[1] else 0)
+    return folder.exists()
 
 
 def _clear_abandoned(target: Path, prefix: str) -> None:

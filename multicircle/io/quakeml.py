@@ -1,6 +1,7 @@
 """QuakeML 1.2, as catalogues serve it and as ShakeMap's moment.xml holds a mechanism."""
 
 import contextlib
+import re
 from typing import Any
 from xml.etree.ElementTree import Element
 
@@ -8,20 +9,26 @@ import numpy as np
 
 from ..errors import InputError, warn
 from ..sources.rupture import checked_time
+from .event_types import is_other_event
+from .nodal_planes import fault_keys
+from .tables.quantities import magnitude_family
 from .text import to_number
 
 _RAKE_BY_STEEPEST_AXIS = (-90.0, 0.0, 90.0)  # for the axes of pressure, null and tension
+_FROM_TENSORS = ("mww", "mwc", "mwb", "mwr", "mw")  # best first. Mwp and Mw(mB) are only quick estimates
 
 
 def rupture_keys(root: Element, strike: float | None) -> dict[str, Any]:
     """Keys of `Rupture`. Of two nodal planes, the fault is the one that the file prefers or that is nearer `strike`."""
-    return event_keys(_only_event(root), strike)
+    event = _only_event(root)
+    if is_other_event(kind := event.findtext("type", "")):
+        raise InputError(f"the catalogue says that this is no earthquake: its type is {kind.strip()!r}")
+    return event_keys(event, strike)
 
 
 def event_keys(event: Element, strike: float | None) -> dict[str, Any]:
     keys: dict[str, Any] = _magnitudes(event)
-    origins = sorted(event.findall("origin"), key=lambda origin: origin.findtext("type", "").strip() == "centroid")
-    if (origin := _preferred(event, "preferredOriginID", origins)) is not None:
+    if (origin := _origin(event)) is not None:
         keys |= {"lon": _value(origin, "longitude"), "lat": _value(origin, "latitude")}
         if origin.find("depth") is not None:
             keys["depth"] = _value(origin, "depth") / 1000  # metres
@@ -30,18 +37,7 @@ def event_keys(event: Element, strike: float | None) -> dict[str, Any]:
     if name := event.findtext("description/text", "").strip():
         keys["name"] = name
 
-    planes = _nodal_planes(event)
-    if len(planes) == 1:
-        return keys | planes[0]
-    if planes and strike is not None:
-        return keys | max(planes, key=lambda plane: np.cos(np.radians(plane["strike"] - strike)))
-    if planes:
-        strikes = " or ".join(f"{plane['strike']:.0f}" for plane in planes)
-        warn(
-            "the file does not say which nodal plane is the fault, so only its mechanism is used; "
-            f"`strike` {strikes} chooses"
-        )
-    return keys | _mechanism(event)
+    return keys | (fault_keys(planes, strike) if (planes := _nodal_planes(event)) else _mechanism(event))
 
 
 def mechanism_keys(root: Element) -> dict[str, float]:
@@ -76,29 +72,53 @@ def _value(parent: Element, tag: str) -> float:
     return to_number(f"<{tag}> of <{parent.tag}>", parent.findtext(f"{tag}/value"))
 
 
-def _magnitude(event: Element, start: str) -> Element | None:
-    """The preferred one among the magnitudes whose type starts so."""
-    every = [each for each in event.findall("magnitude") if each.findtext("type", "").strip().lower().startswith(start)]
-    return _preferred(event, "preferredMagnitudeID", every)
+def _not_rejected(event: Element, tag: str) -> list[Element]:
+    return [each for each in event.findall(tag) if each.findtext("evaluationStatus", "").strip() != "rejected"]
+
+
+def _type(element: Element) -> str:
+    return element.findtext("type", "").strip()
+
+
+def _origin(event: Element) -> Element | None:
+    """The hypocentre, where the rupture began. A centroid is the middle of its slip, which may be 100 km away."""
+    origins = _not_rejected(event, "origin")
+    hypocentres = [origin for origin in origins if _type(origin) != "centroid"]
+    if origins and not hypocentres:
+        warn("the file gives no hypocentre, so the centroid is taken as one")
+    return _preferred(event, "preferredOriginID", hypocentres or origins)
+
+
+def _stated_magnitudes(event: Element) -> list[Element]:
+    """A magnitude of 0 is how GCMT says that it has none."""
+    every = _not_rejected(event, "magnitude")
+    return [each for each in every if not re.fullmatch(r"0(\.0*)?", each.findtext("mag/value", "").strip())]
+
+
+def _magnitude(event: Element) -> Element | None:
+    """One from a moment tensor; or else the preferred one; or else an estimate of the moment magnitude; or any."""
+    every = _stated_magnitudes(event)
+    from_tensors = [each for kind in _FROM_TENSORS for each in every if _type(each).lower() == kind]
+    estimates_first = sorted(every, key=lambda each: magnitude_family(_type(each)) != "Mw")
+    return _preferred(event, "preferredMagnitudeID", from_tensors or estimates_first)
 
 
 def magnitude_type(event: Element) -> str:
-    """The type of the magnitude that is taken. A moment magnitude comes before a preferred one of another type."""
-    if _magnitude(event, "mw") is not None or (chosen := _magnitude(event, "")) is None:
-        return "Mw"
-    return chosen.findtext("type", "M").strip()
+    """That of the magnitude which is taken."""
+    return "Mw" if (chosen := _magnitude(event)) is None else _type(chosen) or "M"
 
 
 def _magnitudes(event: Element) -> dict[str, float]:
-    chosen = _magnitude(event, "mw")
-    if chosen is None and (chosen := _magnitude(event, "")) is not None:
+    chosen = _magnitude(event)
+    if chosen is not None and magnitude_family(_type(chosen)) != "Mw":
         warn(f"there is no moment magnitude, so {magnitude_type(event)} {_value(chosen, 'mag'):g} is taken as one")
-    found = {"magnitude": chosen, "ms": _magnitude(event, "ms")}
+    of_surface_waves = [each for each in _stated_magnitudes(event) if magnitude_family(_type(each)) == "Ms"]
+    found = {"magnitude": chosen, "ms": _preferred(event, "preferredMagnitudeID", of_surface_waves)}
     return {key: _value(each, "mag") for key, each in found.items() if each is not None}
 
 
 def _nodal_planes(event: Element) -> list[dict[str, float]]:
-    mechanisms = [each for each in event.findall("focalMechanism") if each.find("nodalPlanes") is not None]
+    mechanisms = [each for each in _not_rejected(event, "focalMechanism") if each.find("nodalPlanes") is not None]
     mechanism = _preferred(event, "preferredFocalMechanismID", mechanisms)
     planes = None if mechanism is None else mechanism.find("nodalPlanes")
     if planes is None:

@@ -14,7 +14,9 @@ from ..sources.frame import position
 from ..sources.rupture import MAGNITUDE_FROM, STRIKE_FROM, Rupture
 from ..sources.scaling import wells_coppersmith
 from . import quakeml
+from .feeds import is_feed
 from .openquake import ruptures as nrml
+from .other_formats import refuse_other_formats
 from .shakemap import event, folder, polygons
 from .shakemap.event import Keys
 from .text import RUPTURE_BYTES, parse_json, parse_toml, parse_xml, read_text
@@ -137,6 +139,9 @@ def _merged(keys: Keys, path: Path, strike: float | None, *, alone: bool) -> Key
 
 
 def _read(text: str, path: Path, strike: float | None) -> Keys:
+    refuse_other_formats(path, text)
+    if is_feed(text):
+        raise InputError("this is a catalogue of earthquakes; give it as `events`, or to read_ruptures")
     start = re.sub(r"(?m)^[ \t]*#.*$", "", text).lstrip()
     if start.startswith("<"):
         root = parse_xml(text)

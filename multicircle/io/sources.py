@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..errors import InputError, Problems, check_keys, located, number, unknown, warn
+from ..errors import InputError, Problems, check_keys, like_warnings_once, located, number, unknown, warn
 from ..provenance import FilePath, Input
 from ..sources.magnitudes import GutenbergRichter, Listed, YoungsCoppersmith
 from ..sources.model import (
@@ -83,7 +83,8 @@ def read_sources(path: FilePath) -> SourceModel:
             raise InputError("this is a job, not a source model; run it as hazard(**read_job(path))")
         text = read_text(path, SOURCE_BYTES)
         if text.lstrip().startswith("<"):
-            model = nrml.source_model(parse_xml(text))
+            with like_warnings_once():
+                model = nrml.source_model(parse_xml(text), Path(path))
         else:
             model = source_model(parse_toml(text), Path(path).parent)
         return replace(model, name=model.name or Path(path).stem, inputs=(Input.of(path), *model.inputs))

@@ -15,6 +15,7 @@ from ..provenance import FilePath
 
 RUPTURE_BYTES, SOURCE_BYTES, TABLE_BYTES = 10_000_000, 250_000_000, 2_000_000_000
 MAX_NESTING = 32
+UNREADABLE = "cannot read it"
 
 _USUAL_CHINESE = "经度|纬度|名称|地震|震级|震中|断层|断裂|台站|汶川|成都|北京|四川"
 _MARKS = {
@@ -37,7 +38,7 @@ def read_bytes(path: FilePath, limit: float = float("inf"), *, first: int = -1) 
             check_size(os.fstat(file.fileno()).st_size, limit)
             return file.read(first)
     except OSError as error:
-        raise InputError(f"cannot read it: {(error.strerror or str(error)).lower()}") from None
+        raise InputError(f"{UNREADABLE}: {(error.strerror or str(error)).lower()}") from None
 
 
 def decode(data: bytes) -> str:

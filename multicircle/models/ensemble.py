@@ -1,10 +1,12 @@
 """A model's mean over the ruptures that an earthquake could have, before its own is known.
 
 Five lengths, seven places of the epicentre along each and, unless it is given, every strike weigh equally. The result
-is the mean of their ln medians, and the variance of those is added to phi squared.
+is the mean of their ln medians, and the variance of those is added to phi squared. A chance of exceedance is the mean
+of their chances, and a random field is of one of them.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -19,19 +21,53 @@ from ..sources.scaling import LG_LENGTH_SIGMA
 from .base import SITE_PARAMETERS, Earthquake, Inputs, Model
 from .external.table import SampledTable
 from .metrics import ELLIPSE, REPI
-from .spectrum import Spectrum, completed, rupture_parameters
+from .spectrum import Distribution, Spectrum, completed, rupture_parameters
 
 _LENGTHS = 10 ** (LG_LENGTH_SIGMA * np.array([NormalDist().inv_cdf((k + 0.5) / 5) for k in range(5)]))  # x the usual
 _PLACES = (np.arange(7) + 0.5) / 7
 _AZIMUTHS = np.arange(0.0, 181, 10)  # from the direction of dip; the other side is their mirror image
+_FINE_AZIMUTHS = 90 + 90 * np.sinh(np.linspace(-4, 4, 49)) / np.sinh(4)  # high motions lie close to the strike
 _DISTANCES = np.expm1(np.append(np.arange(0, 7.58, 0.025), np.arange(7.6, 9.95, 0.1)))  # km, to the antipode
 _USUAL_VS30, _VS30_STEP = (150.0, 1600.0), 0.05  # what the table spans, and its step in ln
+_LEAST_CHANCE = 1e-30
 _SITES_AT_ONCE = 500  # that are each computed at all azimuths
 
 
-class _EnsembleTerms(NamedTuple):
+class _Statistic(NamedTuple):
+    """What is made of the ruptures' motions. Its result has the shape (quantities, rows, sites)."""
+
     spectrum: Spectrum
+    rows: int
+    azimuths: np.ndarray
+    of: Callable[[Iterator[Distribution], np.ndarray], np.ndarray]
+    """From each rupture's motions by measure, way and site, and the weights of the ways."""
+
+
+class EnsembleTerms(NamedTuple):
+    statistic: _Statistic
     table: SampledTable | None
+
+
+def _mean_and_scatter(ruptures: Iterator[Distribution], shares: np.ndarray) -> np.ndarray:
+    """The ln median, and then each standard deviation."""
+    count, sums = 0, np.zeros(1)
+    for ln_medians, scatter in ruptures:
+        moments = ln_medians.astype(float), np.square(ln_medians, dtype=float), *map(np.square, scatter.values())
+        count, sums = count + 1, sums + np.array([np.einsum("w,mws->ms", shares, each) for each in moments])
+    mean, square, *variances = sums / count
+    added = (square - mean**2).clip(0)
+    return np.array([mean, *(np.sqrt(each + added * (name != "tau")) for name, each in zip(scatter, variances))], "f4")
+
+
+def _ln_chances(ln_levels: np.ndarray, ruptures: Iterator[Distribution], shares: np.ndarray) -> np.ndarray:
+    """The ln of the mean chance of exceeding ln_levels[measure, level], with a row for each of those."""
+    from scipy.special import ndtr
+
+    count, total = 0, np.zeros(1)
+    for ln_medians, scatter in ruptures:
+        chances = ndtr((ln_medians[:, None] - ln_levels[..., None, None]) / scatter["sigma"][:, None])
+        count, total = count + 1, total + np.einsum("w,mlws->mls", shares, chances)
+    return np.log((total / count).clip(_LEAST_CHANCE)).reshape(1, ln_levels.size, -1).astype(np.float32)
 
 
 class Ensemble(Model):
@@ -69,16 +105,24 @@ class Ensemble(Model):
         ready = self.model.prepared(imts)
         return self if ready is self.model else Ensemble(ready, self.rupture, self._uniform)
 
-    def terms(self, quake: Earthquake, rows: list[int]) -> _EnsembleTerms:
+    def terms(self, quake: Earthquake, rows: list[int]) -> EnsembleTerms:
         spectrum = Spectrum(self.model, quake, tuple(self.imts[row] for row in rows))
-        return _EnsembleTerms(spectrum, self._table(spectrum) if self.rupture.strike is None else None)
+        return self._terms(_Statistic(spectrum, len(rows), _AZIMUTHS, _mean_and_scatter))
 
-    def evaluate(self, terms: _EnsembleTerms, inputs: Inputs, out: Output) -> None:
+    def terms_of_chances(self, spectrum: Spectrum, levels: np.ndarray) -> EnsembleTerms:
+        """With these, `evaluate` gives the chances of exceeding levels[measure, level]."""
+        ln_levels = np.log(levels).astype(np.float32)
+        return self._terms(_Statistic(spectrum, levels.size, _FINE_AZIMUTHS, partial(_ln_chances, ln_levels)))
+
+    def _terms(self, statistic: _Statistic) -> EnsembleTerms:
+        return EnsembleTerms(statistic, self._table(statistic) if self.rupture.strike is None else None)
+
+    def evaluate(self, terms: EnsembleTerms, inputs: Inputs, out: Output) -> None:
         ground = {name: inputs[name] for name in ("vs30", *self.parameters)}
         if not terms.table:
             strike = heading(self.rupture.strike or 0)
             flat = np.outer(inputs["along_strike"], strike) + np.outer(inputs["across_strike"], to_the_right(strike))
-            found = self._mean(terms.spectrum, flat[None], np.ones(1), ground)
+            found = self._over_all(terms.statistic, flat[None], np.ones(1), ground)
             spectra.store(found[0], out)
             for stored, values in zip(out.scatter, found[1:]):
                 stored[:, out.start : out.start + len(flat)] = values
@@ -88,26 +132,27 @@ class Ensemble(Model):
         for start in range(0, missing.size, _SITES_AT_ONCE):
             sites = missing[start : start + _SITES_AT_ONCE]
             found = self._round(
-                terms.spectrum, inputs["repi"][sites], {key: each[sites] for key, each in ground.items()}
+                terms.statistic, inputs["repi"][sites], {key: each[sites] for key, each in ground.items()}
             )
             out.values[:, out.start + sites] = np.exp(found[0]) if out.motions else found[0]
             for stored, values in zip(out.scatter, found[1:]):
                 stored[:, out.start + sites] = values
 
-    def _table(self, spectrum: Spectrum) -> SampledTable:
-        """With no strike, the mean depends only on the distance from the epicentre and on the ground."""
+    def _table(self, statistic: _Statistic) -> SampledTable:
+        """With no strike, it depends only on the distance from the epicentre and on the ground."""
         stated = SITE_PARAMETERS | dict(self._uniform)
-        fixed, vs30 = {name: stated[name] for name in self.parameters}, self._vs30_nodes(spectrum)
+        fixed, vs30 = {name: stated[name] for name in self.parameters}, self._vs30_nodes(statistic.spectrum)
         distances = _DISTANCES[(1500 if self.model.provenance else np.inf) > _DISTANCES].astype(np.float32)
         ground = {name: np.full(distances.size, value, np.float32) for name, value in fixed.items()}
         by_vs30 = [
-            self._round(spectrum, distances, ground | {"vs30": np.full(distances.size, each, np.float32)})
+            self._round(statistic, distances, ground | {"vs30": np.full(distances.size, each, np.float32)})
             for each in (vs30 if self.vs30_range and "vs30" not in stated else vs30[:1])
         ]
         by_node = np.array(by_vs30).transpose(0, 3, 1, 2)
         values = np.broadcast_to(by_node, (1, 2, vs30.size, *by_node.shape[1:])).copy()  # one class, two magnitudes
         nodes = {"magnitude": np.array([0.0, 1.0]), "vs30": vs30, "repi": distances}
-        return SampledTable(spectrum.imts, fixed, False, None, nodes, {}, {}, np.zeros(721, int), values, np.empty(0))
+        rows = ("",) * statistic.rows
+        return SampledTable(rows, fixed, False, None, nodes, {}, {}, np.zeros(721, int), values, np.empty(0))
 
     def _vs30_nodes(self, spectrum: Spectrum) -> np.ndarray:
         if not self.vs30_range:
@@ -120,39 +165,37 @@ class Ensemble(Model):
         bends = [np.ravel(spectrum.model.vs30_kinks(spectrum.rows)), jumps, np.nextafter(jumps, np.float32(np.inf))]
         return np.unique(np.concatenate([even, *bends]).clip(low, high).astype(np.float32))
 
-    def _round(self, spectrum: Spectrum, distances: np.ndarray, ground: Inputs) -> np.ndarray:
-        """The mean over all strikes, which is that over a circle round ruptures that strike north."""
+    def _round(self, statistic: _Statistic, distances: np.ndarray, ground: Inputs) -> np.ndarray:
+        """Over all strikes, which is as over a circle round ruptures that strike north."""
         is_vertical = (self.rupture.dip or self.rupture.habit.dip) == 90
-        directions = heading(90 - _AZIMUTHS[(90 if is_vertical else 180) >= _AZIMUTHS])
-        images = np.array([1, *[2] * (len(directions) - 2), 1])  # those on a mirror are their own image
-        return self._mean(spectrum, directions[:, None] * distances[:, None], images / images.sum(), ground)
+        azimuths = statistic.azimuths[statistic.azimuths <= (90 if is_vertical else 180)]
+        arcs = np.convolve(np.diff(azimuths), [1, 1])  # the trapezoid rule
+        return self._over_all(
+            statistic, heading(90 - azimuths)[:, None] * distances[:, None], arcs / arcs.sum(), ground
+        )
 
-    def _mean(self, spectrum: Spectrum, flat: np.ndarray, shares: np.ndarray, ground: Inputs) -> np.ndarray:
-        """The ln median and each standard deviation, (quantities, measures, sites), for flat[way, site] in km.
+    def _over_all(self, statistic: _Statistic, flat: np.ndarray, shares: np.ndarray, ground: Inputs) -> np.ndarray:
+        """The statistic at the sites flat[way, site], in km. `shares` are the weights of the ways."""
+        vectors = self.rupture.surface.frame.vectors(flat)
+        return statistic.of((self.of_one(k, statistic.spectrum, vectors, ground) for k in range(self.count)), shares)
 
-        `shares` are the weights of the ways.
-        """
-        ways, count = flat.shape[:2]
-        vectors = self.rupture.surface.frame.vectors(flat.reshape(-1, 2)).T.copy()
-        ground = {name: np.tile(values, ways) for name, values in ground.items()}
-        sums = np.zeros((2 + len(self.varying_scatter), len(spectrum.imts), count))
-        for surface, ruler in zip(self._surfaces, self._rulers):
-            constants = rupture_parameters(self.model, surface)
-            found = spectrum.distribution(completed(self.model, ruler(vectors) | ground, constants))
-            ln_medians = found.ln_medians.reshape(-1, ways, count).astype(float)
-            sums[0] += np.einsum("w,mws->ms", shares, ln_medians)
-            sums[1] += np.einsum("w,mws->ms", shares, ln_medians**2)
-            for total, name in zip(sums[2:], self.varying_scatter):
-                squares = found.scatter[name] ** 2
-                total += (
-                    squares
-                    if squares.shape[1] == 1
-                    else np.einsum("w,mws->ms", shares, squares.reshape(-1, ways, count))
-                )
-        mean, square, *variances = sums / len(self._surfaces)
-        added = (square - mean**2).clip(0)
-        scatter = (np.sqrt(each + added * (name != "tau")) for name, each in zip(self.varying_scatter, variances))
-        return np.array([mean, *scatter], np.float32)
+    @property
+    def count(self) -> int:
+        """Of its ruptures. Without a strike, they all strike north."""
+        return len(self._surfaces)
+
+    def of_one(self, index: int, spectrum: Spectrum, vectors: np.ndarray, ground: Inputs) -> Distribution:
+        """One rupture's motions, (measures, ways, sites), at the unit vectors[way, site]."""
+        ways, sites = vectors.shape[:2]
+        inputs = self._rulers[index](vectors.reshape(-1, 3).T.copy())
+        inputs |= {name: np.tile(ground[name], ways) for name in ("vs30", *self.parameters)}
+        constants = rupture_parameters(self.model, self._surfaces[index])
+        ln_medians, scatter = spectrum.distribution(completed(self.model, inputs, constants))
+
+        def by_way(values: np.ndarray) -> np.ndarray:
+            return np.broadcast_to(values, ln_medians.shape).reshape(-1, ways, sites)
+
+        return Distribution(by_way(ln_medians), {name: by_way(scatter[name]) for name in self.varying_scatter})
 
     def covers(self, quake: Earthquake) -> bool:
         return self.model.covers(quake)

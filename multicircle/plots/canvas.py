@@ -15,6 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure, FigureBase
 
+from .._version import __version__
 from ..errors import InputError, warn
 from ..io.geography import chinese_font
 from ..provenance import FilePath
@@ -83,9 +84,10 @@ def blank() -> Figure:
 
 
 def save(figure: Figure, path: Path, format: str) -> None:
+    maker = {"Software" if format == "png" else "Creator": f"multicircle {__version__}"}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        figure.savefig(path, format=format, dpi=170, bbox_inches="tight", pad_inches=0.15)
+        figure.savefig(path, format=format, dpi=170, bbox_inches="tight", pad_inches=0.15, metadata=maker)
     if any("missing from" in str(each.message) for each in caught):
         warn("no installed font has all the characters in the figure; for Chinese, run pip install 'multicircle[maps]'")
 

@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..errors import InputError, located, report_step
+from ..errors import InputError, located, report_step, warn
 from ..grids.cache import Cache
 from ..grids.sites import KM_PER_DEGREE, Grid, Sites, Tile
 from ..models.base import Model
@@ -128,8 +128,11 @@ def _check(request: Request) -> None:
             if faults and "across_strike" in model.metric.fields:
                 raise InputError(f"{model.name} serves point and area sources only, and {faults[0].id!r} is a fault")
     components = {member.model.component: member.model.name for region in request.regions for member in region.models}
+    mixed = " and ".join(f"{kind} ({name})" for kind, name in components.items())
+    if len(components) > 1 and not request.sources.from_job:
+        raise InputError(f"a mean cannot mix {mixed}")
     if len(components) > 1:
-        raise InputError("a mean cannot mix " + " and ".join(f"{kind} ({name})" for kind, name in components.items()))
+        warn(f"the job's branches mix components, which are taken as they are, as in OpenQuake: {mixed}")
 
 
 class _Planner:

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from ..kernels.sphere import EARTH_RADIUS
 from ..models.base import SITE_PARAMETERS
 from ..sources.areas import SHIFTS, AreaRuptures
 from ..sources.catalogue import ruptures_of
+from ..sources.exclusive import ExclusiveRuptures
 from ..sources.floating import FloatingRuptures
 from ..sources.frame import arc, bounding_circle
 from ..sources.parts import SourceRuptures, are_within
@@ -133,6 +135,9 @@ class RegionSources:
         for members, reading in self._readings.items() if self.near else ():
             alike: dict[tuple[DistanceBand, tuple[Member, ...], Method, bool, bool], list[Route]] = defaultdict(list)
             for source in self.near:
+                if isinstance(source, ExclusiveRuptures):
+                    terms[self._of_group(source, members, conditions)] = Counter([_EXCLUSIVE])
+                    continue
                 for route in _joined(list(self._routes(source, members, conditions)), conditions):
                     alike[*route[:3], source.is_distributed, isinstance(source, FloatingRuptures)].append(route)
             for (band, own, method, is_distributed, floats), routes in alike.items():
@@ -146,6 +151,13 @@ class RegionSources:
                 by_source = {(route.reason, route.entry.source.original) for route in routes}
                 terms[term] = Counter(sorted(reason for reason, _ in by_source))
         return terms
+
+    def _of_group(self, group: ExclusiveRuptures, members: tuple[Member, ...], conditions: Conditions) -> Term:
+        def direct(sources: Sequence[SourceRuptures]) -> Term:
+            how = self._readings[members], ANY_DISTANCE, Method.DIRECT, tuple(map(Entry, sources))
+            return Term(conditions.shared, self.region.name, members, *how, False, pair_band=ANY_DISTANCE)
+
+        return replace(direct([group]), alternatives=tuple(direct(sources) for sources, _ in group.alternatives))
 
     def _routes(self, source: SourceRuptures, members: tuple[Member, ...], conditions: Conditions) -> Iterator[Route]:
         if isinstance(source, FloatingRuptures):
@@ -367,6 +379,7 @@ class RegionSources:
 
 _THINNED, _IN_FULL = "thinned, as their distance allows", "in full"
 _FALLBACK = "more finely, at the sites where the maximum distance cuts them and little else is near"
+_EXCLUSIVE = "its alternatives exclude each other, so each is summed by itself"
 _MANY_GROUNDS = "a site parameter has many values, and does more than shift the motion"
 
 

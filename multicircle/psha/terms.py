@@ -121,6 +121,8 @@ class Term:
     """Whether its response tables are made once for all levels, and not for those that each tile needs."""
     most_levels: float = math.inf
     """The most for which one of its response tables is made."""
+    alternatives: tuple["Term", ...] = ()
+    """A term for each, if its one entry is a group of sources that exclude each other."""
 
     @property
     def settings(self) -> Settings:

@@ -6,11 +6,13 @@ from typing import Any
 from ..errors import located
 from .areas import AreaRuptures
 from .complex_faults import ComplexFaultRuptures
+from .exclusive import ExclusiveRuptures
 from .floating import FaultRuptures
 from .model import (
     AreaSource,
     CharacteristicSource,
     ComplexFaultSource,
+    ExclusiveSources,
     FaultSource,
     MultiFaultSource,
     MultiPointSource,
@@ -30,6 +32,7 @@ KINDS: Mapping[type[Source], Callable[[Any, Steps], SourceRuptures]] = {
     CharacteristicSource: CharacteristicRuptures,
     NonParametricSource: NonParametricRuptures,
     MultiFaultSource: MultiFaultRuptures,
+    ExclusiveSources: lambda group, steps: ExclusiveRuptures(group, steps, ruptures_of),
 }
 """The class that counts and cuts each kind of source. Points are not here, since they are taken together."""
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from ..errors import InputError, Problems, located
 from .magnitudes import Listed, Magnitudes, Mixture
-from .model import NonParametricSource, PoissonSource, Source
+from .model import ExclusiveSources, NonParametricSource, PoissonSource, Source
 
 Change = Callable[[Magnitudes], Magnitudes]
 _MOST_VERSIONS = 100_000  # of one source: so many take seconds to make, and as long again to bin
@@ -97,14 +97,24 @@ def mean_sources(
     """
     index = SetIndex(sets)
     merged: dict[Source, dict[Magnitudes, float]] = defaultdict(lambda: defaultdict(float))
-    problems = Problems()
+    problems, changed = Problems(), set[tuple[str, str]]()
     for file, sources in files.items():
         for source in sources:
             with problems.noting(f"source {source.id!r}"):
-                if versions := _versions(source, file, index.sets_for(source, file)):
+                if versions := _versions(source, file, index.sets_for(source, file), changed):
                     laws = merged[without_law(source)]
                     for law, weight in versions.items():
                         laws[law] += weight
+    problems.raise_any()
+    present = {source.id for sources in files.values() for source in sources}
+    for branch_set in (branch_set for branch_set in sets if branch_set.after and not branch_set.region):
+        for name in sorted(
+            name for name in present & (branch_set.source_ids or set()) if (branch_set.id, name) not in changed
+        ):
+            problems.add(
+                f"applyToSources names {name!r}, which is in none of its applyToBranches",
+                f"branch set {branch_set.id!r}",
+            )
     problems.raise_any()
 
     return [source for alike, laws in merged.items() for source in with_laws(alike, laws, minimum(alike.region))]
@@ -115,16 +125,32 @@ def with_laws(source: Source, laws: Mapping[Magnitudes, float], least_magnitude:
     if isinstance(source, NonParametricSource):
         large = tuple(each for each in source.possibilities if each.rupture.magnitude >= least_magnitude)
         return [replace(source, possibilities=large, weight=laws[_NO_LAW])] if large else []
+    if isinstance(source, ExclusiveSources):
+        kept = tuple(
+            (large, chance)
+            for each, chance in source.alternatives
+            for large in with_laws(each, {_law_of(each): 1.0}, least_magnitude)
+        )
+        return [replace(source, alternatives=kept, weight=laws[_NO_LAW])] if kept else []
     assert isinstance(source, PoissonSource)
     return [source.with_law(Mixture(tuple(laws.items()), least_magnitude))]
+
+
+def _law_of(source: Source) -> Magnitudes:
+    return source.magnitudes if isinstance(source, PoissonSource) else _NO_LAW
 
 
 def without_law(source: Source) -> Source:
     return source.with_law(_NO_LAW) if isinstance(source, PoissonSource) else source
 
 
-def _versions(source: Source, file: str, sets: Sequence[BranchSet]) -> dict[Magnitudes, float]:
-    """The laws that a source ends with, and the total weight of the paths that lead to each."""
+def _versions(
+    source: Source, file: str, sets: Sequence[BranchSet], changed: set[tuple[str, str]]
+) -> dict[Magnitudes, float]:
+    """The laws that a source ends with, and the total weight of the paths that lead to each.
+
+    `changed` gains the ids of each set that changes the source, and of the source.
+    """
     asked_for_after = [frozenset[str]()] * len(sets)
     for index in range(len(sets) - 1, 0, -1):
         asked_for_after[index - 1] = asked_for_after[index] | sets[index].after
@@ -135,6 +161,8 @@ def _versions(source: Source, file: str, sets: Sequence[BranchSet]) -> dict[Magn
         meeting = {
             path: weight for path, weight in paths.items() if not branch_set.after or branch_set.after & path.taken
         }
+        if changes and any(path.law is not None for path in meeting):
+            changed.add((branch_set.id, source.id))
         for path, weight in paths.items():
             if path not in meeting:
                 onward[_Path(path.taken & asked_for, path.law)] += weight
@@ -157,9 +185,11 @@ def law_after(branch: Branch, source: Source, file: str, law: Magnitudes | None,
     if file in branch.files:
         if law is not None:
             raise InputError("its file is on one path twice")
-        return source.magnitudes if isinstance(source, PoissonSource) else _NO_LAW
+        return _law_of(source)
     if law is None or not changes or branch.change is None:
         return law
+    if isinstance(source, ExclusiveSources):
+        raise InputError("a change to sources that exclude each other is not supported")
     if not isinstance(source, PoissonSource):
         raise InputError("a non-parametric source has no magnitude distribution to change")
     return branch.change(law)

@@ -313,7 +313,7 @@ class CharacteristicSource(PoissonSource):
 
 class NonParametricRupture(NamedTuple):
     rupture: Any
-    """A Rupture, or in a MultiFaultSource a SectionedRupture."""
+    """A Rupture or a GriddedRupture; or in a MultiFaultSource, a SectionedRupture."""
     chances: tuple[float, ...]
     """The chances of 0, 1, 2, ... occurrences."""
 
@@ -353,6 +353,21 @@ class MultiFaultSource(NonParametricSource):
         largest = max(self.possibilities, key=lambda each: each.rupture.magnitude).rupture
         edges = (self.sections[index] for index in largest.sections)
         return np.array([point for top, *_, bottom in edges for point in (*top, *bottom[::-1], top[0])])[:, :2]
+
+
+@dataclass(frozen=True)
+class ExclusiveSources(Source):
+    """Sources of which at most one is true in a span of years, such as the ways in which one megathrust may break."""
+
+    alternatives: tuple[tuple[Source, float], ...]
+    """Each with the chance that it is the one. Those sum to 1 at most."""
+    years: float
+    weight: float = 1.0
+    """The group's weight in the mean of a logic tree."""
+
+    @property
+    def outline(self) -> np.ndarray:
+        return max((source.outline for source, _ in self.alternatives), key=lambda points: np.ptp(points, axis=0).sum())
 
 
 class RegionSettings(NamedTuple):

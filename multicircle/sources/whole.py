@@ -6,8 +6,10 @@ import numpy as np
 
 from .edges import frame_of
 from .frame import arc, bounding_circle
+from .gridded import GriddedRupture
 from .model import CharacteristicSource, NonParametricSource
 from .parts import Part, RuptureSet, Shapes, SourceRuptures, Steps, View
+from .pieces import Ragged
 from .rupture import Line, Rupture, checked_strands
 from .strands import points_on
 
@@ -36,19 +38,35 @@ def whole_rupture(strands: Strands, rake: float, planes: Strands | None = None) 
 class _Whole(Part):
     """One surface, which ruptures with some of its source's magnitudes."""
 
-    def __init__(self, rupture: Rupture, bins: np.ndarray, rates: np.ndarray, repeats: np.ndarray | None) -> None:
+    def __init__(
+        self, rupture: Rupture | GriddedRupture, bins: np.ndarray, rates: np.ndarray, repeats: np.ndarray | None
+    ) -> None:
         self.surface, self.rake = rupture.surface, rupture.rake or 0.0
         self.bins, self.rates, self.repeats = bins, rates, repeats
+        self.cloud = rupture if isinstance(rupture, GriddedRupture) else None
         points = np.concatenate([np.zeros((1, 3)), *(strand.reshape(-1, 3) for strand in self.surface.strands)])
+        points = np.concatenate([points, self.cloud.flat]) if self.cloud else points
         self.centre, self.radius = bounding_circle(self.surface.frame.vectors(points))
         self.span = 2 * self.radius + points[:, 2].max()
         self.depths = self.surface.depth, self.surface.depth
 
     def ruptures(self, view: View) -> list[RuptureSet]:
-        one = Shapes.of(self.surface.geometry, view, np.zeros(1, int), np.array([self.rake]))
-        shapes = one.take(np.zeros(self.bins.size, int))._replace(bins=self.bins)
+        shapes = self._shape(view).take(np.zeros(self.bins.size, int))._replace(bins=self.bins)
         frames, rates = self.surface.frame.axes[None], self.rates[None]
         return [RuptureSet(frames, shapes, rates, rates, np.zeros(1, int), repeats=self.repeats)]
+
+    def _shape(self, view: View) -> Shapes:
+        geometry, labels = self.surface.geometry, (np.zeros(1, int), np.array([self.rake]))
+        if not self.cloud:
+            return Shapes.of(geometry, view, *labels)
+        of_points = geometry._replace(quadrilaterals=self.cloud.as_points, ztor=self.cloud.flat[:, 2:].min(axis=0))
+        with_plane = Ragged.stacked([np.concatenate([of_points.quadrilaterals.rows, geometry.quadrilaterals.rows])])
+        shape = Shapes.of(of_points._replace(quadrilaterals=with_plane), view, *labels)
+        if "rrup" in view.distances:
+            shape.pieces["rrup"] = of_points.pieces("rrup", curved=view.curved)
+        if "rjb" in view.distances:
+            shape.pieces["rjb"] = geometry._replace(quadrilaterals=self.cloud.as_cover, slack=np.inf).pieces("rjb")
+        return shape
 
 
 class CharacteristicRuptures(SourceRuptures):
@@ -97,6 +115,7 @@ class NonParametricRuptures(ListedRuptures):
         self.centre, _ = bounding_circle(centres := np.array([part.centre for part in parts]))
         self.radius = float(np.max(arc(centres, self.centre) + [part.radius for part in parts]))
         self.span = max(part.span for part in parts)
+        self.pieces = float(np.mean([len(part.cloud.points) if part.cloud else 1 for part in parts]))
         self.depths = min(part.depths[0] for part in parts), max(part.depths[1] for part in parts)
 
     def cut(self) -> list[Part]:

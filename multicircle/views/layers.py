@@ -4,7 +4,8 @@ import json
 import math
 import re
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,7 +34,9 @@ class Layer(NamedTuple):
     unit: str
     values: xr.DataArray
     picked: str = ""
-    """Which event or field it is of, if it stands among others."""
+    """Which event or field it is of, and how many sigmas above the median, where nothing else says so."""
+    about: Mapping[str, Any] = MappingProxyType({})
+    """The same as keys and values."""
 
     @property
     def label(self) -> str:
@@ -82,6 +85,10 @@ def exceedance_names(cube: xr.Dataset, imt: str) -> list[str]:
     """The names of a measure's maps of the chance of exceeding a level, such as PGA_over_0.2."""
     has_any = imt in cube_measures(cube) and f"{of_measure(cube, imt).name}_exceedance" in cube
     return [f"{imt}_over_{level:g}" for level in cube[_level_dim(imt)].values] if has_any else []
+
+
+def of_no_field(what: str) -> InputError:
+    return InputError(f"a random field is one outcome, and has no {what}; leave out `field`")
 
 
 def _level_dim(imt: str) -> str:
@@ -139,6 +146,8 @@ def layers(cube: xr.Dataset, names: list[str], return_periods: list[float] | Non
             name, values = f"{imt}_q{level:g}", of_measure(cube, imt, "_quantile").sel(quantile=level, method="nearest")
         elif chance := re.fullmatch(r"(.+)_over_([\d.]+(?:e-?\d+)?)", name.lower()):
             imt = measures.canonical(chance[1])
+            if "realisation" in cube.attrs:
+                raise of_no_field("chance of exceedance")
             have_levels = exceedance_names(cube, imt)
             if (name := f"{imt}_over_{chance[2]}") not in have_levels:
                 raise InputError(f"the cube has no {name}; of such chances it has {', '.join(have_levels) or 'none'}")

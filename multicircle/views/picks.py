@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -22,6 +23,12 @@ def events_of(cube: xr.Dataset) -> dict[int, dict[str, Any]]:
     return {int(index): every[index] for index in cube["event"].values} if every and "event" in cube.dims else every
 
 
+@lru_cache(1)
+def _parsed(events: str) -> list[dict[str, Any]]:
+    """Once, and not for each of a thousand events that are picked in turn."""
+    return json.loads(events)
+
+
 def event_label(index: int, event: dict[str, Any]) -> str:
     return event["rupture"].get("name") or f"event {index}, M {event['rupture']['magnitude']:g}"
 
@@ -38,7 +45,7 @@ def settled(cube: xr.Dataset) -> xr.Dataset:
     encoding, attrs = cube.encoding, dict(cube.attrs)
     if "event" in cube.coords and "event" not in cube.dims:
         if "events" in attrs:
-            own = json.loads(attrs.pop("events"))[index := int(cube["event"])]
+            own = _parsed(attrs.pop("events"))[index := int(cube["event"])]
             attrs |= own | {key: json.dumps(own[key], ensure_ascii=False) for key in ("rupture", "assumed")}
             attrs["picked"] = event_label(index, own)
         cube = cube.drop_vars([name for name in cube.coords if str(name).startswith("event")])
@@ -121,19 +128,18 @@ def event_indices(cube: xr.Dataset, given: Picks) -> list[int]:
     indices = cube["event"].values.tolist()
     names = dict(zip(cube["event_name"].values.tolist(), indices)) if "event_name" in cube.coords else {}
     is_one_name = isinstance(given, str) and any(given.lower() in name.lower() for name in names)  # it may hold commas
-    by_number = not isinstance(given, str) and not (
-        isinstance(given, Iterable) and any(isinstance(each, str) for each in given)
-    )
+    parts = [str(given)] if is_one_name else _parts(given)
+    by_number = _are_indices(given, parts, names, indices)
     found = []
-    for part in [str(given)] if is_one_name else _parts(given):
-        like = [name for name in names if part.lower() in name.lower()]
-        if part in names and not by_number:
+    for part in parts:
+        like = [] if part in names or part.isdecimal() else [name for name in names if part.lower() in name.lower()]
+        if part in names and not (by_number and part.isdecimal()):
             found.append(names[part])
         elif part.lower() == "all":
             found += indices
         elif part.isdecimal() and int(part) in indices:
             found.append(int(part))
-        elif len(like) == 1 and not part.isdecimal():
+        elif len(like) == 1:
             found.append(names[like[0]])
         elif part.lstrip("-").isdecimal() or not any(names):
             raise InputError(f"the cube has no `event` {part}; its indices run from {indices[0]} to {indices[-1]}")
@@ -144,6 +150,19 @@ def event_indices(cube: xr.Dataset, given: Picks) -> list[int]:
                 else unknown("event", part, list(names)[:20])
             )
     return found
+
+
+def _are_indices(given: Picks, parts: list[str], names: dict[str, int], indices: list[int]) -> bool:
+    """Events may have numbers for names. The numbers of one list are then all names, or else all indices."""
+    entries = [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
+    numbers = [part for part in parts if part.isdecimal()]
+    if not any(isinstance(entry, str) for entry in entries):
+        return True
+    if all(number in names for number in numbers):
+        return False
+    if any(number in names for number in numbers) and not {int(number) for number in numbers} <= set(indices):
+        raise InputError(f"`event` {listed(numbers)} mixes the events' names, which are numbers, with their indices")
+    return True
 
 
 def field_numbers(cube: xr.Dataset, given: Picks) -> list[int | None]:

@@ -68,7 +68,7 @@ def test_every_real_list_of_reports_is_read(data):
         stated = sum(each["properties"]["station_type"] == "macroseismic" for each in features)
         assert 0 < mc.scenario(folder, TOWN, imts="PGA", felt=folder).attrs["reports_used"] <= stated
     squares = mc.scenario(data / "shakemap/napa", TOWN, imts="PGA", felt=data / "felt/napa_dyfi_10km.geojson")
-    assert (float(squares.report_lon[0]), float(squares.report_lat[0])) == pytest.approx((-123.75525, 39.43207))
+    assert (float(squares.report_lon[0]), float(squares.report_lat[0])) == pytest.approx((-123.05722, 38.35313))
 
 
 def test_numerals_ranges_and_openquakes_columns_are_the_same_reports(write):

@@ -107,3 +107,28 @@ def test_an_ensemble_is_the_same_in_any_tiles_and_needs_an_unknown_extent(rough_
     xr.testing.assert_identical(a, b)
     with pytest.raises(mc.InputError, match="extent is not known"):
         mc.scenario(wenchuan, ensemble=True)
+
+
+def test_an_ensembles_field_is_of_one_rupture():
+    """So a town is near the fault or far from it as a whole. Were their spread local scatter, this would be 0.46."""
+    east, north = np.random.default_rng(0).uniform(-25, 25, (2, 300))
+    town = mc.Sites(*reference.offset(120 + east, north, 100, 30))
+    cube = mc.scenario(mc.Rupture(7.9, 100, 30), town, imts="PGA", ensemble=True, fields=4000).compute()
+    ln_fields = np.log(cube.pga_field)
+    assert ln_fields.mean("site").std() == pytest.approx(0.66, abs=0.05)
+    np.testing.assert_allclose(ln_fields.mean("field"), np.log(cube.pga), atol=0.06)
+    np.testing.assert_allclose(ln_fields.std("field"), cube.pga_sigma, rtol=0.06)
+
+
+@pytest.mark.parametrize("strikes", [range(0, 360, 2), [70]], ids=["unknown", "known"])
+def test_an_ensembles_chance_of_exceedance_is_the_mean_of_its_ruptures(strikes):
+    lon, lat = reference.offset(np.array([20, 120]), 30, 100, 30)
+    lengths = 10 ** (-2.44 + 0.59 * 7.9 + 0.16 * norm.ppf((np.arange(5) + 0.5) / 5))
+    medians = [
+        reference.median("PGA", 7.9, reference.rm(100, 30, strike, km * p, km * (1 - p), lon, lat), 760)
+        for strike, km, p in itertools.product(strikes, lengths, (np.arange(7) + 0.5) / 7)
+    ]
+    expected = norm.sf(np.log(0.8 / np.array(medians)) / reference.sigma("PGA")).mean(axis=0)
+    quake = mc.Rupture(7.9, 100, 30, strike=None if strikes[1:] else 70)
+    cube = mc.scenario(quake, mc.Sites(lon, lat), imts="PGA", ensemble=True, exceedance=0.8)
+    np.testing.assert_allclose(cube.pga_exceedance[0], expected, rtol=0.03)

@@ -7,12 +7,28 @@ import multicircle as mc
 from tests.jobs import branch_set, point, rates
 
 
-def test_override_vs30_replaces_that_and_nothing_else(job, write):
-    def with_sites(vs30, **keys):
-        write("sites.csv", f"lon,lat,vs30,z1pt0\n0.2,0,{vs30},700\n")
-        return rates(job(sites="", site_model_file="sites.csv", gsim="ChiouYoungs2014", **keys))
+def test_override_vs30_replaces_that_and_the_basin_depths(job, write):
+    """Chiou and Youngs (2014) put Z1.0 at 459.4 m under a Vs30 of 300 m/s."""
 
-    np.testing.assert_array_equal(with_sites(900, override_vs30=300), with_sites(300))
+    def with_sites(vs30, z1pt0, **keys):
+        write("sites.csv", f"lon,lat,vs30,z1pt0\n0.2,0,{vs30},{z1pt0}\n")
+        keys |= {"gsim": "ChiouYoungs2014", "intensity_measure_types_and_levels": '{"SA(3.0)": [0.001, 0.01]}'}
+        return mc.hazard(**mc.read_job(job(sites="", site_model_file="sites.csv", **keys))).sa_rate.values
+
+    np.testing.assert_allclose(with_sites(900, 20, override_vs30=300), with_sites(300, 459.4), rtol=1e-3)
+
+
+def test_outputs_that_are_not_made_are_named_in_one_warning(job):
+    with pytest.warns(mc.MulticircleWarning, match=r"not made: individual_rlzs, postproc_func$"):
+        mc.read_job(job(individual_rlzs="true", max="false", postproc_func="plot.main"))
+
+
+def test_a_change_whose_source_is_only_in_an_excluded_branch_is_refused(job, write):
+    write("sources/b.xml", f"<nrml><sourceModel>{point('q')}</sourceModel></nrml>")
+    files = branch_set("sourceModel", {"A": ("a.xml", 0.5), "B": ("b.xml", 0.5)})
+    change = branch_set("bGRRelative", {"more": (0.1, 1)}, applyToSources="q", applyToBranches="A")
+    with pytest.raises(mc.InputError, match=r"applyToSources.*'q'"):
+        mc.read_job(job(files, change))
 
 
 def test_rotd50_becomes_the_geometric_mean(job):
@@ -118,3 +134,12 @@ def test_ruptures_that_share_sections_are_the_same_as_if_each_stood_alone(job, w
     files = branch_set("sourceModel", {"A": ("a.xml sections.xml", 1)})
     found = rates(job(files, sources=source.format("multiFaultSource", shared), **keys))
     np.testing.assert_allclose(found, expected, rtol=0.002, atol=1e-8)
+
+
+@pytest.mark.verify
+@pytest.mark.usefixtures("their_models")
+def test_a_job_may_mix_components_and_is_told_so(job):
+    models = {"a": ("Kanno2006Deep", 0.5), "b": ("NathEtAl2012Upper", 0.5)}
+    path = job(models=[branch_set("gmpeModel", models, applyToTectonicRegionType="Crust")])
+    with pytest.warns(mc.MulticircleWarning, match=r"mix components.*vertical \(NathEtAl2012Upper\)"):
+        mc.hazard(**mc.read_job(path))

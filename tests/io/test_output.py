@@ -99,3 +99,55 @@ def test_cube_has_names_and_hashes_of_its_inputs_and_no_path(
         assert json.loads(stored.attrs["inputs"]) == expected
     for folder in (tmp_path, given.parent):
         assert str(folder).encode() not in (tmp_path / "out.nc").read_bytes()
+
+
+SITE_LIST = "lon,lat,vs30\n102.2,27.9,300\n102.3,27.8,400\n"
+QUAKE = ("scenario", "--magnitude", 5.5, "--epicentre", "102.2,27.8", "--imt", "PGA")
+
+
+@pytest.mark.parametrize("name", ["town.csv", "town_sites.csv"])
+def test_no_export_replaces_an_input_of_its_cube(cli, refused, write, name):
+    sites = write("town_sites.csv", SITE_LIST)
+    cli(*QUAKE, "--sites", sites, "--fields", 2, "-o", "x.nc")
+    assert "also an input" in refused("export", "x.nc", "--table", "gmfs", "-o", name)
+    assert sites.read_text() == SITE_LIST
+
+
+def test_a_derived_name_replaces_only_what_we_wrote(cli, refused, write):
+    cli(*QUAKE, "--sites", write("list.csv", SITE_LIST), "--fields", 2, "-o", "x.nc")
+    for command, derived in (
+        (("export", "x.nc", "--table", "gmfs", "-o", "a.csv"), "a_sites.csv"),
+        (("plot", "x.nc"), "x.png"),
+    ):
+        theirs = write(derived, "the user's own")
+        assert "not ours" in refused(*command)
+        assert theirs.read_text() == "the user's own"
+        theirs.unlink()
+        cli(*command), cli(*command)
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_a_write_that_fails_leaves_nothing(python, tmp_path, name):
+    """A limit on the size of files stands in for a full disk."""
+    script = f"""
+import resource, signal, multicircle as mc
+cube = mc.scenario(mc.Rupture(5.5, 104, 31), mc.Grid(103, 105, 30, 32, 0.004), imts="PGA,0.1,1", tile=100)
+cube.pga[:2, :2].compute()
+signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+try:
+    mc.{WRITERS[name].__name__}(cube, "{name}")
+except mc.InputError as error:
+    print(error)
+"""
+    pytest.importorskip("resource")
+    assert f"cannot write {name}" in python("-c", script).out
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_variable_takes_its_crs_along(cube, tmp_path):
+    """That is where rioxarray looks: in the coordinate that `grid_mapping` names."""
+    mc.write_netcdf(cube, tmp_path / "out.nc")
+    with mc.open_cube(tmp_path / "out.nc") as stored:
+        for pga in (cube.pga, stored.pga):
+            assert "4326" in pga.coords[pga.attrs["grid_mapping"]].attrs["crs_wkt"]

@@ -100,7 +100,7 @@ def test_one_model_for_several_tectonic_regions_is_said(write):
     ("body", "cause"),
     [
         (point() + '<kiteFaultSource id="c7"/>', "source 'c7': <kiteFaultSource> is not supported"),
-        (f'<sourceGroup src_interdep="mutex">{point()}</sourceGroup>', "source 'p'.*mutex"),
+        (f'<sourceGroup cluster="true">{point()}</sourceGroup>', "source 'p'.*cluster"),
         (point(LAW + "<hypoList/>"), "source 'p': <hypoList>"),
         (point("<taperedGutenbergRichterMFD/>"), "source 'p': <taperedGutenbergRichterMFD>"),
         (point().replace("WC1994", "Unheard2030"), "source 'p'.*Unheard2030"),

@@ -188,3 +188,10 @@ def test_a_table_that_cannot_pass_its_check_is_given_up_before_it_is_filled(monk
     assert all(magnitudes is not None for magnitudes in filled)
     ln_median, _ = with_an_oblique_step(6, cube.rjb.values, cube.vs30.values)
     np.testing.assert_allclose(cube.pga, np.exp(ln_median), rtol=1e-5)
+
+
+@pytest.mark.parametrize("special", [760, 763.5])
+def test_a_function_that_treats_one_value_apart_is_right_at_that_value(special):
+    model = mc.custom_model(lambda rjb, vs30: (np.where(vs30 == special, 0.2, 0) - np.log(rjb + 10), 0.6))
+    found = [mc.predict(mc.Rupture(5, 0, 0), 0, 0, vs30, model).item() for vs30 in (700, special)]
+    assert found == pytest.approx([0.1, 0.1 * np.exp(0.2)], rel=0.002)

@@ -1,25 +1,33 @@
 """Classes of the user's OpenQuake. A stand-in for it tests the pipe and the cache, and the real one the values."""
 
+import inspect
 import os
+import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
+import typer
 
 import multicircle as mc
+from multicircle.cli import app
 from multicircle.io.tables.coefficients import load_model
 from multicircle.models.base import Earthquake
 from multicircle.models.external import process
 from multicircle.models.spectrum import Spectrum
+from tests.jobs import branch_set
 from tests.peer.comparison import curve_of
+from tests.peer.random_jobs import write_model_table
 
 STAND_IN = """
-import os, runpy, sys, time, types
+import os, sys, time, types
 import numpy as np
 
-if "-c" in sys.argv:
+if "importlib.metadata" in sys.argv[-1]:
     sys.exit(print(os.environ.get("VERSION", "1.0")))
 with open(os.environ["STARTS"], "a") as log:
     print(os.getpid(), file=log)
@@ -27,19 +35,22 @@ with open(os.environ["STARTS"], "a") as log:
 class Toy:
     REQUIRES_DISTANCES, REQUIRES_RUPTURE_PARAMETERS, REQUIRES_SITES_PARAMETERS = {"rjb"}, {"mag"}, {"vs30"}
     DEFINED_FOR_INTENSITY_MEASURE_TYPES, DEFINED_FOR_INTENSITY_MEASURE_COMPONENT = ["PGA"], None
+    DEFINED_FOR_STANDARD_DEVIATION_TYPES = {"Total"}
     def __init__(self, text, folder):
         self.text = text
         if text == "Unknown1":
             raise NameError("Unknown GSIM")
         if text == "Needy1":
             self.REQUIRES_SITES_PARAMETERS = {"soiltype"}
+        if text == "Sly1":
+            self.REQUIRES_DISTANCES = {"rrup"}
         if text == "Mixed1":
             self.mixture_model = {}
     def maker(self, imts):
         self.imts = imts
         return self
     def new_ctx(self, size):
-        return np.zeros(size, [(name, float) for name in ("rjb", "mag", "vs30")])
+        return np.zeros(size, [(name, float) for name in ("rjb", "rrup", "mag", "vs30")])
     def get_mean_stds(self, contexts, **_):
         print("chatter")
         if self.text == "Dies1":
@@ -47,13 +58,14 @@ class Toy:
             os._exit(1)
         time.sleep(60 * (self.text == "Hangs1"))
         ln_median = contexts[0]["mag"] - 5 - np.log(contexts[0]["rjb"] + 10) + float(os.environ.get("VERSION", 1)) - 1
-        return np.array([ln_median, 0 * ln_median + 0.6, 0 * ln_median, 0 * ln_median])[:, None, None]
+        return np.array([ln_median, 0 * ln_median + 0.6, 0 * ln_median + 0.1, 0 * ln_median + 0.2])[:, None, None]
 
 library = types.ModuleType("openquake.hazardlib")
 library.valid = types.SimpleNamespace(gsim=Toy)
 library.contexts = types.SimpleNamespace(simple_cmaker=lambda models, imts, **_: models[0].maker(imts))
 sys.modules |= {"openquake": library, "openquake.hazardlib": library, "openquake.hazardlib.valid": library.valid}
-runpy.run_path(sys.argv[-1], run_name="__main__")
+sys.modules["openquake.baselib.node"] = types.SimpleNamespace(Node=lambda tag, attributes, text: text)
+exec(sys.argv[-1])
 """
 
 
@@ -138,6 +150,85 @@ def test_the_flag_names_openquake_and_a_table_can_be_handed_on(starts, cli, refu
     process.child_of(tmp_path / "stand-in/bin/python").stop()
     monkeypatch.setenv("MULTICIRCLE_CACHE", str(tmp_path / "another"))
     assert pga(tmp_path / "toy.nc") == pytest.approx(0.1, rel=0.002)
+
+
+def test_an_input_that_is_read_but_not_declared_is_given(starts):
+    far = mc.predict(mc.Rupture(5, 0, 0), 0, 90 / 111.195, model="Sly1")
+    assert far.item() == pytest.approx(0.01, rel=0.002)
+
+
+def test_a_tau_and_phi_that_are_not_declared_are_not_used(starts):
+    cube = mc.scenario(mc.Rupture(5, 0, 0), mc.Sites(0, 0), model="Toy2030")
+    assert cube.pga_sigma.item() == pytest.approx(0.6)
+    assert "pga_tau" not in cube
+
+
+def test_the_keyword_names_openquake_wherever_the_flag_does(starts, monkeypatch, job):
+    given = {"openquake": os.environ["MULTICIRCLE_OPENQUAKE"]}
+    monkeypatch.delenv("MULTICIRCLE_OPENQUAKE")
+    assert mc.scenario(mc.Rupture(5, 0, 0), mc.Sites(0, 0), model="Toy2030", **given).pga == pytest.approx(0.1, 0.002)
+    assert mc.hazard(**mc.read_job(job(gsim="Toy2031"), **given)).pga_rate.max() > 0
+    for name, command in typer.main.get_command(app).commands.items():
+        function = getattr(mc, {"models": "save_model", "infer": "infer_rupture"}.get(name, name), None)
+        if function and any(each.name == "openquake" for each in command.params):
+            assert "openquake" in inspect.signature(function).parameters, name
+
+
+def test_a_missing_file_is_reported_before_openquake_starts(starts, job):
+    with pytest.raises(mc.InputError, match=r"lost\.xml"):
+        mc.read_job(job(branch_set("sourceModel", {"A": ("lost.xml", 1)}), gsim="Toy2030"))
+    assert starts() == []
+
+
+def test_a_package_of_the_users_own_is_found(tmp_path):
+    """As `pip install --user` leaves it. A virtual environment sees none, so this takes the Python behind it."""
+    python = Path(getattr(sys, "_base_executable", sys.executable))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("HOME", str(tmp_path))
+        said = subprocess.run([python, "-m", "site", "--user-site"], capture_output=True, text=True).stdout.strip()
+        (package := Path(said, "openquake.engine-9.9.dist-info")).mkdir(parents=True)
+        (package / "METADATA").write_text("Name: openquake.engine\nVersion: 9.9\n")
+        assert process.version_in(python) == "9.9"
+
+
+def branch(job, text, imt="PGA"):
+    """The model of a logic tree's one branch."""
+    models = branch_set("gmpeModel", {"only": (text, 1)}, applyToTectonicRegionType="Crust")
+    path = job(models=[models], intensity_measure_types_and_levels=f'{{"{imt}": [0.1]}}')
+    ((model, *_),) = mc.read_job(path)["model"]["crust"]
+    return model
+
+
+def at_20_km(model, imt="PGA", **options):
+    return mc.scenario(mc.Rupture(6, 0, 0), mc.Sites([0.18, -0.18], 0), model=model, imts=imt, **options).compute()
+
+
+@pytest.mark.verify
+@pytest.mark.usefixtures("their_models")
+def test_a_model_is_what_it_declares(job):
+    assert "pga_tau" not in at_20_km("SSlabCan15Mid")
+    fixed = "[ModifiableGMPE]\ngmpe.BooreEtAl2014 = {}\nset_between_epsilon.epsilon_tau = 0.5"
+    cube = at_20_km(branch(job, fixed), fields=4000, correlation="none")
+    assert cube.pga_tau.max() == 0
+    assert np.corrcoef(np.log(cube.pga_field.values.T))[0, 1] == pytest.approx(0, abs=0.05)
+
+
+@pytest.mark.verify
+@pytest.mark.usefixtures("their_models")
+def test_a_model_by_measure_has_the_periods_that_it_names(job):
+    by_measure = branch(job, '[MultiGMPE."SA(0.6)".AkkarBommer2010]', "SA(0.6)")
+    np.testing.assert_allclose(at_20_km(by_measure, 0.6).sa, at_20_km("AkkarBommer2010", 0.6).sa, rtol=0.005)
+
+
+@pytest.mark.verify
+@pytest.mark.usefixtures("their_models")
+def test_a_changed_table_is_a_new_model(job, tmp_path):
+    text = "[ModifiableGMPE]\ngmpe.GMPETable.gmpe_table = 'table.hdf5'\nset_scale_median_scalar.scaling_factor = 1.5"
+    write_model_table(tmp_path / "table.hdf5", "rjb")
+    before = at_20_km(branch(job, text)).pga
+    with h5py.File(tmp_path / "table.hdf5", "r+") as file:
+        file["IMLs/PGA"][...] *= 2
+    np.testing.assert_allclose(at_20_km(branch(job, text)).pga, 2 * before, rtol=0.005)
 
 
 @pytest.mark.verify

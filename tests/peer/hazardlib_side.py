@@ -10,9 +10,11 @@ import json
 import logging
 import multiprocessing
 import sys
+import tempfile
 import traceback
 from functools import partial
 
+import h5py
 import numpy as np
 import zmq
 from openquake.baselib import parallel
@@ -26,12 +28,30 @@ class OneByOne:
     def __init__(self, task, arguments, **_):
         self.results = [task(*each, None) for each in arguments]
 
+    @classmethod
+    def apply(cls, task, arguments, **_):
+        return cls(task, [arguments])
+
     def reduce(self):
         return {key: value for result in self.results for key, value in result.items()}
 
     @classmethod
     def shutdown(cls):
         """There is no pool to stop."""
+
+
+class Store(dict):
+    """Stands in for the engine's file of results. It keeps nothing, but names a file for the sections of faults."""
+
+    def __init__(self, folder):
+        super().__init__(folder=folder)
+        self.tempname = f"{folder}/sections.hdf5"
+        h5py.File(self.tempname, "w").close()
+
+    def create_dset(self, *_, **__):
+        """No rate needs them."""
+
+    create_df = create_dset
 
 
 def refuse_to_listen(_socket, address, *_, **__):
@@ -42,7 +62,7 @@ parallel.Starmap = OneByOne
 zmq.Socket.bind = zmq.Socket.bind_to_random_port = refuse_to_listen
 
 from openquake.commonlib import readinput  # noqa: E402
-from openquake.hazardlib import contexts  # noqa: E402
+from openquake.hazardlib import contexts, site, source_reader  # noqa: E402
 from openquake.hazardlib.calc import filters, hazard_curve  # noqa: E402
 
 # Its first sifting of the sites loses some beyond 180 degrees from a characteristic fault. Rrup alone shall decide.
@@ -59,13 +79,25 @@ def sites_of(job):
         if job.prefer_global_site_params and not np.isnan(job.reference_vs30_value or np.nan):
             sites.set_global_params(job, job.req_site_params)
         else:
-            sites.assoc(readinput.get_site_model(job), REACH_OF_A_ROW, "warn" if job.region_grid_spacing else "strict")
+            may_be_far = job.region_grid_spacing or job.override_vs30
+            sites.assoc(readinput.get_site_model(job), REACH_OF_A_ROW, "warn" if may_be_far else "strict")
+    if job.override_vs30:
+        sites = sites.multiply(job.override_vs30)
+        elsewhere = np.full(len(sites), "")  # than in Japan
+        for name, usual in (("z1pt0", site.calculate_z1pt0), ("z2pt5", site.calculate_z2pt5)):
+            if name in sites.array.dtype.names:
+                sites.array[name] = usual(sites.vs30, elsewhere)
     return sites
 
 
-def mean_rates(path, keys):
+def mean_rates(path, keys, store):
     job = readinput.get_oqparam(path, kw=NO_SHORTCUTS | keys)
-    model = readinput.get_composite_source_model(job)
+    job.strict = False  # or it would insist on a shortcut for national models
+    model = source_reader.get_csm(job, readinput.get_full_lt(job), store)
+    job.mags_by_trt = model.get_mags_by_trt(job.maximum_distance)
+    with h5py.File(store.tempname, swmr=True) as file:
+        for source in (each for group in model.src_groups for each in group if hasattr(each, "set_msparams")):
+            source.set_msparams(file["secparams"][:], ry0=True)
     sites, tree = sites_of(job), model.full_lt
     tree.init()
     total = np.zeros((len(sites), job.imtls.size))
@@ -73,7 +105,7 @@ def mean_rates(path, keys):
         paths = group.sources[0].trt_smrs
         weight = sum(tree.sm_rlzs[each % 2**24].weight for each in paths)
         maker = contexts.get_cmakers([np.array(paths)], tree, job)[0]
-        parts = [part for source in group for part in filters.split_source(source)]
+        parts = list(group) if group.atomic else [part for source in group for part in filters.split_source(source)]
         parts = [part for part in parts if part.get_min_max_mag()[1] >= maker.maximum_distance.x[0]]
         if not parts:
             continue
@@ -96,7 +128,8 @@ def mean_rates(path, keys):
 
 def answer_to(path, keys):
     try:
-        return mean_rates(path, keys)
+        with tempfile.TemporaryDirectory() as folder:
+            return mean_rates(path, keys, Store(folder))
     except Exception:
         return {"error": traceback.format_exc()}
 

@@ -15,6 +15,13 @@ OTHER_MODELS = {
     SLAB: ("YoungsEtAl1997SSlab", "ParkerEtAl2020SSlab", "ParkerEtAl2020SSlabTaiwanE", "LinLee2008SSlab"),
 }
 """Those that are sampled from OpenQuake, and Parker's."""
+WITH_ARGUMENTS = (
+    "[BooreEtAl2014]\n sigma_mu_epsilon = -1.28",
+    "[ChiouYoungs2014]\n sigma_mu_epsilon = 0.7",
+    "[AkkarEtAlRjb2014]\n adjustment_factor = 1.2",
+    "[KothaEtAl2020]\n sigma_mu_epsilon = 1.0",
+    "[ModifiableGMPE]\n gmpe.BindiEtAl2014Rjb = {}\n set_scale_median_scalar.scaling_factor = 0.8",
+)
 MODELS = {
     CRUST: (
         "BooreEtAl2014",
@@ -58,6 +65,7 @@ CHANGES = {
     ],
 }
 WAYS = ("sites", "sites_csv", "bare sites_csv", "site model", "xml site model", "two site models", "nearest", "region")
+EXTRAS = ("multiFaultSource", "model arguments", "override_vs30")
 FINE_STEPS = {"rupture_mesh_spacing": 0.5, "complex_fault_mesh_spacing": 0.5, "area_source_discretization": 1}
 
 
@@ -86,11 +94,16 @@ class Job(Sources):
         self.folder, self.features, self.years = folder, set(), self.pick([1, 50])
         self.share_of_others = 0 if built_in_models else 0.4
         self.other_random = np.random.default_rng([seed, 1])
+        extras = np.random.default_rng([seed, 2]).random(len(EXTRAS)) < (0 if built_in_models else 0.2)
+        self.extras = {name for name, is_in in zip(EXTRAS, extras) if is_in}
+        self.of_extras = Sources(np.random.default_rng([seed, 3]), self.lon, self.lat)
         self.regions = self.pick([[CRUST], [CRUST], [CRUST, SLAB]])
         self.sources, self.has_one_model = {}, len(self.regions) == 1 and self.maybe()
         folder.mkdir(parents=True, exist_ok=True)
         keys = {"description": f"Seed {seed}", "calculation_mode": "classical", "investigation_time": self.years}
         keys |= FINE_STEPS | self.source_keys() | self.model_keys() | self.site_keys() | self.other_keys()
+        if "override_vs30" in self.extras and any(key.startswith("site_model") for key in keys):
+            keys["override_vs30"] = self.of_extras.pick([200, 365, 760, 1080])
         self.features |= keys.keys()
         self.path = folder / self.write("job.ini", "[general]\n" + "".join(f"{k} = {v}\n" for k, v in keys.items()))
 
@@ -131,17 +144,27 @@ class Job(Sources):
         first = self.source_file("a", self.regions)
         if self.maybe(0.25):
             return {"source_model_file": first}
+        if "multiFaultSource" in self.extras:
+            first += " " + self.sectioned_files()
         second = [self.source_file("b", self.regions)] if self.maybe(0.3) else []
         sets = [self.branch_set("file", "sourceModel", [first, *second])]
         if not second and self.maybe(0.3):
             sets.append(self.branch_set("more", "extendModel", [self.source_file(stem, [CRUST]) for stem in "cd"]))
         return {"source_model_logic_tree_file": self.tree("sources.xml", sets + self.changes(only_on_first=second))}
 
+    def sectioned_files(self):
+        sections, source = self.of_extras.sectioned("joined", CRUST)
+        group = element("sourceGroup", source, tectonicRegion=CRUST)
+        model = element("sourceModel", group, name="joined", investigation_time=self.years)
+        self.features.add("multiFaultSource")
+        return f"{self.write('joined.xml', nrml(model))} {self.write('sections.xml', nrml(sections))}"
+
     def changes(self, only_on_first):
         """Sets that change the laws of the first file's sources."""
         own = [each for sources in self.sources["a"].values() for each in sources]
         laws = [each.id for each in own if each.law == LAWS[0]]
-        is_all_one_law = len(self.sources) == 1 and all(each.law == LAWS[0] for each in self.sources["a"][CRUST])
+        is_alone = len(self.sources) == 1 and "multiFaultSource" not in self.features
+        is_all_one_law = is_alone and all(each.law == LAWS[0] for each in self.sources["a"][CRUST])
         sets = []
         count = self.pick([1, 2]) if laws and not only_on_first else 1
         for index, kind in enumerate(self.random.choice(list(CHANGES)[:-1], count, replace=False)):
@@ -165,6 +188,9 @@ class Job(Sources):
             models = self.random.choice(MODELS[region], self.pick([1, 2]), replace=False)
             if self.other_random.random() < self.share_of_others:
                 models = [self.other_random.choice(OTHER_MODELS[region]), *models[1:]]
+            if region == CRUST and "model arguments" in self.extras:
+                models = [self.of_extras.pick(WITH_ARGUMENTS), *models[1:]]
+                self.features.add("model arguments")
             weights = self.shares(len(models)) if by_measure else None
             sets.append(
                 self.branch_set(f"model{index}_", "gmpeModel", models, weights, applyToTectonicRegionType=region)

@@ -1,5 +1,6 @@
 """Seeded sources in NRML, of every kind that we read. All are small, and lie within 40 km of one place."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -202,6 +203,30 @@ class Sources:
             keys += element("hypocenter", lon=lon, lat=lat, depth=depth)
             ruptures += element(tag, keys + surface, probs_occur=self.pick(["0.9 0.1 0", "0.7 0.25 0.05"]))
         return ruptures
+
+    def kiteSurface(self, start, end, right):
+        """Two or three profiles, which may bend on their way down, and differ in length."""
+        bend, profiles = self.pick([[], [(0.5, 5)], [(4, 4)]]), ""
+        for place in np.linspace(start, end, self.pick([2, 3])):
+            bottom = np.array([9, 12]) * self.pick([1, 1, 1, 0.8])
+            points = [(*(place + aside * right), depth) for aside, depth in [(0, 0.5), *bend, bottom]]
+            line = element("gml:LineString", element("gml:posList", spaced(self.degrees(points))))
+            profiles += element("profile", line)
+        return element("kiteSurface", profiles)
+
+    def sectioned(self, name, region):
+        """A <geometryModel> of three kites in a row, and a source whose ruptures join them."""
+        line, right = self.line(2)
+        kites = (self.kiteSurface(start, end, right) for start, end in itertools.pairwise(line))
+        sections = "".join(element("section", kite, id=k, name=k) for k, kite in enumerate(kites))
+        ruptures = ""
+        for indexes in ("0", "1,2", "0,1,2"):
+            keys = elements(magnitude=self.between(6, 7.2), rake=self.rake()) + element(
+                "sectionIndexes", indexes=indexes
+            )
+            ruptures += element("multiPlanesRupture", keys, probs_occur=self.pick(["0.9 0.1", "0.97 0.03"]))
+        source = element("multiFaultSource", ruptures, id=name, name=name, tectonicRegion=region)
+        return element("geometryModel", sections, name=name), source
 
     KINDS = (
         "pointSource",

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.peer.comparison import TOLERANCE, differences, hazardlib_rates
-from tests.peer.random_jobs import CHANGES, WAYS, Job
+from tests.peer.random_jobs import CHANGES, EXTRAS, WAYS, Job
 from tests.peer.random_sources import LAWS, Sources
 
 SEEDS = range(110, 150)
@@ -12,7 +12,7 @@ AT_A_TIME = 10  # for one start of OpenQuake
 
 def test_the_jobs_hold_all_that_we_support(tmp_path):
     features = set().union(*(Job(seed, tmp_path / str(seed)).features for seed in SEEDS))
-    wanted = {*Sources.KINDS, *LAWS, *CHANGES, *WAYS, "extendModel", "source_model_file", "gsim"}
+    wanted = {*Sources.KINDS, *LAWS, *CHANGES, *WAYS, *EXTRAS, "extendModel", "source_model_file", "gsim"}
     wanted |= {"applyToSources", "applyToBranches", "minimum_magnitude", "minimum_distance", "site_model_csv"}
     assert wanted - features == set()
 

@@ -17,7 +17,7 @@ def stored(path):
 
 def assert_opens_whole(path, folder):
     """It must also survive being written again."""
-    plain = stored(path)
+    plain = stored(path).set_coords("crs")
     with mc.open_cube(path) as cube:
         xr.testing.assert_identical(cube, plain)
         mc.write_netcdf(cube, folder / "again.nc")

@@ -29,10 +29,10 @@ def test_cube_opens_whole_and_can_be_written_again(released, tmp_path, name):
     engine = "zarr" if name.endswith("zarr") else "netcdf4"
     with xr.open_dataset(released / name, engine=engine, decode_timedelta=False) as plain:
         with mc.open_cube(released / name) as cube:
-            xr.testing.assert_identical(cube, plain)
+            xr.testing.assert_identical(cube, plain.set_coords("crs"))
             mc.write_netcdf(cube, tmp_path / "again.nc")
         with mc.open_cube(tmp_path / "again.nc") as again:
-            xr.testing.assert_identical(again, plain)
+            xr.testing.assert_identical(again, plain.set_coords("crs"))
 
 
 @pytest.mark.parametrize("name", CUBES)

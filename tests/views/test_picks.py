@@ -154,3 +154,41 @@ print(json.dumps({str(imt.from_string(name[4:])): rows[name].tolist() for name i
 """
     found = json.loads(subprocess.run([openquake, "-c", script], cwd=tmp_path, check=True, capture_output=True).stdout)
     np.testing.assert_allclose(found["SA(1.0)"], gmfs.sa_field[..., :3].values.ravel(), rtol=1e-5)
+
+
+def test_events_that_have_numbers_for_names_are_read_in_one_way(tmp_path):
+    quakes = [mc.Rupture(5 + k / 4, 103, 31, name=str(k + 1)) for k in range(3)]
+    cube = mc.scenario(quakes, SITES, imts="PGA")
+    for given, expected in (("0,1,2", [1, 2, 3]), ("1,3", [1, 3]), ([1], [2])):
+        mc.export(cube, tmp_path / "out.csv", event=given)
+        assert pd.read_csv(tmp_path / "out.csv").earthquake.unique().tolist() == expected
+    with pytest.raises(mc.InputError, match="mixes"):
+        mc.export(cube, tmp_path / "out.csv", event="0,3")
+
+
+def test_an_envelopes_table_names_its_winners(tmp_path):
+    mc.export(mc.scenario(QUAKES, SITES, imts="PGA", envelope=True), tmp_path / "out.csv")
+    names = pd.read_csv(tmp_path / "out.csv", keep_default_na=False).PGA_event_name
+    assert names.tolist() == ["East", "West, near Kangding", "West, near Kangding", ""]
+
+
+def test_a_map_file_says_what_it_is_of(library, tmp_path):
+    import rasterio
+
+    raised = mc.scenario(QUAKES[1], GRID, imts="PGA", epsilon=1)
+    for cube, options, label, about in (
+        (raised, {}, "PGA median +1 sigma", {"epsilon": 1}),
+        (library, {"event": "East", "field": 2}, "PGA field 2", {"earthquake": "East", "field": 2}),
+    ):
+        mc.export(cube, tmp_path / "out.tif", imts="PGA", **options)
+        with rasterio.open(tmp_path / "out.tif") as file:
+            assert (file.descriptions, about.keys() - file.tags(1)) == ((label,), set())
+        mc.export(cube, tmp_path / "out.geojson", imts="PGA", **options)
+        assert json.loads((tmp_path / "out.geojson").read_text())["features"][0]["properties"].items() >= about.items()
+
+
+def test_a_chance_that_cannot_be_drawn_gets_its_true_cause(library):
+    with pytest.raises(mc.InputError, match="several earthquakes"):
+        mc.plot(library, imts="PGA_over_0.2")
+    with pytest.raises(mc.InputError, match="a random field is one outcome"):
+        mc.plot(library, kind="exceedance", event=0, field=1)

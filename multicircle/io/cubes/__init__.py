@@ -12,7 +12,7 @@ from typing import Any
 import xarray as xr
 
 from ...errors import InputError, require
-from ...grids.cube import FORMAT_VERSION
+from ...grids.cube import FORMAT_VERSION, with_crs
 from ...provenance import FilePath
 from .. import netcdf_library
 from ..output import PARTIAL
@@ -57,6 +57,8 @@ def open_cube(path: FilePath) -> xr.Dataset:
     if int(version) > FORMAT_VERSION:
         cube.close()
         raise InputError(f"{path} has format version {version}; upgrade multicircle to read it")
+    stored, cube = cube, with_crs(cube).copy()
+    cube.set_close(stored.close)
     cube.encoding["source"] = str(path.resolve())
     return cube
 

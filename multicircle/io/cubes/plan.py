@@ -1,10 +1,12 @@
 """What the two formats share: the size check, tiles and chunks, rounding, and the tally for warnings."""
 
 import contextlib
+import json
 import math
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
@@ -15,7 +17,7 @@ from ...grids.caveats import tally
 from ...grids.cube import as_cube
 from ...grids.schedule import SPATIAL, Region, Values, each_tile, lazy_variables
 from ...provenance import FilePath
-from ..output import check_room
+from ..output import Recorded, check_room
 
 Progress = Callable[[int, int], None]
 Encoding = dict[Hashable, dict[str, object]]
@@ -25,10 +27,14 @@ _BINS = ("magnitude", "distance", "epsilon", "source")
 _CHUNK_SITES = 400 * 400  # of a variable that is in memory: as many as a scenario's tile
 
 
-def inputs_of(cube: xr.Dataset | xr.DataArray) -> list[str | None]:
-    """The files that a cube comes from."""
-    encoding = getattr(cube, "encoding", {})
-    return [encoding.get("source"), *encoding.get("inputs", ())]
+def inputs_of(cube: xr.Dataset | xr.DataArray) -> list[FilePath | Recorded | None]:
+    """The files that a cube comes from: its own, and those that it was made of."""
+    encoding, attrs = getattr(cube, "encoding", {}), getattr(cube, "attrs", {})
+    inputs = [source := encoding.get("source"), *encoding.get("inputs", ())]
+    with contextlib.suppress(ValueError, KeyError, TypeError):  # a user may have put anything there
+        folder = Path(source or "cube").resolve().parent
+        inputs += [Recorded(each["name"], each["sha256"], folder) for each in json.loads(attrs.get("inputs", "[]"))]
+    return inputs
 
 
 class WritePlan:
@@ -36,6 +42,7 @@ class WritePlan:
         if not isinstance(given, xr.Dataset | xr.DataArray):
             raise InputError(f"expected a cube or one of its variables, not {type(given).__name__}")
         cube = as_cube(given).drop_encoding()
+        cube = cube.reset_coords("crs") if "crs" in cube.coords else cube  # in a file, `grid_mapping` alone names it
         self.dims = [dim for dim in SPATIAL if dim in cube.dims]
         self.sites = math.prod(cube.sizes[dim] for dim in self.dims)
         check_room(path, cube.nbytes / (_BEST_COMPRESSION if compress else 1), f"{self.sites:,} sites")

@@ -38,11 +38,12 @@ def _features(layer: Layer, levels: list[float] | None) -> Iterator[str]:
         rings = (np.split(points, offsets[1:-1]) for points, offsets in zip(*filled))
         if polygons := _within_180(np.array([shapely.Polygon(outer, holes) for outer, *holes in rings])):
             properties: dict[str, Any] = {"measure": layer.name, "units": layer.unit, "min": low}
-            properties |= {"max": high if high < math.inf else None}
+            properties |= {"max": high if high < math.inf else None, **layer.about}
             properties |= {"return_period": layer.return_period} if layer.return_period else {}
             properties |= {"intensity": round(low + 0.5)} if layer.name == "intensity" and levels is None else {}
             geometry = shapely.to_geojson(shapely.MultiPolygon(polygons))
-            yield f'{{"type": "Feature", "properties": {json.dumps(properties)}, "geometry": {geometry}}}'
+            stated = json.dumps(properties, ensure_ascii=False, default=lambda number: number.item())
+            yield f'{{"type": "Feature", "properties": {stated}, "geometry": {geometry}}}'
 
 
 def _within_180(polygons: np.ndarray) -> list[shapely.Polygon]:

@@ -37,6 +37,7 @@ def write_geotiff(cube: xr.Dataset, layers: list[Layer], path: Path) -> None:
                 )
                 for band, layer in enumerate(layers, 1):
                     file.set_band_description(band, layer.label)
+                    file.update_tags(band, **layer.about)
                     file.set_band_unit(band, layer.unit)
                     for row, column, values in windows(layer.values):
                         top, (height, width) = lat.size - row - values.shape[0], values.shape

@@ -13,7 +13,7 @@ from ...sources.frame import unwrap
 from ...views import layers
 from ...views.picks import Picks, event_indices, field_numbers
 from ..cubes.plan import inputs_of
-from ..output import check_output, check_room, replacing_in
+from ..output import check_output, check_room, first_headers, not_ours, replacing_in
 
 _ID = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_-]{0,7}")  # what OpenQuake's custom_site_id can hold
 _DIGITS = 5  # of a degree, to which OpenQuake rounds a site
@@ -38,6 +38,11 @@ def write_gmfs(cube: xr.Dataset, path: Path, imts: Measures, events: Picks, fiel
     check_room(path, _BYTES_PER_CELL * count * len(sites) * (2 + len(chosen)), f"{count * len(sites):,} rows")
 
     names, step = [path.name, f"{path.stem}_sites.csv"], max(1, _VALUES_AT_ONCE // (count * len(chosen)))
+    of_sites = path.with_name(names[1])
+    check_output(of_sites, inputs)
+    was_written = path.is_file() and first_headers(path, 2) == [b"event_id", b"custom_site_id"]
+    if of_sites.exists() and not (was_written and first_headers(of_sites, 4) == [b"custom_site_id", b"lon", b"lat"]):
+        raise not_ours(of_sites)
     drawn = xr.Dataset({f"gmv_{imt}": layers.of_measure(cube, imt, "_field").variable for imt in chosen})
     with (
         replacing_in(path.parent, inputs) as temporary,

@@ -10,12 +10,12 @@ import pandas as pd
 import xarray as xr
 
 from ...errors import InputError
-from ...grids.cube import CARRIED
+from ...grids.cube import CARRIED, PLAIN_NUMBER
 from ...views.layers import Layer
+from ...views.picks import event_label, events_of
 
 _ROWS_AT_ONCE = 100_000
 EXCEL_ROWS = 1_048_575
-_PLAIN_NUMBER = re.compile(r"(?=.{0,15}$)(-?(0|[1-9]\d*)(\.\d+)?)?")  # a code such as 007, or a long one, stays text
 _FORMULA = r"^(?=\s*[=+\-@]|[\t\r])"
 
 
@@ -25,7 +25,8 @@ def site_rows(cube: xr.Dataset, layers: list[Layer]) -> Iterator[pd.DataFrame]:
     dim, step = ("lat", max(1, _ROWS_AT_ONCE // cube.sizes["lon"])) if gridded else ("site", _ROWS_AT_ONCE)
     carried = {name: each.attrs["long_name"] for name, each in cube.coords.items() if str(name).startswith(CARRIED)}
     carried = dict(sorted(carried.items(), key=lambda pair: int(str(pair[0]).removeprefix(CARRIED))))
-    numeric = {name for name in carried if all(map(_PLAIN_NUMBER.fullmatch, cube[name].values))}
+    numeric = {name for name in carried if all(map(PLAIN_NUMBER.fullmatch, cube[name].values))}
+    winners = np.array([*(event_label(*each) for each in events_of(cube).items()), ""], object)  # -1 is none
     for start in range(0, cube.sizes[dim], step):
         part = {dim: slice(start, start + step)}
         lon, lat = cube.isel(part)["lon"].values, cube["lat"].isel(part).values
@@ -35,6 +36,8 @@ def site_rows(cube: xr.Dataset, layers: list[Layer]) -> Iterator[pd.DataFrame]:
         for layer in layers:
             header = f"{layer.label} ({layer.unit})" if layer.unit else layer.label
             columns[header] = layer.values.isel(part).values.ravel()
+            if layer.name.endswith("_event") and "envelope" in cube.attrs:
+                columns[f"{header}_name"] = winners[columns[header]]
         for name, header in carried.items():
             values = cube[name].isel(part).values
             as_numbers = [Decimal(each) if each else None for each in values] if name in numeric else values

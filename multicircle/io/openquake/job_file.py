@@ -15,14 +15,17 @@ from ..text import RUPTURE_BYTES, read_text, to_number
 from .logic_trees import file_in
 
 _NO_EFFECT = (
-    r"random_seed|master_seed|ses_.*|sampling_method|number_of_logic_tree_samples|export.*|mean.*|max|std"
-    r"|individual_.*|hazard_maps|uniform_hazard_spectra|disagg_(by_src|outputs)|coordinate_bin_width|postproc_.*"
+    r"random_seed|master_seed|ses_.*|sampling_method|export.*|mean.*"
+    r"|hazard_maps|uniform_hazard_spectra|disagg_outputs|coordinate_bin_width|postproc_args|asce_version"
     r"|max_sites_disagg|minimum_intensity|minimum_engine_version|concurrent_tasks|split_.*|tiling|use_rates"
     r"|pointsource_distance|ps_grid_spacing|collapse_level|intensity_measure_types|max_potential_paths|oversampling"
     r"|num_rlzs_disagg|rlz_index|mosaic_model|cache|strict"
 )
-"""The keys that we pass over: they choose other outputs, share out the work, or are approximations that we do not
+"""The keys that we pass over: they choose what we always give, share out the work, or are approximations that we do not
 need."""
+_NOT_MADE = r"individual_.*|disagg_by_src|postproc_func|max|std"
+"""The keys that ask for other outputs."""
+_OFF = ("false", "0", "none")
 _UNSUPPORTED = (
     r"shift_hypo|reqv.*|amplification_.*|site_labels"
     r"|source_nodes|smlt_branch|collapse_gsim_logic_tree|infer_occur_rates|tile_spec|exposure_file|floating_.*_step"
@@ -129,6 +132,7 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
     "override_vs30": _one_vs30,
     "horiz_comp_to_geom_mean": _truth,
     "gsim": str,
+    "number_of_logic_tree_samples": str,
     "sites": _places,
     "region": _places,
     "region_grid_spacing": _positive,
@@ -176,9 +180,9 @@ def job_values(path: Path, problems: Problems) -> dict[str, Any]:
             with problems.noting(f"{path}: {key}"):
                 values[key] = parsers[key](text)
         elif re.fullmatch(_UNSUPPORTED, key):
-            if text.lower() not in ("false", "0", "none"):
+            if text.lower() not in _OFF:
                 problems.add(f"{key} is not supported", path)
-        elif re.fullmatch(_NO_EFFECT, key) or key in _OF_DISAGGREGATION:
+        elif re.fullmatch(f"{_NO_EFFECT}|{_NOT_MADE}", key) or key in _OF_DISAGGREGATION:
             continue
         elif re.search(_FILE_ENDING, key) or re.search(r"(?i)\.(xml|csv|hdf5|zip)$", text):
             problems.add(f"{key} names a file, {text!r:.50}, and is not supported", path)
@@ -189,6 +193,8 @@ def job_values(path: Path, problems: Problems) -> dict[str, Any]:
                 if hint.endswith("?")
                 else f"{path.name}: {hint}, which is not used"
             )
+    if asked := [key for key, text in entries.items() if re.fullmatch(_NOT_MADE, key) and text.lower() not in _OFF]:
+        warn(f"{path.name} asks for outputs that are not made: {', '.join(asked)}")
     return values
 
 
@@ -225,6 +231,6 @@ def _entries(text: str) -> dict[str, str]:
             raise InputError(f"line {index}: expected key = value, not {bare!r:.50}")
     found: dict[str, str] = {}
     for key, value in ((key, value.strip()) for key, value in entries if value.strip()):
-        if found.setdefault(key, value) != value and not re.fullmatch(_NO_EFFECT, key):
+        if found.setdefault(key, value) != value and not re.fullmatch(f"{_NO_EFFECT}|{_NOT_MADE}", key):
             raise InputError(f"{key} is given twice, with different values")
     return found

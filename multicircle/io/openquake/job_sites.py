@@ -2,6 +2,7 @@
 
 import copy
 import math
+import numbers
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from ...errors import InputError, warn
 from ...grids.site_model import SiteModel
-from ...grids.sites import KM_PER_DEGREE, OPENQUAKE_ONLY, Grid, Sites
+from ...grids.sites import KM_PER_DEGREE, OPENQUAKE_ONLY, Grid, Sites, checked_vs30, usual_basin_depths
 from ...sources.frame import unwrap
 from ..tables.sites import job_sites
 
@@ -21,15 +22,14 @@ _REFERENCES = {
     "backarc": "reference_backarc",
 }
 _MODELS_DEFAULT = -999
+_BASINS = ("z1pt0", "z2pt5")
 
 
 def site_keywords(job: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
     """Each of `given`, the user's own keywords, replaces what the job says of that one parameter and of no other."""
-    if job.get("override_vs30") and "vs30" not in given:
-        return site_keywords(job, {**given, "vs30": job["override_vs30"]}) | {"vs30": job["override_vs30"]}
-    reference = {name: job[key] for name, key in _REFERENCES.items() if job.get(key) not in (None, _MODELS_DEFAULT)}
-    reference = {name: float(value) for name, value in reference.items() if value is not False}
-    options = dict(given.get("site_parameters") or {})
+    if job.get("override_vs30"):
+        return _overridden(job, given)
+    reference, options = _references(job), dict(given.get("site_parameters") or {})
     rows = _joined([_completed(job_sites(path), reference) for path in job.get("site_model_file", ())])
     listed = _listed(job, reference, overridden=rows is None) if "sites" not in given else None
     if job.get("region_grid_spacing") and rows is None and "sites_csv" in job:  # it lends to the grid round it
@@ -45,6 +45,31 @@ def site_keywords(job: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str,
     if rows is None:
         return keywords | {"vs30": vs30, "site_parameters": reference | options or None}
     return keywords | {"site_model": SiteModel(rows, reference), "vs30_fill": vs30, "site_parameters": options or None}
+
+
+def _overridden(job: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """`override_vs30` replaces every site's Vs30, and both its basin depths by those that are usual for it.
+
+    The user's own Vs30 takes its place. If that is a map, each model is left to find its usual depths.
+    """
+    vs30 = given.get("vs30", job["override_vs30"])
+    depths = usual_basin_depths(checked_vs30(vs30)) if isinstance(vs30, numbers.Real) else {}
+    others = {key: value for key, value in job.items() if key != "override_vs30" and "reference_depth" not in key}
+    parameters = depths | dict(given.get("site_parameters") or {})
+    keywords = site_keywords(others, {**given, "vs30": vs30, "site_parameters": parameters}) | {"vs30": vs30}
+    if model := keywords.get("site_model"):
+        keywords["site_model"] = SiteModel(
+            _without(model.rows, *_BASINS),
+            {name: value for name, value in _references(others).items() if name != "vs30"},
+        )
+    if isinstance(keywords.get("sites"), Sites):
+        keywords["sites"] = _without(keywords["sites"], *_BASINS)
+    return keywords
+
+
+def _references(job: Mapping[str, Any]) -> dict[str, float]:
+    stated = {name: job[key] for name, key in _REFERENCES.items() if job.get(key) not in (None, _MODELS_DEFAULT)}
+    return {name: float(value) for name, value in stated.items() if value is not False}
 
 
 def _listed(job: Mapping[str, Any], reference: Mapping[str, float], *, overridden: bool) -> Sites | None:

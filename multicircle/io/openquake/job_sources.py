@@ -6,15 +6,16 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from ...errors import InputError, Problems, located, number, report_step, warn
+from ...errors import InputError, Problems, listed, located, number, report_step, warn
 from ...provenance import Input
 from ...sources.logic_tree import Branch, BranchSet, mean_sources
-from ...sources.model import MultiPointSource, NonParametricSource, Source, SourceModel
+from ...sources.model import ExclusiveSources, MultiPointSource, NonParametricSource, Source, SourceModel
 from ...sources.tree_paths import SourceTree
 from ..text import SOURCE_BYTES, parse_xml, read_text
 from .logic_trees import source_tree
+from .rupture_file import rupture_file
 from .sections import Sections, sections_of
-from .sources import sources_of
+from .sources import SourceFile, sources_of
 
 
 def job_sources(path: Path, job: Mapping[str, Any], regions: set[str], problems: Problems) -> SourceModel | None:
@@ -26,6 +27,7 @@ def job_sources(path: Path, job: Mapping[str, Any], regions: set[str], problems:
     files: dict[str, list[Source]] = {}
     roots: dict[str, Element | None] = {}
     known: dict[Hashable, list[Source]] = {}
+    years = job.get("investigation_time")
     branches = [branch for branch_set in sets for branch in branch_set.branches]
     for branch in branches:
         for file in (file for file in branch.files if file not in roots):
@@ -37,15 +39,17 @@ def job_sources(path: Path, job: Mapping[str, Any], regions: set[str], problems:
                 if root.find("geometryModel") is not None or root.find(".//multiFaultSource") is not None:
                     roots[file] = root  # they need each other, so they wait
                     continue
-                files[file] = sources_of(root, known=known)
+                files[file] = sources_of(root, SourceFile(Path(file), {}, years), known)
     geometries = {file: root for file, root in roots.items() if root is not None and root[0].tag == "geometryModel"}
     for file, waiting in roots.items():
         if waiting is not None and file not in geometries:
             with problems.noting(file):
-                files[file] = sources_of(waiting, _sections_for(file, branches, geometries))
+                files[file] = sources_of(
+                    waiting, SourceFile(Path(file), _sections_for(file, branches, geometries), years)
+                )
     for file, sources in files.items():
         with problems.noting(file):
-            _check_spans(sources, job.get("investigation_time"))
+            _check_spans(sources, years)
     if not files or len(files) + len(geometries) < len(roots):
         return None
 
@@ -60,7 +64,8 @@ def job_sources(path: Path, job: Mapping[str, Any], regions: set[str], problems:
         usual = minimum.get("default", min(minimum.values(), default=0))  # as in OpenQuake
         whole = SourceTree(sets, files, lambda region: minimum.get((region or "").casefold(), usual))
         mean = mean_sources(*whole)
-        inputs = tuple(Input.of(each) for each in (path, tree, *map(Path, roots)))
+        stored = (rupture_file(Path(file)) for file in files)
+        inputs = tuple(map(Input.of, (path, tree, *map(Path, roots), *filter(Path.is_file, stored))))
         return SourceModel(job.get("description") or path.stem, tuple(mean), inputs=inputs, from_job=True, tree=whole)
     return None
 
@@ -70,8 +75,11 @@ def _wanted_sources(
 ) -> dict[str, list[Source]]:
     """The sources that source_id names, without the regions of discard_trts, which are taken out of `regions` too."""
     ids, discarded = job.get("source_id"), job.get("discard_trts") or ()
-    if lacking := set(ids or ()) - {source.id for sources in files.values() for source in sources}:
+    every = {source.id for sources in files.values() for source in sources}
+    if lacking := set(ids or ()) - every:
         raise InputError(f"source_id names {min(lacking)!r}, which is in no file")
+    if ids and ids[1:] and (longer := sorted(name for name in every - set(ids) if name.startswith(tuple(ids)))):
+        warn(f"source_id keeps just the sources that it names; OpenQuake would keep {listed(longer)} too")
     regions -= {region for region in regions if region.casefold() in discarded}
 
     def is_wanted(source: Source) -> bool:
@@ -132,5 +140,7 @@ def _check_filters(sets: list[BranchSet], sources: list[Source], tree: Path, pro
 
 def _check_spans(sources: list[Source], years: float | None) -> None:
     for source in sources:
+        if isinstance(source, ExclusiveSources):
+            _check_spans([each for each, _ in source.alternatives], years)
         if isinstance(source, NonParametricSource) and source.years != years:
             raise InputError(f"its investigation_time is {source.years:g}, and the job's is {years or 'not given'}")

@@ -1,7 +1,5 @@
 """NRML's logic trees: of source models, and of ground-motion models."""
 
-import json
-import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -17,7 +15,7 @@ from ...models.openquake_names import our_name
 from ...sources.logic_tree import Branch, BranchSet, Change
 from ...sources.magnitudes import GutenbergRichter, Magnitudes
 from ..tables.coefficients import load_model, openquake_model
-from ..text import SOURCE_BYTES, parse_toml, parse_xml, read_text, to_number
+from ..text import SOURCE_BYTES, UNREADABLE, parse_toml, parse_xml, read_text, to_number
 from .magnitudes import magnitudes_of
 from .nrml import child, only
 
@@ -120,6 +118,13 @@ def _changed(kind: str, values: list[float], law: Magnitudes) -> Magnitudes:
     return _OF_A_LAW[kind](law, *values)
 
 
+class StatedModel(NamedTuple):
+    text: str
+    """A class's name, or TOML with the name in brackets and its keywords below."""
+    attributes: dict[str, str]
+    folder: Path
+
+
 class ModelBranch(NamedTuple):
     model: Model
     weights: dict[str, float]
@@ -131,9 +136,10 @@ def model_tree(
 ) -> dict[str, list[ModelBranch]]:
     """Read the branches of a ground-motion logic tree, by tectonic region.
 
-    One whose set has problems has no branches.
+    One whose set has problems has no branches. OpenQuake is slow to start, so it is not started if a file is missing.
     """
     regions: dict[str, list[ModelBranch]] = {}
+    waiting = []
     for name, element in _branch_sets(path):
         region, place = element.get("applyToTectonicRegionType", "*"), f"{path}: branch set {name!r}"
         region = "default" if region == "*" else region
@@ -148,15 +154,19 @@ def model_tree(
             elements = _branches(element, _LABELS)
             weights = list(map(_weights, elements))
             for each, own in zip(elements, weights):
-                with problems.noting(f"{path}: branch {each.get('branchID')!r}"):
-                    stated = child(each, "uncertaintyModel")
+                with problems.noting(branch := f"{path}: branch {each.get('branchID')!r}"):
+                    about = child(each, "uncertaintyModel")
+                    stated = StatedModel(about.text or "", about.attrib, path.parent)
                     needed = [imt for imt in imts if own.get(imt, own["default"])]
-                    model = stated_model(stated.text or "", stated.attrib, path.parent, needed)
-                    measures.check(model.name, model.imts, needed)
-                    regions[region].append(ModelBranch(model, own))
+                    waiting.append((region, branch, own, own_model(stated, needed) or stated, needed))
             for key in dict.fromkeys(key for own in weights for key in own):
                 what = "the weights" if key == "default" else f"the weights for {key}"
                 normalised(what, [own.get(key, own["default"]) for own in weights])
+    is_in_vain = would_start_in_vain(problems)
+    for region, branch, own, model, needed in waiting:
+        with problems.noting(branch):
+            if isinstance(model, Model) or not is_in_vain:
+                regions[region].append(ModelBranch(model_of(model, needed), own))
     return regions
 
 
@@ -172,11 +182,14 @@ def _weights(branch: Element) -> dict[str, float]:
     return found
 
 
-def stated_model(text: str, keywords: dict[str, str], folder: Path, imts: Sequence[str]) -> Model:
-    """The model that a job states, as a class's name, or as TOML with the name in brackets and its keywords below.
+def would_start_in_vain(problems: Problems) -> bool:
+    """Whether OpenQuake is at hand, and a file is known to be missing."""
+    return problems.mentions(UNREADABLE) and find_python() is not None
 
-    It is our own version if we have one, unless that lacks some of `imts` and OpenQuake is at hand.
-    """
+
+def own_model(stated: StatedModel, imts: Sequence[str]) -> Model | None:
+    """Our own version of a model if we have one, unless that lacks some of `imts` and OpenQuake is at hand."""
+    text, keywords, folder = stated
     name, arguments = text.strip(), dict(keywords)
     if name.startswith("["):
         first, _, rest = name.partition("\n")
@@ -192,14 +205,12 @@ def stated_model(text: str, keywords: dict[str, str], folder: Path, imts: Sequen
         return named_model(ours)
     if not ours and not arguments and is_named(name):
         return named_model(name)
-    if keywords:
-        heading = text.strip() if text.strip().startswith("[") else f"[{name}]"
-        text = "\n".join([heading, *(f"{key} = {_as_toml(value)}" for key, value in keywords.items())])
-    return openquake_model(text.strip().removeprefix("openquake:"), folder)
+    return None
 
 
-def _as_toml(attribute: str) -> str:
-    """An XML attribute as a TOML value: a number, a list or a truth as it stands, and anything else as text."""
-    if attribute.lower() in ("true", "false"):
-        return attribute.lower()
-    return attribute if re.fullmatch(r"[-+]?[\d.]+([eE][-+]?\d+)?|[\['\"].*", attribute) else json.dumps(attribute)
+def model_of(model: Model | StatedModel, imts: Sequence[str]) -> Model:
+    """One of our own, or else OpenQuake's, once it is known to have some measures."""
+    if isinstance(model, StatedModel):
+        model = openquake_model(model.text.strip().removeprefix("openquake:"), model.folder, model.attributes)
+    measures.check(model.name, model.imts, imts)
+    return model

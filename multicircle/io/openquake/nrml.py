@@ -14,8 +14,9 @@ _GROUP = ("src_interdep", "rup_interdep", "cluster", "tom", "grp_probability")
 _PLACE = ("lon", "lat", "depth")
 _ATTRIBUTES = {
     "sourceModel": ("name", "investigation_time", "start_time", "magnitude_type"),
-    "sourceGroup": (*_LABELS, *_GROUP),
-    ".*Source": (*_LABELS, *_GROUP),
+    "sourceGroup": (*_LABELS, *_GROUP, "srcs_weights"),
+    ".*Source": (*_LABELS, *_GROUP, "rup_weights"),
+    "fault": ("tag", "indexes"),
     ".*Rupture": ("id", "probs_occur"),
     "sectionIndexes": ("indexes",),
     "section": ("id", "name"),

@@ -46,11 +46,12 @@ class SectionNumbers:
 
     def rupture(self, element: Element) -> SectionedRupture:
         only(element, ("magnitude", "rake", "sectionIndexes"))
-        names = child(element, "sectionIndexes").get("indexes", "").replace(",", " ").split()
-        numbers = tuple(number for name in names or [""] for number in self._of(name))
-        return SectionedRupture(
-            checked_magnitude(value(element, "magnitude")), checked_rake(value(element, "rake")), numbers
-        )
+        names = child(element, "sectionIndexes").get("indexes", "")
+        return self.joined(value(element, "magnitude"), value(element, "rake"), names)
+
+    def joined(self, magnitude: float, rake: float, names: str) -> SectionedRupture:
+        numbers = tuple(number for name in names.replace(",", " ").split() or [""] for number in self._of(name))
+        return SectionedRupture(checked_magnitude(magnitude), checked_rake(rake), numbers)
 
     def _of(self, name: str) -> range:
         if name not in self._sections:

@@ -1,11 +1,15 @@
 """Source models in OpenQuake's NRML 0.4 and 0.5. What is not supported is refused, never dropped."""
 
-import itertools
 from collections.abc import Callable, Hashable, Iterable, Iterator
-from typing import TypedDict
+from pathlib import Path
+from typing import NamedTuple, TypedDict
 from xml.etree.ElementTree import Element
 
+import numpy as np
+
 from ...errors import InputError, Problems, check_keys, located, normalised, number
+from ...provenance import Input
+from ...sources.gridded import GriddedRupture
 from ...sources.model import (
     AreaSource,
     CharacteristicSource,
@@ -25,11 +29,13 @@ from ...sources.model import (
     checked_magnitude_type,
 )
 from ...sources.per_point import PerPoint
-from ...sources.rupture import Rupture
+from ...sources.rupture import Rupture, checked_magnitude, checked_rake
 from ...sources.whole import whole_rupture
 from ..text import to_number
+from .groups import check_dependence, with_exclusions
 from .magnitudes import MFDS, magnitudes_of, multiple_magnitudes
 from .nrml import attributes, check_attributes, child, depth_range, only, positions, value
+from .rupture_file import gridded_ruptures, rupture_file, sectioned_ruptures
 from .ruptures import RUPTURES, complex_fault, geometry_keys, keys_of, planes_of, simple_fault
 from .sections import SectionNumbers, Sections
 
@@ -39,28 +45,25 @@ _DISTRIBUTED = {
     "areaSource": ("areaGeometry", "Polygon/exterior/LinearRing/posList"),
 }
 _SIZE = ("magScaleRel", "ruptAspectRatio")
-# The only values of these attributes that leave the sources independent and Poissonian.
-_PLAIN = {
-    "src_interdep": ("indep",),
-    "rup_interdep": ("indep",),
-    "cluster": ("false",),
-    "tom": ("poissontom",),
-    "grp_probability": ("1", "1.0"),
-}
 
 
-def source_model(root: Element) -> SourceModel:
-    sources = sources_of(root)
-    return SourceModel(root[0].get("name", ""), tuple(sources))
+class SourceFile(NamedTuple):
+    """What a file's sources may need from outside it."""
+
+    path: Path
+    sections: Sections
+    years: float | None = None
+    """The job's investigation_time."""
 
 
-def sources_of(
-    root: Element, sections: Sections | None = None, known: dict[Hashable, list[Source]] | None = None
-) -> list[Source]:
-    """The sources of a file. `sections` serve any multiFaultSource.
+def source_model(root: Element, path: Path) -> SourceModel:
+    sources = sources_of(root, SourceFile(path, {}))
+    inputs = (Input.of(rupture_file(path)),) if rupture_file(path).is_file() else ()
+    return SourceModel(root[0].get("name", ""), tuple(sources), inputs=inputs)
 
-    `known` keeps those that are read, since the files of a logic tree often repeat them.
-    """
+
+def sources_of(root: Element, file: SourceFile, known: dict[Hashable, list[Source]] | None = None) -> list[Source]:
+    """`known` keeps the sources that are read, since the files of a logic tree often repeat them."""
     if root.tag != "nrml" or [each.tag for each in root] != ["sourceModel"]:
         found = root[0].tag if root.tag == "nrml" and len(root) else root.tag
         hint = "; give the job.ini that names this tree" if found == "logicTree" else ""
@@ -68,26 +71,38 @@ def sources_of(
     check_attributes(root)
     model, problems = root[0], Problems()
     magnitude_type = checked_magnitude_type(model.get("magnitude_type", "Mw"))
+    years = file.years or (_years(model) if "investigation_time" in model.attrib else None)
     sources: list[Source] = []
-    for group in model:
-        for element in group if group.tag == "sourceGroup" else [group]:
+    for stated in model:
+        group, by_element = stated if stated.tag == "sourceGroup" else _alone(stated), []
+        for element in group:
             name = element.get("id") or element.get("name") or "without an id"
             region = element.get("tectonicRegion") or group.get("tectonicRegion")
             with problems.noting(f"source {name!r}"):
-                _check_plain(group, element)
+                check_dependence(group, element)
             with problems.noting(f"source {name!r}"):
                 labels = _Labels(id=name, region=region, magnitude_type=magnitude_type)
                 if known is None or element.tag not in ("areaSource", *_FAULTS):
-                    sources += _sources(element, model, labels, sections or {})
+                    by_element.append(list(_sources(element, model, labels, file)))
                     continue
                 content = *labels.values(), *((each.tag, each.text, *each.items()) for each in element.iter())
                 if content not in known:
-                    known[content] = list(_sources(element, model, labels, {}))
-                sources += known[content]
+                    known[content] = list(_sources(element, model, labels, file))
+                by_element.append(known[content])
+        if len(by_element) == len(group):
+            with problems.noting(f"group {group.get('name') or group.get('id') or group.get('tectonicRegion')!r}"):
+                sources += with_exclusions(group, by_element, years)
     problems.raise_any()
     if not sources:
         raise InputError("there are no sources in it")
     return sources
+
+
+def _alone(source: Element) -> Element:
+    """A group for a source of NRML 0.4, which has none."""
+    group = Element("sourceGroup")
+    group.append(source)
+    return group
 
 
 class _Labels(TypedDict):
@@ -96,28 +111,20 @@ class _Labels(TypedDict):
     magnitude_type: str
 
 
-def _check_plain(*elements: Element) -> None:
-    found = [
-        f'<{element.tag} {key}="{element.get(key)}"> is not supported'
-        for element, (key, plain) in itertools.product(elements, _PLAIN.items())
-        if element.get(key, plain[0]).strip().lower() not in plain
-    ]
-    if found:
-        raise InputError.of(found)
-
-
-def _sources(element: Element, model: Element, labels: _Labels, sections: Sections) -> Iterable[Source]:
+def _sources(element: Element, model: Element, labels: _Labels, file: SourceFile) -> Iterable[Source]:
     if element.tag in _DISTRIBUTED:
         return _distributed(element, labels)
     if element.tag in _FAULTS:
         return [_FAULTS[element.tag](element, labels)]
     if element.tag == "nonParametricSeismicSource":
-        only(element, RUPTURES)
-        return [NonParametricSource(**labels, **_chances(element, model, _listed_rupture))]
+        only(element, (*RUPTURES, "griddedRupture"))
+        ruptures = _listed(element, _listed_rupture) if len(element) else gridded_ruptures(file.path, labels["id"])
+        return [NonParametricSource(**labels, **_chances(model, ruptures))]
     if element.tag == "multiFaultSource":
-        only(element, ("multiPlanesRupture",))
-        numbers = SectionNumbers(sections)
-        chances = _chances(element, model, numbers.rupture)
+        only(element, ("multiPlanesRupture", "faults"))  # the second only gives names to sets of sections
+        numbers, listed = SectionNumbers(file.sections), element.findall("multiPlanesRupture")
+        ruptures = _listed(listed, numbers.rupture) if listed else sectioned_ruptures(file.path, labels["id"], numbers)
+        chances = _chances(model, ruptures)
         return [MultiFaultSource(**labels, **chances, sections=tuple(numbers.strands))]
     raise InputError(f"<{element.tag}> is not supported")
 
@@ -170,10 +177,26 @@ _FAULTS = {
 }
 
 
-def _listed_rupture(element: Element) -> Rupture:
+def _listed_rupture(element: Element) -> Rupture | GriddedRupture:
+    if element.tag == "griddedRupture":
+        only(element, ("magnitude", "rake", "hypocenter", "griddedSurface"))
+        return GriddedRupture(
+            checked_magnitude(value(element, "magnitude")),
+            checked_rake(value(element, "rake")),
+            tuple(attributes(child(element, "hypocenter"), "lon", "lat", "depth")),
+            np.array(positions(element, "griddedSurface/posList", depths=True)),
+        )
     keys = keys_of(element)
     check_keys(keys, keys, required=("magnitude", "rake", "lon"))
     return Rupture(**keys)
+
+
+def _listed(elements: Iterable[Element], read: Callable[[Element], object]) -> Iterator[tuple[object, list[float]]]:
+    for index, each in enumerate(elements, 1):
+        with located(f"rupture {index}"):
+            rupture = read(each)
+            chances = [to_number("each of probs_occur", word) for word in each.get("probs_occur", "").split()]
+        yield rupture, chances
 
 
 class _Chances(TypedDict):
@@ -181,16 +204,18 @@ class _Chances(TypedDict):
     years: float
 
 
-def _chances(element: Element, model: Element, read: Callable[[Element], object]) -> _Chances:
-    if not len(element):
-        raise InputError("it lists no ruptures; those kept in an HDF5 file are not supported")
-    years = number("investigation_time", attributes(model, "investigation_time")[0], 0, above=True)
+def _years(model: Element) -> float:
+    return number("investigation_time", attributes(model, "investigation_time")[0], 0, above=True)
+
+
+def _chances(model: Element, ruptures: Iterable[tuple[object, list[float]]]) -> _Chances:
     possibilities = []
-    for index, each in enumerate(element, 1):
+    for index, (rupture, chances) in enumerate(ruptures, 1):
         with located(f"rupture {index}"):
-            chances = [to_number("each of probs_occur", word) for word in each.get("probs_occur", "").split()]
-            possibilities.append(NonParametricRupture(read(each), tuple(normalised("the probs_occur", chances))))
-    return _Chances(possibilities=tuple(possibilities), years=years)
+            possibilities.append(NonParametricRupture(rupture, tuple(normalised("the probs_occur", np.ravel(chances)))))
+    if not possibilities:
+        raise InputError("it has no ruptures")
+    return _Chances(possibilities=tuple(possibilities), years=_years(model))
 
 
 def _distributed(element: Element, labels: _Labels) -> Iterator[Source]:

@@ -29,6 +29,19 @@ class _Channel(NamedTuple):
     amplitudes: list[dict[str, Any]]
 
 
+class FeltReport(NamedTuple):
+    """As a file has it, with nothing checked."""
+
+    name: str
+    lon: object
+    lat: object
+    vs30: object
+    intensity: object
+    answers: object
+    """How many people's answers it rests on."""
+    is_suspect: bool = False
+
+
 class _Station(NamedTuple):
     name: str
     kinds: tuple[object, ...]  # its network and type, either of which may say that it is a felt report
@@ -36,7 +49,8 @@ class _Station(NamedTuple):
     lat: object
     vs30: object
     channels: list[_Channel]
-    intensity: object = None
+    intensity: object
+    answers: object
 
     @property
     def is_felt(self) -> bool:
@@ -58,7 +72,14 @@ def from_xml(root: Element) -> Iterator[_Station]:
         ]
         name = own.get("code") or own.get("name", "")
         yield _Station(
-            name, (own.get("netid"),), own.get("lon"), own.get("lat"), own.get("vs30"), own_channels, _intensity(own)
+            name,
+            (own.get("netid"),),
+            own.get("lon"),
+            own.get("lat"),
+            own.get("vs30"),
+            own_channels,
+            _intensity(own),
+            own.get("nresp"),
         )
 
 
@@ -86,6 +107,7 @@ def from_json(document: Any) -> Iterator[_Station]:
                 own.get("vs30"),
                 own_channels,
                 _intensity(own),
+                own.get("nresp"),
             )
     except (KeyError, TypeError, ValueError, AttributeError):
         raise InputError(
@@ -103,8 +125,9 @@ def _is_harmless(flag: object) -> bool:
     return all(re.fullmatch(_HARMLESS_FLAG, each) for each in re.findall(r"\w+", str(flag or "").lower()))
 
 
-def felt_reports(stations: Iterator[_Station]) -> Iterator[tuple[str, Any, Any, Any, Any]]:
-    return ((each.name, each.lon, each.lat, each.vs30, each.intensity) for each in stations if each.is_felt)
+def felt_reports(stations: Iterator[_Station]) -> Iterator[FeltReport]:
+    felt = (station for station in stations if station.is_felt)
+    return (FeltReport(each.name, each.lon, each.lat, each.vs30, each.intensity, each.answers) for each in felt)
 
 
 def rows_of(stations: Iterator[_Station], notes: Counter[str]) -> list[dict[str, object]]:

@@ -14,6 +14,8 @@ from ...errors import InputError, unknown
 from ...models import measures
 from .. import channels
 from . import Table
+from .columns import Column, KnownFormat, Match
+from .quantities import NUMBER
 
 _OURS = re.compile(
     r"(?:(?P<before>[a-z0-9]+)[\s_-]+)?(?P<measure>pg[av]|p?sa[\s_]*\(?\s*[\d.,]+\s*s?\s*\)?)[\s_-]*"
@@ -24,6 +26,22 @@ _BY_FREQUENCY = re.compile(r"f(?P<hertz>\d+\.\d+)sa_(geomean|rotd50)")
 _ESM = re.compile(r"(?P<channel>u|v|rotd50)_(?:(?P<peak>pg[av])|t(?P<seconds>\d+_\d+))")  # its w is vertical
 HIGHEST = {"g": 25, "cm/s": 2000}  # several times anything recorded
 _OF_CHANNEL = " of "  # joins a measure and a horizontal channel, in the name of a column
+
+GMPROCESS = KnownFormat(
+    "earthquakeid earthquaketime stationid",
+    r"""earthquaketime network dataprovider stationcode stationdescription stationelevation samplingrate \w+distancevar
+    backazimuth lowpass sourcefile gc2(ry|u|t) vs30lnstd\w* measuredvs30sigma ngasource\w+ fas\w* arias duration\w*""",
+)
+GEONET = KnownFormat(
+    "cuspid origintime tectclass",
+    r"""origintime \w+uncert(ainty)? preferredfaultplane location (hyp|station)[ne] rykm rvolkm hwfw siteclass1170 tsite
+    directivity pulse(or|t) striggerflag fcbutterhp finilp fmax references""",
+)
+_OF_ESM = r"""eventtime \w+evid \w+nationcode \w+ref ml emecmw(type)? eventsourceid es\w+ sensordepthm stelevation
+    (network|location|instrument|instrumenttype|proximity|housing|installation|[uvw]channel)code ec8code\w* slopedeg
+    vs30(calcmethod|meastype|msecwa) epiaz latetriggeredflag01 [uvw](azimuthdeg|hp|lp|pgd|t90|housner|cav|ia)
+    w(pg[av]|t\d+) rotd(100|00)\w+ rotd50(pgd|t90|housner|cav|ia)"""
+ESM = KnownFormat("stlatitude stlongitude", _OF_ESM), KnownFormat("upga vpga wpga", _OF_ESM)
 
 
 class Header(NamedTuple):
@@ -53,6 +71,15 @@ def parse_header(header: str) -> Header | None:
     return Header(column + (SIGMA if match["sigma"] else ""), match["unit"] or match["bare"] or "")
 
 
+def as_column(header: str) -> Match | None:
+    """A measure's unit may be its publisher's, and one that is not asked for refuses no file, so that is left to
+    `convert_amplitudes`."""
+    if not (parsed := parse_header(header)):
+        return None
+    is_sigma = parsed.column.endswith(SIGMA) and parsed.unit
+    return Match(Column(parsed.column, NUMBER), 0, (parsed.unit,) if is_sigma else ())
+
+
 def convert_amplitudes(table: Table) -> tuple[str, ...]:
     """Bring each measure to one column in g or cm/s, with NaN for zero, and return the measures.
 
@@ -65,7 +92,7 @@ def convert_amplitudes(table: Table) -> tuple[str, ...]:
     for imt, names in list(by_measure.items()):
         if imt in names:
             rows[imt] = _amplitudes(table, imt, imt)
-        elif not _is_esm(table) and {name[-2:] for name in names} & {" u", " v"}:
+        elif table.format not in ESM and {name[-2:] for name in names} & {" u", " v"}:
             del by_measure[imt]  # elsewhere, U and V are up and vertical
         else:
             rows[imt] = np.exp(
@@ -75,20 +102,16 @@ def convert_amplitudes(table: Table) -> tuple[str, ...]:
     return measures.in_cube_order(by_measure)
 
 
-def _is_esm(table: Table) -> bool:
-    return {"stlatitude", "stlongitude"} <= table.all_headers or {"upga", "vpga", "wpga"} <= table.all_headers
-
-
 def unit_of(table: Table, column: str) -> str:
     """What the header says, or else what the publisher of such a table does. Empty if neither is known."""
     header, imt = parse_header(table.headers[column]), column.partition(_OF_CHANNEL)[0]
     if header and header.unit:
         return header.unit
-    if {"earthquakeid", "earthquaketime", "stationid"} <= table.all_headers:  # gmprocess
+    if table.format == GMPROCESS:
         return "cm/s" if imt == "PGV" else "%g"
-    if {"cuspid", "origintime", "tectclass"} <= table.all_headers:  # GeoNet
+    if table.format == GEONET:
         return "m/s" if imt == "PGV" else "g"
-    if _is_esm(table):
+    if table.format in ESM:
         return "cm/s" if imt == "PGV" else "cm/s2"
     return ""
 

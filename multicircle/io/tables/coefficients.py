@@ -1,7 +1,9 @@
 """Coefficient tables, as `fit` writes them and `--model TABLE.csv` reads them."""
 
+import itertools
 import os
 import re
+from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
@@ -13,10 +15,15 @@ from ...models.measures import canonical
 from ...models.tabulated import Tabulated
 from ...provenance import FilePath, Input
 from . import Table, read_table
-from .header import recogniser, stated_unit
+from .columns import Column, ColumnSet
+from .quantities import KM, TEXT, Quantity, is_known
 
 _WENCHUAN = ("component", "side", "b0", "b1", "b2", "floor")
 _OPTIONAL = (*multi_circle.MECHANISM_COLUMNS.values(), "magnitude", "magnitude_min", "magnitude_max", "distance_max")
+_OF_THE_FORM = Quantity("the form's own unit", lambda qualifier: "" if is_known(qualifier) else None)
+_QUANTITIES = dict.fromkeys((*multi_circle.COLUMNS, *_WENCHUAN, *_OPTIONAL), _OF_THE_FORM)
+_QUANTITIES |= dict.fromkeys(("imt", "component", "side"), TEXT) | dict.fromkeys(("H", "floor", "distance_max"), KM)
+_COLUMNS = ColumnSet(itertools.starmap(Column, _QUANTITIES.items()), required=("imt", "b1", "b2"), carries_others=True)
 _VERTICAL = ":vertical"
 _THEIRS = "openquake:"
 _LONGEST_NAME = 120  # a class's arguments can be whole tables
@@ -56,17 +63,17 @@ def is_openquakes(name: str) -> bool:
     return name.lstrip().startswith((_THEIRS, "[")) or bool(is_class)
 
 
-def openquake_model(text: str, folder: Path) -> Model:
-    """A class of the user's OpenQuake, from its name, or from TOML with its arguments."""
+def openquake_model(text: str, folder: Path, attributes: Mapping[str, str] | None = None) -> Model:
+    """A class of the user's OpenQuake, from its name or from TOML, and any XML attributes of its branch."""
     from ...models.external.model import ExternalModel
     from ...models.external.openquake import OpenQuakeProvider
     from ...models.external.store import digest
 
     text = "\n".join(line.strip() for line in text.strip().splitlines() if line.strip())
-    first, *arguments = text.split("\n")
+    first, *arguments = *text.split("\n"), *(f"{key} = {value}" for key, value in (attributes or {}).items())
     name = first.strip("[]") + (f"({'; '.join(arguments)})" if arguments else "")
     name = name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 12]}... #{digest(text)[:6]})"
-    return ExternalModel(OpenQuakeProvider(text, folder, _THEIRS * is_named(name) + name))
+    return ExternalModel(OpenQuakeProvider(text, dict(attributes or {}), folder, _THEIRS * is_named(name) + name))
 
 
 def is_model(name: str) -> bool:
@@ -81,17 +88,15 @@ def _table_file(model: str, folder: Path) -> Path | None:
 
 
 def _read(path: Path) -> pd.DataFrame:
-    names = ("imt", *multi_circle.COLUMNS, *_WENCHUAN, *_OPTIONAL)
-    table = read_table(path, recogniser(names), required=("imt", "b1", "b2"), text=("imt", "component", "side"))
+    table = read_table(path, _COLUMNS)
     rows = table.rows
     table.require_numbers(*rows)
     table.require("imt", *(_WENCHUAN if "b0" in rows or "side" in rows else multi_circle.COLUMNS))
     table.require(*(name for name in _OPTIONAL if name in rows))
-    for name, header in table.headers.items():
-        if name in ("H", "floor", "distance_max"):
-            table.convert(name, "km")
-        elif stated_unit(header):
-            warn(f"{stated_unit(header)!r} in the header {header.strip()!r} is not used: the form's own units hold")
+    for name, match in table.matches.items():
+        if match.column.quantity is _OF_THE_FORM and any(map(is_known, match.qualifiers)):
+            header = table.headers[name].strip()
+            warn(f"{match.qualifiers[0]!r} in the header {header!r} is not used: the form's own units hold")
     for line, imt in rows["imt"].items():
         with located(f"line {line}"):
             rows.loc[line, "imt"] = canonical(imt)

@@ -3,9 +3,9 @@
 import pandas as pd
 
 from ...errors import InputError
-from .header import recogniser
+from .columns import LAT, LON, ColumnSet
 
-_position = recogniser(("lon", "lat"))
+_position = ColumnSet((LON, LAT), required=()).match
 
 
 def with_lon_and_lat(table: pd.DataFrame) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -17,100 +17,95 @@ from ...provenance import FilePath, Input
 from ...sources.rupture import Rupture, checked_rake
 from .. import channels
 from . import Table, read_table
-from .amplitudes import convert_amplitudes, parse_header, unit_of
-from .header import ALIASES, header_key, recogniser, stated_unit
+from .amplitudes import ESM, GEONET, GMPROCESS, as_column, convert_amplitudes, unit_of
+from .columns import Column, ColumnSet, Hint, KnownFormat, header_key
+from .quantities import DEGREES, KM, LATITUDE, LONGITUDE, MAGNITUDE, NUMBER, SPEED, TEXT, in_unit, magnitude_family
 from .sites import (
-    GROUND_NUMBERS,
-    GROUND_SWITCHES,
-    MISSING_MARKS,
+    NAME,
+    POSITION,
+    SITE_PARAMETERS,
+    VS30,
+    VS30_HINT,
     check_positions,
     check_site_parameters,
     check_vs30,
     warn_if_swapped,
 )
 
+_OTHER_VS30 = ("gmprocess_vs30_measured", "gmprocess_vs30_map", "gmprocess_vs30_slope")
+"""The columns in which gmprocess gives a Vs30, best first."""
+_OF_STATIONS = (
+    *POSITION,
+    NAME._replace(headers=("stationid", *NAME.headers, "stationcode", "sitecode")),
+    VS30,
+    *SITE_PARAMETERS,
+    Column("gmprocess_vs30_measured", SPEED, ("measuredvs30",)),
+    Column("gmprocess_vs30_map", SPEED, ("vs30mpscamap",)),
+    Column("gmprocess_vs30_slope", SPEED, ("vs30mpsslope",)),
+    Column("event", TEXT, ("earthquake", "eventid", "eqid", "earthquakeid", "cuspid", "earthquakename", "地震")),
+    Column("component", TEXT, ("channel", "comp", "chan", "cha", "channelcode", "分量", "通道")),
+    *(Column(name, TEXT) for name in ("record", "orientation", "station_type", "flagged")),
+    Column("hanging_wall", NUMBER),
+    Column("lowest_frequency", in_unit("Hz"), ("fmin", "lowestusablefrequency")),
+    Column("highpass", in_unit("Hz")),
+)
+_OF_PATHS = (
+    Column("rm", KM),
+    Column("repi", KM, ("epicentraldistance", "epidist")),
+    Column("rhypo", KM, ("rhyp", "hypocentraldistance")),
+    Column("rjb", KM, ("joynerbooredistance", "jbdist")),
+    Column("rrup", KM, ("rupturedistance", "rupdist")),
+    Column("rx", KM, ("gc2rx", "rxdist")),
+    Column("ry0", KM, ("gc2ry0", "ry0dist")),
+    Column("z1p5", in_unit("m")),
+)
+_DEPTHS = (
+    "evdepthkm (km)",
+    "hypocentredepth",
+    "hypocenterdepth",
+    "hypodepth",
+    "hypdepth",
+    "earthquakedepth",
+    "震源深度",
+)
+_OF_EARTHQUAKES = (
+    Column("magnitude", MAGNITUDE, ("mag", "mw (Mw)", "earthquakemagnitude", "震级")),
+    Column("ms", MAGNITUDE, ("ms (Ms)",)),
+    Column("magnitude_type", TEXT, ("earthquakemagnitudetype", "magtype", "震级类型")),
+    Column("mechanism", TEXT, ("mech", "fmtypecode")),
+    Column("region", TEXT, ("tectclass", "tectonicregion")),
+    Column("epicentre_lon", LONGITUDE, ("evlongitude", "epicenterlon", "earthquakelongitude", "hyplon")),
+    Column("epicentre_lat", LATITUDE, ("evlatitude", "epicenterlat", "earthquakelatitude", "hyplat")),
+    Column("zhyp", KM, _DEPTHS),
+    *(Column(name, DEGREES) for name in ("strike", "dip", "rake")),
+    *(Column(name, KM) for name in ("ztor", "width", "length", "length_ahead", "length_behind")),
+)
+_OPENQUAKE = KnownFormat("stationid stationtype", r"stationname mmi(value|stddev)")
+_HINTS = (
+    VS30_HINT._replace(unless=("vs30", *_OTHER_VS30)),
+    Hint(r"^(pg[av]|p?sa).*(sigma|std)", "a recording's own uncertainty is headed like PGA_ln_sigma"),
+)
+_declared = partial(ColumnSet, formats=(GMPROCESS, GEONET, *ESM, _OPENQUAKE), hints=_HINTS, by_pattern=as_column)
+STATIONS = _declared(_OF_STATIONS, required=("lon", "lat"))
+_WITH_DISTANCES = _declared((*_OF_STATIONS, *_OF_PATHS, *_OF_EARTHQUAKES), required=("lon", "lat"))
+FLATFILE = _declared((*_OF_STATIONS, *_OF_PATHS, *_OF_EARTHQUAKES), required=("event", "magnitude"))
+
 _GEOMETRY = ("epicentre_lon", "epicentre_lat", "zhyp", "strike", "dip", "length_ahead", "length_behind", "length")
 _OF_EVENT = ("magnitude", "ms", "rake", *_GEOMETRY)
 _DISTANCES = ("rm", "repi", "rhypo", "rjb", "rrup", "ry0")
-_UNITS = dict.fromkeys((*_DISTANCES, "rx", "zhyp", "ztor", "width", "length_ahead", "length_behind", "length"), "km")
-_UNITS |= {"z1p5": "m", "lowest_frequency": "Hz", "strike": "deg", "dip": "deg", "rake": "deg"}
-_OTHER_VS30 = {"vs30_measured": ("measuredvs30",), "vs30_map": ("vs30mpscamap",), "vs30_slope": ("vs30mpsslope",)}
-"""The columns in which gmprocess gives a Vs30, best first."""
-_NUMBERS = (*_OF_EVENT, *_UNITS, *GROUND_NUMBERS, "lon", "lat", "hanging_wall", "highpass")
-_TEXT = (
-    "record",
-    "event",
-    "name",
-    "mechanism",
-    "component",
-    "orientation",
-    "station_type",
-    "region",
-    "flagged",
-    "magnitude_type",
-    *GROUND_SWITCHES,
-)
-_named = recogniser(
-    (*_NUMBERS, *_TEXT),
-    ALIASES
-    | {
-        "name": ("stationid", *ALIASES["name"], "stationcode", "sitecode"),
-        "event": ("earthquake", "eventid", "eqid", "earthquakeid", "cuspid", "earthquakename", "地震"),
-        "magnitude": ("mag", "mw", "earthquakemagnitude", "震级"),
-        "magnitude_type": ("earthquakemagnitudetype",),
-        "mechanism": ("mech", "fmtypecode"),
-        "region": ("tectclass", "tectonicregion"),
-        "epicentre_lon": ("evlongitude", "epicenterlon", "earthquakelongitude", "hyplon"),
-        "epicentre_lat": ("evlatitude", "epicenterlat", "earthquakelatitude", "hyplat"),
-        "zhyp": (
-            "evdepthkm",
-            "hypocentredepth",
-            "hypocenterdepth",
-            "hypodepth",
-            "hypdepth",
-            "earthquakedepth",
-            "震源深度",
-        ),
-        "repi": ("epicentraldistance", "epidist"),
-        "rhypo": ("rhyp", "hypocentraldistance"),
-        "rjb": ("joynerbooredistance", "jbdist"),
-        "rrup": ("rupturedistance", "rupdist"),
-        "rx": ("gc2rx", "rxdist"),
-        "ry0": ("gc2ry0", "ry0dist"),
-        "lowest_frequency": ("fmin", "lowestusablefrequency"),
-        "component": ("channel", "comp", "chan", "cha", "channelcode", "分量", "通道"),
-    },
-)
 _USABLE_PER_CORNER = 1.25  # NGA's lowest usable frequency over the corner of the high-pass filter
 _MECHANISMS = dict.fromkeys(("strikeslip", "ss", "s"), "strike-slip") | dict.fromkeys(
     ("normal", "nm", "nf", "n"), "normal"
 )
 _MECHANISMS |= dict.fromkeys(("reverse", "thrust", "rs", "tf", "r"), "reverse")
 _MECHANISMS |= dict.fromkeys(("", "unknown", "na", "999", "u", "o"), "")
-_OF_STATIONS = {
-    *("lon", "lat", "name", "event", "record", "component", "orientation", "station_type", "flagged", "hanging_wall"),
-    *("lowest_frequency", "highpass", *GROUND_NUMBERS, *GROUND_SWITCHES, *_OTHER_VS30),
-}
-"""The columns that matter, beside the measures, where the earthquake is known."""
-
-
-def _recognise(header: str) -> tuple[str, int] | None:
-    if found := parse_header(header):
-        return found.column, 0
-    other_vs30 = (name for name, headers in _OTHER_VS30.items() if header_key(header) in headers)
-    return _named(header) or next(((name, 0) for name in other_vs30), None)
-
-
-def _recognise_of_stations(header: str) -> tuple[str, int] | None:
-    found = _recognise(header)
-    return found if found and (found[0] in _OF_STATIONS or parse_header(header)) else None
 
 
 def read_station_rows(
     source: FilePath | pd.DataFrame, *, with_distances: bool = False
 ) -> tuple[Table, tuple[str, ...]]:
     """One earthquake's recordings in our units, and their measures. A faulty station is left out, by name."""
-    table = read_table(source, _recognise if with_distances else _recognise_of_stations, ("lon", "lat"), _TEXT)
+    table = read_table(source, _WITH_DISTANCES if with_distances else STATIONS)
     faults: dict[int, str] = {}
     table = replace(_without_felt_reports(table), faults=faults)
     rows = table.rows
@@ -139,7 +134,7 @@ def leave_out(causes: Mapping[str, str], count: int, *, named: bool = True) -> N
 
 def _read_flatfile(source: FilePath | pd.DataFrame, imts: measures.Measures) -> tuple[Table, tuple[str, ...]]:
     try:
-        table = _without_felt_reports(read_table(source, _recognise, ("event", "magnitude"), _TEXT))
+        table = _without_felt_reports(read_table(source, FLATFILE))
     except InputError as error:
         hint = "; for the stations of one earthquake, give `rupture`" if "'event', 'magnitude' is" in str(error) else ""
         raise InputError(f"{error}{hint}") from None
@@ -181,24 +176,17 @@ def _convert(table: Table, wanted: tuple[str, ...] | None) -> tuple[str, ...]:
     for name in unwanted:
         del rows[name]
     table.require_numbers(*(name for name in of_measures if name not in unwanted))
-    for name in rows.columns.difference(_TEXT):
-        rows[name] = rows[name].mask(rows[name].isin(MISSING_MARKS))
     found = convert_amplitudes(table)
     if not found and not unwanted:
         raise InputError("no column holds a measure: PGA, PGV or SA(period)")
     for name in rows.columns.intersection([imt + SIGMA for imt in found]):
         table.refuse(rows[name] < 0, lambda _: "a standard deviation cannot be negative")
-    if doubts := [header for header, _ in table.others if re.match(r"(?i)(pg[av]|p?sa\W).*(sigma|std)", header)]:
-        warn(f"the columns {listed(doubts)} are not used; a recording's own uncertainty is headed like PGA_ln_sigma")
     _convert_others(table)
     return found
 
 
 def _convert_others(table: Table) -> None:
     rows = table.rows
-    for name, unit in _UNITS.items():
-        if not stated_unit(table.headers.get(name, "")).lower().startswith(("deg", "°")) or unit != "deg":
-            table.convert(name, unit)
     for name in rows.columns.intersection([*_DISTANCES, "width"]):
         table.refuse(rows[name] < 0, lambda row, name=name: f"{name} is {row[name]:g}; it cannot be negative")  # type: ignore[misc]
     if "vs30" not in rows and (others := [name for name in _OTHER_VS30 if name in rows]):
@@ -210,14 +198,14 @@ def _convert_others(table: Table) -> None:
     check_positions(table, "epicentre_lon", "epicentre_lat")
     check_vs30(table)
     causes = check_site_parameters(table)
-    for name in table.unreadable.keys() & {*_NUMBERS, *_OTHER_VS30} - {"vs30", *causes}:
+    for name in (table.unreadable.keys() & FLATFILE.by_name.keys()) - {"vs30", *causes}:
         line, cell = next(table.unreadable[name].items())
         if line not in (table.faults or ()):
             causes[name] = f"line {line}: {table.headers[name].strip()} {cell!r:.40} is not a number"
-    for name in sorted(causes):
+    for name in sorted(causes.keys() - table.unusable.keys()):
         warn(f"{causes[name]}. Such cells are taken as blank")
-    types = {stated_unit(table.headers.get("magnitude", "")), *rows.get("magnitude_type", ())}
-    if others := sorted(name for name in types if name.lower() not in ("", "m") and not name.lower().startswith("mw")):
+    types = {table.labels.get("magnitude", ""), *rows.get("magnitude_type", ())}
+    if others := sorted(name for name in types if name and magnitude_family(name) != "Mw"):
         warn(f"magnitudes of the type {', '.join(others)} are taken as moment magnitudes")
 
 

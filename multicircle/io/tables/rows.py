@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Collection, Hashable
+from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -24,11 +24,12 @@ class Rows(NamedTuple):
     """The cells that should be numbers and are words, by column and line. They are NaN in `recognised`."""
 
 
-def read_rows(body: bytes, layout: TableLayout, text: Collection[str]) -> Rows:
+def read_rows(body: bytes, layout: TableLayout) -> Rows:
     """The cells of a table's body.
 
     Clean numbers are parsed by pandas in one pass. Anything else is read as text, and looked at cell by cell.
     """
+    text = [match.column.name for match in layout.matches.values() if match.column.quantity.is_text]
     numeric = [index for name, index in layout.columns.items() if name not in text]
     rows, words_by_place = _clean_rows(body, layout, numeric), dict[Hashable, pd.Series]()
     if rows is None:

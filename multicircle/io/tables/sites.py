@@ -1,27 +1,46 @@
 """Site lists: lon, lat, and optionally a name, Vs30 and other site parameters."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ... import units
 from ...errors import InputError, located, warn
-from ...grids.sites import OPENQUAKE_ONLY, Sites, ground_problem, impossible
+from ...grids.sites import Sites, ground_problem, impossible
 from ...provenance import FilePath, Input
 from ...sources.frame import arc, bounding_circle, unit_vectors
 from ..openquake.site_model import is_site_model, site_model_rows
 from . import Table, read_table
-from .header import header_key, recogniser, stated_unit
+from .columns import LAT, LON, Column, ColumnSet, Hint, header_key
+from .quantities import KM, NUMBER, SPEED, TEXT, in_unit, statement
 
-MISSING_MARKS = (-888, -999, -9999, -99999, -999999)
-GROUND_NUMBERS = {"vs30": "m/s", "z1pt0": "m", "z2pt5": "km", "z2p5": "m"}
-"""The site parameters that are numbers, with the unit that each has unless its header says otherwise."""
-GROUND_SWITCHES = ("vs30measured", "backarc")
+_NAMES = ("sitename", "stationname", "station", "site", "customsiteid", "siteid", "id", "名称", "站名", "台站", "地名")
+NAME = Column("name", TEXT, _NAMES)
+POSITION = (
+    LON.also("sitelon", "stlongitude", "stationlongitude", "stationlon"),
+    LAT.also("sitelat", "stlatitude", "stationlatitude", "stationlat"),
+)
+VS30 = Column("vs30", SPEED, ("vs30ms (m/s)", "vs30mps (m/s)", "vs30msec (m/s)", "剪切波速"))
+VS30_HINT = Hint("vs30(?!measured)", "if it holds Vs30 in m/s, head it vs30", unless=("vs30",))  # or all would be rock
+SITE_PARAMETERS = (
+    Column("z1pt0", in_unit("m"), ("z1p0", "z1.0", "z1"), is_needed=False),
+    Column("z2pt5", KM, ("z2.5",), is_needed=False),
+    Column("z2p5", in_unit("m"), is_needed=False),
+    Column("vs30measured", TEXT, ("vs30type",)),
+    Column("backarc", TEXT),
+)
+_DEPTH = Column("depth", KM._replace(is_text=True), is_needed=False)  # which is only told from 0
+SITES = ColumnSet(
+    (*POSITION, NAME, VS30, *SITE_PARAMETERS, _DEPTH),
+    required=("lon", "lat"),
+    hints=[VS30_HINT],
+    unheaded=("lon", "lat", "depth"),
+    carries_others=True,
+)
+_READ_AND_CARRIED = ColumnSet((Column("region", NUMBER), Column("xvf", KM)), required=())
+
 _SWITCH_WORDS = {"1": 1, "true": 1, "yes": 1, "measured": 1, "0": 0, "false": 0, "no": 0, "inferred": 0, "": np.nan}
 _VS30_TYPES = {r".*(infer|estimat|proxy|slope|not.measured|unmeasured).*": "inferred", r"measured.*": "measured"}
-_DEGREES = r"(°|deg(rees?)?|dd|decimaldegrees?|度)?_?(e|n|east|north)?|wgs_?(19)?84|cgcs2000|epsg:?4326"
 _FAR = 300.0  # km from the source
 
 
@@ -58,10 +77,7 @@ def _read(path: FilePath | pd.DataFrame, near: np.ndarray | None, *, of_job: boo
     place = path if is_file else "the sites"
     with located(place):
         source = site_model_rows(path) if is_file and is_site_model(path) else path
-        recognise = recogniser(("lon", "lat", "name", "depth", *GROUND_NUMBERS, *GROUND_SWITCHES))
-        table = read_table(
-            source, recognise, ("lon", "lat"), ("name", "depth", *GROUND_SWITCHES), ("lon", "lat", "depth")
-        )
+        table = read_table(source, SITES)
         table.require("lon", "lat")
         check_positions(table)
         check_vs30(table)
@@ -71,16 +87,28 @@ def _read(path: FilePath | pd.DataFrame, near: np.ndarray | None, *, of_job: boo
             warn_if_swapped(place, table, near)
         sites = Sites(**{name: each.to_numpy() for name, each in table.rows.items() if name not in ("depth", "z2p5")})
     sites.columns = _carried(table)
-    sites.unusable = unusable = {name: f"{place}: {cause}" for name, cause in unusable.items()}
-    for header, cells in sites.columns.items():
-        if (name := header.strip().lower()) in OPENQUAKE_ONLY:
-            try:
-                sites.ground[name] = np.where(cells == "", "nan", cells).astype(np.float32)
-            except ValueError:
-                unusable[name] = f"{place}: the model reads the column {header!r}, which must hold numbers"
+    unusable |= _read_for_openquake(sites)
+    sites.unusable = {name: f"{place}: {cause}" for name, cause in unusable.items()}
     if is_file:
         sites.inputs = (Input.of(path),)
     return sites
+
+
+def _read_for_openquake(sites: Sites) -> dict[str, str]:
+    """Take from the carried columns the site parameters that only OpenQuake reads. It returns why some cannot be."""
+    causes = {}
+    for header, cells in sites.columns.items():
+        if not (match := _READ_AND_CARRIED.match(header)):
+            continue
+        name, quantity, *_ = match.column
+        try:
+            factor = statement(header, quantity, match.qualifiers).factor
+            sites.ground[name] = np.where(cells == "", "nan", cells).astype(np.float32) * np.float32(factor)
+        except InputError as error:
+            causes[name] = str(error)
+        except ValueError:
+            causes[name] = f"the model reads the column {header!r}, which must hold numbers"
+    return causes
 
 
 def _carried(table: Table) -> dict[str, np.ndarray]:
@@ -130,20 +158,9 @@ def check_positions(table: Table, lon: str = "lon", lat: str = "lat") -> None:
         return f"{place}: a latitude is from -90 to 90" + ("; are lon and lat swapped?" if abs(row[lon]) <= 90 else "")
 
     table.refuse((np.abs(rows[lon]) > 360) | (np.abs(rows[lat]) > 90), problem)
-    for name in (lon, lat):
-        header = table.headers[name].strip()
-        unit = stated_unit(header).lower().replace(" ", "")
-        if re.fullmatch(r"(°|deg(rees?)?)?_?(w|s|west|south)", unit):
-            table.refuse(rows[name] < 0, lambda _, header=header: f"a negative {header} is ambiguous")  # type: ignore[misc]
-            rows[name] *= -1
-        elif units.is_known(unit) or unit.startswith("rad"):
-            raise InputError(f"the column {header!r} must be in degrees")
-        elif not re.fullmatch(_DEGREES, unit):
-            warn(f"{unit!r} in the header {header!r} is not understood; degrees on WGS 84 are assumed")
 
 
 def check_vs30(table: Table) -> None:
-    """Bring Vs30 to m/s, and refuse what cannot be. -999 is missing."""
     if "vs30" in table.rows:
         _check_number(table, "vs30")
 
@@ -154,18 +171,18 @@ def check_site_parameters(table: Table) -> dict[str, str]:
     Few models read them, so a wrong value only becomes NaN, and its cause is returned.
     """
     rows, causes = table.rows, {}
-    for name in rows.columns.intersection(["z1pt0", "z2pt5", "z2p5", *GROUND_SWITCHES]):
+    for name, quantity, *_ in SITE_PARAMETERS:
         faults: dict[int, str] = {}
-        try:
-            (_check_switch if name in GROUND_SWITCHES else _check_number)(replace(table, faults=faults), name)
-        except InputError as error:  # of its unit
-            rows[name], causes[name] = np.nan, str(error)
+        if name in table.unusable:
+            rows[name], causes[name] = np.nan, table.unusable[name]
+        elif name in rows:
+            (_check_switch if quantity.is_text else _check_number)(replace(table, faults=faults), name)
         if faults:
             rows.loc[list(faults), name], causes[name] = np.nan, f"line {min(faults)}: {faults[min(faults)]}"
     if "z2p5" in rows and "z2pt5" not in rows:
         rows["z2pt5"] = rows["z2p5"] / 1000
         causes |= {"z2pt5": causes.pop("z2p5")} if "z2p5" in causes else {}
-    if "z1pt0" in rows and not stated_unit(table.headers["z1pt0"]) and 0 < rows["z1pt0"].max() < 3:
+    if "z1pt0" in table.matches and not table.matches["z1pt0"].qualifiers and 0 < rows["z1pt0"].max() < 3:
         header = table.headers["z1pt0"].strip()
         warn(f"{header} is read as metres, and is under 3 everywhere; if it is km, head it z1pt0 (km)")
     return causes
@@ -174,8 +191,6 @@ def check_site_parameters(table: Table) -> dict[str, str]:
 def _check_number(table: Table, name: str) -> None:
     rows = table.rows
     table.require_numbers(name)
-    rows[name] = rows[name].mask(rows[name].isin(MISSING_MARKS))
-    table.convert(name, GROUND_NUMBERS[name])
     parameter, scale = ("z2pt5", 1000) if name == "z2p5" else (name, 1)
     table.refuse(impossible(parameter, rows[name] / scale), lambda row: ground_problem(parameter, row[name] / scale))
 

@@ -14,6 +14,8 @@ _USUAL = {"zhyp": 10, "ztor": 2, "dip": 60, "width": 10, "vs30": 760, "z1pt0": n
 
 
 class FunctionProvider(Provider):
+    is_at_hand = True
+
     def __init__(self, function: Callable[..., Any], imts: tuple[str, ...], name: str) -> None:
         if not callable(function):
             raise InputError(f"expected a function, not {type(function).__name__}")

@@ -14,8 +14,8 @@ from ..measures import in_cube_order
 from ..metrics import RM, Metric, distances, together
 from ..settings import UNSTATED
 from . import store
-from .provider import DISTANCES, Provider
-from .sampling import sample, without_values
+from .provider import DISTANCES, Points, Provider
+from .sampling import WORST_ERROR, sample, without_values
 from .sweeps import FLAGS
 from .table import SampledTable
 
@@ -123,15 +123,26 @@ class ExternalModel(Model):
     def evaluate(self, terms: _Request, inputs: Inputs, out: Output) -> None:
         assert self.table
         missing = self.table.interpolate(terms.magnitude, terms.rake, terms.columns, inputs, out)
+        if self._provider.is_at_hand and 0 not in missing and not self._fits_first(terms, inputs, out):
+            missing = np.arange(len(inputs["vs30"]))
         missing = missing[~np.isnan(inputs["vs30"][missing])]  # such sites get no value anyway
         if missing.size:
-            asked = {name: values[missing] for name, values in inputs.items() if values.ndim == 1}
-            asked["rake"] = np.full(missing.size, terms.rake)
-            needed = {name: asked[name] for name in self.description.needs}
-            ln_medians, *scatter = self._provider.ask(terms.imts, terms.magnitude, needed)
+            ln_medians, *scatter = self._provider.ask(terms.imts, terms.magnitude, self._needed(terms, inputs, missing))
             out.values[:, out.start + missing] = np.exp(ln_medians) if out.motions else ln_medians
             for stored, values in zip(out.scatter, scatter):
                 stored[:, out.start + missing] = values
+
+    def _needed(self, terms: _Request, inputs: Inputs, rows: np.ndarray) -> Points:
+        needs = self.description.needs
+        return {name: np.full(rows.size, terms.rake) if name == "rake" else inputs[name][rows] for name in needs}
+
+    def _fits_first(self, terms: _Request, inputs: Inputs, out: Output) -> bool:
+        """Whether the table is right for the first site, and so for the run's own magnitude and any uniform input."""
+        if not len(inputs["vs30"]):
+            return True
+        theirs = self._provider.explore(terms.imts[:1], terms.magnitude, self._needed(terms, inputs, np.zeros(1, int)))
+        ours = out.values[0, out.start]
+        return not abs((np.log(ours) if out.motions else ours) - theirs[0, 0, 0]) > 2 * WORST_ERROR
 
     def scatter(self, quake: Earthquake) -> dict[str, np.ndarray]:
         """The standard deviations by measure, if they are the same at all sites; NaN for one that is not sampled."""

@@ -29,13 +29,16 @@ _HOW_TO_GET = "name the Python that has it with `openquake`; `python tasks.py op
 
 
 class OpenQuakeProvider(Provider):
-    def __init__(self, text: str, job_folder: Path, name: str) -> None:
-        """`text` is a class's name, or TOML as in a logic tree. Any files that it names are in `job_folder`."""
-        self._question = {"text": text, "folder": str(job_folder.resolve())}
-        quoted = (job_folder / each for each in re.findall(r"""["']([^"'\n]+)["']""", text))
-        self.inputs = tuple(Input.of(path) for path in quoted if os.path.isfile(path))
-        self._name, self._python = name, find_python()
-        of_model = store.cache_folder() / store.digest(text, *(each.sha256 for each in self.inputs))
+    def __init__(self, text: str, attributes: dict[str, str], job_folder: Path, name: str) -> None:
+        """`text` and `attributes` are as in a branch of a logic tree, and only hazardlib says what they mean.
+
+        Any files that they name are in `job_folder`.
+        """
+        words = (*re.findall(r"""["']([^"'\n]+)["']""", text), *attributes.values())
+        self.inputs = tuple(Input.of(job_folder / word) for word in words if os.path.isfile(job_folder / word))
+        version = store.digest(text, *attributes.items(), *(each.sha256 for each in self.inputs))
+        self._question = {"branch": (text, attributes, str(job_folder.resolve()), version)}
+        self._name, self._python, of_model = name, find_python(), store.cache_folder() / version
         if self._python:
             self._version = version_in(self._python)
         elif versions := sorted(of_model.glob(f"*/{store.DESCRIPTION}"), key=os.path.getmtime):

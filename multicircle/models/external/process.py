@@ -12,6 +12,8 @@ import subprocess
 import sys
 import tempfile
 import threading
+from collections.abc import Iterator
+from contextvars import ContextVar
 from pathlib import Path
 from typing import IO, Any
 
@@ -23,9 +25,22 @@ _PACKAGE = "openquake.engine"
 _SERVER = Path(__file__).with_name("hazardlib_server.py")
 
 
+_named: ContextVar[str | None] = ContextVar("openquake", default=None)
+
+
+@contextlib.contextmanager
+def using(python: str | os.PathLike[str] | None) -> Iterator[None]:
+    """Have the models that are loaded meanwhile use the OpenQuake of this Python, if one is given."""
+    token = _named.set(os.fspath(python) if python else _named.get())
+    try:
+        yield
+    finally:
+        _named.reset(token)
+
+
 def find_python() -> Path | None:
     """The Python that has OpenQuake: that which the user names, our own, or the one beside `oq`."""
-    if named := os.environ.get(VARIABLE):
+    if named := _named.get() or os.environ.get(VARIABLE):
         path = Path(shutil.which(os.path.expanduser(named)) or named)
         if not path.is_file():
             raise InputError(
@@ -39,6 +54,15 @@ def find_python() -> Path | None:
     return Path(beside) if beside else None
 
 
+def command(python: Path, code: str) -> list[str]:
+    """Run some code with all that is installed for a Python, its user's packages too, but no module of this folder."""
+    return [str(python), "-E", "-c", f"import sys; sys.path[:] = filter(None, sys.path); {code}"]
+
+
+def script_command(python: Path, script: Path) -> list[str]:
+    return command(python, f"import runpy; runpy.run_path({str(script)!r}, run_name='__main__')")
+
+
 def version_in(python: Path) -> str:
     """The version of the OpenQuake that a Python has, found without starting it."""
     prefix = python.parent.parent
@@ -47,7 +71,7 @@ def version_in(python: Path) -> str:
         return found.version
     script = f"import importlib.metadata as m; print(m.version({_PACKAGE!r}))"
     try:
-        done = subprocess.run([python, "-I", "-c", script], capture_output=True, timeout=SECONDS_TO_ANSWER)
+        done = subprocess.run(command(python, script), capture_output=True, timeout=SECONDS_TO_ANSWER)
     except (OSError, subprocess.TimeoutExpired) as error:
         raise InputError(f"{python} cannot be run: {error}") from None
     if done.returncode or not done.stdout.strip():
@@ -97,9 +121,9 @@ class Child:
         warn("starting OpenQuake to read its models, which takes seconds, or minutes the first time; they are cached")
         self._log.close()
         self._log = tempfile.TemporaryFile()  # noqa: SIM115
-        command = [str(self._python), "-I", str(_SERVER)]
+        server = script_command(self._python, _SERVER)
         try:
-            self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=self._log)
+            self._process = subprocess.Popen(server, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=self._log)
         except OSError as error:
             raise InputError(f"{self._python} cannot be run: {error}") from None
         return self._process

@@ -48,6 +48,8 @@ class Provider(ABC):
     description: Description
     inputs: tuple[Input, ...] = ()
     """The user's files that the model reads."""
+    is_at_hand = False
+    """Whether asking it costs so little that its table is tried against it in every run."""
     folder: Path | None = None
     """Where its tables are cached. Without one, they last as long as this object."""
 

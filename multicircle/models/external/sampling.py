@@ -19,7 +19,7 @@ _USUAL_VS30 = (170.0, 2000.0)  # for a model that is wild beyond them, as Allen 
 _MOST_MECHANISMS = 8
 _CHECKED_MAGNITUDES, _CHECKED_POINTS = 50, 40
 _TRIED_FIRST = (5.5, 7.5)  # magnitudes
-_MOST_ERROR, _WORST_ERROR = 0.005, 0.02  # in ln units: at the 99th percentile of the checked points, and at any
+_MOST_ERROR, WORST_ERROR = 0.005, 0.02  # in ln units: at the 99th percentile of the checked points, and at any
 
 
 def sample(provider: Provider, imts: tuple[str, ...], fixed: dict[str, float]) -> SampledTable:
@@ -63,10 +63,10 @@ def _checked_table(lines: Lines) -> SampledTable:
         for spans in (np.unique(np.searchsorted(magnitudes, _TRIED_FIRST).clip(1, magnitudes.size - 1)) - 1, None):
             table = _filled(outline, lines.provider, None if spans is None else np.union1d(spans, spans + 1))
             errors, worst_points = _check(table, lines, np.random.default_rng(attempt + 1), spans)
-            if errors.size and errors.max() > _WORST_ERROR:
+            if errors.size and errors.max() > WORST_ERROR:
                 break
-        if errors.size and (error := np.percentile(errors, 99)) <= _MOST_ERROR and errors.max() <= _WORST_ERROR:
-            return replace(table, error=float(error))
+        if errors.size and (error := np.percentile(errors, 99)) <= _MOST_ERROR and errors.max() <= WORST_ERROR:
+            return replace(table, error=float(error)) if _holds_at_round_values(table, lines) else outline
         for magnitude, point in worst_points:  # the lines missed a bend there
             lines.add(magnitude, point)
     return outline
@@ -123,6 +123,31 @@ def _filled(table: SampledTable, provider: Provider, only: np.ndarray | None) ->
     return replace(table, values=values.reshape(*values.shape[:2], *map(len, axes), *values.shape[-2:]))
 
 
+def _errors(table: SampledTable, provider: Provider, magnitude: float, rake: float, points: Points) -> np.ndarray:
+    """In the median or any standard deviation, by measure and point. It is NaN where either side has no value."""
+    points = dict(points) | ({"rake": np.full(len(points["rake"]), rake)} if "rake" in points else {})
+    theirs = provider.explore(table.imts, magnitude, points)
+    ours = np.empty(theirs.shape, np.float32)
+    out = Output(ours[0], 0, False, ours[1 : table.values.shape[-2]])
+    missing = table.interpolate(magnitude, rake, np.arange(len(table.imts)), {"vs30": ours[0, 0]} | points, out)
+    if table.scatter.size:
+        scatter = table.scatter_at(magnitude, rake)
+        ours[1:] = theirs[1:] if scatter is None else scatter[..., None]
+    errors = np.abs(ours - theirs).max(axis=0)
+    errors[:, missing] = np.nan
+    return errors
+
+
+def _holds_at_round_values(table: SampledTable, lines: Lines) -> bool:
+    """A model may treat one value apart, such as a Vs30 of 760, and no random point would ever fall on it."""
+    random = np.random.default_rng(0)
+    trials = [(magnitude, lines.random_points(4, random)) for magnitude in np.arange(35, 98) / 10]
+    for name in table.nodes.keys() - {"magnitude", *FLAGS}:
+        whole = np.arange(math.ceil(table.nodes[name][0]), table.nodes[name][-1])
+        trials += [(magnitude, lines.random_points(whole.size, random) | {name: whole}) for magnitude in _TRIED_FIRST]
+    return not any((_errors(table, lines.provider, size, 0, points) > WORST_ERROR).any() for size, points in trials)
+
+
 def _check(
     table: SampledTable, lines: Lines, random: np.random.Generator, spans: np.ndarray | None
 ) -> tuple[np.ndarray, list[tuple[float, dict[str, float]]]]:
@@ -130,7 +155,7 @@ def _check(
 
     With `spans`, their magnitudes are only between those nodes and the next.
     """
-    measures, errors, worst = len(table.imts), [], []
+    errors, worst = [], []
     magnitudes = random.uniform(*RANGES["magnitude"], _CHECKED_MAGNITUDES)
     if spans is not None:
         below = np.resize(spans, _CHECKED_MAGNITUDES // 2)
@@ -139,15 +164,7 @@ def _check(
         rake = random.uniform(-180, 180)
         points = lines.random_points(_CHECKED_POINTS, random)
         points |= {"rake": np.full(_CHECKED_POINTS, rake)} if "rake" in points else {}
-        theirs = lines.provider.explore(table.imts, magnitude, points)
-        ours = np.empty(theirs.shape, np.float32)
-        out = Output(ours[0], 0, False, ours[1 : table.values.shape[-2]])
-        missing = table.interpolate(magnitude, rake, np.arange(measures), {"vs30": ours[0, 0]} | points, out)
-        if table.scatter.size:
-            scatter = table.scatter_at(magnitude, rake)
-            ours[1:] = theirs[1:] if scatter is None else scatter[..., None]
-        found = np.abs(ours - theirs).max(axis=0)
-        found[:, missing] = np.nan  # as it is where the provider has no value
+        found = _errors(table, lines.provider, magnitude, rake, points)
         errors.append(found[np.isfinite(found)])
         by_point = np.nan_to_num(found).max(axis=0)
         worst.append((by_point.max(), magnitude, {name: each[by_point.argmax()] for name, each in points.items()}))

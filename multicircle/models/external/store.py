@@ -12,7 +12,7 @@ from .provider import Description
 from .table import SampledTable
 
 DESCRIPTION = "description.npz"
-_FORMAT = 1  # a change to the sampling or to these files must raise it
+_FORMAT = 2  # a change to the sampling or to these files must raise it
 
 
 def cache_folder() -> Path:

@@ -8,7 +8,7 @@ import numpy as np
 from ...kernels.rows import aligned
 from ..levels import Levels
 from ..terms import Method, Term
-from . import direct, histograms, points, zones
+from . import direct, exclusive, histograms, points, zones
 from .basins import add_shifted
 from .query import Case, Query
 
@@ -23,7 +23,7 @@ _ENGINES: Mapping[Method, Engine] = {
 
 def _add(term: Term, query: Query, out: np.ndarray) -> None:
     """Have a term's engine add its rates, at as many levels at a time as its tables have room for."""
-    levels, engine = query.levels, _ENGINES[term.method]
+    levels, engine = query.levels, exclusive.add if term.alternatives else _ENGINES[term.method]
     if levels.size <= term.most_levels:
         engine(term, query, out)
         return

@@ -93,7 +93,7 @@ def _attributes(
         "model_range": " or ".join(map(model_range, models)) if len(models) < 4 else "the range of a model",
         "model_coefficients": "\n".join(filter(None, (model.coefficients for model in models))) or None,
         "model_providers": "\n".join(filter(None, (model.provenance for model in models))) or None,
-        "component": next((model.component for model in models if model.component != "horizontal"), None),
+        "component": None if any(model.component == "horizontal" for model in models) else models[0].component,
         "horizontal": "converted to the geometric mean" if any(model.as_geometric_mean for model in models) else None,
         "source_file": sources.inputs[0].name if sources.inputs else None,
         "source_sha256": sources.sha256,

@@ -17,7 +17,7 @@ from ...errors import InputError, number
 from ...grids import cube
 from ...grids.cube import Field
 from ...kernels.exceedance import exceedances
-from ..engines import direct
+from ..engines import direct, exclusive
 from ..engines.pairs import REPEATS, Pairs, pairs_in_reach, parts_near
 from ..engines.query import Case, Ground, Query
 from ..plan import Plan
@@ -67,6 +67,16 @@ class _RateSums(NamedTuple):
     epsilon: np.ndarray
 
 
+def _add_exclusive(term: Term, by_alternative: list[_RateSums], weights: np.ndarray, out: _RateSums) -> None:
+    """Scale each alternative's rates under one model to its share of its group's."""
+    rates = [sums.by_source.sum(axis=2) for sums in by_alternative]
+    shares = exclusive.shares_of_rate(exclusive.group_of(term), rates, weights[:, None])
+    for sums, rate, share in zip(by_alternative, rates, shares):
+        factors = share / rate.clip(1e-300)
+        for total, own in zip(out, sums):
+            total += own * np.expand_dims(factors, tuple(range(2, own.ndim - 1)))
+
+
 class Disaggregation:
     def __init__(self, plan: Plan, bins: Mapping[str, ArrayLike | None]) -> None:
         self.terms, self._settings = plan.direct_terms, plan.request.settings
@@ -114,19 +124,24 @@ class Disaggregation:
 
     def __call__(self, lon: np.ndarray, lat: np.ndarray, ground: Ground, maps: np.ndarray) -> dict[str, np.ndarray]:
         """The values of `fields`, for maps[return period, measure, site]."""
-        leading, count = maps.shape[:2], lon.size
-        bins = self.magnitudes.size - 1, self.epsilons.size - 1, self.distances.size - 1
-        sums = _RateSums(
-            np.zeros((*leading, *bins, count)),
-            np.zeros((*leading, len(self.sources), count)),
-            *np.zeros((3, *maps.shape)),
-        )
-        ln_maps = np.log(np.where(maps > 0, maps, np.float32(np.inf)))
+        sums, ln_maps = self._no_rates(*maps.shape), np.log(np.where(maps > 0, maps, np.float32(np.inf)))
         known = np.flatnonzero(~np.isnan(ground["vs30"]))
         if known.size:
             query, order = Query.of(lon[known], lat[known], [], LevelWindow(self._settings).levels)
-            for term, pairs, sources in self._pairs(query):
-                self._add(term, pairs._replace(sites=known[order][pairs.sites]), sources, ground, ln_maps, sums)
+
+            def add(term: Term, branch: int | None, out: _RateSums) -> _RateSums:
+                for pairs, sources in self._pairs(term, query):
+                    pairs = pairs._replace(sites=known[order][pairs.sites])
+                    self._add(term, pairs, sources, Case(ground, branch), ln_maps, out)
+                return out
+
+            for term in self.terms:
+                if not term.alternatives:
+                    add(term, None, sums)
+                    continue
+                for member in term.members:
+                    own = [add(each, member.branch, self._no_rates(*maps.shape)) for each in term.alternatives]
+                    _add_exclusive(term, own, member.weighting.weights, sums)
 
         total = sums.by_source.sum(axis=2)
         total[total == 0] = np.nan
@@ -141,17 +156,21 @@ class Disaggregation:
         }
         return {name: values.astype(np.float32) for name, values in found.items()}
 
-    def _pairs(self, query: Query) -> Iterator[tuple[Term, Pairs, np.ndarray]]:
+    def _no_rates(self, periods: int, measures: int, sites: int) -> _RateSums:
+        bins = self.magnitudes.size - 1, self.epsilons.size - 1, self.distances.size - 1
+        shapes = (*bins, sites), (len(self.sources), sites), *[(sites,)] * 3
+        return _RateSums(*(np.zeros((periods, measures, *shape)) for shape in shapes))
+
+    def _pairs(self, term: Term, query: Query) -> Iterator[tuple[Pairs, np.ndarray]]:
         """All pairs in reach, with the number of the source of each."""
-        for term in self.terms:
-            for near in parts_near(term, query):
-                for ruptures in near.sets:
-                    numbers = np.array([self.sources[near.source.ids[owner]] for owner in ruptures.owners.tolist()])
-                    for pairs in pairs_in_reach(term, ruptures, query, near.shares):
-                        yield term, pairs, numbers[pairs.frames]
+        for near in parts_near(term, query):
+            for ruptures in near.sets:
+                numbers = np.array([self.sources[near.source.ids[owner]] for owner in ruptures.owners.tolist()])
+                for pairs in pairs_in_reach(term, ruptures, query, near.shares):
+                    yield pairs, numbers[pairs.frames]
 
     def _add(
-        self, term: Term, pairs: Pairs, sources: np.ndarray, ground: Ground, ln_maps: np.ndarray, sums: _RateSums
+        self, term: Term, pairs: Pairs, sources: np.ndarray, case: Case, ln_maps: np.ndarray, sums: _RateSums
     ) -> None:
         geometry = direct.geometry_of(term, pairs.names, pairs.values)
         count, distances = ln_maps.shape[2], geometry[term.reading.cut_on]
@@ -159,7 +178,7 @@ class Disaggregation:
         row, rings = _bins(self.magnitudes, pairs.quake.magnitude), _bins(self.distances, distances)
         beyond_edges = np.array([-np.inf, *self.epsilons[1:-1], np.inf], np.float32).clip(-99, 99)
         exceedances(beyond_edges, self._cut)
-        for member, motions in direct.motions_by_member(term, pairs.quake, geometry, pairs.sites, Case(ground)):
+        for member, motions in direct.motions_by_member(term, pairs.quake, geometry, pairs.sites, case):
             in_band = direct.rates_in_band(term, member, geometry, pairs.values[-1])
             for target, measure in np.ndindex(ln_maps.shape[:2]):
                 z = (ln_maps[target, measure, pairs.sites] - motions.ln_medians[measure]) / motions.sigmas[measure]
