@@ -115,7 +115,8 @@ def _current_scheduler(graph: _Graph, tile_bytes: float) -> AbstractContextManag
     from dask.base import get_scheduler
 
     # To look for a client, dask would import `distributed`, which is slow. Without that module there can be none.
-    chosen = get_scheduler() if "distributed" in sys.modules or dask.config.get("scheduler", None) else None
+    is_on_threads = "distributed" not in sys.modules and dask.config.get("scheduler", None) in (None, "threads")
+    chosen = None if is_on_threads else get_scheduler()
     client = getattr(chosen, "__self__", None)
     if "distributed" in sys.modules and isinstance(client, sys.modules["distributed"].Client):
         return nullcontext(_on_cluster(client, graph))

@@ -16,9 +16,23 @@ from .vecmath import ONE, ZERO, Real, f32, larger, smaller
 SIDE, WIDTH = 5, 2
 INNER = (6, 7, 8, 11, 12, 13, 16, 17, 18)
 """The nodes in a cell and on its edge."""
+ROW = 2**32
+"""A node's key is its row times this, plus its column."""
 _CREASE = f32(0.6)
 _RIM = f32(0.1)  # the nodes beyond a cell weigh less than this in it
 _TINY = f32(1e-9)
+
+
+@row_kernel
+def locate(
+    lon: np.ndarray, lat: np.ndarray, step: float, keys: np.ndarray, east: np.ndarray, north: np.ndarray
+) -> None:
+    """Fill in the key of each place's cell, and the place's steps from that cell's first node."""
+    for i in range(lon.size):
+        from_180 = lon[i] + 180
+        x, y = (from_180 - 360 * np.floor(from_180 / 360)) / step, (lat[i] + 90) / step
+        column, row = np.floor(x / WIDTH) * WIDTH, np.floor(y / WIDTH) * WIDTH
+        keys[i], east[i], north[i] = np.int64(row) * ROW + np.int64(column), x - column + 1, y - row + 1
 
 
 @row_kernel

@@ -25,8 +25,21 @@ def times_rows(left: np.ndarray, right: np.ndarray, rows: np.ndarray, out: np.nd
     for start in range(0, left.shape[1], _STRIP):
         for panel in range(0, rows.size, _PANEL):
             for i in range(0, len(left), 4):
+                if _are_zero(left[i : i + 4], slice(start, start + _STRIP)):  # as for sites that are out of reach
+                    continue
                 for j in range(panel, min(panel + _PANEL, rows.size), 3):
                     _add_twelve_sums(left, right, rows, i, j, slice(start, start + _STRIP), out)
+
+
+@summing_helper
+def _are_zero(rows: np.ndarray, strip: slice) -> bool:
+    for row in range(len(rows)):
+        values, total = rows[row, strip], ZERO
+        for k in range(values.size):
+            total += abs(values[k])
+        if total != 0:
+            return False
+    return True
 
 
 @summing_helper

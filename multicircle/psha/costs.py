@@ -20,7 +20,7 @@ START = 2.0
 """The seconds in which a command starts."""
 # Nanoseconds.
 _PER_PAIR, _PER_PIECE = 8.0, 1.2  # to measure a pair, and for each piece and distance of it
-_PER_MOTION, _PER_LEVEL = 10.0, 0.4  # for a model's measure at a pair, and for each level of it
+_PER_MOTION, _PER_LEVEL = 12.0, 0.65  # for a model's measure at a pair, and for each level of it
 _PER_SLOW_PAIR, _PER_CALL, _PER_SLOW_CALL = 1200.0, 50e3, 3e6  # for a model that is asked; to call any, or that
 _PER_SPREAD = 2.5  # to put a pair into a histogram
 _PER_PRODUCT = 0.03  # for each node and level of a table, at one site

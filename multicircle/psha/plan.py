@@ -41,7 +41,8 @@ _FOR_LISTS = (_EVERY, Shortcuts(True, True, False), Shortcuts(True, False, False
 _SAMPLED_SITES = 64  # from which the work is counted
 _WINDOW = 0.5  # about, the share of the levels that a lattice's maps need
 _AT_STEPS = 2.5  # about, the share of a map that is in such cells, for each degree of their side
-_LARGEST_TILE, _FEWEST_TILES = 512, 4  # sites on a side; and tiles, so that a small map, too, has work for all cores
+_NODES_ASKED = 2.5  # about, how often each node is computed, since batches of cells overlap at their edges
+_LARGEST_TILE, _FEWEST_TILES = 340, 4  # sites on a side; and tiles, so that a small map, too, has work for all cores
 _TILE_SECONDS = (0.5, 20.0)  # a tile that takes less is mostly overhead, and one that takes more hides the progress
 
 
@@ -277,9 +278,9 @@ class _Planner:
         ]
 
     def _cost(self, term: Term, lattice: Lattice | None, band: DistanceBand | None = None) -> Cost:
-        """`band` is that of the lattice's which the term is refined like. By default, its own."""
+        """`band` is for a term of quantiles, which has all levels, and is refined like that band of the lattice."""
         request, count = self.request, math.prod(self.request.sites.shape)
-        ground, levels = request.ground, _levels(request, lattice)
+        ground, levels = request.ground, _levels(request, None if band else lattice)
         tables = len(ground.few_vs30) or (term.panels.nodes.size / 2 if term.panels else 1)
         grounds = grounds_per_place(None, ground) if term.panels else 1
         if term.shifted:
@@ -292,7 +293,7 @@ class _Planner:
         assert isinstance(request.sites, Grid)
         square_degrees, on_nodes = count * math.prod(request.sites.steps), grounds_per_place(lattice.panels, ground)
         halvings = sum((band or term.band).start < each.start for each in BANDS) + request.settings.curves
-        nodes = 1.5 * sum(square_degrees / step**2 for step in lattice.steps[: halvings + 1])
+        nodes = _NODES_ASKED * sum(square_degrees / step**2 for step in lattice.steps[: halvings + 1])
         sites = count * (0.01, 0.3, 0.7)[max(0, min(2, halvings + 1 - len(lattice.steps)))]
         sites = max(sites, count * _AT_STEPS * lattice.steps[-1] * term.is_cut)
         mean_grounds = (nodes * on_nodes + sites * grounds) / (nodes + sites)

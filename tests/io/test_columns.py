@@ -85,6 +85,7 @@ def test_a_column_that_is_not_used_is_named_but_one_of_a_known_format_is_not():
         ({"mag": 5.5, "type": "reverse"}, {"rake": 90}),
         ({"mag": 5.5, "type": "Ms"}, {"ms": 5.5}),
         ({"mag": 5.5, "strike": 135, "smajax": 3, "sminax": 2}, {"strike": None}),
+        ({"mag": 5.5, "date": "2022/9/5", "time": "8:52"}, {"time": "2022-09-05T08:52:00"}),
         ({"mag": 5.5, "depth": -999}, {"depth": mc.Rupture(5.5, 0, 0).depth}),
     ],
 )

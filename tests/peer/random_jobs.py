@@ -179,10 +179,15 @@ class Job(Sources):
                 sets.append(self.branch_set(f"change{index}_", kind, CHANGES[kind], **filters))
         return sets
 
+    def clear_of_sections(self, name):
+        """OpenQuake takes a multi-fault rupture's Repi and Rhypo as 0, so beside one a model reads Rjb."""
+        by_rjb = {"rhypo": "rjb", "AkkarEtAlRepi2014": "AkkarEtAlRjb2014", "AkkarEtAlRhyp2014": "AkkarEtAlRjb2014"}
+        return by_rjb.get(name, name) if "multiFaultSource" in self.features else name
+
     def model_keys(self):
-        write_model_table(self.folder / "table.hdf5", self.pick(["rjb", "rrup", "rhypo"]))
+        write_model_table(self.folder / "table.hdf5", self.clear_of_sections(self.pick(["rjb", "rrup", "rhypo"])))
         if self.has_one_model:
-            return {"gsim": self.pick(MODELS[CRUST][:-1])}
+            return {"gsim": self.clear_of_sections(self.pick(MODELS[CRUST][:-1]))}
         by_measure, sets = self.maybe(0.3), []
         for index, region in enumerate(self.regions):
             models = self.random.choice(MODELS[region], self.pick([1, 2]), replace=False)
@@ -191,6 +196,7 @@ class Job(Sources):
             if region == CRUST and "model arguments" in self.extras:
                 models = [self.of_extras.pick(WITH_ARGUMENTS), *models[1:]]
                 self.features.add("model arguments")
+            models = list(dict.fromkeys(map(self.clear_of_sections, models)))
             weights = self.shares(len(models)) if by_measure else None
             sets.append(
                 self.branch_set(f"model{index}_", "gmpeModel", models, weights, applyToTectonicRegionType=region)

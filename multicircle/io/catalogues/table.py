@@ -195,7 +195,8 @@ def _time(cells: Keys, zone: str) -> str | None:
     if text is None:
         return None
     if "date" in cells and re.match(r"\d\d?:", text):
-        text = f"{cells['date']} {'0' * (text[1] == ':')}{text}"
+        text = f"{cells['date']} {text}"
+    text = re.sub(r"(?<=[-/ ])(\d)(?!\d)", r"0\1", text)  # Excel saves 2022/9/5 8:52
     try:
         time = checked_time(re.sub(r"^(\d{4})/(\d\d)/", r"\1-\2-", text))
     except InputError:  # no result needs it

@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels import lattice as kernels
-from ...kernels.lattice import SIDE, WIDTH
+from ...kernels.lattice import ROW, SIDE, WIDTH
 
-_ROW = 2**32  # a node's key is its row times this, plus its column
 _NORTH, _EAST = np.indices((SIDE, SIDE)).reshape(2, -1)
 
 
@@ -30,24 +29,23 @@ class Located(NamedTuple):
 
 
 def locate(lon: np.ndarray, lat: np.ndarray, step: float) -> Located:
-    east, north = (lon + 180) % 360 / step, (lat + 90) / step
-    column, row = (steps.astype(np.int64) // WIDTH * WIDTH for steps in (east, north))
-    keys = row * _ROW + column
+    keys, east, north = np.empty(lon.size, np.int64), *np.empty((2, lon.size), np.float32)
+    kernels.locate(np.ascontiguousarray(lon, float), np.ascontiguousarray(lat, float), step, keys, east, north)
     firsts = np.flatnonzero(np.diff(keys, prepend=-1))  # they come in runs, so this is quicker than sorting all
     distinct, of_run = np.unique(keys[firsts], return_inverse=True)
     cells = np.repeat(of_run, np.diff(firsts, append=keys.size))
-    return Located(distinct, cells, (east - column + 1).astype(np.float32), (north - row + 1).astype(np.float32))
+    return Located(distinct, cells, east, north)
 
 
 def positions(keys: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
     """The (lon, lat) in degrees of the nodes with these keys."""
-    row, column = np.divmod(keys, _ROW)
+    row, column = np.divmod(keys, ROW)
     return (column - 1) * step - 180, (row - 1) * step - 90
 
 
 def nodes_of(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The keys of the nodes of some cells, and where each cell's are among them."""
-    distinct, nodes = np.unique(keys[:, None] + _NORTH * _ROW + _EAST, return_inverse=True)
+    distinct, nodes = np.unique(keys[:, None] + _NORTH * ROW + _EAST, return_inverse=True)
     return distinct, nodes.reshape(-1, SIDE * SIDE)
 
 
@@ -63,9 +61,9 @@ class Cells(NamedTuple):
 
     def handed_down(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The converged rates at the nodes of some of their quarters, and the unconverged bands of those."""
-        row, column = np.divmod(keys, _ROW)
+        row, column = np.divmod(keys, ROW)
         (row, upper), (column, right) = np.divmod(row // WIDTH, 2), np.divmod(column // WIDTH, 2)
-        parents = np.searchsorted(self.keys, (row * _ROW + column) * WIDTH)
+        parents = np.searchsorted(self.keys, (row * ROW + column) * WIDTH)
         count = keys.size * SIDE * SIDE
         places = kernels.LatticePoints(
             cells=parents.repeat(SIDE * SIDE),
