@@ -21,7 +21,6 @@ import multicircle as mc
 from multicircle.bench.measure import Result, in_turn, ratios
 from multicircle.bench.workloads import BA08, SOURCES
 from multicircle.models import named_model
-from multicircle.psha.lattice.layers import Lattice
 from multicircle.psha.plan import plan_hazard
 from multicircle.psha.thresholds import Thresholds
 
@@ -178,7 +177,7 @@ def each_way(bench: Bench) -> Iterator[Result]:
         yield Result(f"{name} / with", "ratio", [without / usual], at_least=1.5)
     with_quantiles = partial(_computing, CANADA, Thresholds(), **canada, quantiles=[0.16, 0.84])
     _, usual = with_quantiles(), with_quantiles()
-    with mock.patch.object(Lattice, "serves_quantiles", False):
+    with mock.patch("multicircle.psha.plan._interpolates_ratios", return_value=False):
         yield Result(
             "western Canada's quantiles, site by site / as ratios", "ratio", [with_quantiles() / usual], at_least=1.5
         )

@@ -11,6 +11,7 @@ from .errors import ExtrapolationWarning, InputError, MulticircleWarning
 
 if TYPE_CHECKING:
     from .api.cubes import query
+    from .api.derived import derive
     from .api.exports import export
     from .api.figures import plot
     from .api.hazards import hazard
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 
 _MODULES = {
     ".api.cubes": ("query",),
+    ".api.derived": ("derive",),
     ".api.exports": ("export",),
     ".api.figures": ("plot",),
     ".api.hazards": ("hazard",),
@@ -59,6 +61,7 @@ __all__ = [
     "__version__",
     "compare",
     "custom_model",
+    "derive",
     "export",
     "fit",
     "hazard",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations  # so that help() shows the aliases by name
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
@@ -44,6 +45,7 @@ def export(
     format: str = "png",
     event: Picks = None,
     field: Picks = None,
+    site_class: Picks = None,
 ) -> list[str]:
     """Write a result for other programs.
 
@@ -61,8 +63,9 @@ def export(
     levels : array_like, optional
         The contours' levels, in the measure's unit.
     table : str, optional
-        A tidy table in place of the row per site: "uhs", "curves", "disaggregation", "sources", "earthquakes" or
-        "stations". By default, a workbook of listed sites gets a sheet for each that the cube has. "gmfs" writes the
+        A tidy table in place of the row per site: "uhs", "curves", "source-curves", "disaggregation", "sources",
+        "earthquakes" or "stations".
+        By default, a workbook of listed sites gets a sheet for each that the cube has. "gmfs" writes the
         fields of listed sites as OpenQuake's `gmfs_file`, and its sites as a second file that ends in _sites.csv.
     format : {"png", "svg", "pdf"}, default "png"
         The format of a folder's figures.
@@ -70,6 +73,8 @@ def export(
         Which earthquakes of a cube that has many, by index or name. By default, all: a layer or a block of rows each.
     field : int, str or list of them, optional
         Which random fields, from 0, or "all". By default, the median.
+    site_class : float or list of float, optional
+        Which site classes, by their Vs30. By default, all: a layer or a block of rows each.
 
     Returns
     -------
@@ -109,6 +114,7 @@ def export(
             return write_gmfs(whole, path, imts, event, field)
     with opened(result) as whole, replacing(path, inputs_of(whole)) as temporary:
         parts = picks.picked(whole, "all" if event is None and "event" in whole.dims else event, field)
+        parts = [each for part in parts for each in picks.on_classes(part, site_class, default_all=True)]
         cube = parts[0]
         if "site" in cube.dims and suffix not in _TABLES:
             raise InputError("the cube holds listed sites, not a grid; export it as .csv or .xlsx")
@@ -122,7 +128,9 @@ def export(
 
             write_contours(chosen, temporary, None if levels is None else np.ravel(floats("`levels`", levels)).tolist())
         elif suffix in _TABLES:
-            sheets = _sheets(cube, chosen, table, is_workbook=suffix == ".xlsx")
+            sheets = _sheets(
+                parts if "site_class" in cube.attrs else [cube], chosen, table, is_workbook=suffix == ".xlsx"
+            )
             if "sites" in sheets and (len(parts) > 1 or picks.label_of(cube)):
                 sheets["sites"] = _rows_of_picks(parts, by_part)
             sites = len(parts) * chosen[0].values.size if "sites" in sheets else 0
@@ -144,12 +152,17 @@ def _described(layer: layers.Layer, part: xr.Dataset, is_among_others: bool) -> 
     """A layer that names its earthquake, its field and its epsilon, since a map has no columns for those."""
     is_shaking = layer.is_motion or layer.name == "intensity"
     about = {"earthquake": part.attrs.get("picked"), "field": part.attrs.get("realisation")}
+    about |= {"site_class": part.attrs.get("site_class"), "over": part.attrs.get("over") if is_shaking else None}
     about |= (
         {"epsilon": part.attrs.get("epsilon") or None, "envelope": part.attrs.get("envelope")} if is_shaking else {}
     )
     words = [picks.label_of(part) or "median"] if is_among_others else []
     if is_shaking and not is_among_others and about["field"] is not None:
         words.append(f"field {about['field']}")
+    if not is_among_others and about["site_class"]:
+        words.append(picks.label_of(part))
+    if about["over"]:
+        words.append(f"over {about['over']}")
     if about.get("epsilon"):
         words.append(f"median {about['epsilon']:+g} sigma")
     return layer._replace(picked=", ".join(words), about={key: each for key, each in about.items() if each is not None})
@@ -161,18 +174,20 @@ def _rows_of_picks(parts: list[xr.Dataset], by_part: list[list[layers.Layer]]) -
     for part, chosen in zip(parts, by_part):
         which = {"earthquake": part.attrs["picked"]} if "picked" in part.attrs else {}
         which |= {"field": part.attrs.get("realisation", "median")} if has_fields else {}
+        which |= {"site_class": part.attrs["site_class"]} if "site_class" in part.attrs else {}
         for rows in spreadsheets.site_rows(part, chosen):
             given = rows.rename(columns={name: f"{name} (given)" for name in which})
             yield given.assign(**which)[[*which, *given]]
 
 
 def _sheets(
-    cube: xr.Dataset, chosen: list[layers.Layer], table: str | None, *, is_workbook: bool
+    by_class: list[xr.Dataset], chosen: list[layers.Layer], table: str | None, *, is_workbook: bool
 ) -> dict[str, Iterator[pd.DataFrame]]:
+    cube = by_class[0]
     have = ["sites", *tables.tables_in(cube)]
     if table is None:
         names = have if is_workbook and "site" in cube.dims else ["sites"]
-        for name in [name for name in names if _most_rows(cube, name) > spreadsheets.EXCEL_ROWS]:
+        for name in [name for name in names if len(by_class) * _most_rows(cube, name) > spreadsheets.EXCEL_ROWS]:
             warn(f"the table {name} is too long for a sheet, and is left out; write it to .csv, with `table`")
             names.remove(name)
     elif (name := table.lower()) in have:
@@ -185,11 +200,12 @@ def _sheets(
     motions = (layer.name.partition("_")[0] for layer in chosen if layer.is_motion)  # quantiles are further columns
     imts = list(dict.fromkeys(motions)) or layers.cube_measures(cube)
     years = list(dict.fromkeys(layer.return_period for layer in chosen if layer.return_period))
-    some = cube.sel(return_period=years) if years else cube
-    return {
-        name: spreadsheets.site_rows(cube, chosen) if name == "sites" else tables.tidy_rows(some, name, imts)
-        for name in names
-    }
+
+    def tidy_rows(name: str) -> Iterator[pd.DataFrame]:
+        for each in by_class:
+            yield from tables.tidy_rows(each.sel(return_period=years) if years else each, name, imts)
+
+    return {name: spreadsheets.site_rows(cube, chosen) if name == "sites" else tidy_rows(name) for name in names}
 
 
 def _most_rows(cube: xr.Dataset, name: str) -> int:
@@ -205,7 +221,11 @@ def _usual_names(cube: xr.Dataset, suffix: str) -> list[str]:
     every = layers.every_name(cube)
     if suffix in _TABLES:
         return every
-    maps = [name for name in every if name in (*layers.cube_measures(cube), "intensity") or "_over_" in name] or every
+    maps = [
+        name
+        for name in every
+        if name in (*layers.cube_measures(cube), "intensity") or re.search("_(over|risk|mean|by)_", name)
+    ] or every
     return maps[:1] if suffix in _CONTOURS else maps
 
 

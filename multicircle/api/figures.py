@@ -58,6 +58,7 @@ def plot(
     ax: Axes | None = None,
     event: Picks = None,
     field: Picks = None,
+    site_class: Picks = None,
     replace_others: bool = True,
 ) -> Figure:
     """Draw a result.
@@ -98,6 +99,8 @@ def plot(
         Which earthquakes of a cube that has many, by index or name; a map each. By default, their envelope.
     field : int, str or list of them, optional
         Which random fields, from 0, or "median"; a map each. By default, the median.
+    site_class : float or list of float, optional
+        Which site classes, by their Vs30, or "all"; a map each. By default, the one nearest 760 m/s.
     replace_others : bool, default True
         Whether `path` may replace a file that is not one of our pictures. Give False for a name that nobody chose.
 
@@ -134,10 +137,14 @@ def plot(
                 names, years = layers.names_of(imts), layers.years_of(cube, return_periods, first=True)
                 if kind not in _KINDS:
                     raise unknown("kind of plot", kind, _KINDS)
+                by_class = picks.on_classes(cube, site_class)
+                if by_class[1:] and kind not in _MAP_KINDS:
+                    raise InputError(f"a plot of {kind} is for one `site_class`")
                 if kind in _MAP_KINDS:
                     lines = borders.lines if borders else []
                     options = maps.Options(title, marked, lines, _extent(cube, region), language, axes=ax)
-                    _draw_maps(figure, cube, picks.picked(cube, event, field), kind, names, years, levels, options)
+                    parts = [each for own in by_class for each in picks.picked(own, event, field)]
+                    _draw_maps(figure, cube, parts, kind, names, years, levels, options)
                 elif levels is not None or (ax and kind in ("residuals", "disaggregation")):
                     raise InputError(f"`{'ax' if levels is None else 'levels'}` is not for a plot of {kind}")
                 elif kind == "residuals":
@@ -147,7 +154,7 @@ def plot(
                 else:
                     _draw_site(
                         ax or figure,
-                        picks.as_envelope(_one_site(picks.one_picked(cube, event, field), at, site)),
+                        picks.as_envelope(_one_site(picks.one_picked(by_class[0], event, field), at, site)),
                         kind,
                         names,
                         years,
@@ -171,7 +178,9 @@ def _draw_maps(
 ) -> None:
     """Draw the same maps of each of the events or fields that were picked from a cube."""
     if len(parts) > _MOST_PANELS:
-        raise InputError(f"a figure has room for {_MOST_PANELS} events or fields, and these are {len(parts):,}")
+        raise InputError(
+            f"a figure has room for {_MOST_PANELS} events, fields or site classes, and these are {len(parts):,}"
+        )
     is_of_scatter = kind in ("sigma", "exceedance") or any(re.search("(?i)_(over_.*|sigma|tau|phi)$", n) for n in names)
     if is_of_scatter and any(part.sizes.get("event", 1) > 1 for part in parts):
         raise InputError("the cube has several earthquakes, each with its own scatter; choose one with `event`")

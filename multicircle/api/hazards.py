@@ -5,14 +5,16 @@ from __future__ import annotations  # so that help() shows the aliases by name
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, Problems, number, unknown
+from ..grids.cube import RATE_IN_REACH
 from ..grids.site_model import SiteModel
+from ..io.cubes.work import signed
 from ..io.sources import read_sources, source_model
 from ..models import measures
 from ..models.external.process import using
@@ -24,8 +26,11 @@ from ..psha.request import Columns, Region, Request, Settings, checked_list, in_
 from ..sources.model import SourceModel
 from ..sources.parts import Steps
 from .models import Models
-from .places import Vs30, Where, places
+from .places import SiteClasses, Vs30, Where, places
 from .regions import Distance, regions_of
+
+if TYPE_CHECKING:
+    from ..io.vectors import Shapes
 
 Sources: TypeAlias = SourceModel | Sequence[Mapping[str, Any]] | FilePath
 
@@ -63,6 +68,10 @@ def hazard(
     quantiles: ArrayLike | None = None,
     epsilon_star: bool = False,
     openquake: FilePath | None = None,
+    site_classes: SiteClasses = None,
+    within: Shapes | None = None,
+    by: str | Sequence[str] | None = None,
+    risk_targeted: bool = False,
 ) -> xr.Dataset:
     """Compute hazard maps, curves and spectra: classical probabilistic seismic hazard analysis (PSHA).
 
@@ -101,7 +110,8 @@ def hazard(
     per_site : bool, default False
         Whether to compute every node of a fine grid, and not interpolate from a lattice.
     disaggregate : bool, default False
-        Whether to split the rate at each map value by magnitude, distance, epsilon and source. For listed sites.
+        Whether to split the rate at each map value by magnitude, distance, epsilon and source. A grid gets
+        maps of the mean magnitude, distance and epsilon.
     magnitude_bins, distance_bins, epsilon_bins : float or array_like, optional
         The disaggregation's bins, each a width or a list of edges. By default 0.2, 10 km and 1.
     area_step : float, default 5
@@ -131,6 +141,15 @@ def hazard(
         By default, the rate is shared among all the epsilons that exceed it.
     openquake : path, optional
         The Python that has OpenQuake, for its models. By default, that in the variable MULTICIRCLE_OPENQUAKE.
+    site_classes : "nehrp" or list, optional
+        Values of Vs30 in m/s, on each of which every site is computed, in place of `vs30`. An entry may be a dict of
+        vs30 and other site parameters.
+    within : path or GeoDataFrame, optional
+        Polygons. Nodes more than a step outside them are NaN, and cost nothing. By default, the region is their box.
+    by : {"model", "source"} or both, optional
+        Add the hazard with each model alone in its region; or for listed sites, the curves of each source.
+    risk_targeted : bool, default False
+        Whether to add risk-targeted motions, with ASCE 7's parameters. `derive` takes others.
 
     Returns
     -------
@@ -147,11 +166,12 @@ def hazard(
     >>> cube.pga.dims
     ('return_period', 'site')
     """
-    zones = _as_source_model(sources)
+    work, zones, split_by = dict(locals()), _as_source_model(sources), _split_by(by)
     with using(openquake):
         regions = regions_of(zones, model, max_distance)
     wanted = _measures(regions, imts)
-    where = places(lambda: zones.extent, sites, region, spacing, vs30, vs30_fill, site_parameters, site_model)
+    ground = vs30, vs30_fill, site_parameters, site_model
+    where = places(lambda: zones.extent, sites, region, spacing, *ground, within=within, site_classes=site_classes)
     sigmas = np.inf if truncation in (None, np.inf) else number("`truncation`", truncation, 0)
     years = checked_list("a return period", in_years(return_periods))
     if max_distance_on not in (None, "rrup"):
@@ -166,7 +186,10 @@ def hazard(
         cut_on=max_distance_on,
         min_distance=number("`min_distance`", min_distance, 0, 1000),
         per_site=per_site,
-        curves=curves,
+        curves=curves or risk_targeted or "source" in split_by,
+        by_model="model" in split_by,
+        by_source="source" in split_by,
+        risk_targeted=risk_targeted,
         epsilon_star=epsilon_star,
         quantiles=np.unique(
             [
@@ -178,7 +201,17 @@ def hazard(
     bins = {"magnitude": magnitude_bins, "distance": distance_bins, "epsilon": epsilon_bins}
     disaggregate = disaggregate or any(each is not None for each in bins.values())
     request = Request(zones, regions, where.sites, where.ground, settings, bins if disaggregate else None)
-    return hazard_cube(plan_hazard(request))
+    cube = hazard_cube(plan_hazard(request))
+    if not curves and "source" not in split_by:  # risk-targeted motions needed them
+        cube = cube.drop_dims(["level", "pgv_level"], errors="ignore").drop_vars(RATE_IN_REACH, errors="ignore")
+    return signed(cube, work)
+
+
+def _split_by(given: str | Sequence[str] | None) -> set[str]:
+    names = {part.strip().lower() for each in np.ravel(given or []) for part in str(each).split(",")}
+    for name in names - {"model", "source"}:
+        raise unknown("choice of `by`", name, ["model", "source"])
+    return names
 
 
 def _as_source_model(given: Sources) -> SourceModel:

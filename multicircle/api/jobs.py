@@ -13,7 +13,7 @@ import numpy as np
 
 from ..errors import InputError, Problems, like_warnings_once, located, warn
 from ..grids.sites import Sites
-from ..io.openquake.job_file import job_values
+from ..io.openquake.job_file import RISK_TARGETED, job_values
 from ..io.openquake.job_sites import site_keywords
 from ..io.openquake.job_sources import job_sources
 from ..io.openquake.logic_trees import StatedModel, model_of, model_tree, own_model, would_start_in_vain
@@ -51,8 +51,8 @@ def read_job(path: FilePath, **overrides: Any) -> dict[str, Any]:
     path : path
         The job.ini.
     **overrides : optional
-        Keywords of `hazard` that replace the job's values. A `region` or `spacing` replaces its sites. A `model` or
-        `max_distance` by tectonic region replaces the job's for those regions alone.
+        Keywords of `hazard` that replace the job's values. A `region`, `spacing` or `within` replaces its sites. A
+        `model` or `max_distance` by tectonic region replaces the job's for those regions alone.
 
     Returns
     -------
@@ -82,7 +82,9 @@ def read_job(path: FilePath, **overrides: Any) -> dict[str, Any]:
         keywords |= _disaggregation(job) if job.get("calculation_mode") == "disaggregation" else {}
     with problems.noting(path):
         keywords |= site_keywords(job, given)
-    given.pop("site_parameters", None)  # they are among those keywords, beside the job's others
+    for key in ("site_parameters", "site_classes"):
+        if key in keywords:  # there the user's are joined with the job's others
+            given.pop(key, None)
     regions: set[str] = set()
     with like_warnings_once():
         sources = job_sources(path, job, regions, problems)
@@ -100,8 +102,14 @@ def read_job(path: FilePath, **overrides: Any) -> dict[str, Any]:
     for key in ("model", "max_distance"):
         given[key] = {name: each for name, each in given[key].items() if name in kept}
     has_list = "sites" in given or isinstance(keywords.get("sites"), Sites)
+    if job.get("disagg_by_src") and has_list:
+        keywords["by"] = "source"
+    elif job.get("disagg_by_src"):
+        warn("the job's disagg_by_src is left out, because that is for listed sites")
+    if (job.get("postproc_func") or "").startswith(RISK_TARGETED):
+        keywords["risk_targeted"] = True
     if not has_list and keywords.pop("disaggregate", False):
-        warn("the job's disaggregation is left out, because that is for listed sites")
+        warn("the job's disaggregation is left out, because its bins are for listed sites")
         keywords = {key: value for key, value in keywords.items() if not key.endswith(("_bins", "_star"))}
     if job.get("number_of_logic_tree_samples") not in (None, "0") and np.size((keywords | given).get("quantiles", ())):
         warn("the job samples its logic tree, and OpenQuake's quantiles are then steps; ours are of all its paths")

@@ -21,7 +21,8 @@ from ..io.output import replacing
 from ..io.rasters import open_raster
 from ..io.vectors import Features, Shapes
 from ..plots import legends
-from ..plots.report import page, summary, text
+from ..plots.maps import Panel
+from ..plots.report import curves, page, summary, text
 from ..plots.report.map_data import map_data
 from ..plots.report.values import packed
 from ..plots.words import Words
@@ -51,6 +52,7 @@ def report(
     name_field: str | None = None,
     event: int | str | None = None,
     field: int | str | None = None,
+    site_class: float | str | None = None,
 ) -> pd.DataFrame:
     """Write a cube's report: one HTML page that needs no network, or its table of zones alone.
 
@@ -80,6 +82,8 @@ def report(
         One earthquake of a cube that has many, by its index or name. By default, their envelope.
     field : int, optional
         One random field, from 0, in place of the median.
+    site_class : float, optional
+        One site class, by its Vs30. By default the page has them all, and its tables are of the one nearest 760 m/s.
 
     Returns
     -------
@@ -106,13 +110,21 @@ def report(
             raise InputError("the cube holds listed sites, and zones and people need a grid")
         data = data.compute() if data.chunks and data.nbytes < _LOADED_BYTES else data
         data = data if "site" in data.dims else _ascending(data)
+        by_class, (data, *others) = (
+            picks.on_classes(data, site_class, default_all=True),
+            picks.on_classes(data, site_class),
+        )
+        if others:
+            raise InputError("a report is of one `site_class`, or without it of them all")
         main = _main_layers(data)
         if suffix in _TABLES:
-            zones = _zones(main, exposure(main, people, [], np.empty((0, 2)), _land(data), _fields(data, main[0])))
+            zones = _zones(
+                data, main, exposure(main, people, [], np.empty((0, 2)), _land(data), _fields(data, main[0]))
+            )
             write_table([zones], temporary, suffix, len(zones))
         else:
             files = [Path(each).name for each in inputs]
-            zones, content = _content(data, main, people, borders, marked, files, words)
+            zones, content = _content(data, by_class, main, people, borders, marked, files, words)
             temporary.write_text(page(content | {"title": legends.title_of(data, title, words)}), "utf-8")
     return zones
 
@@ -152,13 +164,14 @@ def _fields(cube: xr.Dataset, layer: Layer) -> xr.DataArray | None:
     return cube["intensity_field"] if layer.name == "intensity" else layers.of_measure(cube, layer.name, "_field")
 
 
-def _zones(main: list[Layer], found: Exposure) -> pd.DataFrame:
+def _zones(cube: xr.Dataset, main: list[Layer], found: Exposure) -> pd.DataFrame:
     tables = []
     for layer, zones in zip(main, found.zones):
         levels = zones["level"].to_numpy()
         labels: dict[str, object] = {"intensity": legends.degrees_of(levels)}
         if layer.name != "intensity":
             labels = {"return_period_yr": layer.return_period} if layer.return_period else {}
+            labels |= {"site_class": cube.attrs["site_class"]} if "site_class" in cube.attrs else {}
             labels |= {"measure": layer.name, "unit": layer.unit, "from": levels, "to": [np.nan, *levels[:-1]]}
         rest = zones.drop(columns="level").round(
             {
@@ -176,6 +189,7 @@ def _zones(main: list[Layer], found: Exposure) -> pd.DataFrame:
 
 def _content(
     cube: xr.Dataset,
+    by_class: list[xr.Dataset],
     main: list[Layer],
     people: Population | None,
     borders: Features | None,
@@ -188,21 +202,19 @@ def _content(
     by_field = None
     if "site" in cube.dims:
         at_sites = np.column_stack([layer.values.values for layer in main])
-        names = _names(cube["name"].values if "name" in cube.coords else None, len(at_sites))
+        given = cube["name"].values if "name" in cube.coords else [""] * len(at_sites)
+        names = [f"{number}. {name}".strip() for number, name in enumerate(given, 1)]
         zones, tables = pd.DataFrame(), [text.place_table("Sites", names, [0] * len(names), main, at_sites, words)]
     else:
         found, tables = _grid_tables(main, _fields(cube, main[0]), people, borders, marked, towns, words)
-        zones, by_field = _zones(main, found), found.by_field
+        zones, by_field = _zones(cube, main, found), found.by_field
 
-    imts = layers.cube_measures(cube)
-    imts += [*layers.quantile_names(cube, imts[0]), *layers.exceedance_names(cube, imts[0])] if imts else []
-    extra = [f"{imts[0]}_sigma"] if imts and "correlation" in cube.attrs and "realisation" not in cube.attrs else []
-    shown = layers.layers(cube, ["intensity"] * ("intensity" in cube) + imts + extra + ["vs30"] * ("vs30" in cube))
-    values = packed(shown)
+    shown = [Panel(part, layer) for part in by_class for layer in _shown_layers(part)]
+    values = packed([each.layer for each in shown], 1 - curves.SHARE * curves.has_curves(cube))
     lines = borders.lines if borders else []
     by_importance, needed = legends.by_importance(towns, layers.values_at(main[0], [each[1:3] for each in towns]))
     data = map_data(cube, shown, values, by_importance, lines, marked, words)
-    data["neededTowns"] = needed
+    data |= {"neededTowns": needed, "curves": curves.curve_data(by_class)}
     kinds = {kind for kind, _ in data["sources"]} | {
         kind for kind in ("stations", "felt reports", "sites") if data[kind]
     }
@@ -219,7 +231,7 @@ def _content(
     }
     return zones, {
         "words": words,
-        "remarks": legends.remarks(cube, words),
+        "remarks": [*legends.remarks(cube, words), *text.class_of_tables(cube, words)],
         "caveats": legends.caveats(cube, words),
         "summary": summary.summary(cube, zones, by_field, towns, words),
         "assumed": summary.assumptions(cube, words),
@@ -230,6 +242,15 @@ def _content(
         "method": text.method(cube, values.step, files, words),
         "limits": list(text.limits(cube, words)),
     }
+
+
+def _shown_layers(cube: xr.Dataset) -> list[Layer]:
+    imts, names = layers.cube_measures(cube), ["intensity"] * ("intensity" in cube)
+    names += [*imts, *(name for imt in imts for name in layers.quantile_names(cube, imt))]
+    names += [name for imt in imts for name in layers.companions(cube, imt) if imt == imts[0] or "risk" in name]
+    names += layers.exceedance_names(cube, imts[0]) if imts else []
+    names += [f"{imts[0]}_sigma"] if imts and "correlation" in cube.attrs and "realisation" not in cube.attrs else []
+    return layers.layers(cube, names + ["vs30"] * ("vs30" in cube and "site_class" not in cube.attrs))
 
 
 def _grid_tables(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations  # so that help() shows the aliases by name
 
+import inspect
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
+    from ..io.vectors import Shapes
     from .places import Vs30, Where
 
 
@@ -107,6 +109,7 @@ def scenario(
     seed: int | None = None,
     exceedance: ArrayLike | None = None,
     openquake: FilePath | None = None,
+    within: Shapes | None = None,
 ) -> xr.Dataset:
     """Map the shaking of one earthquake or of many, from a ground-motion model and any recordings.
 
@@ -160,6 +163,8 @@ def scenario(
         those in cm/s, or the levels themselves if it is the only measure.
     openquake : path, optional
         The Python that has OpenQuake, for its models. By default, that in the variable MULTICIRCLE_OPENQUAKE.
+    within : path or GeoDataFrame, optional
+        Polygons. Nodes more than a step outside them are NaN, and cost nothing. By default, the region is their box.
 
     Returns
     -------
@@ -175,11 +180,13 @@ def scenario(
     """
     from ..grids.events import envelope_cube, events_cube
     from ..grids.scenario import Scenario, ScenarioRequest, scenario_cube
+    from ..io.cubes.work import signed
     from ..models.ensemble import Ensemble
     from ..models.intensity import intensity_scale
     from .bulk import Randomness, check_options, checked_levels, for_each_earthquake
     from .places import places
 
+    work = {name: value for name, value in locals().items() if name in inspect.signature(scenario).parameters}
     is_list = isinstance(rupture, Iterable) and not isinstance(rupture, str)
     given: list[Any] = list(cast(Iterable, rupture)) if is_list else [rupture]
     has_recordings = stations is not None or felt is not None
@@ -211,9 +218,9 @@ def scenario(
     def extent() -> np.ndarray:
         return np.vstack([(Ensemble(chosen, each, {}) if ensemble else each).extent for each in quakes])
 
-    quakes = for_each_earthquake(in_setting, given) if is_list else [in_setting(given[0])]
+    quakes: list[Rupture] = for_each_earthquake(in_setting, given) if is_list else [in_setting(given[0])]
     scale = None if intensity is None else intensity_scale(intensity, chosen.name, chosen.imts)
-    where, ground = places(extent, sites, region, spacing, vs30, vs30_fill, site_parameters)
+    where, ground = places(extent, sites, region, spacing, vs30, vs30_fill, site_parameters, within=within)
     stored = measures.in_cube_order(measures.parse(imts, chosen.default_imts))
     wanted = ScenarioRequest(
         stored, ground, epsilon, scale, checked_levels(exceedance), randomness.count if randomness else 0
@@ -235,7 +242,7 @@ def scenario(
         _note_stations(quakes[0])
         cube = scenario_cube(scenario_of(quakes[0]), where, tile)
     cube.attrs |= randomness.attributes(quakes) if randomness else {}
-    return cube
+    return signed(cube, work | {"rupture": quakes})
 
 
 def _note_stations(rupture: Rupture) -> None:

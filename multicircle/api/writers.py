@@ -25,6 +25,7 @@ def write_netcdf(
     progress: Progress | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    resume: bool = False,
 ) -> None:
     """Compute a cube tile by tile, in bounded memory, and write it as NetCDF.
 
@@ -44,6 +45,9 @@ def write_netcdf(
         How many threads to use. By default, one for each core.
     scheduler : str, optional
         "threads", "synchronous" or a cluster's address. By default, dask's current one.
+    resume : bool, default False
+        Whether to keep the finished tiles in a folder beside `path`, and to go on from any that a stopped run of the
+        same work has left there.
 
     Examples
     --------
@@ -51,7 +55,7 @@ def write_netcdf(
     >>> mc.write_netcdf(cube, "quake.nc", compress=True, digits=3)
     """
     with _running_on(scheduler, workers):
-        netcdf.write(cube, path, compress, digits, progress)
+        netcdf.write(cube, path, compress, digits, progress, resume)
 
 
 def write_zarr(
@@ -63,6 +67,7 @@ def write_zarr(
     progress: Progress | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    resume: bool = False,
 ) -> None:
     """Compute a cube tile by tile, and have the workers write it as a Zarr store in parallel.
 
@@ -82,6 +87,9 @@ def write_zarr(
         How many threads to use. By default, one for each core.
     scheduler : str, optional
         "threads", "synchronous" or a cluster's address. By default, dask's current one.
+    resume : bool, default False
+        Whether to keep the finished tiles in a folder beside `path`, and to go on from any that a stopped run of the
+        same work has left there.
 
     Examples
     --------
@@ -89,7 +97,7 @@ def write_zarr(
     >>> mc.write_zarr(cube, "quake.zarr")
     """
     with _running_on(scheduler, workers):
-        zarr_store.write(cube, path, compress, digits, progress)
+        zarr_store.write(cube, path, compress, digits, progress, resume)
 
 
 @contextmanager

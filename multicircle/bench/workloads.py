@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..api.scenarios import predict
-from ..grids.schedule import each_tile, lazy_variables
+from ..grids.schedule import each_tile, lazy_variables, regions_of
 
 SOURCES = Path(__file__).with_name("benchmark_sources.xml")
 WENCHUAN = Path(__file__).parent.parent / "examples" / "wenchuan.toml"
@@ -20,7 +20,8 @@ HAZARD_SETTINGS: dict[str, Any] = {"levels": HAZARD_LEVELS, "area_step": 10, "ru
 
 
 def compute_tiles(cube: Any) -> None:
-    for _ in each_tile(cube[lazy_variables(cube)].reset_coords(drop=True), lambda *_: None):
+    lazy = cube[lazy_variables(cube)].reset_coords(drop=True)
+    for _ in each_tile(lazy, lambda *_: None, regions_of(lazy)):
         pass
 
 

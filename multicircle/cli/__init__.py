@@ -21,7 +21,16 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for _command in (demo.demo, compute.scenario, records.infer, compute.hazard, view.plot, view.report, view.export):
+for _command in (
+    demo.demo,
+    compute.scenario,
+    records.infer,
+    compute.hazard,
+    compute.derive,
+    view.plot,
+    view.report,
+    view.export,
+):
     app.command()(_command)
 app.command(context_settings={"ignore_unknown_options": True})(view.query)  # so that -118.5 is a longitude
 for _other in (view.models, records.fit, records.residuals, records.compare, bench.bench):

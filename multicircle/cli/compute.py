@@ -78,6 +78,8 @@ def scenario(
     ] = None,
     name: Annotated[str | None, option("TEXT", "The earthquake's name, for titles.")] = None,
     began: Annotated[str | None, option("ISO", "When it began, as in 2025-01-07T09:05+08:00.", "--time")] = None,
+    within: o.Within = None,
+    resume: o.Resume = False,
     openquake: o.OpenQuake = None,
     workers: o.Workers = None,
     scheduler: o.Scheduler = "threads",
@@ -86,7 +88,7 @@ def scenario(
     quiet: o.Quiet = False,
 ) -> None:
     """Compute the shaking of one earthquake or of many, on a grid or at listed sites."""
-    run = _Run(time.monotonic(), output, workers, scheduler, compress, digits, quiet)
+    run = _Run(time.monotonic(), output, workers, scheduler, compress, digits, resume, quiet)
     stated = {"dip": dip, "rake": rake, "setting": setting, "name": name, "time": began}
     with warnings.catch_warnings():
         if ensemble:
@@ -124,6 +126,7 @@ def scenario(
             envelope=envelope,
             fields=fields,
             seed=seed,
+            within=within,
             exceedance=o.some_numbers("--exceedance", exceedance, "0.1,0.2"),
         )
     run.write(cube)
@@ -161,6 +164,15 @@ def hazard(
             "One model, or several for a weighted mean. Repeat it for each tectonic region. Default: multi-circle.",
         ),
     ] = None,
+    site_classes: Annotated[
+        str | None, option("nehrp|V,...", "Compute every site on each of these values of Vs30.")
+    ] = None,
+    by: Annotated[
+        list[str] | None, option("model|source", "Add the hazard with each model alone, or each source's curves.")
+    ] = None,
+    risk_targeted: Annotated[
+        bool, Option("--risk-targeted", help="Add risk-targeted motions, as ASCE 7 defines them.")
+    ] = False,
     imt: o.Imt = None,
     return_periods: Annotated[
         str | None, option("YEARS,...", "One map for each: years, or a chance such as 10%/50. Default: 475,2475.")
@@ -189,7 +201,8 @@ def hazard(
         bool, Option("--per-site", help="Compute every node of a grid, and interpolate none from a lattice.")
     ] = False,
     disaggregate: Annotated[
-        bool, Option("--disaggregate", help="By magnitude, distance, epsilon and source, for listed sites.")
+        bool,
+        Option("--disaggregate", help="By magnitude, distance, epsilon and source; on a grid, maps of their means."),
     ] = False,
     magnitude_bins: Annotated[str | None, option("WIDTH|EDGES", "Of the disaggregation. Default: 0.2.")] = None,
     distance_bins: Annotated[str | None, option("WIDTH|EDGES", "Likewise, in km. Default: 10.")] = None,
@@ -201,6 +214,8 @@ def hazard(
     rupture_step: Annotated[float | None, option("KM", "Between the ruptures on a simple fault. Default: 1.")] = None,
     mesh_step: Annotated[float | None, option("KM", "Between the ruptures on a complex fault. Default: 5.")] = None,
     magnitude_step: Annotated[float | None, option("M", "Width of the magnitude bins. Default: 0.1.")] = None,
+    within: o.Within = None,
+    resume: o.Resume = False,
     openquake: o.OpenQuake = None,
     workers: o.Workers = None,
     scheduler: o.Scheduler = "threads",
@@ -241,6 +256,10 @@ def hazard(
         "area_step": area_step,
         "rupture_step": rupture_step,
         "mesh_step": mesh_step,
+        "site_classes": site_classes,
+        "within": within,
+        "by": by or None,
+        "risk_targeted": risk_targeted or None,
         "magnitude_step": magnitude_step,
     }
     given = {key: value for key, value in options.items() if value is not None}
@@ -248,9 +267,43 @@ def hazard(
     with steps_shown(quiet=quiet):
         cube = mc.hazard(**mc.read_job(sources, **given)) if is_job else mc.hazard(sources, **given)
         if output and not plan:
-            _Run(started, output, workers, scheduler, compress, digits, quiet).write(cube)
+            _Run(started, output, workers, scheduler, compress, digits, resume, quiet).write(cube)
         else:
             print(cube.attrs["plan"])
+
+
+def derive(
+    cube: o.Cube,
+    output: o.CubeOutput,
+    return_periods: Annotated[
+        str | None, option("YEARS,...", "Years, or a chance such as 5%/50. Default: the cube's.")
+    ] = None,
+    vs30: Annotated[str | None, option("NUMBER|RASTER", "Interpolate between the cube's site classes.")] = None,
+    sites: Annotated[
+        Path | None, option("FILE", "Interpolate to these places, each on its own Vs30 if it has one.")
+    ] = None,
+    risk_targeted: Annotated[bool, Option("--risk-targeted", help="Add risk-targeted motions.")] = False,
+    beta: Annotated[float | None, option("B", "The deviation of a building's ln capacity. Default: 0.6.")] = None,
+    collapse_chance: Annotated[float | None, option("P", "At the design motion. Default: 0.1.")] = None,
+    risk: Annotated[str | None, option("CHANCE", "The target for collapse. Default: 1%/50.")] = None,
+    over: Annotated[Path | None, option("CUBE", "Give the ratios to this cube's motions.")] = None,
+    resume: o.Resume = False,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = "threads",
+    compress: o.Compress = False,
+    digits: o.Digits = None,
+    quiet: o.Quiet = False,
+) -> None:
+    """Answer a new question from a stored cube: other return periods, grounds or places, or a ratio."""
+    run = _Run(time.monotonic(), output, workers, scheduler, compress, digits, resume, quiet)
+    target: dict[str, Any] = {
+        "risk_targeted": risk_targeted,
+        "beta": beta,
+        "collapse_chance": collapse_chance,
+        "risk": risk,
+    }
+    asked: dict[str, Any] = {"return_periods": return_periods, "vs30": o.vs30_of(vs30), "sites": sites, "over": over}
+    run.write(mc.derive(cube, **asked | target))
 
 
 def _sigmas(text: str | None) -> float | None:
@@ -272,6 +325,7 @@ class _Run:
     scheduler: str
     compress: bool
     digits: int | None
+    resume: bool
     quiet: bool
 
     def write(self, cube: "xr.Dataset") -> None:
@@ -281,7 +335,7 @@ class _Run:
                 f"a cube is .nc or .zarr; write one, then make {self.output.name} with export, plot or report"
             )
         writer = mc.write_zarr if suffix == ".zarr" else mc.write_netcdf
-        with progress_bar(cube.attrs["product"], quiet=self.quiet) as progress:
+        with progress_bar(cube.attrs["product"], quiet=self.quiet, resumes=self.resume) as progress:
             writer(
                 cube,
                 self.output,
@@ -290,8 +344,10 @@ class _Run:
                 progress=progress,
                 workers=self.workers,
                 scheduler=self.scheduler,
+                resume=self.resume,
             )
         if not self.quiet:
-            count, seconds = cube["vs30"].size, time.monotonic() - self.started
+            count = math.prod(cube.sizes.get(dim, 1) for dim in ("lat", "lon", "site"))
+            seconds = time.monotonic() - self.started
             sites = "1 site" if count == 1 else f"{count:,} sites"
             print(f"{self.output}: {sites} in {seconds:.1f} s, {size_on_disk(self.output)}")

@@ -43,27 +43,49 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None
 
 
 @contextmanager
-def progress_bar(what: str, *, quiet: bool) -> Iterator[Callable[[int, int], None] | None]:
-    """A bar on a terminal. In a log, a line now and then."""
+def progress_bar(what: str, *, quiet: bool, resumes: bool = False) -> Iterator[Callable[[int, int], None] | None]:
+    """A bar on a terminal. In a log, a line now and then. Both show the time that is left.
+
+    If a run `resumes`, its first report is of the sites that were done before.
+    """
     if quiet:
         yield None
-    elif sys.stderr.isatty():
-        from rich.console import Console
-        from rich.progress import Progress
+        return
+    started = last = time.monotonic()
+    done_before = None if resumes else 0
 
-        with Progress(console=Console(stderr=True, soft_wrap=True), transient=True, redirect_stdout=False) as bar:
-            task = bar.add_task(what, total=None)
-            yield lambda done, total: bar.update(task, completed=done, total=total)
-    else:
-        last = time.monotonic()
+    def time_left(done: int, total: int) -> str:
+        nonlocal started, done_before
+        if done_before is None:
+            started, done_before = time.monotonic(), done
+            if done:
+                say(f"{what}: going on from {done / total:.0%} of {total:,} sites")
+        if done in (done_before, total):
+            return ""
+        return f"about {_duration((time.monotonic() - started) * (total - done) / (done - done_before))} left"
 
-        def report(done: int, total: int) -> None:
-            nonlocal last
-            if time.monotonic() - last > _QUIET_SECONDS:
-                last = time.monotonic()
-                say(f"{what}: {done / total:.0%} of {total:,} sites")
+    def report(done: int, total: int) -> None:
+        nonlocal last
+        if (left := time_left(done, total)) and time.monotonic() - last > _QUIET_SECONDS:
+            last = time.monotonic()
+            say(f"{what}: {done / total:.0%} of {total:,} sites, {left}")
 
+    if not sys.stderr.isatty():
         yield report
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn
+
+    columns = "{task.description}", BarColumn(), TaskProgressColumn(), "{task.fields[left]}"
+    with Progress(*columns, console=Console(stderr=True, soft_wrap=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(what, total=None, left="")
+        yield lambda done, total: bar.update(task, completed=done, total=total, left=time_left(done, total))
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
 
 
 class _Steps(logging.Handler):

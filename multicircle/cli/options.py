@@ -84,6 +84,11 @@ Boundaries = Annotated[Path | None, option("FILE", "Your own borders or district
 Language = Annotated[str | None, option("en|zh", "Of the words and names on a map. Default: that of the title.")]
 Event = Annotated[str | None, option("NAME|INDEX", "Which of a cube's earthquakes. An index counts from 0.")]
 Field = Annotated[str | None, option("K", "Which of its random fields, from 0. Default: the median.")]
+SiteClass = Annotated[str | None, option("V,...|all", "Which of a cube's site classes, by Vs30.")]
+Within = Annotated[Path | None, option("SHAPES", "Compute only within these polygons. Default region: their box.")]
+Resume = Annotated[
+    bool, Option("--resume", help="Keep finished tiles, and go on from those of a run that was stopped.")
+]
 Title = Annotated[str | None, option("TEXT", "In place of the cube's.")]
 
 

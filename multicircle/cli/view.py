@@ -66,6 +66,7 @@ def plot(
     ] = None,
     event: o.Event = None,
     field: Annotated[str | None, option("median,0,1", "Which random fields, from 0; a map each.")] = None,
+    site_class: o.SiteClass = None,
 ) -> None:
     """Draw a map, its stations' residuals, a spectrum, hazard curves or a disaggregation."""
     kind = (kind or ("spectrum" if at or site else "map")).lower()
@@ -86,6 +87,7 @@ def plot(
         levels=o.some_numbers("--levels", levels, "0.05,0.1"),
         event=event,
         field=field,
+        site_class=site_class,
         replace_others=output is not None,
     )
     print(f"{figure}: {kind}")
@@ -105,6 +107,7 @@ def report(
     name_field: Annotated[str | None, option("FIELD", "The attribute of --boundaries that names a district.")] = None,
     event: o.Event = None,
     field: o.Field = None,
+    site_class: o.SiteClass = None,
 ) -> None:
     """Write one web page that needs no network: a map to zoom and click, with areas, people and towns."""
     mc.report(
@@ -119,6 +122,7 @@ def report(
         name_field=name_field,
         event=event,
         field=field,
+        site_class=site_class,
     )
     print(f"{output}: report, {size_on_disk(output)}")
 
@@ -130,12 +134,24 @@ def query(
     as_json: Annotated[bool, Option("--json", help="Print JSON, with the hazard curves if the cube has them.")] = False,
     event: o.Event = None,
     field: o.Field = None,
+    interpolate: Annotated[bool, Option("--interpolate", help="Between the nodes round the place.")] = False,
+    vs30: Annotated[float | None, option("V", "Between the cube's site classes. Default: each of them.")] = None,
+    return_periods: Annotated[str | None, option("975,5%/50", "To read off its curves. Default: its maps'.")] = None,
 ) -> None:
-    """Print the spectrum or the hazard at the nearest node or site."""
-    report = mc.query(cube, lon, lat, event=event, field=field)
+    """Print the spectrum or the hazard at the nearest node or site, or between nodes."""
+    asked: dict[str, Any] = {"interpolate": interpolate, "vs30": vs30, "return_periods": return_periods}
+    report = mc.query(cube, lon, lat, event=event, field=field, **asked)
     if as_json:
         print(json.dumps(report, indent=2, allow_nan=False))
         return
+    classes = report.pop("site_classes", [{}])
+    _print_place(report | classes[0])
+    for each in classes[1:]:
+        print()
+        _print_place(each)
+
+
+def _print_place(report: dict[str, Any]) -> None:
     events, rows, years = (report.pop(key, None) for key in ("events", "measures", "return_periods"))
     if drawn := report.pop("intensity_fields", None):
         report["intensity in the fields"] = _range_of(drawn)
@@ -159,18 +175,22 @@ def query(
         if key in rows[0]
     ]
     cells = [[row["measure"], row["units"], *(row["values"] if years else map(row.get, keys))] for row in rows]
-    cells = [
-        line
-        for row, mean in zip(rows, cells)
-        for line in (mean, *([f"  quantile {key}", "", *values] for key, values in row.get("quantiles", {}).items()))
-    ]
+    cells = [line for row, mean in zip(rows, cells) for line in (mean, *_other_lines(row))]
     print()
     header = ["measure", "units", *([f"{round(each, 1):g} yr" for each in years] if years else keys)]
     print_table(header, [[math.nan if cell is None else cell for cell in row] for row in cells])
-    if "modal_magnitude" in rows[0]:
+    if for_risk := [[row["measure"], row["units"], row["risk_targeted"]] for row in rows if row.get("risk_targeted")]:
+        print()
+        print_table(["measure", "units", "risk-targeted"], for_risk)
+    if "mean_magnitude" in rows[0]:
         print()
         earthquakes = [_earthquakes(row, index, each) for row in rows for index, each in enumerate(years)]
         print_table(["measure", "years", "mean M, km, epsilon", "modal M, km, epsilon", "main source"], earthquakes)
+
+
+def _other_lines(row: dict[str, Any]) -> list[list[object]]:
+    quantiles = {f"quantile {key}": values for key, values in row.get("quantiles", {}).items()}
+    return [[f"  {name}", "", *values] for name, values in (quantiles | row.get("by_model", {})).items()]
 
 
 def _range_of(values: list[float | None]) -> str:
@@ -216,10 +236,14 @@ def export(
     levels: Annotated[str | None, option("0.05,0.1,0.2", "Contour levels. Default: round numbers.")] = None,
     table: Annotated[
         str | None,
-        option("NAME", "One tidy table: uhs, curves, disaggregation, sources, earthquakes, stations or gmfs."),
+        option(
+            "NAME",
+            "One tidy table: uhs, curves, source-curves, disaggregation, sources, earthquakes, stations or gmfs.",
+        ),
     ] = None,
     event: Annotated[str | None, option("NAME|INDEX,...", "Which of a cube's earthquakes. Default: all.")] = None,
     field: Annotated[str | None, option("0,1|all", "Which of its random fields. Default: the median.")] = None,
+    site_class: o.SiteClass = None,
 ) -> None:
     """Write a cube as Cloud-Optimised GeoTIFF, GeoJSON contours, CSV or Excel."""
     layers = mc.export(
@@ -231,6 +255,7 @@ def export(
         table=table,
         event=event,
         field=field,
+        site_class=site_class,
     )
     count = "1 layer" if len(layers) == 1 else f"{len(layers)} layers"
     print(f"{output}: {', '.join(layers) if table or 'sites' in layers else count}, {size_on_disk(output)}")

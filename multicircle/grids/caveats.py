@@ -1,5 +1,6 @@
 """Flags on a result, how they are counted tile by tile, and the warnings that sum them up."""
 
+import math
 from collections import Counter
 from collections.abc import Hashable, Mapping
 
@@ -13,6 +14,7 @@ from ..models.ensemble import Ensemble
 FLAGS = {
     "extrapolated": ("magnitude", "distance", "vs30", "distance_floored", "depth_or_setting"),
     "off_curve": ("below_lowest_level", "above_highest_level"),
+    "risk_flag": ("curve_too_short",),
 }
 """The meaning of each bit, lowest first."""
 _CAUSES = (
@@ -68,15 +70,20 @@ def count_flags(name: str, flags: np.ndarray) -> dict[str, int]:
     return {meaning: int(np.count_nonzero(flags & bit)) for meaning, bit in bits.items() if anywhere & bit}
 
 
-def tally(values: Mapping[str, np.ndarray]) -> Counter[str]:
-    """What there is to warn of in some of a cube's variables."""
+def tally(values: Mapping[str, np.ndarray], dims: int) -> Counter[str]:
+    """What there is to warn of in some of a cube's variables, whose last `dims` dimensions are those of its sites."""
     counts: Counter[str] = Counter()
+
+    def by_site(name: str) -> np.ndarray:
+        """With all that comes before the sites, such as return periods or events, as one axis."""
+        return values[name].reshape(-1, math.prod(values[name].shape[values[name].ndim - dims :]))
+
     for name in FLAGS.keys() & values.keys():
-        flags = values[name]
-        has_first_axis = name == "off_curve" or flags.ndim > values.get("vs30", flags).ndim  # return periods or events
-        counts.update(count_flags(name, np.bitwise_or.reduce(flags, axis=0) if has_first_axis else flags))
+        counts.update(count_flags(name, np.bitwise_or.reduce(by_site(name), axis=0)))
     if "vs30" in values:
-        counts.update(sites=values["vs30"].size, no_vs30=int(np.count_nonzero(np.isnan(values["vs30"]))))
+        vs30 = by_site("vs30")[0]
+        sites = int(values["within"].sum()) if "within" in values else vs30.size
+        counts.update(sites=sites, no_vs30=sites - int(np.count_nonzero(~np.isnan(vs30))))
     return counts
 
 
@@ -98,4 +105,9 @@ def warn_of_cube(counts: Counter[str], attributes: Mapping[Hashable, object]) ->
         warn(
             f"a return period is off the end of the hazard curve ({'; '.join(ends)}). "
             "Those values are NaN and flagged in off_curve; widen `levels`"
+        )
+    if counts["curve_too_short"]:
+        warn(
+            f"at {counts['curve_too_short']:,} sites, what lies beyond the ends of a hazard curve would move a "
+            "risk-targeted motion by over 1 %. They are flagged in risk_flag; widen `levels`"
         )

@@ -18,20 +18,25 @@ from ..models.measures import period
 from ..provenance import Input, as_attribute
 from .caveats import FLAGS, flag_attributes
 from .schedule import JOB_PREFIX
-from .sites import Grid, Sites, Tile
+from .sites import Grid, Nodes, Sites, Tile
 
 if TYPE_CHECKING:
     import dask.array as da
+
+    from .outline import Outline
 
 FORMAT_VERSION = 1
 CARRIED = "column_"
 """Starts the names of the other columns of a site list. Their headers, which may be any text, are their long names."""
 
+RATE_IN_REACH = "rate_in_reach"
+"""The variable that holds the annual rate of all earthquakes in reach. A map of a commoner event than those is 0."""
+
 PLAIN_NUMBER = re.compile(r"(?=.{0,15}$)(-?(0|[1-9]\d*)(\.\d+)?)?")
 """A number or a blank. A code such as 007, or a long one, stays text."""
 _OUR_NAMES = (
     r"(pga|pgv|sa|intensity|station|report|event|column|site)(_.*)?|name|field|level|period|return_period|quantile"
-    r"|magnitude|distance|epsilon|source|model|degree"
+    r"|magnitude|distance|epsilon|source|model|degree|within|risk_flag"
 )
 
 Job = Callable[[Tile], dict[str, np.ndarray]]
@@ -82,6 +87,7 @@ class Layout(NamedTuple):
 
 
 EXTRAPOLATED = Field("ways in which the site is outside the stated range of the model", None)
+_WITHIN = Field("1 within the shapes for which the cube was computed", "1", (), np.uint8)
 _GROUND = {
     "vs30": Field("time-averaged shear-wave velocity of the top 30 m", "m s-1"),
     "z1pt0": Field("depth to a shear-wave velocity of 1.0 km/s; missing where the default of the model is used", "m"),
@@ -122,10 +128,15 @@ def period_axis(imts: tuple[str, ...]) -> dict[str, xr.Variable]:
     return axis("period", periods, "oscillator period", "s") if periods else {}
 
 
-def lazy_cube(job: Job, sites: Grid | Sites, tile: int, layout: Layout) -> xr.Dataset:
+def lazy_cube(
+    job: Job, sites: Grid | Nodes | Sites, tile: int, layout: Layout, within: "Outline | None" = None
+) -> xr.Dataset:
     """A Dataset whose fields come from `job`, in tiles of at most `tile` by `tile` sites."""
     import dask.array as da  # only here, since reading a cube does without it
 
+    if within:
+        job = partial(_run_within, job, within, layout)
+        layout = layout._replace(fields={**layout.fields, "within": _WITHIN}, inputs=(*layout.inputs, *within.inputs))
     tiles, spatial = _tiles(job, sites, int(number("`tile`", tile, 1)))
     variables = {}
     for name, field in layout.fields.items():
@@ -137,7 +148,7 @@ def lazy_cube(job: Job, sites: Grid | Sites, tile: int, layout: Layout) -> xr.Da
             spatial,
             new_axes=sizes,
             name=f"{name}-{tiles.name}",
-            meta=np.empty((0,) * (len(sizes) + len(spatial)), np.uint8 if name in FLAGS else field.dtype),
+            meta=np.empty((0,) * (len(sizes) + len(spatial)), _dtype(name, field)),
             align_arrays=False,
         )
         detail = flag_attributes(name) if name in FLAGS else {"units": field.units}
@@ -151,6 +162,30 @@ def lazy_cube(job: Job, sites: Grid | Sites, tile: int, layout: Layout) -> xr.Da
     cube.coords.update(_carried_numbers(sites, cube) if isinstance(sites, Sites) else {})
     cube.encoding["inputs"] = [each.path for each in inputs]  # so that no writer replaces one
     return cube
+
+
+def _dtype(name: str, field: Field) -> type:
+    return np.uint8 if name in FLAGS else field.dtype
+
+
+def _run_within(job: Job, within: "Outline", layout: Layout, tile: Tile) -> dict[str, np.ndarray]:
+    """Run a job on the rows and columns of a tile that reach into an outline. All other sites are missing."""
+    inside, values = within.holds(tile), dict[str, np.ndarray]()
+    for name, field in layout.fields.items():
+        shape, dtype = (*(layout.axes[dim].size for dim in field.dims), inside.size), _dtype(name, field)
+        values[name] = np.full(shape, {"u": 0, "i": -1, "f": np.nan}[np.dtype(dtype).kind], dtype)
+    if inside.any():
+        if tile.gridded:
+            rows, columns = (inside.reshape(tile.shape).any(axis=axis) for axis in (1, 0))
+            wanted = inside.reshape(tile.shape)[np.ix_(rows, columns)].ravel()
+            part = Tile(tile.lon[columns], tile.lat[rows], True, wanted=wanted)
+        else:
+            wanted, ground = inside[inside], {name: each[inside] for name, each in tile.ground.items()}
+            part = Tile(tile.lon[inside], tile.lat[inside], False, ground)
+        computed = job(part)
+        for name, whole in values.items():
+            whole[..., inside] = computed[name][..., wanted]
+    return values | {"within": inside.astype(np.uint8)}
 
 
 def with_crs(cube: xr.Dataset) -> xr.Dataset:
@@ -169,7 +204,7 @@ def as_cube(given: xr.Dataset | xr.DataArray) -> xr.Dataset:
     return cube
 
 
-def _tiles(job: Job, sites: Grid | Sites, side: int) -> tuple["da.Array", tuple[str, ...]]:
+def _tiles(job: Job, sites: Grid | Nodes | Sites, side: int) -> tuple["da.Array", tuple[str, ...]]:
     """A dask array whose blocks are the job's results, and its dimensions. The job is a single node of the graph."""
     import dask
     import dask.array as da
@@ -181,7 +216,7 @@ def _tiles(job: Job, sites: Grid | Sites, side: int) -> tuple["da.Array", tuple[
         return da.from_array(values, math.ceil(values.size / math.ceil(values.size / most)), name=False)
 
     dims: tuple[str, ...]
-    if isinstance(sites, Grid):
+    if isinstance(sites, Grid | Nodes):
         dims, run = ("lat", "lon"), partial(_run, True, ())
         columns = [split(sites.lon, side), ("lon",), split(sites.lat, side), ("lat",)]
     else:
@@ -200,11 +235,11 @@ def _run(
     return {name: values.reshape(*values.shape[:-1], *tile.shape) for name, values in job(tile).items()}
 
 
-def _site_coordinates(sites: Grid | Sites) -> dict[str, xr.Variable]:
+def _site_coordinates(sites: Grid | Nodes | Sites) -> dict[str, xr.Variable]:
     coordinates = {}
     for name, standard, units, letter in (("lat", "latitude", "north", "Y"), ("lon", "longitude", "east", "X")):
         attrs = {"standard_name": standard, "long_name": standard, "units": f"degrees_{units}"}
-        if isinstance(sites, Grid):
+        if isinstance(sites, Grid | Nodes):
             coordinates[name] = xr.Variable(name, getattr(sites, name), attrs | {"axis": letter})
         else:
             coordinates[name] = xr.Variable("site", getattr(sites, name), attrs)

@@ -45,7 +45,13 @@ def events_cube(scenarios: list[Scenario], sites: Grid | Sites, tile: int | None
     layout = first.layout(fields, _attributes(scenarios, f"{len(scenarios):,} earthquakes"), _inputs(scenarios))
     layout = layout._replace(axes={**layout.axes, **_event_coordinates(scenarios)})
     usual = first.usual_tile(len(scenarios))
-    result = cube.lazy_cube(_EachEvent(scenarios, tuple(fields)), sites, usual if tile is None else tile, layout)
+    result = cube.lazy_cube(
+        _EachEvent(scenarios, tuple(fields)),
+        sites,
+        usual if tile is None else tile,
+        layout,
+        scenarios[0].wanted.ground.within,
+    )
     constants = [each.constants for each in scenarios]
     for name, each in constants[0].items():
         result[name] = ("event", *each.dims), np.array([own[name].values for own in constants]), each.attrs
@@ -61,7 +67,13 @@ def envelope_cube(scenarios: list[Scenario], sites: Grid | Sites, tile: int | No
             fields[f"{name}_event"] = Field(about, "1", field.dims, np.int32)
     attrs = _attributes(scenarios, f"Envelope of {len(scenarios):,} earthquakes") | {"envelope": "true"}
     layout = first.layout(fields, attrs, _inputs(scenarios))
-    return cube.lazy_cube(Envelope(scenarios, sites), sites, first.usual_tile() if tile is None else tile, layout)
+    return cube.lazy_cube(
+        Envelope(scenarios, sites),
+        sites,
+        first.usual_tile() if tile is None else tile,
+        layout,
+        first.wanted.ground.within,
+    )
 
 
 def _attributes(scenarios: list[Scenario], title: str) -> dict[str, str]:

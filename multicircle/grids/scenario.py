@@ -238,7 +238,9 @@ def scenario_cube(
     scenario: Scenario, sites: Grid | Sites, tile: int | None, inputs: tuple[Input, ...] = ()
 ) -> xr.Dataset:
     layout = scenario.layout(scenario.fields, scenario.own_attributes, (*scenario.rupture.inputs, *inputs))
-    result = cube.lazy_cube(scenario, sites, scenario.usual_tile() if tile is None else tile, layout)
+    result = cube.lazy_cube(
+        scenario, sites, scenario.usual_tile() if tile is None else tile, layout, scenario.wanted.ground.within
+    )
     result.update(scenario.constants)
     return result
 

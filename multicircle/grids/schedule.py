@@ -8,7 +8,7 @@ import uuid
 from collections.abc import Callable, Generator, Hashable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from functools import partial
+from functools import cached_property, partial
 from queue import SimpleQueue
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 from weakref import WeakSet
@@ -53,17 +53,25 @@ def lazy_variables(cube: "xr.Dataset") -> list[str]:
     return [str(each.name) for each in over_all_sites if each.chunks and each.dtype.kind in "fiu"]
 
 
+def regions_of(cube: "xr.Dataset") -> list[Region]:
+    """Where the tiles of a lazy cube lie."""
+    tiles = _Tiles(cube)
+    return list(map(tiles.region, tiles.indices))
+
+
 def each_tile(
-    cube: "xr.Dataset", handle: Callable[[Region, Values], _Result]
+    cube: "xr.Dataset", handle: Callable[[Region, Values], _Result], regions: list[Region]
 ) -> Generator[tuple[Region, _Result], None, None]:
-    """Compute every tile once, call `handle` on it where it was computed, and yield the results as they come.
+    """Compute the tiles in some `regions`, call `handle` on each where it was computed, and yield the results.
 
     The cube's variables must be lazy, alike in their spatial chunks, and whole along other dimensions. The scheduler
     is dask's current one. It gets each tile's graph only when there is room for the result, because a graph that
     is handed over whole runs ahead of a slow disk.
     """
     tiles = _Tiles(cube)
-    waiting = iter(tiles.indices)
+    starts = {tuple(part.start for part in region.values()) for region in regions}
+    wanted = [index for index in tiles.indices if tuple(part.start for part in tiles.region(index).values()) in starts]
+    waiting = iter(wanted)
     finished: SimpleQueue[tuple[Region, Future]] = SimpleQueue()
 
     def start(scheduler: _Scheduler, index: dict[Hashable, int]) -> None:
@@ -74,7 +82,7 @@ def each_tile(
     with _current_scheduler(tiles.graph, cube.nbytes / len(tiles.indices)) as scheduler:
         for index in itertools.islice(waiting, scheduler.room):
             start(scheduler, index)
-        for _ in tiles.indices:
+        for _ in wanted:
             region, future = finished.get()
             result = future.result()
             for index in itertools.islice(waiting, 1):
@@ -86,11 +94,15 @@ class _Tiles:
     """A cube's graph, and the part of it that each tile needs. A tile's index is its chunk along each dimension."""
 
     def __init__(self, cube: "xr.Dataset") -> None:
-        self.graph = dict(cube.__dask_graph__())
+        self._cube = cube
         self._variables = {str(name): each.variable for name, each in cube.data_vars.items()}
         self._edges = {dim: np.cumsum((0, *cube.chunksizes[dim])).tolist() for dim in SPATIAL if dim in cube.dims}
         chunks = itertools.product(*(range(len(edges) - 1) for edges in self._edges.values()))
         self.indices: list[dict[Hashable, int]] = [dict(zip(self._edges, each)) for each in chunks]
+
+    @cached_property
+    def graph(self) -> _Graph:
+        return dict(self._cube.__dask_graph__())
 
     def region(self, index: dict[Hashable, int]) -> Region:
         return {dim: slice(edges[index[dim]], edges[index[dim] + 1]) for dim, edges in self._edges.items()}

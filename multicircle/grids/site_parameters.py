@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -25,15 +25,19 @@ from .sites import (
     ground_problem,
     implausible,
     impossible,
-    region_around,
     vs30_problem,
 )
+
+if TYPE_CHECKING:
+    from .outline import Outline
 
 ROCK = 760.0
 _NOT_VS30 = r"elev|altitude|topo|bathy|\bdem\b|height|depth|population|高程"
 Vs30Source = float | xr.DataArray | Raster | Sites | None
 
-_FEW_VS30 = 10
+NEHRP = (150, 185, 260, 365, 530, 760, 1080, 1500)
+"""The Vs30 in m/s that stands for each site class, from E to A, with those between."""
+_FEW_VS30, _MOST_CLASSES = 10, 30
 
 
 class SiteParameters:
@@ -56,7 +60,14 @@ class SiteParameters:
         sites: Grid | Sites,
         parameters: Mapping[str, float] | None = None,
         site_model: SiteModel | None = None,
+        classes: Sequence[Mapping[str, float]] = (),
+        within: "Outline | None" = None,
     ) -> None:
+        """With `classes`, every site is computed on each: a Vs30, and perhaps other site parameters."""
+        self.classes, self.within = classes, within
+        if classes:
+            _check_room_for_classes(source, fill, sites, site_model)
+            source = classes[0]["vs30"]
         listed = sites.vs30 if isinstance(sites, Sites) else None
         self._listed = listed is not None
         if listed is not None and source is not None and not np.isnan(listed).any():
@@ -73,7 +84,7 @@ class SiteParameters:
             model.check(sites, gives_vs30=model is self._source or source is None)
         lists = [model.rows for model in self._models] + ([sites] if isinstance(sites, Sites) else [])
         self._lists = lists
-        self._given = {name for each in lists for name in each.ground} | set(self._parameters)
+        self._given = {name for each in lists for name in each.ground} | set(self._parameters).union(*classes)
         self._unusable = {
             name: cause
             for each in lists
@@ -95,6 +106,8 @@ class SiteParameters:
     def attributes(self) -> dict[str, object]:
         """The attributes of a cube that say where its Vs30 is from."""
         maps = [each for each in (self._source, self._site_model) if isinstance(each, Raster | SiteModel)]
+        if self.classes:
+            return {"vs30_source": "site classes"}
         names = ["the site list"] * self._listed
         names += [each.name for each in maps] if self._everywhere is None else [str(self._everywhere)]
         return {"vs30_source": ", then ".join(names), "vs30_fill": self._fill}
@@ -106,13 +119,15 @@ class SiteParameters:
     @property
     def uniform_vs30(self) -> float | None:
         """The Vs30 of every site, if one number was given for all."""
-        return None if self._listed else self._everywhere
+        return None if self._listed or self.classes else self._everywhere
 
     @property
     def few_vs30(self) -> list[float]:
         """All the values of Vs30 that the sites can have, rising, if they are known and few, as with site classes."""
         if isinstance(self._source, Raster):
             return []
+        if self.classes:
+            return [each["vs30"] for each in self.classes]
         if self.uniform_vs30:
             return [self.uniform_vs30]
         of_rows = (each.vs30 for each in self._lists if each.vs30 is not None)
@@ -151,6 +166,8 @@ class SiteParameters:
                 found[name] = np.where(np.isnan(found[name]), values, found[name]) if name in found else values
             if len(found) == len(names) and not any(np.isnan(each).any() for each in found.values()):
                 break
+        if tile.wanted is not None:
+            found["vs30"] = np.where(tile.wanted, found["vs30"], np.nan)
         return {name: np.require(found[name], np.float32, ["C", "W"]) for name in names}
 
     def _in_order(self, tile: Tile) -> Iterator[Mapping[str, Any]]:
@@ -171,11 +188,46 @@ class SiteParameters:
             values = values * np.float32(self._to_m_per_s)
         if self._fill is not None or self._site_model:
             values[values <= 0] = np.nan  # the usual marks for sea and no data, where the file does not declare them
-        for index in np.flatnonzero(implausible(values))[:1]:
+        for index in np.flatnonzero(implausible(values) & (tile.wanted is None or tile.wanted))[:1]:
             lon, lat = (axis[index] for axis in tile.positions())
             hint = "; if that marks no data, give `vs30_fill`" if values[index] <= 0 else ""
             raise InputError(f"{raster.name}, at lon {lon:g}, lat {lat:g}: {vs30_problem(values[index])}{hint}")
         return values
+
+
+def site_classes_of(given: object) -> list[dict[str, float]]:
+    """The checked site classes of the keyword, by rising Vs30."""
+    if given is None:
+        return []
+    if isinstance(given, str):
+        given = NEHRP if given.strip().lower() == "nehrp" else re.split(r"[,/\uff0c ]+", given.strip(" ,"))
+    classes = {}
+    with located("`site_classes`"):
+        for each in np.ravel(np.array(given, object)):
+            stated = dict(each) if isinstance(each, Mapping) else {"vs30": each}
+            if isinstance(vs30 := stated.pop("vs30", None), str):
+                if not re.fullmatch(r"\d+\.?\d*", vs30):
+                    raise InputError(f"{vs30!r} is not understood; give nehrp, or values of Vs30 such as 260,760")
+                vs30 = float(vs30)
+            classes[checked_vs30(vs30)] = _checked(stated)
+        if not 0 < len(classes) <= _MOST_CLASSES:
+            raise InputError(f"give from 1 to {_MOST_CLASSES} values of Vs30")
+    return [{"vs30": vs30, **classes[vs30]} for vs30 in sorted(classes)]
+
+
+def _check_room_for_classes(
+    source: Vs30Source, fill: float | None, sites: Grid | Sites, site_model: SiteModel | None
+) -> None:
+    others = {
+        "`vs30`": source is not None,
+        "`vs30_fill`": fill is not None,
+        "the Vs30 of the site list": isinstance(sites, Sites) and sites.vs30 is not None,
+        "the Vs30 of the site model": site_model and site_model.rows.vs30 is not None,
+    }
+    for other in (name for name, is_given in others.items() if is_given):
+        raise InputError(
+            f"give either `site_classes` or {other}; derive applies any Vs30 to a cube of site classes afterwards"
+        )
 
 
 def _to_m_per_s(raster: Raster) -> float:
@@ -214,14 +266,15 @@ def vs30_source(source: Vs30Source) -> float | Raster | SiteModel | None:
 
 
 def default_grid(
-    extent: np.ndarray, vs30: Vs30Source, region: Sequence[float] | None = None, spacing: float | str | None = None
+    box: Sequence[float], vs30: Vs30Source, region: Sequence[float] | None = None, spacing: float | str | None = None
 ) -> Grid:
-    """Fill in what is not given: the `extent` points plus 200 km, on a raster's own nodes or at 30 arc-seconds."""
+    """Fill in what is not given: a region that holds the `box`, on a raster's own nodes or at 30 arc-seconds."""
     step = DEFAULT_SPACING if spacing is None else degrees(spacing)
     if region is None:
-        west, east, south, north = np.divide(region_around(extent), step)
-        west, south = math.floor(west + 1e-9) * step, max(-90, math.floor(south) * step)
-        grid = Grid(west, min(west + 360, math.ceil(east) * step), south, min(90, math.ceil(north) * step), step)
+        west, east, south, north = np.divide(box, step)
+        west, south = math.floor(west + 1e-9) * step, max(-90, math.floor(south + 1e-9) * step)
+        east, north = min(west + 360, math.ceil(east - 1e-9) * step), min(90, math.ceil(north - 1e-9) * step)
+        grid = Grid(west, east, south, north, step)
     else:
         west, east, south, north = region
         grid = Grid(west, east, south, north, step)

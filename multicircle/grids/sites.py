@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from types import MappingProxyType
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -152,6 +153,13 @@ class Grid:
         return np.round(self.south + np.arange(self.shape[0], dtype=float) * self.steps[1], 12).clip(max=90)
 
 
+class Nodes(NamedTuple):
+    """A grid by its two axes, as a stored cube has it."""
+
+    lon: np.ndarray
+    lat: np.ndarray
+
+
 class Sites:
     """A list of sites. Order, duplicates and names are kept, and a value of NaN is missing.
 
@@ -277,6 +285,8 @@ class Tile:
     lat: np.ndarray
     gridded: bool
     ground: Mapping[str, np.ndarray] = field(default_factory=dict)
+    wanted: np.ndarray | None = None
+    """The mask of the sites that need values, row by row, if not all do."""
 
     @property
     def shape(self) -> tuple[int, ...]:

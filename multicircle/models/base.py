@@ -92,6 +92,8 @@ class Model(ABC):
     """Whether its values come from a function or a program that is asked for each, which hazard allows for."""
     awaits_sampling = False
     """Whether it is `unsampled`, and `prepared` would give a quicker one."""
+    code: object = None
+    """That of a user's function, which tells it from others of its name."""
     vs30_steps: tuple[float, ...] = ()
     """The Vs30 just above which the site term jumps."""
     distance_refinement = 1

@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
@@ -57,13 +57,23 @@ def remarks(cube: xr.Dataset, words: Words) -> list[str]:
     level = words("the largest {} of any of them", level) if "envelope" in attrs else level
     if "realisation" in attrs:
         level = words("random field {} of seed {}", attrs["realisation"], attrs.get("seed", 0))
-    made = (
+    made: tuple[Any, ...] = (
         words(model) if len(model) <= _LONGEST_MODEL else words("mean of {} models", len(re.split("[,;]", model))),
         "epsilon" in attrs and level,
         "stations_used" in attrs and words("conditioned on {} stations", attrs["stations_used"]),
         "reports_used" in attrs and words("conditioned on {} felt reports", attrs["reports_used"]),
         attrs.get("comment"),
     )
+    if "over" in attrs:
+        differs = (
+            f"{attrs[f'over_{key}']}"
+            for key in ("model", "vs30_source")
+            if attrs.get(f"over_{key}", attrs.get(key)) != attrs.get(key)
+        )
+        made = (
+            *made,
+            words("over {}", words.comma.join([attrs["over"], *(each[:_LONGEST_MODEL] for each in differs)])),
+        )
     assumed = (
         MAGNITUDE_FROM in attrs and words("Ms taken as the moment magnitude"),
         STRIKE_FROM in attrs and words("strike from the fault {}", attrs[STRIKE_FROM]),
@@ -120,15 +130,20 @@ def caption(cube: xr.Dataset, title: str | None, words: Words | None = None) -> 
 
 def hazard_title(cube: xr.Dataset, layer: Layer, words: Words) -> str:
     """As engineers write it: "PGA, 2 % in 50 years, Vs30 450 m/s"."""
-    assert layer.return_period
-    percent, vs30 = -100 * np.expm1(-50 / layer.return_period), str(cube.attrs.get("vs30_source", ""))
+    vs30 = str(cube.attrs.get("vs30_source", ""))
+    is_one_ground = re.fullmatch(r"[\d.]+", vs30) and cube.attrs.get("over_vs30_source", vs30) == vs30
+    ground = [f"Vs30 {float(vs30):g} m/s"] if is_one_ground else []
+    chance = [chance_in_words(layer.return_period, words)] if layer.return_period else []
+    name = scale_name(layer._replace(unit=""), words)
+    return words.comma.join([name, *chance, *ground])
+
+
+def chance_in_words(return_period: float, words: Words) -> str:
+    percent = -100 * np.expm1(-50 / return_period)
     rounded = round(percent, 0 if percent > 0.9 else 1)
     if abs(rounded / percent - 1) < 0.006:
-        chance = words("{} % in 50 years", f"{rounded:g}")
-    else:
-        chance = words("{}-year return period", f"{round(layer.return_period, 1):g}")
-    ground = [f"Vs30 {float(vs30):g} m/s"] if re.fullmatch(r"[\d.]+", vs30) else []
-    return words.comma.join([scale_name(layer._replace(unit=""), words), chance, *ground])
+        return words("{} % in 50 years", f"{rounded:g}")
+    return words("{}-year return period", f"{round(return_period, 1):g}")
 
 
 def by_importance(towns: list[Town], values: np.ndarray) -> tuple[list[Town], int]:
@@ -153,11 +168,26 @@ def colours(layer: Layer, levels: np.ndarray) -> list[str]:
     """The colours of the bands between some levels."""
     if layer.name == "intensity":
         return [_INTENSITY[each - 1] for each in degrees_of(levels[:-1])]
+    if layer.is_ratio:  # white is the band that holds 1, whatever the levels
+        middle = np.searchsorted(levels, 1) - (0.5 if 1 in levels else 1)
+        away = (np.arange(levels.size - 1) - middle) / max(middle, levels.size - 2 - middle, 1)
+        return [mpl.colors.to_hex(each) for each in mpl.colormaps["RdBu_r"](0.5 + 0.45 * away)]
     ramp = mpl.colormaps["YlOrRd" if layer.is_motion else "RdPu" if layer.is_chance else "viridis"]
     return [mpl.colors.to_hex(each) for each in ramp(np.linspace(0.03, 0.95, levels.size - 1))]
 
 
-def scale_name(layer: Layer, words: Words) -> str:
+def scale_name(layer: Layer, words: Words, *, is_short: bool = False) -> str:
+    """A short one does not name a model."""
+    imt, _, ending = layer.name.partition("_")
+    if layer.is_motion and (ending == "risk_targeted" or ending.startswith("by_")):
+        plain = scale_name(layer._replace(name=imt), words)
+        if ending == "risk_targeted":
+            return words("Risk-targeted {}", plain)
+        return plain if is_short else words("{} with {} alone", plain, ending.removeprefix("by_"))
+    if layer.is_ratio:
+        return words("Ratio of {}", layer.name)
+    if ending.startswith("mean_"):
+        return words(f"Mean {ending.removeprefix('mean_')} for {{}}", imt) + f" ({layer.unit})" * bool(layer.unit)
     if layer.name == "intensity":
         return words(layer.values.attrs["long_name"])
     if "_q" in layer.name and layer.is_motion:

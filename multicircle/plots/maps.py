@@ -2,6 +2,7 @@
 
 import math
 import re
+import textwrap
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -89,7 +90,8 @@ def draw_maps(figure: Figure, cube: xr.Dataset, drawn: list[Panel], options: Opt
         plain = words(layer.name) if len(layers) > 1 else ""
         plain = legends.scale_name(layer, words) if layer.is_chance else plain
         plain = legends.pick_title(part, words, with_event="events" in cube.attrs) if are_picks else plain
-        axes.set_title(legends.hazard_title(cube, layer, words) if layer.return_period else plain)
+        is_hazard = part.attrs.get("product") == "hazard" and (layer.return_period or layer.is_motion)
+        axes.set_title(textwrap.fill(legends.hazard_title(part, layer, words), int(10 * width)) if is_hazard else plain)
         axes.xaxis.set_major_formatter(lambda x, _: legends.in_degrees(x, "EW"))
         axes.yaxis.set_major_formatter(lambda y, _: legends.in_degrees(y, "NS"))
         axes.locator_params(nbins=5 if len(layers) > 1 else 7, steps=[1, 2, 5, 10])
@@ -176,7 +178,8 @@ def _draw_values(
     seen = np.where(is_seen, values, np.nan) if (is_seen & np.isfinite(values)).any() else values
     if levels is None:
         levels = contour_levels(layer, seen, trim=values.ndim == 2, fine=bool(layer.return_period))
-    palette = colors.ListedColormap(legends.colours(layer, levels)).with_extremes(under="white")
+    bands = legends.colours(layer, levels)
+    palette = colors.ListedColormap(bands).with_extremes(under=bands[0] if layer.is_ratio else "white")
     scale: dict[str, Any] = {"cmap": palette, "norm": colors.BoundaryNorm(levels, palette.N)}
     shown: Collection
     if values.ndim == 1:
@@ -194,7 +197,7 @@ def _draw_values(
         bar.minorticks_off()
     else:
         bar.set_ticks(levels.tolist(), labels=[f"{level:g}" for level in levels])
-    bar.set_label(words("Chance") if layer.is_chance else legends.scale_name(layer, words))
+    bar.set_label(words("Chance") if layer.is_chance else legends.scale_name(layer, words, is_short=True))
     return scale
 
 

@@ -9,12 +9,12 @@ from matplotlib.figure import Figure
 
 from ..errors import InputError
 from ..models.measures import unit
-from ..views.disaggregation import distance_name, edges_of
+from ..views.disaggregation import distance_name, edges_of, source_ids
 from ..views.layers import Layer, of_measure
 from .canvas import log_axes, panels
 from .legends import caption
 
-_MOST_FIELDS = 30
+_MOST_FIELDS, _MOST_SOURCES = 30, 6
 
 
 def _heading(figure: Figure | Axes, site: xr.Dataset, title: str | None) -> None:
@@ -45,6 +45,8 @@ def draw_spectrum(figure: Figure | Axes, site: xr.Dataset, title: str | None) ->
             (mean,) = axes.plot(periods, values, "o-", ms=3, label=f"{round(years, 1):g} years")
             if "quantile" in site.dims:
                 _draw_quantiles(axes, periods, site["sa_quantile"].sel(return_period=years), mean.get_color())
+        if "sa_risk_targeted" in site:
+            axes.plot(periods, site["sa_risk_targeted"].values, "k--", lw=1, label="risk-targeted")
     else:
         is_field = "realisation" in site.attrs
         for spectrum in site["sa_field"].values[:_MOST_FIELDS] if "sa_field" in site else ():
@@ -59,6 +61,9 @@ def draw_spectrum(figure: Figure | Axes, site: xr.Dataset, title: str | None) ->
             axes.plot(periods, site["sa"].values, "--", label=f"median {epsilon:+g} sigma")
     log_axes(axes, "x")
     axes.set(xlabel="Period (s)", ylabel="Spectral acceleration, 5 % damped (g)", ylim=(0, None))
+    if "over" in site.attrs:
+        axes.set_ylabel("Ratio of spectral accelerations")
+        axes.axhline(1, color="0.4", lw=0.7)
     axes.legend(title="Uniform hazard" if "return_period" in site.dims else None)
 
 
@@ -79,6 +84,8 @@ def draw_curves(figure: Figure | Axes, site: xr.Dataset, imts: list[str], title:
             if "quantile" in site.dims:
                 quantiles = of_measure(site, imt, "_rate_quantile")
                 _draw_quantiles(axes, levels, quantiles.where(quantiles > 0), mean.get_color())
+            if len(imts) == 1:
+                _draw_parts(axes, site, imt, levels)
             ends += levels[(rates < 0.9 * rates[0]) & (rates > floor)].tolist()
         for years in return_periods:
             axes.axhline(1 / years, color="0.4", lw=0.7, ls="--")
@@ -90,6 +97,20 @@ def draw_curves(figure: Figure | Axes, site: xr.Dataset, imts: list[str], title:
         if ends:
             axes.set_xlim(min(ends) / 2, max(ends) * 2)
         axes.legend(loc="upper right")
+
+
+def _draw_parts(axes: Axes, site: xr.Dataset, imt: str, levels: np.ndarray) -> None:
+    """Draw one measure's curves by model, and those of the sources that count most at its rarest map."""
+    name = of_measure(site, imt).name
+    for each in of_measure(site, imt, "_rate_by_model") if f"{name}_rate_by_model" in site else ():
+        axes.plot(levels, each.where(each > 0).values, "--", lw=0.9, label=each["model"].item())
+    if f"{name}_rate_by_source" in site:
+        rates = of_measure(site, imt, "_rate_by_source").values
+        level = np.abs(np.log(rates.sum(axis=0).clip(1e-30) * site["return_period"].values.max())).argmin()
+        for source in (each for each in np.argsort(-rates[:, level])[:_MOST_SOURCES] if rates[each, level] > 0):
+            axes.plot(
+                levels, np.where(rates[source] > 0, rates[source], np.nan), lw=0.8, label=source_ids(site)[source]
+            )
 
 
 def draw_disaggregation(figure: Figure, site: xr.Dataset, layers: list[Layer], title: str | None) -> None:

@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from ..sources.model import AreaSource, MultiPointSource, PointSource
 from . import costs
 from .advice import advice, in_words
 from .bands import ANY_DISTANCE, BANDS, COARSE_FAULT_BANDS, FAULT_BANDS, DistanceBand
+from .by_model import ByModel
 from .costs import Cost, Load
 from .engines.query import Query
 from .engines.responses import polar_of
@@ -42,8 +44,12 @@ _SAMPLED_SITES = 64  # from which the work is counted
 _WINDOW = 0.5  # about, the share of the levels that a lattice's maps need
 _AT_STEPS = 2.5  # about, the share of a map that is in such cells, for each degree of their side
 _NODES_ASKED = 2.5  # about, how often each node is computed, since batches of cells overlap at their edges
+_LATTICE_TILE_SECONDS = 120.0  # about the most for one tile: a run that is stopped loses those under way
 _LARGEST_TILE, _FEWEST_TILES = 340, 4  # sites on a side; and tiles, so that a small map, too, has work for all cores
 _TILE_SECONDS = (0.5, 20.0)  # a tile that takes less is mostly overhead, and one that takes more hides the progress
+
+
+_Variant = TypeVar("_Variant", Quantiles, ByModel)
 
 
 @dataclass(frozen=True)
@@ -55,6 +61,7 @@ class Plan:
     terms: list[Term]
     lattice: Lattice | None
     quantiles: Quantiles | None
+    by_model: ByModel | None
     direct_terms: list[Term]
     """The same sum with no shortcut, if a disaggregation needs it."""
     costs: Mapping[Term, Cost]
@@ -66,8 +73,17 @@ class Plan:
     @property
     def seconds(self) -> float:
         """The processor time that is expected."""
-        reading = 1e-8 * math.prod(self.request.sites.shape) * _levels(self.request, self.lattice)
+        reading = 1e-8 * _count(self.request) * _classes(self.request) * _levels(self.request, self.lattice)
         return costs.START + reading + sum(cost.seconds for cost in self.costs.values())
+
+    @property
+    def variants(self) -> list[Quantiles | ByModel]:
+        """The other curves that are made of the terms of single models."""
+        return [each for each in (self.quantiles, self.by_model) if each]
+
+    @property
+    def interpolates_ratios(self) -> bool:
+        return _interpolates_ratios(self.request, self.lattice)
 
     @cached_property
     def models(self) -> list[Model]:
@@ -91,12 +107,15 @@ class Plan:
         """The sites on a tile's side. Values do not depend on it."""
         settings, count = self.request.settings, math.prod(self.request.sites.shape)
         values = settings.columns.count if settings.curves else settings.return_periods.size * len(settings.imts)
-        most = min(_LARGEST_TILE**2, self.limits.tile_bytes / 4 / values / (1 + 2 * settings.quantiles.size))
-        if self.lattice and (not self.quantiles or self.lattice.serves_quantiles):
-            return max(16, math.ceil(math.sqrt(min(most, max(32**2, count / _FEWEST_TILES)))))
+        values *= 1 + 2 * sum(each.size for each in self.variants) + settings.by_source * len(self.request.sources)
+        most = max(1, min(_LARGEST_TILE**2, self.limits.tile_bytes / 4 / values / _classes(self.request)))
         seconds = sum(cost.growing for cost in self.costs.values())
+        if self.lattice and (not self.variants or (self.interpolates_ratios and not settings.curves)):
+            tiles = max(_FEWEST_TILES, seconds / _LATTICE_TILE_SECONDS)
+            return max(16, math.ceil(math.sqrt(min(most, max(32**2, count / tiles)))))
         tiles = max(min(_FEWEST_TILES, seconds / _TILE_SECONDS[0]), seconds / _TILE_SECONDS[1], 1)
-        return math.ceil(math.sqrt(min(9 if self.request.bins else min(most, 128**2), count / tiles)))
+        has_bins = self.request.bins and isinstance(self.request.sites, Sites)
+        return math.ceil(math.sqrt(min(9 if has_bins else 128**2, most, count / tiles)))
 
 
 def plan_hazard(request: Request, limits: Thresholds = Thresholds()) -> Plan:  # noqa: B008, RUF100
@@ -115,8 +134,12 @@ def plan_hazard(request: Request, limits: Thresholds = Thresholds()) -> Plan:  #
 
 
 def _check(request: Request) -> None:
-    if request.bins and not isinstance(request.sites, Sites):
-        raise InputError("disaggregation is for listed sites; give `sites`")
+    if isinstance(request.sites, Grid) and request.settings.by_source:
+        raise InputError("`by` source is for listed sites; give `sites`")
+    if isinstance(request.sites, Grid) and any(each is not None for each in (request.bins or {}).values()):
+        raise InputError("a disaggregation has bins only at listed sites; on a grid it gives maps of the means")
+    if request.settings.risk_targeted and min(np.diff(request.settings.columns.starts)) < 2:
+        raise InputError("`risk_targeted` needs curves of at least two `levels`")
     for region in request.regions:
         faults = [each for each in region.sources if not isinstance(each, PointSource | MultiPointSource | AreaSource)]
         for model in (member.model for member in region.models):
@@ -195,22 +218,22 @@ class _Planner:
             lattice = Lattice(terms, request.settings, steps, panels, sorted(self._varying))
         priced = {term: self._cost(term, lattice) for term in terms}
 
-        quantiles = None
-        if request.settings.quantiles.size:
-            quantiles = Quantiles(
-                request.sources,
-                request.regions,
-                request.settings,
-                lambda each: terms_of([self._sources_of(each)], by_site),
+        def of_single_models(kind: type[_Variant]) -> _Variant:
+            variant = kind(
+                request.sources, request.regions, settings, lambda each: terms_of([self._sources_of(each)], by_site)
             )
-            ratios = lattice if lattice and lattice.serves_quantiles else None
-            priced |= {
-                term: self._cost(term, ratios, BANDS[0]) for bundle in quantiles.bundles for term in bundle.terms
-            }
-        direct_terms = terms_of(self.regions, by_site._replace(shortcuts=_NONE)) if request.bins else []
+            for term in (term for bundle in variant.bundles for term in bundle.terms):
+                priced[term] = self._cost(term, None if settings.curves else ratios, BANDS[0])
+            return variant
+
+        settings, ratios = request.settings, lattice if _interpolates_ratios(request, lattice) else None
+        quantiles = of_single_models(Quantiles) if settings.quantiles.size else None
+        by_model = of_single_models(ByModel) if settings.by_model else None
+        passes = 3 * settings.return_periods.size * bool(request.bins) + settings.by_source
+        direct_terms = terms_of(self.regions, by_site._replace(shortcuts=_NONE)) if passes else []
         for term in direct_terms:
-            cost = self._cost(term, None)
-            priced[term] = cost._replace(growing=cost.growing * 3 * request.settings.return_periods.size)
+            cost = self._cost(term, ratios, BANDS[0])
+            priced[term] = cost._replace(growing=cost.growing * passes)
         return Plan(
             request,
             self.limits,
@@ -218,6 +241,7 @@ class _Planner:
             terms,
             lattice,
             quantiles,
+            by_model,
             direct_terms,
             priced,
             reasons,
@@ -244,7 +268,8 @@ class _Planner:
         return steps_for(self.request.sites.steps, reach, sites_per_node)
 
     def _why_no_lattice(self, shortcuts: Shortcuts, steps: list[float]) -> str | None:
-        settings, vs30_varies = self.request.settings, self.request.ground.uniform_vs30 is None
+        settings, ground = self.request.settings, self.request.ground
+        vs30_varies = ground.uniform_vs30 is None and not ground.classes
         if not isinstance(self.request.sites, Grid):
             return "the sites are a list"
         if shortcuts == _NONE or settings.per_site:
@@ -279,10 +304,10 @@ class _Planner:
 
     def _cost(self, term: Term, lattice: Lattice | None, band: DistanceBand | None = None) -> Cost:
         """`band` is for a term of quantiles, which has all levels, and is refined like that band of the lattice."""
-        request, count = self.request, math.prod(self.request.sites.shape)
+        request, count = self.request, _count(self.request)
         ground, levels = request.ground, _levels(request, None if band else lattice)
         tables = len(ground.few_vs30) or (term.panels.nodes.size / 2 if term.panels else 1)
-        grounds = grounds_per_place(None, ground) if term.panels else 1
+        grounds = grounds_per_place(None, ground) if term.panels else _classes(request)
         if term.shifted:
             levels, tables = levels * 2 * len(term.members), tables * len(term.members) ** 0.5
         if not lattice:
@@ -299,6 +324,22 @@ class _Planner:
         mean_grounds = (nodes * on_nodes + sites * grounds) / (nodes + sites)
         load = Load(nodes + sites, mean_grounds, max(tables, on_nodes), 8 + (nodes + sites) / 2000, levels)
         return costs.cost_of(term, self._query, load)
+
+
+def _count(request: Request) -> float:
+    """About how many places are computed."""
+    return math.prod(request.sites.shape) * (request.ground.within.share if request.ground.within else 1)
+
+
+def _classes(request: Request) -> int:
+    return len(request.ground.classes) or 1
+
+
+def _interpolates_ratios(request: Request, lattice: Lattice | None) -> bool:
+    """Whether lattice/ratios.py serves the maps that accompany the mean's. It does for maps on one ground at a time."""
+    if not lattice or lattice.flags:
+        return False
+    return lattice.panels.nodes.size == 1 or bool(request.ground.classes)
 
 
 def _levels(request: Request, lattice: Lattice | None) -> int:

@@ -32,6 +32,21 @@ class PathTerms(NamedTuple):
     model_set: int
 
 
+def path_terms(
+    bundle: Bundle, regions: list[Region], settings: Settings, terms_of: Callable[[Region], list[Term]]
+) -> Iterator[PathTerms]:
+    """The terms of a bundle's sources in each region, with a weight of 1 for every model."""
+    model_sets = list(dict.fromkeys(region.branch_set for region in regions))
+    for region in regions:
+        sources = [each for each in bundle.sources if (each.region or "").casefold() == (region.name or "").casefold()]
+        alone = [
+            Weighted(each.model, 1.0, {imt: float(each.weight_of(imt) > 0) for imt in settings.imts})
+            for each in region.models
+        ]
+        if sources and (terms := terms_of(region._replace(sources=sources, models=alone))):
+            yield PathTerms(terms, len(alone), bundle.on_path, model_sets.index(region.branch_set))
+
+
 class _PathSet(NamedTuple):
     """The paths for some columns of the curves, by rising weight."""
 
@@ -41,6 +56,9 @@ class _PathSet(NamedTuple):
 
 
 class Quantiles:
+    ending = "quantile"
+    """Of its variables' names."""
+
     def __init__(
         self,
         sources: SourceModel,
@@ -50,14 +68,14 @@ class Quantiles:
     ) -> None:
         """Plan the terms and paths."""
         self.levels, self._settings = settings.quantiles, settings
-        by_number = {region.branch_set: region.models for region in regions}
-        self._set_numbers, self._model_sets = list(by_number), list(by_number.values())
+        self._model_sets = list({region.branch_set: region.models for region in regions}.values())
         if sources.tree:
             self._paths = sources.tree.paths(MOST_PATHS)
             bundles = sources.tree.bundles(self._paths)
         else:
             self._paths, bundles = Paths(np.empty((1, 0)), np.ones(1)), [Bundle(list(sources), np.ones(1))]
-        self.bundles = [terms for bundle in bundles for terms in self._terms_of(bundle, regions, terms_of)]
+        self.bundles = [each for bundle in bundles for each in path_terms(bundle, regions, settings, terms_of)]
+        self.size = self.levels.size
 
         self.count = len(self._paths.weights) * math.prod(map(len, self._model_sets))
         self.is_sample = self._paths.is_sample or self.count > MOST_PATHS
@@ -68,21 +86,6 @@ class Quantiles:
             self._path_set(alike, np.flatnonzero([weights[measure] == alike for measure in settings.columns.measures]))
             for alike in dict.fromkeys(weights)
         ]
-
-    def _terms_of(
-        self, bundle: Bundle, regions: list[Region], terms_of: Callable[[Region], list[Term]]
-    ) -> Iterator[PathTerms]:
-        for region in regions:
-            sources = [
-                each for each in bundle.sources if (each.region or "").casefold() == (region.name or "").casefold()
-            ]
-            model_set = self._set_numbers.index(region.branch_set)
-            alone = [
-                Weighted(each.model, 1.0, {imt: float(each.weight_of(imt) > 0) for imt in self._settings.imts})
-                for each in region.models
-            ]
-            if sources and (terms := terms_of(region._replace(sources=sources, models=alone))):
-                yield PathTerms(terms, len(alone), bundle.on_path, model_set)
 
     def _path_set(self, model_weights: tuple[tuple[float, ...], ...], columns: np.ndarray) -> _PathSet:
         """A path is a row of choices: a source path, and then a model from each set."""

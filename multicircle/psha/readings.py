@@ -1,5 +1,7 @@
 """A tile's maps, as they are read off its curves."""
 
+import copy
+
 import numpy as np
 
 from ..kernels import exceedance
@@ -16,6 +18,13 @@ class Readings:
         self.curves = np.zeros((sites, settings.columns.count), np.float32) if curves else None
         self.wanting = np.ones(sites, np.float32)
         """The weight that each site still lacks."""
+
+    def every(self, step: int, first: int) -> "Readings":
+        """Those of every so many sites."""
+        some, own = copy.copy(self), slice(first, None, step)
+        some.maps, some.off_curve, some.wanting = self.maps[own], self.off_curve[own], self.wanting[own]
+        some.curves = None if self.curves is None else self.curves[own]
+        return some
 
     def leave_out(self, sites: np.ndarray) -> None:
         self.wanting[sites], self.maps[sites] = 0, np.nan

@@ -144,6 +144,10 @@ class Settings:
     """Whether the cube keeps the curves."""
     quantiles: np.ndarray = field(default_factory=lambda: np.empty(0))
     """The quantiles of the logic tree that are wanted, rising."""
+    by_model: bool = False
+    by_source: bool = False
+    """Whether the cube has the hazard under each model, and the curves of each source."""
+    risk_targeted: bool = False
     epsilon_star: bool = False
     """Whether a disaggregation is by the least epsilon that exceeds a value, and not by all that do."""
 

@@ -13,6 +13,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, unknown, warn
+from ..grids.cube import RATE_IN_REACH
 from ..grids.schedule import SPATIAL
 from ..models import measures
 from ..psha.request import in_years
@@ -22,6 +23,13 @@ from ..sources.rupture import Rupture
 _UNITS = {"gravity": "g", "cm s-1": "cm/s", "m s-1": "m/s", "1": ""}
 _WINDOW = (512, 2048)
 _CHANCES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 1.0)
+_RATIOS = (
+    (1.005, 1.01, 1.02, 1.05),
+    (1.02, 1.05, 1.1, 1.15, 1.25),
+    (1.05, 1.1, 1.25, 1.5, 2),
+    (1.1, 1.25, 1.5, 2, 3, 5),
+    (1.25, 2, 3, 5, 10, 30),
+)
 _SAME_YEARS = 0.002
 
 
@@ -49,12 +57,21 @@ class Layer(NamedTuple):
 
     @property
     def is_motion(self) -> bool:
-        return self.values.name in ("pga", "pgv", "sa") or str(self.values.name).endswith("_quantile")
+        return bool(re.fullmatch(r"(pga|pgv|sa)(_quantile|_by_model|_risk_targeted)?", str(self.values.name)))
+
+    @property
+    def is_ratio(self) -> bool:
+        """Of one cube's motions to another's."""
+        return self.is_motion and self.values.attrs.get("units") == "1"
 
 
 def cube_measures(cube: xr.Dataset) -> list[str]:
     periods = np.atleast_1d(cube["period"].values).tolist() if "sa" in cube else []
     return [name.upper() for name in ("pga", "pgv") if name in cube] + [measures.canonical(each) for each in periods]
+
+
+def unit_in(cube: xr.Dataset, imt: str) -> str:
+    return "" if "over" in cube.attrs else measures.unit(imt)
 
 
 def rupture_of(cube: xr.Dataset) -> Rupture | None:
@@ -72,7 +89,7 @@ def site_variables(cube: xr.Dataset) -> list[str]:
     period."""
     spatial = set(SPATIAL) & set(cube.dims)
     others = (str(name) for name, each in cube.data_vars.items() if set(each.dims) - {"return_period"} == spatial)
-    return [name for name in others if spatial and not re.fullmatch(r"(pga|pgv|sa)(_.*)?", name)]
+    return [name for name in others if spatial and not re.fullmatch(f"(pga|pgv|sa)(_.*)?|{RATE_IN_REACH}", name)]
 
 
 def quantile_names(cube: xr.Dataset, imt: str) -> list[str]:
@@ -87,6 +104,19 @@ def exceedance_names(cube: xr.Dataset, imt: str) -> list[str]:
     return [f"{imt}_over_{level:g}" for level in cube[_level_dim(imt)].values] if has_any else []
 
 
+def companions(cube: xr.Dataset, imt: str) -> dict[str, xr.DataArray]:
+    """A measure's further maps of hazard, by names such as PGA_risk_targeted or PGA_by_boore-2014."""
+    variable = of_measure(cube, imt).name
+    endings = [
+        "risk_targeted",
+        *(f"mean_{each}" for each in ("magnitude", "distance", "epsilon") if each not in cube.dims),
+    ]
+    maps = {f"{imt}_{each}": of_measure(cube, imt, f"_{each}") for each in endings if f"{variable}_{each}" in cube}
+    if f"{variable}_by_model" in cube:
+        maps |= {f"{imt}_by_{each['model'].item()}": each for each in of_measure(cube, imt, "_by_model")}
+    return maps
+
+
 def of_no_field(what: str) -> InputError:
     return InputError(f"a random field is one outcome, and has no {what}; leave out `field`")
 
@@ -97,9 +127,13 @@ def _level_dim(imt: str) -> str:
 
 def every_name(cube: xr.Dataset) -> list[str]:
     imts = cube_measures(cube)
-    companions = [name for imt in imts for name in (*quantile_names(cube, imt), *exceedance_names(cube, imt))]
+    others = [
+        name
+        for imt in imts
+        for name in (*quantile_names(cube, imt), *exceedance_names(cube, imt), *companions(cube, imt))
+    ]
     winners = [f"{imt}_event" for imt in imts if _varies(cube, imt.lower(), "event")]
-    return [*imts, *companions, *winners, *site_variables(cube)]
+    return [*imts, *others, *winners, *site_variables(cube)]
 
 
 def names_of(imts: measures.Measures) -> list[str]:
@@ -137,6 +171,12 @@ def layers(cube: xr.Dataset, names: list[str], return_periods: list[float] | Non
     for name in names:
         if name.lower() in variables:
             name, values = name.lower(), cube[name.lower()]
+        elif further := re.fullmatch(r"(.+?)_((by|risk|mean)_.+)", name.lower()):
+            imt = measures.canonical(further[1])
+            maps = companions(cube, imt) if imt in imts else {}
+            if not (own := [each for each in maps if each.lower() == f"{imt}_{further[2]}".lower()]):
+                raise InputError(f"the cube has no {name}; of such maps it has {', '.join(maps) or 'none'}")
+            name, values = own[0], maps[own[0]]
         elif quantile := re.fullmatch(r"(.+)_q(\d*\.?\d+)", name.lower()):
             imt, level = measures.canonical(quantile[1]), float(quantile[2])
             if f"{imt}_q{level:g}" not in (have_quantiles := quantile_names(cube, imt)):
@@ -231,6 +271,16 @@ def at_place(cube: xr.Dataset, lon: float, lat: float) -> xr.Dataset:
     return cube.isel(lon=gaps_along[0].argmin(), lat=gaps_along[1].argmin())
 
 
+def nearest_site(cube: xr.Dataset, lon: float, lat: float) -> xr.Dataset:
+    """The same as a list of one site."""
+    spatial = {name for name, each in cube.variables.items() if set(each.dims) & set(SPATIAL)}
+    site = at_place(cube, lon, lat).load()
+    listed = {name: site[name].variable.set_dims((*site[name].dims, "site")) for name in spatial}
+    return site.assign({name: listed[name] for name in spatial - set(cube.coords)}).assign_coords(
+        {name: listed[name] for name in spatial & set(cube.coords)}
+    )
+
+
 def at_named_site(cube: xr.Dataset, name: str) -> xr.Dataset:
     """The cube at the first site of that name, or else at the site of that number, from 1."""
     names = cube["name"].values.tolist() if "name" in cube.coords else []
@@ -255,6 +305,8 @@ def contour_levels(layer: Layer, values: np.ndarray, *, trim: bool = False, fine
         return np.arange(math.floor(low + 0.5) - 0.5, math.floor(high + 0.5) + 1)
     if layer.is_chance:
         return np.array(_CHANCES)
+    if layer.is_ratio:
+        return _round_ratios(float(np.percentile(np.abs(np.log(shown)), 99.5 if trim else 100)))
     if not layer.is_motion:
         from matplotlib.ticker import MaxNLocator
 
@@ -269,6 +321,14 @@ def contour_levels(layer: Layer, values: np.ndarray, *, trim: bool = False, fine
     if fine and levels.size < 8 and high > 1.02 * low:
         return _even_levels(low, high)
     return levels
+
+
+def _round_ratios(ln_widest: float) -> np.ndarray:
+    """Levels on both sides of 1, each with its inverse, and a band round 1 itself."""
+    for ratios in _RATIOS:
+        if math.log(ratios[-1]) >= ln_widest:
+            break
+    return np.array([*(float(f"{1 / each:.3g}") for each in ratios[::-1]), *ratios])
 
 
 def _even_levels(low: float, high: float) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ..errors import InputError, listed, unknown
+from ..grids.site_parameters import ROCK
 from .layers import thinned
 
 Picks: TypeAlias = int | str | Sequence[int | str] | None
@@ -41,7 +42,7 @@ def winners(indices: xr.DataArray) -> dict[int, float]:
 
 
 def settled(cube: xr.Dataset) -> xr.Dataset:
-    """A cube from which one event or one field has been selected, as by `isel`, becomes that one's own."""
+    """A cube from which one event, field or site class has been selected, as by `isel`, becomes that one's own."""
     encoding, attrs = cube.encoding, dict(cube.attrs)
     if "event" in cube.coords and "event" not in cube.dims:
         if "events" in attrs:
@@ -54,6 +55,9 @@ def settled(cube: xr.Dataset) -> xr.Dataset:
         drawn = [name for name in MAPS if f"{name}_field" in cube]
         of_medians = [name for name in cube.data_vars if name in (*drawn, *_OF_MEDIANS)]
         cube = cube.drop_vars(["field", *of_medians]).rename({f"{name}_field": name for name in drawn})
+    if "site_class" in cube.coords and "site_class" not in cube.dims:
+        attrs |= {"site_class": float(cube["site_class"]), "vs30_source": str(float(cube["site_class"]))}
+        cube = cube.drop_vars("site_class")
     if attrs.keys() != cube.attrs.keys():
         cube = cube.copy()
         cube.attrs, cube.encoding = attrs, encoding
@@ -71,6 +75,23 @@ def picked(cube: xr.Dataset, events: Picks, fields: Picks) -> list[xr.Dataset]:
     return [settled(each) for each in found]
 
 
+def on_classes(cube: xr.Dataset, given: Picks | float, *, default_all: bool = False) -> list[xr.Dataset]:
+    """A cube for each site class that is named. By default that is the one nearest rock, or else all of them."""
+    if "site_class" not in cube.dims:
+        if given is not None:
+            raise InputError("the cube has no site classes, so no `site_class` can be picked")
+        return [cube]
+    classes, wanted = cube["site_class"].values.tolist(), []
+    usual = classes if default_all else [min(classes, key=lambda each: abs(np.log(each / ROCK)))]
+    for part in _parts(given) if given is not None else ():
+        matching = [each for each in classes if part.lower() in ("all", f"{each:g}", str(each))]
+        if not matching:
+            have = ", ".join(f"{each:g}" for each in classes)
+            raise InputError(f"the cube has no `site_class` {part}; it has {have}, and derive gives those between")
+        wanted += matching
+    return [settled(cube.sel(site_class=each)) for each in wanted or usual]
+
+
 def one_picked(cube: xr.Dataset, event: Picks, field: Picks) -> xr.Dataset:
     found = picked(cube, event, field)
     if len(found) != 1:
@@ -79,9 +100,10 @@ def one_picked(cube: xr.Dataset, event: Picks, field: Picks) -> xr.Dataset:
 
 
 def label_of(cube: xr.Dataset) -> str:
-    """Which event and field were picked."""
+    """Which event, field and site class were picked."""
+    ground = f"Vs30 {cube.attrs['site_class']:g}" if "site_class" in cube.attrs else None
     field = f"field {cube.attrs['realisation']}" if "realisation" in cube.attrs else None
-    return ", ".join(filter(None, (cube.attrs.get("picked"), field)))
+    return ", ".join(filter(None, (cube.attrs.get("picked"), field, ground)))
 
 
 def as_envelope(cube: xr.Dataset) -> xr.Dataset:
@@ -114,7 +136,7 @@ def as_envelope(cube: xr.Dataset) -> xr.Dataset:
     return found
 
 
-def _parts(given: Picks) -> list[str]:
+def _parts(given: Picks | float) -> list[str]:
     parts = str(given).split(",") if isinstance(given, str) or not isinstance(given, Iterable) else map(str, given)
     return [part.strip() for part in parts]
 

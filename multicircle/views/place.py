@@ -6,10 +6,9 @@ import numpy as np
 import xarray as xr
 
 from ..grids.caveats import FLAGS
-from ..models.measures import unit
 from .disaggregation import distance_name, modes, source_ids
-from .layers import at_place, cube_measures, of_measure, site_variables
-from .picks import event_label, events_of
+from .layers import at_place, cube_measures, of_measure, site_variables, unit_in
+from .picks import event_label, events_of, on_classes
 
 _SOURCES = 5
 
@@ -21,6 +20,10 @@ def site_report(cube: xr.Dataset, lon: float, lat: float) -> dict[str, Any]:
     report |= {"epsilon": float(site.attrs["epsilon"])} if site.attrs.get("epsilon") else {}
     report |= {key: int(site.attrs[key]) for key in ("realisation", "seed") if key in site.attrs}
     report |= {name: site[name].values.item() for name in ("name", "lon", "lat") if name in site.coords}
+    report |= {key: site.attrs[key] for key in ("over", "between_nodes", "risk_target") if key in site.attrs}
+    if "site_class" in site.dims:
+        names = site_variables(cube.isel(site_class=0))
+        return report | {"site_classes": [_values(each, names) for each in on_classes(site, "all")]}
     if "event" not in site.dims:
         return report | _values(site, site_variables(cube))
     shared, own = site_variables(cube), site_variables(cube.isel(event=0))
@@ -54,13 +57,20 @@ def _values(site: xr.Dataset, variables: list[str]) -> dict[str, Any]:
 
 def _measure(site: xr.Dataset, imt: str) -> dict[str, Any]:
     values = of_measure(site, imt)
-    entry = {"measure": imt, "units": unit(imt), "values" if values.ndim else "value": _plain(values)}
-    for companion in ("sigma", "tau", "phi", "mean_magnitude", "mean_distance", "mean_epsilon"):
+    entry = {"measure": imt, "units": unit_in(site, imt), "values" if values.ndim else "value": _plain(values)}
+    for companion in ("sigma", "tau", "phi", "risk_targeted", "mean_magnitude", "mean_distance", "mean_epsilon"):
         if f"{values.name}_{companion}" in site:
             entry[companion] = _plain(of_measure(site, imt, f"_{companion}"))
     for key, suffix in (("quantiles", "_quantile"), ("annual_rate_quantiles", "_rate_quantile")):
         if f"{values.name}{suffix}" in site:
             entry[key] = {f"{float(each['quantile']):g}": _plain(each) for each in of_measure(site, imt, suffix)}
+    for key, suffix in (("by_model", "_by_model"), ("annual_rates_by_model", "_rate_by_model")):
+        if f"{values.name}{suffix}" in site:
+            entry[key] = {each["model"].item(): _plain(each) for each in of_measure(site, imt, suffix)}
+    if f"{values.name}_rate_by_source" in site:
+        by_source = of_measure(site, imt, "_rate_by_source")
+        felt = np.flatnonzero(by_source.values[:, 0] > 0)
+        entry["annual_rates_by_source"] = dict(zip(source_ids(site)[felt], map(_plain, by_source[felt])))
     if f"{values.name}_event" in site:
         entry |= {"event": int(winner := of_measure(site, imt, "_event")), "event_name": _winner(site, winner)}
     if f"{values.name}_field" in site:

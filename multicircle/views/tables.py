@@ -1,5 +1,6 @@
 """A cube's spectra, curves, disaggregation and stations as tidy tables: a row per value, and a column per label."""
 
+import re
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ import xarray as xr
 from ..conditioning.stations import STATUSES
 from ..models.measures import period, unit
 from .disaggregation import edges_of, modes, source_ids
-from .layers import of_measure
+from .layers import of_measure, unit_in
 from .stations import recorded_measures, recordings
 
 _VALUES_AT_ONCE = 200_000
@@ -19,7 +20,7 @@ _HEADERS = {"return_period": "return_period_yr", "level": "level", "pgv_level": 
 
 class Tidy(NamedTuple):
     variable: str
-    """A cube has the table if it has a variable whose name ends so."""
+    """A cube has the table if it has this variable, or a motion's with this ending."""
     rows: Callable[[xr.Dataset, str], pd.DataFrame]
     """A function that gives the rows for one measure of a cube of listed sites."""
     needs: str
@@ -37,17 +38,16 @@ def _spectra(cube: xr.Dataset, imt: str) -> pd.DataFrame:
     """PGA is at a period of 0, and PGV at none."""
     rows = _rows(of_measure(cube, imt), "value")
     rows.insert(rows.shape[1] - 1, "period_s", {"PGA": 0.0, "PGV": np.nan}.get(imt, period(imt)))
-    return rows.assign(unit=unit(imt), **_quantile_columns(cube, imt, "", "value"))
+    return rows.assign(unit=unit_in(cube, imt), **_variant_columns(cube, imt, "", "value"))
 
 
-def _quantile_columns(cube: xr.Dataset, imt: str, suffix: str, header: str) -> dict[str, np.ndarray]:
-    """A column for each quantile of a variable, in the order of its rows."""
-    return {
-        f"{header}_q{level:g}": _rows(of_measure(cube, imt, f"{suffix}_quantile").sel(quantile=level), header)[
-            header
-        ].to_numpy()
-        for level in (cube["quantile"].values if "quantile" in cube.dims else ())
-    }
+def _variant_columns(cube: xr.Dataset, imt: str, suffix: str, header: str) -> dict[str, np.ndarray]:
+    """A column for each quantile and each model of a variable, in the order of its rows."""
+    columns = {}
+    for dim, ending, label in (("quantile", "quantile", "q{:g}"), ("model", "by_model", "by_{}")):
+        for each in of_measure(cube, imt, f"{suffix}_{ending}") if dim in cube.dims else ():
+            columns[f"{header}_{label.format(each[dim].item())}"] = _rows(each, header)[header].to_numpy()
+    return columns
 
 
 def _curves(cube: xr.Dataset, imt: str) -> pd.DataFrame:
@@ -55,8 +55,15 @@ def _curves(cube: xr.Dataset, imt: str) -> pd.DataFrame:
     rows.insert(rows.shape[1] - 1, "unit", unit(imt))
     return rows.assign(
         probability_in_50_years=-np.expm1(-50 * rows["annual_rate"]),
-        **_quantile_columns(cube, imt, "_rate", "annual_rate"),
+        **_variant_columns(cube, imt, "_rate", "annual_rate"),
     )
+
+
+def _source_curves(cube: xr.Dataset, imt: str) -> pd.DataFrame:
+    rows = _rows(of_measure(cube, imt, "_rate_by_source"), "annual_rate")
+    rows = rows[rows["annual_rate"] > 0]
+    rows.insert(rows.shape[1] - 1, "unit", unit(imt))
+    return rows.assign(source=source_ids(cube)[np.searchsorted(cube["source"].values, rows["source"])])
 
 
 def _disaggregation(cube: xr.Dataset, imt: str) -> pd.DataFrame:
@@ -88,14 +95,17 @@ def _earthquakes(cube: xr.Dataset, imt: str) -> pd.DataFrame:
 TABLES = {
     "uhs": Tidy("off_curve", _spectra, "a hazard cube"),
     "curves": Tidy("_rate", _curves, "`curves`"),
-    "disaggregation": Tidy("_disaggregation", _disaggregation, "`disaggregate`"),
+    "source-curves": Tidy("_rate_by_source", _source_curves, "`by` source"),
+    "disaggregation": Tidy("_disaggregation", _disaggregation, "`disaggregate` at listed sites"),
     "sources": Tidy("_by_source", _sources, "`disaggregate`"),
     "earthquakes": Tidy("_mean_magnitude", _earthquakes, "`disaggregate`"),
 }
 
 
 def tables_in(cube: xr.Dataset) -> list[str]:
-    names = [name for name, table in TABLES.items() if any(str(each).endswith(table.variable) for each in cube)]
+    have = {re.sub("^(pga|pgv|sa)_", "_", str(each)) for each in cube}
+    names = [name for name, table in TABLES.items() if table.variable in have]
+    names = [name for name in names if name != "earthquakes" or "disaggregation" in names]
     return names + ["stations"] * ("station" in cube.dims)
 
 

@@ -9,7 +9,7 @@ from tests.cli.pairs import hazard, outputs, scenario
 
 pytestmark = pytest.mark.filterwarnings("ignore::multicircle.errors.MulticircleWarning")
 COMMANDS = {"scenario": scenario, "hazard": hazard}
-SEED = 26
+SEED = 0
 
 
 def cases(of_options):

@@ -43,7 +43,7 @@ def opened(browser, tmp_path):
 
     yield opened
     page.close()
-    assert events == [path.as_uri()]
+    assert [each for each in events if not each.startswith("blob:")] == [path.as_uri()]
 
 
 def click(page, lon, lat):
@@ -111,6 +111,29 @@ def test_hazard_page_has_return_periods(opened, benchmark_file):
         page.select_option("#years", years)
         assert_click_gives_what_query_gives(page, cube, 104.2, 31.3, 0.01, index)
     assert page.locator(".zones th:first-child").all_inner_texts() == ["PGA (g), 475 yr", "PGA (g), 2475 yr"]
+
+
+def test_an_atlas_gives_a_places_curve_and_spectrum_on_each_class_and_saves_them(opened, benchmark_file, tmp_path):
+    options = {"area_step": 20, "rupture_step": 10, "imts": "PGA,0.2,1", "model": "boore-2014,multi-circle"}
+    sites = mc.Sites([104.07, 104.2], [30.67, 31.3], name=["Chengdu", "Mianzhu"])
+    cube = mc.hazard(benchmark_file, sites, site_classes=[260, 760], curves=True, quantiles=[0.16, 0.84], **options)
+    page = opened(cube := cube.compute())
+    assert page.locator("#years option").all_inner_texts() == ["10 % in 50 years", "2 % in 50 years"]
+    assert (page.input_value("#ground"), page.locator(".number").all_inner_texts()) == ("760", ["1", "2"])
+    page.select_option("#years", "2475"), page.select_option("#ground", "260")
+    assert_click_gives_what_query_gives(page, cube.sel(site_class=260), 104.2, 31.3, 0.01, 1)
+    assert page.inner_text("#place h3").startswith("2. Mianzhu")
+    assert [
+        page.locator(f"#place .{chart} .{line}").count()
+        for chart in ("curve", "spectrum")
+        for line in ("mean", "quantile")
+    ] == [1, 2, 1, 2]
+    with page.expect_download() as saved:
+        page.click("#place .download")
+    rows = pd.read_csv(saved.value.path()).query("measure == 'SA(1.0)' and kind == 'curve'")
+    expected = cube.sa_rate.sel(site_class=260, period=1).isel(site=1)
+    np.testing.assert_allclose(rows.annual_rate, expected, rtol=0.005, atol=1e-11)
+    np.testing.assert_allclose(rows.value, cube.level, rtol=1e-3)
 
 
 def test_names_stay_text_and_the_tables_add_up_on_a_phone_in_chinese(opened, write):

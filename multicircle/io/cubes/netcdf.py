@@ -11,7 +11,6 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from ...grids.caveats import warn_of_cube
 from ...grids.cube import FORMAT_VERSION
 from ...grids.schedule import Region, Values
 from ...provenance import FilePath
@@ -24,11 +23,16 @@ _NEARLY_FULL = 2**26  # bytes free
 
 
 def write(
-    cube: xr.Dataset | xr.DataArray, path: FilePath, compress: bool, digits: int | None, progress: Progress | None
+    cube: xr.Dataset | xr.DataArray,
+    path: FilePath,
+    compress: bool,
+    digits: int | None,
+    progress: Progress | None,
+    resume: bool,
 ) -> None:
     one_at_a_time = {} if netcdf_library.LOCK_IS_SHARED else {"scheduler": "synchronous"}
     with replacing(path, inputs_of(cube)) as temporary, dask.config.set(one_at_a_time):
-        plan = WritePlan(cube, path, compress, digits)
+        plan = WritePlan(cube, path, compress, digits, resume)
         compression = _ZLIB if compress else {}
         on_workers = compress and _workers_can_compress()
         try:
@@ -46,7 +50,7 @@ def write(
                 raise
             full = shutil.disk_usage(temporary.parent).free < _NEARLY_FULL
             raise OSError("the disk is full" if full else f"{error} (is a disk or quota full?)") from None
-    warn_of_cube(plan.counts, plan.cube.attrs)
+    plan.finish()
 
 
 @contextlib.contextmanager

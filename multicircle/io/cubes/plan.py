@@ -7,17 +7,19 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
 
 from ...errors import InputError, number
-from ...grids.caveats import tally
+from ...grids.caveats import tally, warn_of_cube
 from ...grids.cube import as_cube
-from ...grids.schedule import SPATIAL, Region, Values, each_tile, lazy_variables
+from ...grids.schedule import SPATIAL, Region, Values, each_tile, lazy_variables, regions_of
 from ...provenance import FilePath
 from ..output import Recorded, check_room
+from .journal import Journal
+from .work import fingerprints
 
 Progress = Callable[[int, int], None]
 Encoding = dict[Hashable, dict[str, object]]
@@ -38,7 +40,9 @@ def inputs_of(cube: xr.Dataset | xr.DataArray) -> list[FilePath | Recorded | Non
 
 
 class WritePlan:
-    def __init__(self, given: xr.Dataset | xr.DataArray, path: FilePath, compress: bool, digits: int | None) -> None:
+    def __init__(
+        self, given: xr.Dataset | xr.DataArray, path: FilePath, compress: bool, digits: int | None, resume: bool
+    ) -> None:
         if not isinstance(given, xr.Dataset | xr.DataArray):
             raise InputError(f"expected a cube or one of its variables, not {type(given).__name__}")
         cube = as_cube(given).drop_encoding()
@@ -48,6 +52,7 @@ class WritePlan:
         check_room(path, cube.nbytes / (_BEST_COMPRESSION if compress else 1), f"{self.sites:,} sites")
         self.digits = None if digits is None else int(number("`digits`", digits, 1, 7))
         self.lazy = lazy_variables(cube)
+        self._journal = Journal(path, fingerprints(as_cube(given))) if resume and self.lazy else None
         cube.attrs = {key: value for key, value in cube.attrs.items() if key != "format_version"}
         if self.digits:
             cube.attrs["significant_digits"] = self.digits
@@ -65,7 +70,9 @@ class WritePlan:
             elif variable.chunks:
                 cube[name] = variable.compute()
         self.cube = cube
-        self.counts = tally({str(name): cube[name].values for name in cube.data_vars if name not in self.lazy})
+        self.counts = tally(
+            {str(name): cube[name].values for name in cube.data_vars if name not in self.lazy}, len(self.dims)
+        )
 
     def chunks(self, name: Hashable) -> tuple[int, ...]:
         """A tile of one map, or of one disaggregation. The small tiles of many events or fields go in bundles."""
@@ -86,23 +93,56 @@ class WritePlan:
     def run(
         self, store: Callable[[Region, Values], _Stored], progress: Progress | None
     ) -> Iterator[tuple[Region, _Stored]]:
-        """Call `store` for each tile on its worker, and yield what that returns."""
+        """Call `store` for each tile, and yield what that returns.
+
+        It is called on the tile's worker. With a journal it is called here, since workers may not see that folder.
+        """
         if not self.lazy:
             return
-        done, lazy = 0, self.cube[self.lazy].reset_coords(drop=True)
-        with contextlib.closing(each_tile(lazy, partial(_count_and_store, store))) as tiles:
-            for region, (counts, stored) in tiles:
-                yield region, stored
-                self.counts.update(counts)
-                done += math.prod(part.stop - part.start for part in region.values())
+        lazy, journal = self.cube[self.lazy].reset_coords(drop=True), self._journal
+        done, waiting = 0, []
+        for region in regions_of(lazy):
+            if journal and journal.has(region):
+                yield region, self._counted(*_count_and_store(store, region, journal.kept(region, self.lazy)))
+                done += _size(region)
+            else:
+                waiting.append(region)
+        if journal and progress:
+            progress(done, self.sites)
+        handle: Callable[..., Any] = _as_they_are if journal else partial(_count_and_store, store)
+        with contextlib.closing(each_tile(lazy, handle, waiting)) as tiles:
+            for region, result in tiles:
+                if journal:
+                    journal.keep(region, result)
+                    result = _count_and_store(store, region, result)
+                yield region, self._counted(*result)
+                done += _size(region)
                 if progress:
                     progress(done, self.sites)
+
+    def _counted(self, counts: Counter[str], stored: _Stored) -> _Stored:
+        self.counts.update(counts)
+        return stored
+
+    def finish(self) -> None:
+        """Call this once the output is in its place."""
+        if self._journal:
+            self._journal.remove()
+        warn_of_cube(self.counts, self.cube.attrs)
+
+
+def _size(region: Region) -> int:
+    return math.prod(part.stop - part.start for part in region.values())
+
+
+def _as_they_are(_: Region, values: Values) -> Values:
+    return values
 
 
 def _count_and_store(
     store: Callable[[Region, Values], _Stored], region: Region, values: Values
 ) -> tuple[Counter[str], _Stored]:
-    return tally(values), store(region, values)
+    return tally(values, len(region)), store(region, values)
 
 
 def dropped_bits(digits: int | None) -> int:

@@ -9,7 +9,6 @@ from pathlib import Path
 import xarray as xr
 
 from ...errors import InputError, require
-from ...grids.caveats import warn_of_cube
 from ...grids.cube import FORMAT_VERSION
 from ...grids.schedule import Region, Values
 from ...provenance import FilePath
@@ -18,13 +17,18 @@ from .plan import Progress, WritePlan, index_of, inputs_of, rounded
 
 
 def write(
-    cube: xr.Dataset | xr.DataArray, path: FilePath, compress: bool, digits: int | None, progress: Progress | None
+    cube: xr.Dataset | xr.DataArray,
+    path: FilePath,
+    compress: bool,
+    digits: int | None,
+    progress: Progress | None,
+    resume: bool,
 ) -> None:
     zarr = require("zarr", "cluster", "a Zarr store")
     if os.path.isdir(path) and os.listdir(path) and not _is_our_store(Path(path)):
         raise InputError(f"cannot write {path}: it is a folder with other things than a multicircle Zarr store in it")
     with replacing(path, inputs_of(cube), folder=True) as temporary:
-        plan = WritePlan(cube, path, compress, digits)
+        plan = WritePlan(cube, path, compress, digits, resume)
         codec = require("numcodecs", "cluster", "a Zarr store").Blosc("zstd", 1) if compress else None
         encoding = plan.encoding("chunks", {"compressors": codec})
         # Format 2, which GDAL and netCDF read too, and whose strings and consolidated metadata are standard.
@@ -34,7 +38,7 @@ def write(
             pass
         zarr.open_group(temporary, mode="r+").attrs["format_version"] = FORMAT_VERSION
         zarr.consolidate_metadata(temporary)
-    warn_of_cube(plan.counts, plan.cube.attrs)
+    plan.finish()
 
 
 def _store(

@@ -23,8 +23,10 @@ _NO_EFFECT = (
 )
 """The keys that we pass over: they choose what we always give, share out the work, or are approximations that we do not
 need."""
-_NOT_MADE = r"individual_.*|disagg_by_src|postproc_func|max|std"
+_NOT_MADE = r"individual_.*|postproc_func|max|std"
 """The keys that ask for other outputs."""
+RISK_TARGETED = "compute_rtgm"
+"""The one postproc_func whose output we make."""
 _OFF = ("false", "0", "none")
 _UNSUPPORTED = (
     r"shift_hypo|reqv.*|amplification_.*|site_labels"
@@ -53,10 +55,8 @@ def _fractions(text: str) -> list[float]:
     return [number("a quantile", _number(word), 0, 1) for word in re.findall(r"[^\s,\[\]]+", text)]
 
 
-def _one_vs30(text: str) -> float:
-    if len(values := re.findall(r"[^\s,\[\]]+", text)) != 1:
-        raise InputError("a list of values is not supported")
-    return _positive(values[0])
+def _speeds(text: str) -> list[float]:
+    return [_positive(word) for word in re.findall(r"[^\s,\[\]]+", text)]
 
 
 def _places(text: str) -> np.ndarray:
@@ -129,7 +129,9 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
     "source_id": str.split,
     "siteid": str.split,
     "discard_trts": lambda text: [name.strip().casefold() for name in text.split(",")],
-    "override_vs30": _one_vs30,
+    "override_vs30": _speeds,
+    "disagg_by_src": _truth,
+    "postproc_func": str,
     "horiz_comp_to_geom_mean": _truth,
     "gsim": str,
     "number_of_logic_tree_samples": str,
@@ -193,7 +195,8 @@ def job_values(path: Path, problems: Problems) -> dict[str, Any]:
                 if hint.endswith("?")
                 else f"{path.name}: {hint}, which is not used"
             )
-    if asked := [key for key, text in entries.items() if re.fullmatch(_NOT_MADE, key) and text.lower() not in _OFF]:
+    wished = (key for key, text in entries.items() if text.lower() not in _OFF and not text.startswith(RISK_TARGETED))
+    if asked := [key for key in wished if re.fullmatch(_NOT_MADE, key)]:
         warn(f"{path.name} asks for outputs that are not made: {', '.join(asked)}")
     return values
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...errors import InputError, warn
 from ...grids.site_model import SiteModel
+from ...grids.site_parameters import site_classes_of
 from ...grids.sites import KM_PER_DEGREE, OPENQUAKE_ONLY, Grid, Sites, checked_vs30, usual_basin_depths
 from ...sources.frame import unwrap
 from ..tables.sites import job_sites
@@ -30,6 +31,8 @@ def site_keywords(job: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str,
     if job.get("override_vs30"):
         return _overridden(job, given)
     reference, options = _references(job), dict(given.get("site_parameters") or {})
+    if "site_classes" in given:
+        reference.pop("vs30", None)
     rows = _joined([_completed(job_sites(path), reference) for path in job.get("site_model_file", ())])
     listed = _listed(job, reference, overridden=rows is None) if "sites" not in given else None
     if job.get("region_grid_spacing") and rows is None and "sites_csv" in job:  # it lends to the grid round it
@@ -40,7 +43,7 @@ def site_keywords(job: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str,
         keywords["sites"] = _without(sites, *options, *(["vs30"] if "vs30" in given else []))
     vs30 = reference.pop("vs30", None)
     has_vs30 = vs30 or any(each and each.vs30 is not None for each in (listed, rows))
-    if not has_vs30 and not given.keys() & {"vs30", "vs30_fill", "sites"}:
+    if not has_vs30 and not given.keys() & {"vs30", "vs30_fill", "sites", "site_classes"}:
         warn("the job gives no Vs30, so 760 m/s is taken")
     if rows is None:
         return keywords | {"vs30": vs30, "site_parameters": reference | options or None}
@@ -50,16 +53,22 @@ def site_keywords(job: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str,
 def _overridden(job: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
     """`override_vs30` replaces every site's Vs30, and both its basin depths by those that are usual for it.
 
-    The user's own Vs30 takes its place. If that is a map, each model is left to find its usual depths.
+    Several values are site classes. The user's own Vs30 or classes take their place. If that Vs30 is a map, each model
+    is left to find its usual depths.
     """
-    vs30 = given.get("vs30", job["override_vs30"])
-    depths = usual_basin_depths(checked_vs30(vs30)) if isinstance(vs30, numbers.Real) else {}
+    stated, parameters = job["override_vs30"], dict(given.get("site_parameters") or {})
+    classes = site_classes_of(given.get("site_classes", stated if stated[1:] and "vs30" not in given else None))
+    vs30 = given.get("vs30", stated[0])
+    if isinstance(vs30, numbers.Real) and not classes:
+        parameters = usual_basin_depths(checked_vs30(vs30)) | parameters
     others = {key: value for key, value in job.items() if key != "override_vs30" and "reference_depth" not in key}
-    parameters = depths | dict(given.get("site_parameters") or {})
     keywords = site_keywords(others, {**given, "vs30": vs30, "site_parameters": parameters}) | {"vs30": vs30}
+    if classes:
+        classes = [usual_basin_depths(each["vs30"]) | parameters | each for each in classes]
+        keywords |= {"vs30": None, "vs30_fill": None, "site_classes": classes}
     if model := keywords.get("site_model"):
         keywords["site_model"] = SiteModel(
-            _without(model.rows, *_BASINS),
+            _without(model.rows, *_BASINS, *["vs30"] * bool(classes)),
             {name: value for name, value in _references(others).items() if name != "vs30"},
         )
     if isinstance(keywords.get("sites"), Sites):
@@ -145,7 +154,7 @@ def _where(job: Mapping[str, Any], given: Mapping[str, Any], listed: Sites | Non
         if "spacing" in given:
             return {"region": (grid.west, grid.east, grid.south, grid.north)}
         return {"spacing": grid.steps[1]} if "region" in given else {"sites": grid}
-    return {} if "region" in given or "spacing" in given else {"sites": listed}
+    return {} if given.keys() & {"region", "spacing", "within"} else {"sites": listed}
 
 
 def _grid(corners: np.ndarray, km: float) -> Grid:

@@ -20,6 +20,8 @@ class FunctionProvider(Provider):
         if not callable(function):
             raise InputError(f"expected a function, not {type(function).__name__}")
         known, self._function = ("imt", "magnitude", *INPUTS), function
+        code = getattr(function, "__code__", None)
+        self.code = code and (code.co_code, [each for each in code.co_consts if isinstance(each, int | float)])
         parameters = inspect.signature(function).parameters.values()
         for parameter in parameters:
             is_required = parameter.default is parameter.empty and parameter.kind != parameter.VAR_KEYWORD

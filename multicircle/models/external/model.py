@@ -47,6 +47,7 @@ class ExternalModel(Model):
         self._provider, self._tables = provider, dict[str, SampledTable]()
         self.name, self.reference, self.imts = about.name, f"{about.name}, from {about.provider}", about.imts
         self.component, self.horizontal, self.inputs = about.component, about.horizontal, provider.inputs
+        self.code = provider.code
         self.metric = _metric([name for name in about.needs if name in DISTANCES])
         self.parameters = tuple(name for name in about.needs if name in (*RUPTURE_PARAMETERS, *SITE_PARAMETERS))
         self.vs30_range = (0.0, np.inf) if "vs30" in about.needs else None

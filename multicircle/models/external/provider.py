@@ -48,6 +48,8 @@ class Provider(ABC):
     description: Description
     inputs: tuple[Input, ...] = ()
     """The user's files that the model reads."""
+    code: object = None
+    """As a model's."""
     is_at_hand = False
     """Whether asking it costs so little that its table is tried against it in every run."""
     folder: Path | None = None

@@ -11,6 +11,7 @@ from markupsafe import Markup
 from ...io import geography
 
 _FOLDER = Path(__file__).parent
+_SCRIPTS = ("values", "charts", "place", "page")
 
 
 def page(content: dict[str, object]) -> str:
@@ -27,7 +28,7 @@ def page(content: dict[str, object]) -> str:
     html = environment.from_string((_FOLDER / "page.html").read_text("utf-8")).render(
         content,
         styles=[asset(Path(leaflet.BASE_DIR) / "leaflet.css"), asset(_FOLDER / "page.css")],
-        scripts=[asset(Path(leaflet.BASE_DIR) / "leaflet.js"), asset(_FOLDER / "page.js")],
+        scripts=[asset(Path(leaflet.BASE_DIR) / "leaflet.js"), *(asset(_FOLDER / f"{name}.js") for name in _SCRIPTS)],
     )
     return html.replace("/* font */", _font_face(html), 1)
 

@@ -19,40 +19,54 @@ from ...views.frames import Extent, damaging_extent, in_view, whole_extent
 from ...views.layers import Layer, contour_levels
 from ...views.stations import recordings
 from .. import legends
+from ..maps import Panel
 from ..words import Words
 from .values import LOWEST_POWER, Packed
 
 _MOST_POINTS = 35_000  # of each kind of line, at some 20 bytes each
 _TOO_OLD = "The map needs JavaScript, and a browser of 2023 or later."
+_PHRASES = (
+    *("There are no values here.", "Values at", "Period (s)", "Annual rate of exceedance", "The curve is that at {}."),
+    *("Download (CSV)", _TOO_OLD),
+)
 _MOST_MARKS, _LONGEST_NAME = 2000, 80
 
 
 def map_data(
     cube: xr.Dataset,
-    layers: list[Layer],
+    drawn: list[Panel],
     values: Packed,
     towns: list[Town],
     boundaries: Sequence[np.ndarray],
     sites: Sites | None,
     words: Words,
 ) -> dict[str, Any]:
+    layers = [each.layer for each in drawn]
     extent, gridded = whole_extent(cube), layers[0].values.ndim == 2
     middle = (extent[0] + extent[1]) / 2
     lines = {"rivers": geography.rivers(extent), "coasts": geography.coasts(extent), "boundaries": boundaries}
     on_land = geography.on_land(extent, values.lon, values.lat) if gridded else np.array(True)
-    names = cube["name"].values[:: values.step] if "name" in cube.coords else ()
+    numbers = np.arange(cube.sizes.get("site", 0))[:: values.step] + 1
+    names = cube["name"].values[:: values.step] if "name" in cube.coords else [""] * numbers.size
     marks = zip(sites.name if sites.name is not None else [""] * len(sites), sites.lon, sites.lat) if sites else ()
     stations = zip(*(cube[f"station_{key}"].values for key in ("name", "lon", "lat") if "station" in cube.dims))
     return {
         "gridded": gridded,
         "lon": (values.lon if gridded else unwrap(values.lon, middle)).round(6).tolist(),
         "lat": values.lat.round(6).tolist(),
-        "names": [str(name)[: _LONGEST_NAME // 2] for name in names],
+        "numbers": numbers.tolist(),
+        "names": [f"{number}. {str(name)[: _LONGEST_NAME // 2]}".strip() for number, name in zip(numbers, names)],
+        "choices": _choices(cube, drawn, words),
+        "spectrumHeading": words(_spectrum_heading(cube)),
+        "quantiles": "quantile" in cube.dims
+        and words("Dotted: the quantiles {}.", ", ".join(f"{each:g}" for each in cube["quantile"].values)),
         "extent": extent,
         "view": damaging_extent(layers[0]) if layers[0].name == "intensity" else extent,
         "numerals": legends.ROMAN,
         "lowestPower": LOWEST_POWER,
-        "layers": [_layer(cube, *each, on_land, words) for each in zip(layers, values.values, values.text)],
+        "layers": [
+            _layer(*panel, own, text, on_land, words) for panel, own, text in zip(drawn, values.values, values.text)
+        ],
         "lines": {kind: _simplified(own, extent) for kind, own in lines.items()},
         "sources": [(kind, _points(in_view(points, extent))) for kind, points in legends.source_shapes(cube)],
         "towns": [_mark(town.name, town.lon, town.lat, middle) for town in towns],
@@ -67,10 +81,23 @@ def map_data(
             "coasts": legends.COAST,
             "boundaries": legends.BOUNDARY,
         },
-        "words": {
-            each: words(each)
-            for each in ("There are no values here.", "Values at", "Period (s)", "Spectrum (g)", _TOO_OLD)
-        },
+        "words": {each: words(each) for each in _PHRASES},
+    }
+
+
+def _spectrum_heading(cube: xr.Dataset) -> str:
+    if "over" in cube.attrs:
+        return "Ratio of the spectra"
+    return "Uniform hazard spectrum (g)" if "return_period" in cube.dims else "Spectrum (g)"
+
+
+def _choices(cube: xr.Dataset, drawn: list[Panel], words: Words) -> dict[str, list[tuple[float, str, bool]]]:
+    """The entries of each menu: a value, its label, and whether the page opens with it."""
+    years = list(dict.fromkeys(layer.return_period for _, layer in drawn if layer.return_period))
+    classes = dict.fromkeys(part.attrs["site_class"] for part, _ in drawn if "site_class" in part.attrs)
+    return {
+        "years": [(round(each, 1), legends.chance_in_words(each, words), each == years[0]) for each in years],
+        "ground": [(each, f"Vs30 {each:g} m/s", each == cube.attrs.get("site_class")) for each in classes],
     }
 
 
@@ -85,7 +112,9 @@ def _layer(
     except InputError:  # it is zero everywhere
         levels = np.array([0.001, 0.002])
     labels = [legends.ROMAN[each - 1] for each in legends.degrees_of(levels[:-1])] if is_intensity else levels[:-1]
-    own = recordings(cube, layer.name)
+    own, (imt, _, kind) = recordings(cube, layer.name), layer.name.partition("_")
+    is_on_spectrum = layer.is_motion and imt != "PGV" and (not kind or kind.startswith("q"))
+    colours = legends.colours(layer, levels)
     return {
         "name": layer.name,
         "label": words("Intensity")
@@ -94,14 +123,18 @@ def _layer(
         if layer.name == "vs30"
         else layer.name.replace("_", " "),
         "years": layer.return_period and round(layer.return_period, 1),
-        "period": period(layer.name) if layer.is_motion else None,
+        "ground": cube.attrs.get("site_class"),
+        "imt": imt if imt.isupper() else None,
+        "kind": kind,
+        "period": period(imt) or 0 if is_on_spectrum else None,
         "unit": layer.unit,
-        "scale": f"{legends.hazard_title(cube, layer, words)} ({layer.unit})"
-        if layer.return_period and layer.unit
+        "scale": legends.hazard_title(cube, layer, words) + f" ({layer.unit})" * bool(layer.unit)
+        if "return_period" in cube.dims and imt.isupper()
         else legends.scale_name(layer, words),
         "levels": levels[:-1].tolist(),
         "labels": [each if is_intensity else f"{each:g}" for each in labels],
-        "colours": legends.colours(layer, levels),
+        "colours": colours,
+        "under": colours[0] if layer.is_ratio else "#ffffff",
         "recorded": own and [float(f"{v:.3g}") if s == USED else None for v, s in zip(own.recorded, own.status)],
         "data": text,
     }

@@ -1,55 +1,14 @@
-// The map of a report. Text from the data goes into the page only as text, never as HTML.
+// The map of a report, and the choices above it.
 "use strict";
 (async () => {
-  const data = JSON.parse(document.getElementById("data").textContent);
-  const { lon, lat, layers, words } = data;
-  const $ = (id) => document.getElementById(id);
-
-  function element(tag, text = "", className = "") {
-    return Object.assign(document.createElement(tag), { textContent: text, className });
-  }
-
-  // ---- The values. values.py packs them.
-
-  async function unpack() {
-    let before = null;
-    for (const layer of layers) {
-      const packed = Uint8Array.from(atob(layer.data), (each) => each.charCodeAt(0));
-      const stream = new Blob([packed]).stream().pipeThrough(new DecompressionStream("deflate"));
-      const bytes = new Uint8Array(await new Response(stream).arrayBuffer());
-      const count = (bytes.length - 1) / 2;
-      const steps = new Uint16Array(count);
-      layer.codes = new Uint16Array(count);
-      for (let i = 0, code = 0; i < count; i++) {
-        steps[i] = bytes[1 + i] + 256 * bytes[1 + count + i] - 128 + (bytes[0] ? before[i] : 0);
-        layer.codes[i] = code = (code + steps[i]) & 0xffff;
-      }
-      [before, layer.data] = [steps, null];
-    }
-  }
-
-  function valueOf(layer, code) {
-    if (code < 2) return code ? 0 : NaN;
-    if (layer.name === "intensity") return ((code - 1) >> 1) / 10 + (code % 2 ? -1e-3 : 1e-3);
-    return Number(`${100 + ((code - 2) % 900)}e${Math.floor((code - 2) / 900) + data.lowestPower - 2}`);
-  }
-
-  const band = (layer, value) => layer.levels.findLastIndex((level) => value >= level);
-  const colourOf = (layer, value) => (Number.isNaN(value) ? "#d9d9d9" : (layer.colours[band(layer, value)] ?? "#ffffff"));
-
-  function shown(layer, value) {
-    if (Number.isNaN(value)) return "\u2013";
-    if (layer.name === "intensity") return `${data.numerals[Math.round(value) - 1]} (${value.toFixed(1)})`;
-    return `${value >= 1000 || value === 0 ? value : value.toPrecision(3)} ${layer.unit}`.trim();
-  }
-
   // ---- The map: degrees, squeezed so that shapes are true at its middle latitude.
 
   const bounds = ([west, east, south, north]) => L.latLngBounds([south, west], [north, east]);
   const squeeze = Math.max(0.05, Math.cos((bounds(data.view).getCenter().lat * Math.PI) / 180));
   const transformation = new L.Transformation(squeeze / 180, 1, -1 / 180, 0.5);
   try {
-    await unpack();
+    await unpack(layers);
+    await unpack(data.curves.maps);
     [].findLastIndex(Boolean);
   } catch {
     return void ($("loading").textContent = words["The map needs JavaScript, and a browser of 2023 or later."]);
@@ -90,6 +49,7 @@
   // Many dots need a canvas to be quick. It goes under the lines, because on paper it hides what is below it.
   const dots = lon.length > 500 && !data.gridded ? { radius: 3, renderer: L.canvas({ pane: "values" }) } : { radius: 7 };
   const listed = data.gridded ? [] : lon.map((x, i) => dot([lat[i], x], { ...dots, interactive: false }));
+  if (listed.length <= 200) data.numbers.forEach((number, i) => icon([lat[i], lon[i]], element("span", number), "number", [0, 0]).addTo(map));
   const stations = data.stations.map(([name, ...place]) => dot(place, { radius: 4.5 }).bindTooltip(element("span", name)));
   const reports = data["felt reports"].map(([felt, ...place]) => [felt, icon(place, element("div", "", "report"), "", [7, 7]).addTo(map)]);
 
@@ -120,12 +80,11 @@
 
   // ---- The choice of layer
 
-  const years = [...new Set(layers.map((layer) => layer.years).filter(Boolean))];
   for (const [name, label] of new Map(layers.map((layer) => [layer.name, layer.label]))) $("measure").add(new Option(label, name));
-  for (const each of years) $("years").add(new Option(each, each));
-  $("years-label").hidden = !years.length;
-  const current = () => layers.filter((layer) => !layer.years || String(layer.years) === $("years").value);
-  const chosen = () => current().find((layer) => layer.name === $("measure").value);
+  for (const [id, choices] of Object.entries(data.choices)) {
+    for (const [value, label, isFirst] of choices) $(id).add(new Option(label, value, isFirst, isFirst));
+    $(id).parentElement.hidden = !choices.length;
+  }
 
   function paint(layer) {
     const image = new ImageData(picture.width, picture.height);
@@ -168,80 +127,24 @@
     const bar = element("div", "", layer.name === "intensity" ? "whole" : "");
     layer.labels.forEach((label, i) => (bar.appendChild(element("span", label)).style.borderColor = layer.colours[i]));
     $("legend").replaceChildren(layer.scale, bar);
-    if (clicked) showPlace();
+    if (clicked) pick(clicked);
   }
 
   // ---- The values at a place
 
   let clicked = null;
   const marker = L.circleMarker([0, 0], { radius: 7, color: "#000", weight: 2, fill: false, interactive: false });
-  const nearest = (gaps) => gaps.reduce((best, gap, i) => (gap < gaps[best] ? i : best), 0);
-  const degrees = (value, letters) => `${Number(Math.abs(value).toFixed(4))}\u00b0${letters[Number(value < 0)]}`;
 
-  function nodeAt({ lng, lat: y }) {
-    if (!data.gridded) {
-      const index = nearest(lon.map((x, i) => map.distance([lat[i], x], [y, lng])));
-      return { index, x: lon[index], y: lat[index] };
-    }
-    if (!cells.contains([y, lng])) return null;
-    const [column, row] = [nearest(lon.map((x) => Math.abs(x - lng))), nearest(lat.map((each) => Math.abs(each - y)))];
-    return { index: row * lon.length + column, x: lon[column], y: lat[row] };
+  function pick(place) {
+    const node = !data.gridded || cells.contains(place) ? nodeAt(place) : null;
+    if (node) marker.setLatLng([node.y, node.x]).addTo(map);
+    else marker.remove();
+    clicked = place;
+    showPlace(node);
   }
 
-  function showPlace() {
-    const node = nodeAt(clicked);
-    if (!node) {
-      marker.remove();
-      return $("place").replaceChildren(element("p", words["There are no values here."], "hint"));
-    }
-    marker.setLatLng([node.y, node.x]).addTo(map);
-    const values = current().map((layer) => [layer, valueOf(layer, layer.codes[node.index])]);
-    const table = element("table");
-    for (const [layer, value] of values) {
-      const row = Object.assign(table.insertRow(), { className: layer === chosen() ? "chosen" : "" });
-      row.append(element("td", layer.label), element("td", shown(layer, value)));
-    }
-    const place = `${degrees(((node.x + 540) % 360) - 180, "EW")}, ${degrees(node.y, "NS")}`;
-    const heading = element("h3", `${data.names[node.index] ?? words["Values at"]} ${place}`);
-    const list = element("div", "", "values");
-    list.append(table);
-    const spectrum = values.filter(([layer, value]) => layer.period && value > 0).map(([layer, value]) => [layer.period, value]);
-    $("place").replaceChildren(heading, ...(spectrum.length > 1 ? [chart(spectrum)] : []), list);
-  }
-
-  function chart(spectrum) {
-    const add = (parent, tag, attributes, textContent = "") => {
-      const node = Object.assign(document.createElementNS("http://www.w3.org/2000/svg", tag), { textContent });
-      for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
-      return parent ? parent.appendChild(node) : node;
-    };
-    const svg = add(null, "svg", { viewBox: "0 0 290 180" });
-    const [first, last] = [spectrum[0][0], spectrum.at(-1)[0]];
-    const highest = Math.max(...spectrum.map(([, value]) => value));
-    const step = [1, 2, 5, 10].map((each) => each * 10 ** Math.floor(Math.log10(highest / 4))).find((each) => 4 * each >= highest);
-    const x = (period) => 44 + (232 * Math.log(period / first)) / Math.log(last / first);
-    const y = (value) => 146 - (124 * value) / (4 * step);
-    for (const value of [0, 1, 2, 3, 4].map((count) => Number((count * step).toPrecision(2)))) {
-      add(svg, "path", { d: `M44 ${y(value)}H276`, stroke: "#ddd" });
-      add(svg, "text", { x: 40, y: y(value) + 4, "text-anchor": "end" }, value);
-    }
-    const ticks = spectrum.length > 5 ? [0.01, 0.03, 0.1, 0.3, 1, 3, 10] : spectrum.map(([period]) => period);
-    for (const period of ticks.filter((each) => each >= first && each <= last)) {
-      add(svg, "path", { d: `M${x(period)} 22V146`, stroke: "#ddd" });
-      add(svg, "text", { x: x(period), y: 159, "text-anchor": "middle" }, period);
-    }
-    add(svg, "text", { x: 160, y: 175, "text-anchor": "middle" }, words["Period (s)"]);
-    add(svg, "text", { x: 44, y: 13 }, words["Spectrum (g)"]);
-    const points = spectrum.map(([period, value]) => `${x(period)},${y(value)}`).join(" ");
-    add(svg, "polyline", { points, fill: "none", stroke: "#1f4e79", "stroke-width": 2 });
-    return svg;
-  }
-
-  map.on("click", (event) => {
-    clicked = event.latlng;
-    showPlace();
-  });
-  $("measure").onchange = $("years").onchange = showLayer;
+  map.on("click", (event) => pick(event.latlng));
+  $("measure").onchange = $("years").onchange = $("ground").onchange = showLayer;
 
   // Paper has another shape than the screen, and the map must show the same land on it.
   let onScreen = null;

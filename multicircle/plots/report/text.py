@@ -57,7 +57,7 @@ def _heading(layer: Layer, words: Words) -> str:
     if layer.name == "intensity":
         return words("Intensity")
     years = words.comma + words("{} yr", f"{round(layer.return_period, 1):g}") if layer.return_period else ""
-    return f"{layer.name} ({layer.unit}){years}"
+    return legends.scale_name(layer, words) + years
 
 
 def _without_blank_columns(table: PageTable) -> PageTable:
@@ -166,6 +166,11 @@ def event_table(cube: xr.Dataset, layer: Layer, words: Words) -> PageTable:
     return _cut_short(PageTable("events", words("Earthquakes"), header, rows, [note]), words)
 
 
+def class_of_tables(cube: xr.Dataset, words: Words) -> list[str]:
+    vs30 = cube.attrs.get("site_class")
+    return [words("The tables below the map are for Vs30 {} m/s.", f"{vs30:g}")] if vs30 else []
+
+
 def model_table(cube: xr.Dataset, words: Words) -> PageTable:
     weights = json.loads(cube.attrs.get("model_weights", "[]"))
     rows = [[region or "", words(name), f"{weight:.3g}"] for region, name, weight in weights]
@@ -199,7 +204,9 @@ def method(cube: xr.Dataset, step: int, files: Sequence[str], words: Words) -> l
         "References": attrs.get("references"),
         "Providers": attrs.get("model_providers"),
         "Quantiles": ", ".join(f"{each:g}" for each in cube["quantile"].values) if "quantile" in cube.dims else None,
-        "Vs30 (m/s)": attrs.get("vs30_source"),
+        "Vs30 (m/s)": "site_class" not in attrs and attrs.get("vs30_source"),
+        "Risk target": attrs.get("risk_target"),
+        "Derived from": attrs.get("derived_from"),
         **_recordings(cube, words),
         "Truncation (sigmas)": attrs.get("truncation"),
         "Maximum distance (km)": attrs.get("max_distance"),
@@ -245,7 +252,7 @@ def limits(cube: xr.Dataset, words: Words) -> Iterator[str]:
         )
     if rupture and rupture.is_point and rupture.magnitude >= 6 and "ensemble" not in attrs:
         yield words("The rupture is taken as a point, so the shaking along the fault is too low.")
-    if re.fullmatch(r"[\d.]+", attrs.get("vs30_source", "")):
+    if re.fullmatch(r"[\d.]+", attrs.get("vs30_source", "")) and "site_class" not in attrs:
         yield words("The ground is taken to be the same everywhere, so soft basins will shake more than is shown.")
     if "extrapolated" in cube and "model_range" in attrs:
         flags, stated = legends.sampled_flags(cube), attrs["model_range"]

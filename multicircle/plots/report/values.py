@@ -28,14 +28,16 @@ class Packed(NamedTuple):
     text: list[str]
 
 
-def packed(layers: list[Layer]) -> Packed:
+def packed(layers: list[Layer], share: float = 1.0) -> Packed:
+    """They may take some `share` of the page's room."""
     first = layers[0].values
-    most = _MOST_VALUES / len(layers) if first.ndim == 2 else min(_MOST_SITES, _BYTES / 2 / len(layers))
+    room = share * _BYTES
+    most = share * _MOST_VALUES / len(layers) if first.ndim == 2 else min(_MOST_SITES, room / 2 / len(layers))
     step = math.ceil((first.size / most) ** (1 / first.ndim))
     while True:
         values = [_every(step, layer.values) for layer in layers]
         blobs = _blobs([codes(layer, each) for layer, each in zip(layers, values)])
-        if (excess := sum(map(len, blobs)) / _BYTES) <= 1:
+        if (excess := sum(map(len, blobs)) / room) <= 1:
             text = [base64.b64encode(each).decode() for each in blobs]
             return Packed(first["lon"].values[::step], first["lat"].values[::step], step, values, text)
         step = max(step + 1, math.ceil(step * excess ** (1 / first.ndim)))

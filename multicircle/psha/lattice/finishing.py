@@ -3,9 +3,8 @@
 import numpy as np
 
 from ...grids.cache import hand_back_memory
-from ..engines import hazard_curves
-from ..engines.query import Case, Ground, compact_groups
 from ..readings import Readings
+from ..tile_sites import TileSites
 from ..windows import LevelWindow
 from .layers import Lattice
 
@@ -14,11 +13,9 @@ _BATCH = 4096  # sites at a time, which bounds their histograms
 
 
 class Finisher:
-    def __init__(
-        self, lattice: Lattice, lon: np.ndarray, lat: np.ndarray, ground: Ground, window: LevelWindow, out: Readings
-    ) -> None:
-        self.lattice, self.lon, self.lat, self.ground, self.window, self.out = lattice, lon, lat, ground, window, out
-        self.finished = np.zeros(lon.size, bool)
+    def __init__(self, lattice: Lattice, tile: TileSites, window: LevelWindow, out: Readings) -> None:
+        self.lattice, self.tile, self.window, self.out = lattice, tile, window, out
+        self.finished = np.zeros(tile.lon.size, bool)
         """The sites whose curves have come, and whose maps are within the window."""
         self._waiting: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
 
@@ -33,7 +30,7 @@ class Finisher:
         lacks = unconverged.any(axis=1)
         self._read(sites[~lacks], curves[~lacks])
         self._waiting.append((sites[lacks], curves[lacks], unconverged[lacks]))
-        if sum(waiting.nbytes for _, waiting, _ in self._waiting) > _WAITING_BYTES:
+        if sum(waiting.nbytes for _, waiting, _ in self._waiting) > _WAITING_BYTES * min(3, len(self.tile.classes)):
             self.flush()
 
     def flush(self) -> None:
@@ -43,12 +40,10 @@ class Finisher:
         self._waiting.clear()
         for layer, shares in zip(self.lattice.layers, unconverged.T):
             every = np.flatnonzero(shares)
-            for group in compact_groups(self.lon[sites[every]], self.lat[sites[every]], _BATCH) if every.size else ():
+            for group in self.tile.batches(sites[every], _BATCH * len(self.tile.classes)):
                 lacking = every[group]
-                site_indices = sites[lacking]
-                case, lon, lat = Case(self.ground).take(site_indices), self.lon[site_indices], self.lat[site_indices]
-                rates = hazard_curves(layer.terms, lon, lat, [case], self.window.levels)
-                curves[lacking] += shares[lacking, None] * rates[:, 0]
+                rates = self.tile.curves(layer.terms, sites[lacking], self.window.levels)
+                curves[lacking] += shares[lacking, None] * rates
             hand_back_memory()
         self._read(sites, curves)
 

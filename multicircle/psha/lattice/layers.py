@@ -100,11 +100,6 @@ class Lattice:
             by_layer[term.band.start, term.is_distributed, not term.band.inner and _has_ripples(term)].append(term)
         self.layers = [BandLayer.of(by_layer[key], steps) for key in sorted(by_layer, reverse=True)]
 
-    @property
-    def serves_quantiles(self) -> bool:
-        """Whether ratios.py may interpolate them, which it does for maps on one ground."""
-        return not self.curves and not self.flags and self.panels.nodes.size == 1
-
     def samples(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
         """A few (lon, lat) that likely span the hazard in the cells of some sites: corners, sites and landmarks."""
         step, random = self.steps[0], np.random.default_rng(0)

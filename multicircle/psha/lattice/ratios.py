@@ -1,4 +1,4 @@
-"""Maps of quantiles on a fine grid.
+"""Maps of quantiles, and others that accompany the mean's, on a fine grid.
 
 A quantile is no sum of bands, so it cannot take the mean's lattice. But its ratio to the mean's map is far smoother
 than either. So that ratio is interpolated, on the same cells, and judged by the same differences (convergence.py).
@@ -19,7 +19,7 @@ Compute = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """Gives the maps of the mean and then of each quantile at some (lon, lat): shape (places, 1 + quantiles, maps)."""
 
 
-def interpolate_quantiles(
+def interpolate_ratios(
     lattice: Lattice, lon: np.ndarray, lat: np.ndarray, means: np.ndarray, compute: Compute, out: np.ndarray
 ) -> np.ndarray:
     """Fill out[site, quantile, map] from means[site, map], and return the sites that no cell could serve."""

@@ -16,10 +16,11 @@ from ...grids.cache import hand_back_memory
 from ...kernels import lattice as kernels
 from ...kernels.rows import aligned
 from ..engines import hazard_curves
-from ..engines.query import Case, Ground, compact_groups
+from ..engines.query import Case, compact_groups
 from ..levels import Levels
 from ..readings import Readings
 from ..terms import Term
+from ..tile_sites import TileSites
 from ..windows import LevelWindow
 from .cells import Cells, Located, locate, nodes_of, positions, take_fourth_roots
 from .convergence import LayerRates, accept_converged
@@ -33,17 +34,17 @@ _BATCH_CELLS = 600  # with more, the histograms fall out of the processor's cach
 _SITE_BYTES = 1e6  # of curves at sites, which stay in the processor's cache until their maps are read
 
 
-def interpolate_tile(lattice: Lattice, lon: np.ndarray, lat: np.ndarray, ground: Ground, out: Readings) -> None:
+def interpolate_tile(lattice: Lattice, tile: TileSites, out: Readings) -> None:
     """Give `out` the curves of all the sites that it wants, except where a map is too near an end of its curve.
 
     Sites that differ in a flag, such as backarc, get a lattice each. Maps need only a few levels, so those are guessed
     first, and all levels are computed only for the sites where the guess fails.
     """
     wanted, all_levels = np.flatnonzero(out.wanting), LevelWindow(lattice.settings)
-    kinds = sum((ground[name][wanted] * 2**bit for bit, name in enumerate(lattice.flags)), np.zeros(wanted.size))
+    kinds = sum((tile.ground[name][wanted] * 2**bit for bit, name in enumerate(lattice.flags)), np.zeros(wanted.size))
     for kind in np.unique(kinds) if lattice.flags else [0]:
         sites = wanted[kinds == kind]
-        refinement = Refinement(lattice, lon, lat, ground, sites)
+        refinement = Refinement(lattice, tile, sites)
         if not lattice.curves and all_levels.levels.size > _FEW_LEVELS:
             sites = refinement.run(sites, refinement.likely_window(sites), out)
         if sites.size:
@@ -53,11 +54,11 @@ def interpolate_tile(lattice: Lattice, lon: np.ndarray, lat: np.ndarray, ground:
 class Refinement:
     """The lattice under one tile. Its methods take sites as indices among the tile's."""
 
-    def __init__(self, lattice: Lattice, lon: np.ndarray, lat: np.ndarray, ground: Ground, sites: np.ndarray) -> None:
+    def __init__(self, lattice: Lattice, tile: TileSites, sites: np.ndarray) -> None:
         """It serves some sites that differ only in Vs30."""
-        self.parameters = {name: values[sites[0]] for name, values in ground.items()}
-        self.lattice, self.lon, self.lat, self.ground = lattice, lon, lat, ground
-        panels, vs30 = lattice.panels, ground["vs30"]
+        self.parameters = {name: values[sites[0]] for name, values in tile.ground.items()}
+        self.lattice, self.tile, self.lon, self.lat = lattice, tile, tile.lon, tile.lat
+        panels, vs30 = lattice.panels, tile.ground["vs30"]
 
         # Of the lattice's nodes of Vs30, a tile needs those round its own values, and those on which cells are judged.
         least_vs30 = max(member.model.least_vs30 for term in lattice.terms for member in term.members)
@@ -81,7 +82,7 @@ class Refinement:
 
     def run(self, sites: np.ndarray, window: LevelWindow, out: Readings) -> np.ndarray:
         """Give `out` the curves of some sites, and return those whose maps need levels beyond the window."""
-        finisher = Finisher(self.lattice, self.lon, self.lat, self.ground, window, out)
+        finisher = Finisher(self.lattice, self.tile, window, out)
         self._refine(self.lattice.steps, sites, None, finisher)
         finisher.flush()
         return sites[~finisher.finished[sites]]
@@ -141,7 +142,9 @@ class Refinement:
         self, terms: list[Term], lon: np.ndarray, lat: np.ndarray, vs30: np.ndarray, levels: Levels
     ) -> np.ndarray:
         """The annual rates at some places on each of some values of Vs30: (places, grounds, columns)."""
-        return hazard_curves(terms, lon, lat, [Case(self.parameters | {"vs30": value}) for value in vs30], levels)
+        classes = {each.get("vs30"): each for each in self.tile.classes}
+        cases = [Case({**self.parameters, **classes.get(value, {"vs30": value})}) for value in vs30]
+        return hazard_curves(terms, lon, lat, cases, levels)
 
     def _interpolate(
         self,

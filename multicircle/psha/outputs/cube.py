@@ -14,7 +14,9 @@ from ...sources.model import AreaSource, MultiPointSource, PointSource, SourceMo
 from ..plan import Plan
 from ..quantiles import MOST_PATHS
 from ..request import Region, Settings
+from ..risk import RiskTarget, risk_fields
 from ..terms import Method
+from .by_source import CurvesBySource, source_axis
 from .caveats import misfits, warn_of_plan
 from .description import described
 from .disaggregation import Disaggregation
@@ -28,8 +30,13 @@ def hazard_cube(plan: Plan) -> xr.Dataset:
     sources, _, sites, ground, settings, bins = plan.request
     warn_of_plan(plan)
     disaggregation = Disaggregation(plan, bins) if bins else None
-    fields, axes = _variables(settings, settings.curves, disaggregation)
+    fields, axes = _variables(plan, disaggregation)
     fields |= cube.ground_fields(ground.given_among(plan.site_parameters)) | {"extrapolated": cube.EXTRAPOLATED}
+    if ground.classes:
+        fields = {name: field._replace(dims=("site_class", *field.dims)) for name, field in fields.items()}
+        axes |= cube.axis("site_class", ground.few_vs30, "Vs30 of the site class", "m s-1")
+        steps = sorted({round(float(step), 1) for model in plan.models for step in model.vs30_steps})
+        axes["site_class"].attrs |= {"vs30_steps": np.array(steps)} if steps else {}
     site_bytes = 4 * sum(math.prod(axes[dim].size for dim in field.dims) for field in fields.values())
 
     attrs = _attributes(sources, [each.region for each in plan.regions], plan.models, settings) | ground.attributes
@@ -38,19 +45,18 @@ def hazard_cube(plan: Plan) -> xr.Dataset:
         "method": "direct sum" if plan.is_direct else "fast",
         "zones": "integrated" if any(term.method is Method.INTEGRAL for term in plan.terms) else None,
         "interpolation": "adaptive lattice" if plan.lattice else None,
+        "risk_target": RiskTarget().description if settings.risk_targeted else None,
         "plan": described(plan, site_bytes),
     }
     if quantiles := plan.quantiles:
         attrs["quantile_paths"] = f"a sample of {MOST_PATHS}" if quantiles.is_sample else f"all {quantiles.count}"
     inputs = (*sources.inputs, *(each for model in plan.models for each in model.inputs), *ground.inputs)
-    tiles = HazardTiles(plan, disaggregation, misfits(plan))
-    return cube.lazy_cube(tiles, sites, plan.tile_side, cube.Layout(fields, axes, attrs, inputs))
+    tiles = HazardTiles(plan, disaggregation, CurvesBySource(plan) if settings.by_source else None, misfits(plan))
+    return cube.lazy_cube(tiles, sites, plan.tile_side, cube.Layout(fields, axes, attrs, inputs), ground.within)
 
 
-def _variables(
-    settings: Settings, curves: bool, disaggregation: Disaggregation | None
-) -> tuple[dict[str, Field], dict[str, xr.Variable]]:
-    fields = {}
+def _variables(plan: Plan, disaggregation: Disaggregation | None) -> tuple[dict[str, Field], dict[str, xr.Variable]]:
+    fields, settings = {}, plan.request.settings
     axes = cube.period_axis(settings.imts) | cube.axis(
         "return_period", settings.return_periods, "return period", "year"
     )
@@ -58,7 +64,7 @@ def _variables(
         what, units = cube.MOTIONS[name]
         dims = ("return_period", *cube.motion_dims(name))
         fields[name] = Field(what, units, dims)
-        if curves:
+        if settings.curves:
             level = "pgv_level" if name == "pgv" else "level"
             levels = settings.columns.pgv_levels if name == "pgv" else settings.columns.levels
             fields[f"{name}_rate"] = Field(f"annual rate of exceeding a {what}", "year-1", (*dims[1:], level))
@@ -67,9 +73,21 @@ def _variables(
             description, unit, mean_dims, _ = fields[mean]
             fields[f"{mean}_quantile"] = Field(f"quantile of the {description}", unit, ("quantile", *mean_dims))
             axes |= cube.axis("quantile", settings.quantiles, "quantile of the paths of the logic tree", "1")
+        for mean in (each for each in (name, f"{name}_rate") if each in fields and plan.by_model):
+            description, unit, mean_dims, _ = fields[mean]
+            fields[f"{mean}_by_model"] = Field(f"{description}, with one model alone", unit, ("model", *mean_dims))
+        if settings.by_source:
+            description, unit, mean_dims, _ = fields[f"{name}_rate"]
+            fields[f"{name}_rate_by_source"] = Field(f"{description}, from one source", unit, ("source", *mean_dims))
         if disaggregation:
             fields |= {f"{name}_{ending}": field for ending, field in disaggregation.fields(name, dims).items()}
             axes |= disaggregation.axes
+    if plan.by_model:
+        axes["model"] = cube.text_variable("model", plan.by_model.names, "the model that its region has alone")
+    axes |= source_axis(plan) if settings.by_source else {}
+    fields |= risk_fields(cube.motion_rows(settings.imts)) if settings.risk_targeted else {}
+    if settings.curves:
+        fields[cube.RATE_IN_REACH] = Field("annual rate of all earthquakes within the maximum distance", "year-1")
     fields["off_curve"] = Field("the return period is off the end of a measure's curve", None, ("return_period",))
     return fields, axes
 

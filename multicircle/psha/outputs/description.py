@@ -24,10 +24,14 @@ def _counted(count: float, thing: str) -> str:
 
 
 def _work(plan: Plan) -> Iterator[str]:
-    sources, _, sites, _, settings, _ = plan.request
+    sources, _, sites, ground, settings, _ = plan.request
     ruptures = sum(source.count for region in plan.regions for source in region.sources)
     layout = "a grid of {1:,} by {0:,}".format(*sites.shape) if isinstance(sites, Grid) else "a list"
     yield f"Sites: {math.prod(sites.shape):,}, in {layout}."
+    if ground.within:
+        yield f"About {ground.within.share:.0%} of them are within the shapes."
+    if ground.classes:
+        yield f"Site classes: Vs30 {', '.join(f'{each:g}' for each in ground.few_vs30)} m/s."
     measures, levels = _counted(len(settings.imts), "measure"), _counted(settings.columns.count - 1, "level")
     yield f"Curves: {measures}, at {levels} in all."
     yield f"Sources: {len(sources):,}, with {_counted(ruptures, 'rupture')}."
@@ -41,13 +45,14 @@ def _ways(plan: Plan) -> Iterator[str]:
         yield f"Lattice: nodes {steps} of a degree apart, at {values} of Vs30."
     else:
         yield f"Lattice: none, since {plan.why_no_lattice or 'no source is in reach'}."
+    has_ratios = plan.interpolates_ratios and not plan.request.settings.curves
+    way = "as ratios to the mean on the lattice" if has_ratios else "site by site"
+    if plan.by_model:
+        yield f"By model: {way}."
     if plan.quantiles:
-        way = (
-            "as ratios to the mean on the lattice" if plan.lattice and plan.lattice.serves_quantiles else "site by site"
-        )
         yield f"Quantiles: {way}, from {_counted(len(plan.quantiles.bundles), 'bundle')} of sources."
     if plan.direct_terms:
-        yield "Disaggregation: by the direct sum."
+        yield "Disaggregation and curves by source: by the direct sum."
     for model in (model for model in plan.models if model.awaits_sampling):
         yield f"{model.name} is asked for each value, since sampling it would take longer."
 

@@ -4,7 +4,6 @@ Epsilon is how many sigmas a motion lies above its rupture's median. As in OpenQ
 all the epsilons that exceed the value, and not only given to the least of them, unless `epsilon_star` asks for that.
 """
 
-import json
 import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
@@ -16,6 +15,7 @@ from numpy.typing import ArrayLike
 from ...errors import InputError, number
 from ...grids import cube
 from ...grids.cube import Field
+from ...grids.sites import Sites
 from ...kernels.exceedance import exceedances
 from ..engines import direct, exclusive
 from ..engines.pairs import REPEATS, Pairs, pairs_in_reach, parts_near
@@ -23,6 +23,7 @@ from ..engines.query import Case, Ground, Query
 from ..plan import Plan
 from ..terms import Term
 from ..windows import LevelWindow
+from .by_source import source_axis, source_numbers
 
 WIDTHS = {"magnitude": 0.2, "distance": 10.0, "epsilon": 1.0}
 """The default widths of the bins."""
@@ -92,8 +93,14 @@ class Disaggregation:
         self.epsilons = _edges("epsilon", bins["epsilon"], -widest, widest)
         if (count := (self.magnitudes.size - 1) * (self.distances.size - 1) * (self.epsilons.size - 1)) > _MOST_BINS:
             raise InputError(f"those bins would be {count:,} in all, and the limit is {_MOST_BINS:,}; widen them")
-        names = (name for region in plan.regions for source in region.sources for name in source.ids)
-        self.sources = {name: index for index, name in enumerate(dict.fromkeys(names))}
+        self.sources, self._source_axis = source_numbers(plan), source_axis(plan)
+        self.has_bins = isinstance(plan.request.sites, Sites)
+        """On a grid only the means are kept, so one bin of each kind will do, and all sources count as one."""
+        if not self.has_bins:
+            self.magnitudes, self.distances, self.epsilons = (
+                edges[[0, -1]] for edges in (self.magnitudes, self.distances, self.epsilons)
+            )
+            self.sources = dict.fromkeys(self.sources, 0)
 
     @property
     def axes(self) -> dict[str, xr.Variable]:
@@ -106,19 +113,21 @@ class Disaggregation:
             axes |= cube.axis(name, np.round((edges[1:] + edges[:-1]) / 2, 6), f"middle of the {name} bin", units)
             axes[name].attrs["bin_edges"] = edges
         axes["distance"].attrs["distance_type"] = " ".join(self._distances)
-        axes |= cube.axis("source", np.arange(1, len(self.sources) + 1), "number of the source", "1")
-        axes["source"].attrs["ids"] = json.dumps(list(self.sources), ensure_ascii=False)
-        return axes
+        return axes | self._source_axis if self.has_bins else {}
 
     def fields(self, name: str, dims: tuple[str, ...]) -> dict[str, Field]:
         """The companions of `pga`, `pgv` or `sa`, by their endings."""
         share = f"share of the rate of exceeding {name}"
-        return {
+        shares = {
             "disaggregation": Field(share, "1", (*dims, "magnitude", "distance")),
             "by_epsilon": Field(share, "1", (*dims, "magnitude", "distance", "epsilon")),
             "by_source": Field(share, "1", (*dims, "source")),
+        }
+        return (shares if self.has_bins else {}) | {
             "mean_magnitude": Field(f"mean magnitude of the earthquakes that exceed {name}", "1", dims),
-            "mean_distance": Field(f"mean distance of the earthquakes that exceed {name}", "km", dims),
+            "mean_distance": Field(
+                f"mean distance ({' or '.join(self._distances)}) of the earthquakes that exceed {name}", "km", dims
+            ),
             "mean_epsilon": Field(f"mean epsilon of the motions that exceed {name}", "1", dims),
         }
 
@@ -158,7 +167,7 @@ class Disaggregation:
 
     def _no_rates(self, periods: int, measures: int, sites: int) -> _RateSums:
         bins = self.magnitudes.size - 1, self.epsilons.size - 1, self.distances.size - 1
-        shapes = (*bins, sites), (len(self.sources), sites), *[(sites,)] * 3
+        shapes = (*bins, sites), (len(self.sources) if self.has_bins else 1, sites), *[(sites,)] * 3
         return _RateSums(*(np.zeros((periods, measures, *shape)) for shape in shapes))
 
     def _pairs(self, term: Term, query: Query) -> Iterator[tuple[Pairs, np.ndarray]]:

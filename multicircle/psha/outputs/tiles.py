@@ -1,5 +1,6 @@
 """The work of one tile of a hazard cube."""
 
+import math
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -8,21 +9,28 @@ import numpy as np
 
 from ...grids import cube
 from ...grids.caveats import flag_limits
+from ...grids.cube import RATE_IN_REACH
+from ...grids.schedule import Values
 from ...grids.sites import Tile, site_vectors
 from ...kernels import spectra
-from ..engines import hazard_curves
-from ..engines.query import Case, Ground, compact_groups
-from ..lattice.ratios import interpolate_quantiles
+from ..by_model import ByModel
+from ..engines.query import Ground
+from ..lattice.ratios import Compute, interpolate_ratios
 from ..lattice.refinement import interpolate_tile
 from ..plan import Plan
 from ..quantiles import Quantiles
 from ..readings import Readings
 from ..request import Settings
+from ..risk import RiskTarget, risk_variables
+from ..tile_sites import TileSites
 from ..windows import LevelWindow
+from .by_source import CurvesBySource
 from .disaggregation import Disaggregation
 
 _BATCH = 4096  # sites at a time: more share each table, and fewer keep their histograms and curves small
 _BATCH_BYTES, _TERM_BYTES = 16e6, 40e6  # of their curves, and of those of all the terms of a logic tree
+_MEANS = ("mean_magnitude", "mean_distance", "mean_epsilon")
+_SCALES = (1.0, 30.0, 1.0)  # each mean is interpolated as exp(mean / scale), so its error is about 0.015 of that
 
 
 class Circles(NamedTuple):
@@ -42,6 +50,7 @@ class Circles(NamedTuple):
 class HazardTiles:
     plan: Plan
     disaggregation: Disaggregation | None
+    by_source: CurvesBySource | None
     misfits: Circles
     """The areas in reach of sources that are outside their model's setting."""
 
@@ -49,89 +58,126 @@ class HazardTiles:
     def settings(self) -> Settings:
         return self.plan.request.settings
 
-    def __call__(self, tile: Tile) -> dict[str, np.ndarray]:
-        plan, (lon, lat) = self.plan, tile.positions()
-        ground = plan.request.ground.on(tile, plan.site_parameters)
-        unknown = np.isnan(ground["vs30"])
-        readings = Readings(self.settings, lon.size, curves=self.settings.curves)
-        readings.leave_out(unknown)
+    def __call__(self, tile: Tile) -> Values:
+        plan, classes = self.plan, self.plan.request.ground.classes
+        sites = TileSites.of(*tile.positions(), plan.request.ground.on(tile, plan.site_parameters), classes)
+        readings = Readings(self.settings, sites.lon.size, curves=self.settings.curves)
+        readings.leave_out(unknown := np.isnan(sites.ground["vs30"]))
         if plan.lattice and not unknown.all():
-            interpolate_tile(plan.lattice, lon, lat, ground, readings)
-
-        self._read_mean(lon, lat, ground, readings)
-
-        found = self._motions(readings) | ground | {"extrapolated": self._flags(lon, lat, ground)}
-        if plan.quantiles:
-            found |= self._quantiles(plan.quantiles, lon, lat, ground, readings)
-        if self.disaggregation:
-            companions = self.disaggregation(lon, lat, ground, np.moveaxis(readings.maps, 0, -1))
-            for name, rows in cube.motion_rows(self.settings.imts).items():
-                found |= {f"{name}_{ending}": values[:, rows] for ending, values in companions.items()}
-        return found
-
-    def _quantiles(
-        self, quantiles: Quantiles, lon: np.ndarray, lat: np.ndarray, ground: Ground, mean: Readings
-    ) -> dict[str, np.ndarray]:
-        """The maps, and any curves, of each quantile."""
-        of_paths, *by_level = (
-            Readings(self.settings, lon.size, curves=self.settings.curves) for _ in range(1 + quantiles.levels.size)
-        )
-        for readings in by_level:
-            readings.leave_out(np.isnan(ground["vs30"]))
-        sites = np.flatnonzero(by_level[0].wanting)
-        if self.plan.lattice and self.plan.lattice.serves_quantiles and sites.size:
-            means, compute = (
-                mean.maps[sites].reshape(sites.size, -1),
-                partial(self._at_nodes, quantiles, ground, sites[0]),
+            interpolate_tile(plan.lattice, sites, readings)
+        self._read_mean(sites, readings)
+        variants = {variant.ending: self._read_variant(variant, sites, readings) for variant in plan.variants}
+        if not classes:
+            return self._variables(sites, readings, variants)
+        by_class = [
+            self._variables(
+                sites.on_class(k),
+                readings.every(len(classes), k),
+                {ending: [each.every(len(classes), k) for each in own] for ending, own in variants.items()},
             )
-            maps = np.empty((sites.size, len(by_level), means.shape[1]), np.float32)
-            unserved = interpolate_quantiles(self.plan.lattice, lon[sites], lat[sites], means, compute, maps)
-            maps[unserved] = 0
-            for level, readings in enumerate(by_level):
-                readings.maps[sites] = maps[:, level].reshape(-1, *mean.maps.shape[1:])
-            sites = sites[unserved]
-        self._read_quantiles(quantiles, lon, lat, ground, sites, [of_paths, *by_level])
-        found = [self._motions(readings) for readings in by_level]
-        names = (name for name in found[0] if name != "off_curve")
-        return {f"{name}_quantile": np.array([each[name] for each in found]) for name in names}
+            for k in range(len(classes))
+        ]
+        return {name: np.array([each[name] for each in by_class]) for name in by_class[0]}
 
-    def _at_nodes(
-        self, quantiles: Quantiles, ground: Ground, site: int, lon: np.ndarray, lat: np.ndarray
-    ) -> np.ndarray:
-        """The maps of the mean and of each quantile at some nodes, on the ground of one site."""
-        ground, nodes = {name: np.full(lon.size, values[site]) for name, values in ground.items()}, np.arange(lon.size)
-        found = [Readings(self.settings, lon.size, curves=False) for _ in range(1 + quantiles.levels.size)]
-        self._read_quantiles(quantiles, lon, lat, ground, nodes, found)
-        return np.stack([readings.maps.reshape(lon.size, -1) for readings in found], axis=1)
+    def _variables(self, sites: TileSites, mean: Readings, variants: dict[str, list[Readings]]) -> Values:
+        """All those of some sites on one site class, or on their own ground."""
+        values = (
+            self._motions(mean) | dict(sites.ground) | {"extrapolated": self._flags(sites.lon, sites.lat, sites.ground)}
+        )
+        values["off_curve"] = mean.off_curve.T.copy()
+        if mean.curves is not None:
+            values[RATE_IN_REACH] = mean.curves[:, -1]
+        for ending, own in variants.items():
+            every = [self._motions(readings) for readings in own]
+            values |= {f"{name}_{ending}": np.array([each[name] for each in every]) for name in every[0]}
+        if self.by_source and mean.curves is not None:
+            by_source = np.moveaxis(self.by_source(sites, mean.curves), 2, 0)
+            values |= {f"{name}_by_source": np.moveaxis(each, -2, 0) for name, each in self._curves(by_source).items()}
+        if self.settings.risk_targeted:
+            values |= risk_variables(RiskTarget(), values, self.settings.columns.levels)
+        if self.disaggregation:
+            for ending, each in self._disaggregated(self.disaggregation, sites, mean).items():
+                values |= {f"{name}_{ending}": each[:, rows] for name, rows in self._rows.items()}
+        return values
 
-    def _read_mean(self, lon: np.ndarray, lat: np.ndarray, ground: Ground, out: Readings) -> None:
+    def _read_mean(self, sites: TileSites, out: Readings) -> None:
         """Compute the sites that `out` still wants, one by one."""
-        most = int(np.clip(_BATCH_BYTES / 4 / self.settings.columns.count, 256, _BATCH))
-        window = LevelWindow(self.settings)
-        for sites in _batches(lon, lat, np.flatnonzero(out.wanting), most):
-            curves = hazard_curves(self.plan.terms, lon[sites], lat[sites], [Case(ground).take(sites)], window.levels)
-            out.add(sites, curves[:, 0], window)
+        most = int(np.clip(_BATCH_BYTES / 4 / self.settings.columns.count, 256, _BATCH * len(sites.classes)))
+        window, wanted = LevelWindow(self.settings), np.flatnonzero(out.wanting)
+        for batch in sites.batches(wanted, most):
+            out.add(wanted[batch], sites.curves(self.plan.terms, wanted[batch], window.levels), window)
 
-    def _read_quantiles(
-        self,
-        quantiles: Quantiles,
-        lon: np.ndarray,
-        lat: np.ndarray,
-        ground: Ground,
-        wanted: np.ndarray,
-        out: list[Readings],
+    def _read_variant(self, variant: Quantiles | ByModel, sites: TileSites, mean: Readings) -> list[Readings]:
+        """The maps, and any curves, of each quantile or model."""
+        every = [Readings(self.settings, sites.lon.size, curves=self.settings.curves) for _ in range(1 + variant.size)]
+        for readings in every:
+            readings.leave_out(np.isnan(sites.ground["vs30"]))
+        is_wanted, count = every[0].wanting > 0, len(sites.classes)
+        by_class = np.flatnonzero(is_wanted).reshape(-1, count).T
+
+        def at_nodes(site: int, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+            at_each = [Readings(self.settings, lon.size, curves=False) for _ in every]
+            self._read_each(variant, sites.elsewhere(site, lon, lat), np.arange(lon.size), at_each)
+            return np.stack([readings.maps.reshape(lon.size, -1) for readings in at_each], axis=1)
+
+        for own in by_class if self.plan.interpolates_ratios and not self.settings.curves and by_class.size else ():
+            maps, unserved = self._interpolated(sites, own, mean.maps[own], partial(at_nodes, own[0]), variant.size)
+            for readings, of_variant in zip(every[1:], maps):
+                readings.maps[own] = of_variant
+            is_wanted[np.delete(own, unserved)] = False
+        self._read_each(variant, sites, np.flatnonzero(is_wanted), every)
+        return every[1:]
+
+    def _interpolated(
+        self, sites: TileSites, wanted: np.ndarray, scales: np.ndarray, at_nodes: Compute, count: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Some maps, each laid out as `scales`, from their ratios to those; and the sites at which they are still 0."""
+        assert self.plan.lattice
+        maps = np.empty((wanted.size, count, math.prod(scales.shape[1:])), np.float32)
+        lon, lat, by_site = sites.lon[wanted], sites.lat[wanted], scales.reshape(wanted.size, maps.shape[2])
+        unserved = interpolate_ratios(self.plan.lattice, lon, lat, by_site, at_nodes, maps)
+        maps[unserved] = 0
+        return maps.swapaxes(0, 1).reshape(count, *scales.shape), unserved
+
+    def _read_each(
+        self, variant: Quantiles | ByModel, sites: TileSites, wanted: np.ndarray, out: list[Readings]
     ) -> None:
-        """Compute the wanted sites one by one: the mean of the paths, and then each quantile."""
+        """Compute the wanted sites one by one: the mean, and then each quantile or model."""
         window, count = LevelWindow(self.settings), self.settings.columns.count
-        most = int(np.clip(_TERM_BYTES / 4 / count / sum(each.branches for each in quantiles.bundles), 1, _BATCH))
-        for sites in _batches(lon, lat, wanted, most):
-            of_terms = []
-            for bundle in quantiles.bundles:
-                cases = [Case(ground, branch).take(sites) for branch in range(bundle.branches)]
-                of_terms.append(hazard_curves(bundle.terms, lon[sites], lat[sites], cases, window.levels))
+        most = int(np.clip(_TERM_BYTES / 4 / count / max(1, sum(each.branches for each in variant.bundles)), 1, _BATCH))
+        for own in (wanted[batch] for batch in sites.batches(wanted, most)):
+            of_terms = [np.empty((own.size, 0, window.levels.size), np.float32)]
+            for bundle in variant.bundles:
+                of_terms.append(sites.curves_by_branch(bundle.terms, own, window.levels, range(bundle.branches)))
             by_column = np.concatenate(of_terms, axis=1)[..., :count].swapaxes(1, 2).copy()
-            for readings, curves in zip(out, quantiles.curves(by_column)):
-                readings.add(sites, curves, window)
+            for readings, curves in zip(out, variant.curves(by_column)):
+                readings.add(own, curves, window)
+
+    def _disaggregated(self, disaggregation: Disaggregation, sites: TileSites, mean: Readings) -> Values:
+        """Its variables by their endings, each with return periods and measures first."""
+
+        def at(some: TileSites, maps: np.ndarray) -> Values:
+            return disaggregation(some.lon, some.lat, some.ground, np.moveaxis(maps, 0, -1))
+
+        def at_nodes(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+            nodes, readings = sites.elsewhere(wanted[0], lon, lat), Readings(self.settings, lon.size, curves=False)
+            self._read_mean(nodes, readings)
+            means = at(nodes, readings.maps)
+            ratios = np.exp([0 * means[_MEANS[0]], *(means[name] / scale for name, scale in zip(_MEANS, _SCALES))])
+            return np.moveaxis(ratios, -1, 0).reshape(lon.size, len(ratios), -1)
+
+        if not self.plan.interpolates_ratios:
+            return at(sites, mean.maps)
+        has_map = mean.maps > 0
+        wanted = np.flatnonzero(has_map.any(axis=(1, 2)))
+        ratios, unserved = self._interpolated(sites, wanted, np.ones_like(mean.maps[wanted]), at_nodes, len(_MEANS))
+        rest, values = wanted[unserved], {}
+        directly = at(sites.among(rest), mean.maps[rest])
+        for name, scale, own in zip(_MEANS, _SCALES, ratios):
+            values[name] = np.full(mean.maps.shape, np.nan, np.float32)
+            values[name][wanted] = scale * np.log(own.clip(1e-30))
+            values[name][rest] = np.moveaxis(directly[name], -1, 0)
+        return {name: np.moveaxis(np.where(has_map, each, np.nan), 0, -1) for name, each in values.items()}
 
     def _flags(self, lon: np.ndarray, lat: np.ndarray, ground: Ground) -> np.ndarray:
         vs30 = ground["vs30"]
@@ -145,17 +191,18 @@ class HazardTiles:
             flags[self.misfits.hold(site_vectors(lon, lat))] |= spectra.SETTING
         return flags
 
-    def _motions(self, readings: Readings) -> dict[str, np.ndarray]:
-        starts, maps = self.settings.columns.starts, np.moveaxis(readings.maps, 0, -1)
-        found: dict[str, np.ndarray] = {"off_curve": readings.off_curve.T.copy()}
-        for name, rows in cube.motion_rows(self.settings.imts).items():
-            found[name] = maps[:, rows]
-            if readings.curves is not None:
-                columns = starts[:-1][rows, None] + np.arange(np.diff(starts)[rows].max())
-                found[f"{name}_rate"] = readings.curves.T[columns]
-        return found
+    @property
+    def _rows(self) -> dict[str, int | slice]:
+        return cube.motion_rows(self.settings.imts)
 
+    def _motions(self, readings: Readings) -> Values:
+        maps = np.moveaxis(readings.maps, 0, -1)
+        values = {name: maps[:, rows] for name, rows in self._rows.items()}
+        return values if readings.curves is None else values | self._curves(readings.curves.T)
 
-def _batches(lon: np.ndarray, lat: np.ndarray, wanted: np.ndarray, most: int) -> list[np.ndarray]:
-    """Compact groups of the wanted sites."""
-    return [wanted[batch] for batch in compact_groups(lon[wanted], lat[wanted], most)] if wanted.size else []
+    def _curves(self, by_column: np.ndarray) -> Values:
+        starts = self.settings.columns.starts
+        return {
+            f"{name}_rate": by_column[starts[:-1][rows, None] + np.arange(np.diff(starts)[rows].max())]
+            for name, rows in self._rows.items()
+        }

@@ -15,6 +15,9 @@ OPTIONS = Options(
     common.OPTIONS
     | {
         "sources": Option("", {"second_file": True}),
+        "site_classes": Option("--site-classes 260,760", {"classes": [260, 760]}, excludes="sites vs30 vs30_fill"),
+        "by": Option("--by model", {"by_model": True}),
+        "risk_targeted": Option("--risk-targeted", {"risk_targeted": True}),
         "plan": Option("--plan", {"plan": True}),
         "model": Option(
             "--model boore-2014=0.4,chiou-youngs-2014=0.6", {"models": {"boore-2014": 0.4, "chiou-youngs-2014": 0.6}}
@@ -85,6 +88,11 @@ def read_off(rates, years):
 
 
 def check(cube, meant):
+    for vs30 in meant.get("classes", [None]):
+        check_one_ground(*((cube.sel(site_class=vs30), meant | {"site_class": vs30}) if vs30 else (cube, meant)))
+
+
+def check_one_ground(cube, meant):
     sites, bound = common.expected_sites(cube, meant), BOUND + meant["rounding"]
     given = {key: meant[key] for key in OF_THE_SUM if key in meant} | {"exact": True, "curves": True}
     alone = {name: mc.hazard(sources(meant), sites, model=name, **given).compute() for name in meant["models"]}
@@ -100,6 +108,17 @@ def check(cube, meant):
         assert (f"{name}_rate" in cube, f"{name}_quantile" in cube) == ("curves" in meant, "quantiles" in meant)
         if "curves" in meant:
             np.testing.assert_allclose(as_list(cube[f"{name}_rate"]), rates, 3 * bound, 1e-5, err_msg=name)
+        for model, own in alone.items() if "by_model" in meant else ():
+            expected = read_off(own[f"{name}_rate"], meant["years"]).transpose(*found.dims).values
+            by_model = as_list(cube[f"{name}_by_model"].sel(model=model)).values
+            np.testing.assert_allclose(by_model[expected > 0], expected[expected > 0], 2 * bound, err_msg=name)
+        if "risk_targeted" in meant and name != "pgv":
+            expected = mc.derive(
+                next(iter(alone.values())).assign({f"{name}_rate": rates.astype("f4")}), risk_targeted=True
+            )
+            np.testing.assert_allclose(
+                as_list(cube[f"{name}_risk_targeted"]), expected[f"{name}_risk_targeted"], bound, 1e-4
+            )
         if "quantiles" in meant:
             each = [read_off(own[f"{name}_rate"], meant["years"]).transpose(*found.dims) for own in alone.values()]
             low, high = as_list(cube[f"{name}_quantile"]).values

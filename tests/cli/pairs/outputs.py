@@ -21,7 +21,7 @@ def check(cli, cube, meant, title):
     site = first.isel(site=int(first.argmax("site")))
 
     answer = json.loads(cli("query", path, float(site.lon), float(site.lat), "--json").out)
-    row = answer.get("events", [answer])[0]["measures"][0]
+    row = (answer.get("events") or answer.get("site_classes") or [answer])[0]["measures"][0]
     assert row.get("values", [row.get("value")])[0] == pytest.approx(float(site), rel=1e-3)
     cli("query", path, float(site.lon), float(site.lat))
 
