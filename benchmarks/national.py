@@ -170,6 +170,11 @@ def each_way(bench: Bench) -> Iterator[Result]:
         "western Canada, without the lattice": (CANADA, canada, {"sites_per_node": math.inf}),
         "Utah, without response tables": (WESTERN_US, utah | {"spacing": 0.05}, {"response_gain": math.inf}),
         "Utah, without thinned faults": (WESTERN_US, utah | {"spacing": 0.05}, {"worth_thinning": 0}),
+        "Utah's curves, without tables by motion": (
+            WESTERN_US,
+            utah | {"spacing": 0.05, "curves": True},
+            {"pairs_per_histogram": math.inf},
+        ),
         "Sydney, without integrals": (AUSTRALIA, sydney | {"spacing": 0.1}, {"narrowest_area": math.inf}),
     }
     for name, (job, given, changed) in ways.items():

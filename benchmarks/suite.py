@@ -26,7 +26,7 @@ from multicircle.grids.sites import site_vectors
 from multicircle.kernels.spectra import Output
 from multicircle.models import MODELS, named_model
 
-from . import bulk, national, recordings, release, workloads
+from . import atlas, bulk, national, recordings, release, workloads
 from .processes import ROOT, process
 from .workloads import CANADA, Bench
 
@@ -239,6 +239,7 @@ CASES = (
     *bulk.CASES,
     release.against_release,
     *national.CASES,
+    *atlas.CASES,
     release.national_map,
     curves_and_quantiles,
 )

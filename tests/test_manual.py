@@ -23,6 +23,7 @@ def blocks(page, language):
         ("hazard", ["quake/maps.png"]),
         ("earthquake", ["luding.html", "luding.png", "zones.csv", "found.png", "found.html"]),
         ("bulk", ["library.png", "worst-event.png", "fields.png", "fields-exceedance.png", "gmfs_sites.csv"]),
+        ("atlas", ["quake/design.png", "quake/towns.xlsx", "quake/ratio.png", "quake/atlas.html", "quake/rock.tif"]),
         ("site-study", ["dam.xlsx", "uhs.csv", "dam-disaggregation.png"]),
     ],
 )

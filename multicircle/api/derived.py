@@ -20,7 +20,7 @@ from ..grids.cube import CARRIED, MOTIONS, Field
 from ..grids.raster import Raster
 from ..grids.schedule import SPATIAL
 from ..grids.site_parameters import SiteParameters
-from ..grids.sites import Grid, Nodes, Sites
+from ..grids.sites import Grid, GridAxes, Sites
 from ..io.cubes import open_cube
 from ..io.cubes.work import signed
 from ..io.tables.sites import read_sites
@@ -148,9 +148,9 @@ def _risk_target(
     return RiskTarget(**stated) if is_wanted else None
 
 
-def _own_places(cube: xr.Dataset) -> Nodes | Sites:
+def _own_places(cube: xr.Dataset) -> GridAxes | Sites:
     if {"lat", "lon"} <= set(cube.dims):
-        return Nodes(cube["lon"].values, cube["lat"].values)
+        return GridAxes(cube["lon"].values, cube["lat"].values)
     if "site" not in cube.dims:
         raise InputError("the cube has neither a grid nor a list of sites")
     sites = Sites(cube["lon"].values, cube["lat"].values, name=cube["name"].values if "name" in cube.coords else None)
@@ -175,7 +175,7 @@ def _other_places(cube: xr.Dataset, given: Where) -> Grid | Sites:
     return sites
 
 
-def _ground(cube: xr.Dataset, vs30: Vs30, places: Nodes | Grid | Sites) -> SiteParameters | None:
+def _ground(cube: xr.Dataset, vs30: Vs30, places: GridAxes | Grid | Sites) -> SiteParameters | None:
     """The Vs30 that is asked for, if the cube's site classes are to give it."""
     listed = places.vs30 if isinstance(places, Sites) else None
     if vs30 is None and listed is None:
@@ -243,7 +243,7 @@ def _name_of(cube: xr.Dataset) -> str:
 
 
 def _cube_of(
-    job: cubes.Job, places: Nodes | Grid | Sites, side: int, layout: cubes.Layout, *parents: xr.Dataset
+    job: cubes.Job, places: GridAxes | Grid | Sites, side: int, layout: cubes.Layout, *parents: xr.Dataset
 ) -> xr.Dataset:
     """A lazy cube that says all that its first parent says of itself, and where it comes from."""
     first, used = parents[0], {dim for field in layout.fields.values() for dim in field.dims}

@@ -18,7 +18,7 @@ from ..models.measures import period
 from ..provenance import Input, as_attribute
 from .caveats import FLAGS, flag_attributes
 from .schedule import JOB_PREFIX
-from .sites import Grid, Nodes, Sites, Tile
+from .sites import Grid, GridAxes, Sites, Tile
 
 if TYPE_CHECKING:
     import dask.array as da
@@ -129,7 +129,7 @@ def period_axis(imts: tuple[str, ...]) -> dict[str, xr.Variable]:
 
 
 def lazy_cube(
-    job: Job, sites: Grid | Nodes | Sites, tile: int, layout: Layout, within: "Outline | None" = None
+    job: Job, sites: Grid | GridAxes | Sites, tile: int, layout: Layout, within: "Outline | None" = None
 ) -> xr.Dataset:
     """A Dataset whose fields come from `job`, in tiles of at most `tile` by `tile` sites."""
     import dask.array as da  # only here, since reading a cube does without it
@@ -204,7 +204,7 @@ def as_cube(given: xr.Dataset | xr.DataArray) -> xr.Dataset:
     return cube
 
 
-def _tiles(job: Job, sites: Grid | Nodes | Sites, side: int) -> tuple["da.Array", tuple[str, ...]]:
+def _tiles(job: Job, sites: Grid | GridAxes | Sites, side: int) -> tuple["da.Array", tuple[str, ...]]:
     """A dask array whose blocks are the job's results, and its dimensions. The job is a single node of the graph."""
     import dask
     import dask.array as da
@@ -216,7 +216,7 @@ def _tiles(job: Job, sites: Grid | Nodes | Sites, side: int) -> tuple["da.Array"
         return da.from_array(values, math.ceil(values.size / math.ceil(values.size / most)), name=False)
 
     dims: tuple[str, ...]
-    if isinstance(sites, Grid | Nodes):
+    if isinstance(sites, Grid | GridAxes):
         dims, run = ("lat", "lon"), partial(_run, True, ())
         columns = [split(sites.lon, side), ("lon",), split(sites.lat, side), ("lat",)]
     else:
@@ -235,11 +235,11 @@ def _run(
     return {name: values.reshape(*values.shape[:-1], *tile.shape) for name, values in job(tile).items()}
 
 
-def _site_coordinates(sites: Grid | Nodes | Sites) -> dict[str, xr.Variable]:
+def _site_coordinates(sites: Grid | GridAxes | Sites) -> dict[str, xr.Variable]:
     coordinates = {}
     for name, standard, units, letter in (("lat", "latitude", "north", "Y"), ("lon", "longitude", "east", "X")):
         attrs = {"standard_name": standard, "long_name": standard, "units": f"degrees_{units}"}
-        if isinstance(sites, Grid | Nodes):
+        if isinstance(sites, Grid | GridAxes):
             coordinates[name] = xr.Variable(name, getattr(sites, name), attrs | {"axis": letter})
         else:
             coordinates[name] = xr.Variable("site", getattr(sites, name), attrs)

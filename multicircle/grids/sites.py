@@ -153,7 +153,7 @@ class Grid:
         return np.round(self.south + np.arange(self.shape[0], dtype=float) * self.steps[1], 12).clip(max=90)
 
 
-class Nodes(NamedTuple):
+class GridAxes(NamedTuple):
     """A grid by its two axes, as a stored cube has it."""
 
     lon: np.ndarray

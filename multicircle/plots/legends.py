@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
+from unicodedata import east_asian_width
 
 import matplotlib as mpl
 import numpy as np
@@ -126,6 +127,19 @@ def sampled_flags(cube: xr.Dataset) -> np.ndarray:
 def caption(cube: xr.Dataset, title: str | None, words: Words | None = None) -> str:
     words = words or Words("en")
     return "\n".join([title_of(cube, title, words), *remarks(cube, words), *caveats(cube, words)])
+
+
+def in_lines(text: str, most: int, words: Words) -> str:
+    """Break a text after its commas, so that its lines are at most so many letters wide. A Chinese one counts twice."""
+    first, *rest = text.split(words.comma)
+    lines = [first]
+    for part in rest:
+        joined = lines[-1] + words.comma + part
+        if sum(1 + (east_asian_width(letter) in "WF") for letter in joined) <= most:
+            lines[-1] = joined
+        else:
+            lines[-1:] = lines[-1] + words.comma.strip(), part
+    return "\n".join(lines)
 
 
 def hazard_title(cube: xr.Dataset, layer: Layer, words: Words) -> str:

@@ -2,7 +2,6 @@
 
 import math
 import re
-import textwrap
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -29,6 +28,7 @@ from .winners import draw_winners
 from .words import Words
 
 _NODES, _MAX_DOTS = 1000, 50_000
+_LETTERS_PER_INCH = 12  # of a title
 
 
 class Options(NamedTuple):
@@ -91,7 +91,8 @@ def draw_maps(figure: Figure, cube: xr.Dataset, drawn: list[Panel], options: Opt
         plain = legends.scale_name(layer, words) if layer.is_chance else plain
         plain = legends.pick_title(part, words, with_event="events" in cube.attrs) if are_picks else plain
         is_hazard = part.attrs.get("product") == "hazard" and (layer.return_period or layer.is_motion)
-        axes.set_title(textwrap.fill(legends.hazard_title(part, layer, words), int(10 * width)) if is_hazard else plain)
+        title = legends.hazard_title(part, layer, words) if is_hazard else plain
+        axes.set_title(legends.in_lines(title, int(_LETTERS_PER_INCH * width), words))
         axes.xaxis.set_major_formatter(lambda x, _: legends.in_degrees(x, "EW"))
         axes.yaxis.set_major_formatter(lambda y, _: legends.in_degrees(y, "NS"))
         axes.locator_params(nbins=5 if len(layers) > 1 else 7, steps=[1, 2, 5, 10])

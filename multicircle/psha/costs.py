@@ -23,6 +23,7 @@ _PER_PAIR, _PER_PIECE = 8.0, 1.2  # to measure a pair, and for each piece and di
 _PER_MOTION, _PER_LEVEL = 12.0, 0.65  # for a model's measure at a pair, and for each level of it
 _PER_SLOW_PAIR, _PER_CALL, _PER_SLOW_CALL = 1200.0, 50e3, 3e6  # for a model that is asked; to call any, or that
 _PER_SPREAD = 2.5  # to put a pair into a histogram
+_LEVELS_PER_BINNING = 12  # that cost as much as putting one motion into a histogram
 _PER_PRODUCT = 0.03  # for each node and level of a table, at one site
 _PER_PLACE = 15.0  # to weigh a point among the nodes of a response table
 _PER_EDGE, _PER_STEP, _STEPS = 25.0, 25.0, 100  # along an outline
@@ -100,12 +101,13 @@ def cost_of(term: Term, sample: Query, load: Load) -> Cost:
     measuring = pairs @ [
         _PER_PAIR + _PER_PIECE * source.pieces * len(term.reading.view.distances) for source in sources
     ]
-    if term.method in (Method.DIRECT, Method.DISTANCE_TABLES):
+    if term.method in (Method.DIRECT, Method.MOTION_TABLES, Method.DISTANCE_TABLES):
         fixed = sum(_building(source, min(1.0, share * load.places), term) for source, share in zip(sources, shares))
         fixed += _PER_VISIT * load.calls * np.minimum(1, _VISITED * shares).sum()
-        if term.method is Method.DIRECT:
+        if term.method is not Method.DISTANCE_TABLES:
+            levels = load.levels if term.method is Method.DIRECT else _LEVELS_PER_BINNING * len(term.settings.imts)
             fixed += quakes * _calls(members) * load.calls * load.tables
-            each = measuring + pairs.sum() * direct_pair(members, load.levels) * load.grounds
+            each = measuring + pairs.sum() * direct_pair(members, levels) * load.grounds
         else:
             fixed += quakes * _calls(members) * load.tables
             tables = min(quakes, pairs.sum()) * 3 ** len(members[0].model.keys(9))

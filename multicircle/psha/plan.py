@@ -45,6 +45,7 @@ _WINDOW = 0.5  # about, the share of the levels that a lattice's maps need
 _AT_STEPS = 2.5  # about, the share of a map that is in such cells, for each degree of their side
 _NODES_ASKED = 2.5  # about, how often each node is computed, since batches of cells overlap at their edges
 _LATTICE_TILE_SECONDS = 120.0  # about the most for one tile: a run that is stopped loses those under way
+_LEAST_LATTICE_SITES = 1600  # computed in a tile, which pays for its own tables and its guess of the levels
 _LARGEST_TILE, _FEWEST_TILES = 340, 4  # sites on a side; and tiles, so that a small map, too, has work for all cores
 _TILE_SECONDS = (0.5, 20.0)  # a tile that takes less is mostly overhead, and one that takes more hides the progress
 
@@ -112,7 +113,9 @@ class Plan:
         seconds = sum(cost.growing for cost in self.costs.values())
         if self.lattice and (not self.variants or (self.interpolates_ratios and not settings.curves)):
             tiles = max(_FEWEST_TILES, seconds / _LATTICE_TILE_SECONDS)
-            return max(16, math.ceil(math.sqrt(min(most, max(32**2, count / tiles)))))
+            within = self.request.ground.within
+            least = _LEAST_LATTICE_SITES / (within.share if within else 1)
+            return max(16, math.ceil(math.sqrt(min(most, max(least, count / tiles)))))
         tiles = max(min(_FEWEST_TILES, seconds / _TILE_SECONDS[0]), seconds / _TILE_SECONDS[1], 1)
         has_bins = self.request.bins and isinstance(self.request.sites, Sites)
         return math.ceil(math.sqrt(min(9 if has_bins else 128**2, most, count / tiles)))

@@ -141,7 +141,7 @@ class RegionSources:
                 for route in _joined(list(self._routes(source, members, conditions)), conditions):
                     alike[*route[:3], source.is_distributed, isinstance(source, FloatingRuptures)].append(route)
             for (band, own, method, is_distributed, floats), routes in alike.items():
-                entries, is_tabled = tuple(route.entry for route in routes), method is not Method.DIRECT
+                entries, is_tabled = tuple(route.entry for route in routes), method not in _PAIR_BY_PAIR
                 term = Term(
                     *(conditions.shared, self.region.name, own, reading, band, method, entries, is_distributed),
                     pair_band=ANY_DISTANCE if floats else band,
@@ -289,7 +289,15 @@ class RegionSources:
         if sum(map(len, tabled)) < len(members) and not source.is_distributed and self._grounds(conditions) < 4:
             tabled = []  # a fault takes long to measure, and the other models need that done anyway
         others = tuple(member for member in members if not any(member in group for group in tabled))
-        return [(group, Method.DISTANCE_TABLES) for group in tabled] + [(others, Method.DIRECT)] * bool(others)
+        may_bin = conditions.shortcuts.thinning and isinstance(source, FloatingRuptures)
+        pair_by_pair = Method.MOTION_TABLES if may_bin and self._repays_motion_tables(others) else Method.DIRECT
+        return [(group, Method.DISTANCE_TABLES) for group in tabled] + [(others, pair_by_pair)] * bool(others)
+
+    def _repays_motion_tables(self, members: Sequence[Member]) -> bool:
+        """A narrower truncation has too sharp a corner for their nodes, and a wider one too steep a tail."""
+        counts, radius = self._ruptures_by_magnitude[False]
+        felt = min(1, (self.region.max_distance.greatest / radius) ** 2) * sum(counts.values())
+        return 2.75 <= self.settings.truncation <= 3.25 and felt * len(members) >= self.limits.pairs_per_histogram
 
     def _sharing_tables(self, members: tuple[Member, ...], band: DistanceBand) -> list[tuple[Member, ...]]:
         """The members of one distance, in groups whose tables can be added up. One with no keys fits any group."""
@@ -377,6 +385,7 @@ class RegionSources:
         return conditions.lattice or Panels.of(on_soil, panel_width(on_soil, self.settings))
 
 
+_PAIR_BY_PAIR = (Method.DIRECT, Method.MOTION_TABLES)  # the ways that evaluate the models on each site's own ground
 _THINNED, _IN_FULL = "thinned, as their distance allows", "in full"
 _FALLBACK = "more finely, at the sites where the maximum distance cuts them and little else is near"
 _EXCLUSIVE = "its alternatives exclude each other, so each is summed by itself"
@@ -402,7 +411,7 @@ def _joined(routes: list[Route], conditions: Conditions) -> list[Route]:
     joined: dict[Hashable, list[Route]] = defaultdict(list)
     for route in routes:
         earlier = joined[route.members, route.method, route.entry]
-        is_plain = route.method in (Method.DIRECT, Method.DISTANCE_TABLES)
+        is_plain = route.method in (*_PAIR_BY_PAIR, Method.DISTANCE_TABLES)
         if earlier and earlier[-1].band.outer == route.band.inner and is_plain and not conditions.lattice:
             earlier[-1] = earlier[-1]._replace(band=earlier[-1].band._replace(outer=route.band.outer))
         else:

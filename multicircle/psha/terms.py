@@ -24,6 +24,7 @@ from .vs30 import Panels
 class Method(Enum):
     DIRECT = "the direct sum"
     DISTANCE_TABLES = "tables by distance"
+    MOTION_TABLES = "tables by motion"
     RESPONSE = "a response table at each point"
     INTEGRAL = "a response table, integrated along the outline"
 

@@ -16,6 +16,8 @@ class Thresholds:
     """The sites at which a response table must repay itself. A grid's own count would tie values to its edges."""
     ruptures_per_table: float = 10.0
     """The ruptures of one magnitude that a site must feel, for a table by distance to be quicker than they are."""
+    pairs_per_histogram: float = 20_000.0
+    """The ruptures on faults that a site must feel, times its models, for tables by motion to be quicker."""
     response_gain: float = 1.0
     """How many times quicker a response table must be than the ruptures that it stands for."""
     few_grounds: int = 10

@@ -98,4 +98,5 @@ def test_zones_far_north_are_within_the_bound(later_faults):
 @pytest.mark.usefixtures("their_models")
 def test_openquakes_models(later_faults):
     assert hazard_of(later_faults, "alias_attributes").pga.item() == pytest.approx(0.227, rel=0.01)
-    assert hazard_of(later_faults, "undeclared_rrup").pga_rate.sel(level=0.3)[3] == pytest.approx(2.70e-4, rel=0.03)
+    rates = hazard_of(later_faults, "undeclared_rrup").pga_rate.sel(level=0.3)
+    assert rates[2] == pytest.approx(2.70e-4, rel=0.005)  # OpenQuake sorts the sites, and has this one fourth

@@ -200,7 +200,7 @@ def branch(job, text, imt="PGA"):
 
 
 def at_20_km(model, imt="PGA", **options):
-    return mc.scenario(mc.Rupture(6, 0, 0), mc.Sites([0.18, -0.18], 0), model=model, imts=imt, **options).compute()
+    return mc.scenario(mc.Rupture(6, 0, 0), mc.Sites([0.18, -0.18], [0, 0]), model=model, imts=imt, **options).compute()
 
 
 @pytest.mark.verify

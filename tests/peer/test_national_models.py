@@ -19,7 +19,7 @@ JOBS = {
     "job_dos_vs30_760_small.ini": ({}, {}),
     "CCA/in/job_vs30.ini": ({}, {}),
     "WAF/in/job_vs30.ini": ({}, {}),
-    "PAC/in/job_vs30.ini": ({"complex_fault_mesh_spacing": 10}, {"mesh_step": 10}),
+    "PAC/in/job_vs30.ini": ({"complex_fault_mesh_spacing": 10, "rupture_mesh_spacing": 10}, {"mesh_step": 10}),
     "KOR/in/job_vs30.ini": ({"area_source_discretization": 4}, {"area_step": 4}),
     "EUR/in/job_vs30.ini": (
         {"sites": ", ".join(f"{lon} {lat}" for lon, lat in zip(IN_EUROPE.lon, IN_EUROPE.lat))},

@@ -12,7 +12,7 @@ from tests.peer.qa_jobs import FOLDER, JOBS, difference_from_expected, expected_
 
 pytestmark = [pytest.mark.verify, pytest.mark.usefixtures("their_models")]
 
-FEWEST_THAT_RUN = 70
+FEWEST_THAT_RUN = 80
 FINE_AREAS, MIDDLING_AREAS = ({"area_source_discretization": km} for km in (2, 5))
 ALL_PATHS = {"number_of_logic_tree_samples": 0, "disagg_by_src": "false"}
 # Why a job differs from its expected curves, and the keys with which hazardlib then agrees with us.
@@ -21,6 +21,10 @@ DIFFERENT = {
     "classical/case_24/job.ini": ("an area step of 10 km", FINE_AREAS),
     "classical/case_42/job.ini": ("a mesh of 80 km", {"complex_fault_mesh_spacing": 20}),
     "classical/case_70/job.ini": ("ruptures beyond 10 km are taken as points", {}),
+    "classical/case_75/job.ini": (
+        "a mesh of 2.5 km, and a rupture with no hanging wall",
+        {"rupture_mesh_spacing": 0.25},
+    ),
     "logictree/case_04/job.ini": ("a site on the edge of an area with a step of 20 km", FINE_AREAS),
     "logictree/case_05/job.ini": ("an area step of 15 km", MIDDLING_AREAS),
     "logictree/case_15/job.ini": ("an area step of 10 km", FINE_AREAS),
@@ -50,6 +54,12 @@ EDITED = {
         "source_model.xml",
         r"(?<=<gml:posList>)[^<]+",
         "-0.4 -0.3 -0.4 0.5 0.4 0.5 0.4 -0.3",
+    ),
+    # A rupture is left out whose two equal sections dip opposite ways, so that either side may be its hanging wall.
+    "classical/case_75/job.ini": (
+        "ruptures_0.xml",
+        r"(?s)<multiPlanesRupture probs_occur=.0\.97.*?</multiPlanesRupture>",
+        "",
     ),
     # OpenQuake keeps an area's own step, however fine the job's.
     "logictree/case_67/job.ini": ("areaSources_EDF_noFaults.xml", ' discretization="30"', ""),

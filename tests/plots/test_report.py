@@ -178,7 +178,7 @@ def test_listed_sites_get_a_page_but_no_zones(opened, tmp_path):
     cube = mc.scenario(LUDING, mc.Sites([102, 102.3], [29.5, 29.7], name=[NASTY, "007"]), imts="PGA,1.0").compute()
     page = opened(cube)
     assert_click_gives_what_query_gives(page, cube, 102.28, 29.68, 0.03)
-    assert page.inner_text("#place h3").startswith("007")
+    assert page.inner_text("#place h3").startswith("2. 007")
     with pytest.raises(mc.InputError, match="need a grid"):
         mc.report(cube, tmp_path / "zones.csv")
 

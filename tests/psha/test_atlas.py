@@ -64,7 +64,7 @@ def test_site_classes_replace_a_jobs_reference_and_refuse_any_other_vs30(job, wr
     write("sites.csv", "lon,lat,vs30\n0.2,0,900\n")
     for keywords, cause in (
         (mc.read_job(job(sites="0.2 0", site_model_file="sites.csv"), site_classes=[300]), "the site model"),
-        ({"sources": SOURCES, "site_classes": [300], "vs30": rough_vs30}, "`vs30`"),
+        ({"sources": SOURCES, "site_classes": [300], "vs30": rough_vs30, "spacing": 1}, "`vs30`"),
         ({"sources": SOURCES, "site_classes": [300], "sites": mc.Sites(0, 0, 400)}, "the site list"),
         ({"sources": SOURCES, "site_classes": "rock"}, "not understood"),
     ):

@@ -171,6 +171,25 @@ def test_an_integrated_zone_keeps_the_bounds_out_to_its_fringe(job, seed, thresh
     assert_within_bounds(lambda **way: mc.hazard(**keywords | way), plans, Method.INTEGRAL)
 
 
+@pytest.mark.parametrize("seed", seeds((0, 1), 12))
+def test_tables_by_motion_follow_the_direct_sum(seed, thresholds):
+    random, plans = np.random.default_rng(seed), thresholds(pairs_per_histogram=0)
+    laws = law(random, 10 ** random.uniform(-3.5, -1.5), 6), listed([6.5, 7], [0.003, 0.0004])
+    faults = [
+        FAULT | {"id": str(k), "trace": [[k / 3, 0], [0.2, 0.5]], "magnitudes": own} for k, own in enumerate(laws)
+    ]
+    sites = mc.Sites(*random.uniform(-0.6, 1, (2, 40)), np.exp(random.uniform(np.log(150), np.log(1500), 40)))
+    options = {"model": NGA_WEST2[: 1 + seed % 4], "imts": "PGA,3.0", "levels": LEVELS, "rupture_step": 2}
+    assert_within_bounds(lambda **way: mc.hazard(faults, sites, **options, **way), plans, Method.MOTION_TABLES)
+
+
+def test_a_sigma_beyond_the_tables_by_motion_is_summed_directly(thresholds):
+    model = mc.custom_model(lambda magnitude, rrup, rx: (magnitude - 5 - np.log(rrup + 8), 0.1 + rrup / 40 + 0 * rx))
+    plans, sites = thresholds(pairs_per_histogram=0, worth_thinning=0), mc.Sites([0.02, 0.2, 0.5], [0.5] * 3)
+    options = {"model": model, "levels": LEVELS, "rupture_step": 4}
+    assert_within_bounds(lambda **way: mc.hazard([FAULT], sites, **options, **way), plans, Method.MOTION_TABLES)
+
+
 @pytest.mark.parametrize("model", [NGA_WEST2, *(pytest.param(each, marks=pytest.mark.verify) for each in NGA_WEST2)])
 def test_basin_depths_that_vary_only_shift_the_tables(model, thresholds):
     random, plans = np.random.default_rng(2), thresholds(response_gain=0)

@@ -93,5 +93,7 @@ class OpenQuakeProvider(Provider):
     def _ask(self, question: dict[str, Any], numbers: bytes = b"") -> tuple[dict[str, Any], bytes]:
         if not self._python:
             raise InputError(f"this run needs more of {self._name} than is cached, and so OpenQuake:\n  {_HOW_TO_GET}")
+        text, attributes, folder, version = self._question["branch"]
         with located(self._name):
+            child_of(self._python).expect((text, *attributes.items(), folder), version)
             return child_of(self._python).ask(self._question | question, numbers)

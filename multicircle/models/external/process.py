@@ -12,7 +12,7 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextvars import ContextVar
 from pathlib import Path
 from typing import IO, Any
@@ -86,8 +86,16 @@ class Child:
         self._python, self._lock = python, threading.Lock()
         self._log: IO[bytes] = io.BytesIO()
         self._process: subprocess.Popen[bytes] | None = None
+        self._versions: dict[Hashable, str] = {}
         atexit.register(lambda: self._log.close())
         atexit.register(self.stop)
+
+    def expect(self, model: Hashable, version: str) -> None:
+        """hazardlib keeps a table by its model's text, so it must start afresh once that model's files have changed."""
+        with self._lock:
+            if self._versions.setdefault(model, version) != version:
+                self._versions = {model: version}
+                self.stop()
 
     def ask(self, question: dict[str, Any], numbers: bytes = b"") -> tuple[dict[str, Any], bytes]:
         text = json.dumps(question).encode()

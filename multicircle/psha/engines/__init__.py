@@ -8,7 +8,7 @@ import numpy as np
 from ...kernels.rows import aligned
 from ..levels import Levels
 from ..terms import Method, Term
-from . import direct, exclusive, histograms, points, zones
+from . import direct, exclusive, histograms, motions, points, zones
 from .basins import add_shifted
 from .query import Case, Query
 
@@ -16,6 +16,7 @@ Engine = Callable[[Term, Query, np.ndarray], None]
 _ENGINES: Mapping[Method, Engine] = {
     Method.DIRECT: direct.add,
     Method.DISTANCE_TABLES: histograms.add,
+    Method.MOTION_TABLES: motions.add,
     Method.RESPONSE: points.add,
     Method.INTEGRAL: zones.add,
 }

@@ -59,11 +59,6 @@ class Sum:
             out[:, case] += rates
 
     def _evaluate_all(self) -> None:
-        if self._waiting and not self._totals:
-            shape = self._sites, self._runs.ln_levels.size
-            self._totals = [
-                Totals(aligned(*shape), np.zeros(shape), np.zeros(shape[0], np.uint32)) for _ in self._cases
-            ]
         size = _SLOW_RUN if any(member.model.is_slow for member in self._term.members) else _RUN
         while self._waiting:
             (quake, names), batches = self._waiting.popitem()
@@ -77,13 +72,29 @@ class Sum:
         term, geometry = self._term, geometry_of(self._term, names, values)
         rates = {member: rates_in_band(term, member, geometry, values[-1]) for member in term.members}
         repeats = np.ascontiguousarray(values[names.index(REPEATS) : -1]) if REPEATS in names else None
-        for case, totals in zip(self._cases, self._totals):
+        for index, case in enumerate(self._cases):
             for member, motions in motions_by_member(term, quake, geometry, sites, case):
-                common = *motions, self._runs, member.weighting, rates[member]
-                if repeats is None:
-                    exceedance.add_exceedances(*common, sites, totals)
-                else:
-                    exceedance.add_occurrences(*common, repeats, sites, aligned(2, self._runs.ln_levels.size), totals)
+                self._add_motions(index, member, motions, rates[member], sites, repeats)
+
+    def _add_motions(
+        self,
+        case: int,
+        member: Member,
+        motions: Motions,
+        rates: np.ndarray,
+        sites: np.ndarray,
+        repeats: np.ndarray | None,
+    ) -> None:
+        if not self._totals:
+            shape = self._sites, self._runs.ln_levels.size
+            self._totals = [
+                Totals(aligned(*shape), np.zeros(shape), np.zeros(shape[0], np.uint32)) for _ in self._cases
+            ]
+        common, totals = (*motions, self._runs, member.weighting, rates), self._totals[case]
+        if repeats is None:
+            exceedance.add_exceedances(*common, sites, totals)
+        else:
+            exceedance.add_occurrences(*common, repeats, sites, aligned(2, self._runs.ln_levels.size), totals)
 
 
 def geometry_of(term: Term, names: tuple[str, ...], values: np.ndarray) -> dict[str, np.ndarray]:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...grids.cache import hand_back_memory
+from ..classed_sites import ClassedSites
 from ..readings import Readings
-from ..tile_sites import TileSites
 from ..windows import LevelWindow
 from .layers import Lattice
 
@@ -13,7 +13,7 @@ _BATCH = 4096  # sites at a time, which bounds their histograms
 
 
 class Finisher:
-    def __init__(self, lattice: Lattice, tile: TileSites, window: LevelWindow, out: Readings) -> None:
+    def __init__(self, lattice: Lattice, tile: ClassedSites, window: LevelWindow, out: Readings) -> None:
         self.lattice, self.tile, self.window, self.out = lattice, tile, window, out
         self.finished = np.zeros(tile.lon.size, bool)
         """The sites whose curves have come, and whose maps are within the window."""

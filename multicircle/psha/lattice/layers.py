@@ -6,7 +6,6 @@ compute only the rest. What the finest cells cannot accept is computed at the si
 depend on its place and its Vs30, and not on which other sites there are.
 """
 
-import itertools
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -23,6 +22,7 @@ from .cells import locate, positions
 _COARSEST = 1 / 8  # degrees between nodes: a coarser lattice seldom passes, and could miss a zone
 _NODES_IN_REACH = 10  # at least, so that a cut-off is nearly straight from one node to the next
 _SAMPLES = 30  # of a tile's sites, and of its landmarks
+_DIAGONALS = np.array([(-1, -1), (-1, 1), (1, -1), (1, 1)])
 _SMALLEST = 4.0  # km between nodes that cannot miss a source's peak, since it has some depth or its model saturates
 
 # Tolerances for the estimate of the error in ln of a map. It is ten times the true error at a bend, and three times at
@@ -45,7 +45,7 @@ def _landmarks(terms: list[Term]) -> np.ndarray:
     sources = dict.fromkeys(entry.source.original for term in terms for entry in term.entries)
     points = np.concatenate([source.landmarks(_SMALLEST) for source in sources])
     degrees = _SMALLEST / KM_PER_DEGREE / np.column_stack([np.cos(np.radians(points[:, 1])), np.ones(len(points))])
-    return np.concatenate([points + corner * degrees.clip(max=1) for corner in ((1, 1), (1, -1), (-1, 1), (-1, -1))])
+    return np.concatenate([points + corner * degrees.clip(max=1) for corner in _DIAGONALS[::-1]])
 
 
 def _has_ripples(term: Term) -> bool:
@@ -105,8 +105,9 @@ class Lattice:
         step, random = self.steps[0], np.random.default_rng(0)
         sampled = random.choice(lon.size, _SAMPLES)
         keys = locate(lon, lat, step).keys
-        sides = [(degrees.min() + step, degrees.max() + 3 * step) for degrees in positions(keys, step)]
+        middles = np.column_stack(positions(keys, step)) + 2 * step
+        corners = middles[(middles @ _DIAGONALS.T).argmax(axis=0)] + step * _DIAGONALS  # of any shape, not of its box
         marks = np.concatenate([layer.marks for layer in self.layers])
         marked = locate(marks[:, 0], marks[:, 1], step)
         marks = random.permutation(marks[np.isin(marked.keys, keys)[marked.cells]])[:_SAMPLES]
-        return np.concatenate([list(itertools.product(*sides)), np.column_stack([lon[sampled], lat[sampled]]), marks])
+        return np.concatenate([corners, np.column_stack([lon[sampled], lat[sampled]]), marks])

@@ -15,12 +15,12 @@ import numpy as np
 from ...grids.cache import hand_back_memory
 from ...kernels import lattice as kernels
 from ...kernels.rows import aligned
+from ..classed_sites import ClassedSites
 from ..engines import hazard_curves
 from ..engines.query import Case, compact_groups
 from ..levels import Levels
 from ..readings import Readings
 from ..terms import Term
-from ..tile_sites import TileSites
 from ..windows import LevelWindow
 from .cells import Cells, Located, locate, nodes_of, positions, take_fourth_roots
 from .convergence import LayerRates, accept_converged
@@ -34,7 +34,7 @@ _BATCH_CELLS = 600  # with more, the histograms fall out of the processor's cach
 _SITE_BYTES = 1e6  # of curves at sites, which stay in the processor's cache until their maps are read
 
 
-def interpolate_tile(lattice: Lattice, tile: TileSites, out: Readings) -> None:
+def interpolate_tile(lattice: Lattice, tile: ClassedSites, out: Readings) -> None:
     """Give `out` the curves of all the sites that it wants, except where a map is too near an end of its curve.
 
     Sites that differ in a flag, such as backarc, get a lattice each. Maps need only a few levels, so those are guessed
@@ -54,7 +54,7 @@ def interpolate_tile(lattice: Lattice, tile: TileSites, out: Readings) -> None:
 class Refinement:
     """The lattice under one tile. Its methods take sites as indices among the tile's."""
 
-    def __init__(self, lattice: Lattice, tile: TileSites, sites: np.ndarray) -> None:
+    def __init__(self, lattice: Lattice, tile: ClassedSites, sites: np.ndarray) -> None:
         """It serves some sites that differ only in Vs30."""
         self.parameters = {name: values[sites[0]] for name, values in tile.ground.items()}
         self.lattice, self.tile, self.lon, self.lat = lattice, tile, tile.lon, tile.lat

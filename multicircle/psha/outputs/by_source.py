@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 
 from ...grids import cube
+from ..classed_sites import ClassedSites
 from ..engines import direct, exclusive
 from ..engines.pairs import pairs_in_reach, parts_near
 from ..engines.query import Case, Query
 from ..plan import Plan
 from ..terms import Term
-from ..tile_sites import TileSites
 from ..windows import LevelWindow
 
 
@@ -32,7 +32,7 @@ class CurvesBySource:
         self._terms, self._numbers = plan.direct_terms, source_numbers(plan)
         self._levels = LevelWindow(plan.request.settings).levels
 
-    def __call__(self, tile: TileSites, curves: np.ndarray) -> np.ndarray:
+    def __call__(self, tile: ClassedSites, curves: np.ndarray) -> np.ndarray:
         """Share curves[site, column] among the sources as the direct sum does: (sources, sites, columns)."""
         shared = np.zeros((len(self._numbers), *curves.shape), np.float32)
         for site in np.flatnonzero(~np.isnan(tile.ground["vs30"])):

@@ -14,6 +14,7 @@ from ...grids.schedule import Values
 from ...grids.sites import Tile, site_vectors
 from ...kernels import spectra
 from ..by_model import ByModel
+from ..classed_sites import ClassedSites
 from ..engines.query import Ground
 from ..lattice.ratios import Compute, interpolate_ratios
 from ..lattice.refinement import interpolate_tile
@@ -22,7 +23,6 @@ from ..quantiles import Quantiles
 from ..readings import Readings
 from ..request import Settings
 from ..risk import RiskTarget, risk_variables
-from ..tile_sites import TileSites
 from ..windows import LevelWindow
 from .by_source import CurvesBySource
 from .disaggregation import Disaggregation
@@ -60,7 +60,7 @@ class HazardTiles:
 
     def __call__(self, tile: Tile) -> Values:
         plan, classes = self.plan, self.plan.request.ground.classes
-        sites = TileSites.of(*tile.positions(), plan.request.ground.on(tile, plan.site_parameters), classes)
+        sites = ClassedSites.of(*tile.positions(), plan.request.ground.on(tile, plan.site_parameters), classes)
         readings = Readings(self.settings, sites.lon.size, curves=self.settings.curves)
         readings.leave_out(unknown := np.isnan(sites.ground["vs30"]))
         if plan.lattice and not unknown.all():
@@ -79,7 +79,7 @@ class HazardTiles:
         ]
         return {name: np.array([each[name] for each in by_class]) for name in by_class[0]}
 
-    def _variables(self, sites: TileSites, mean: Readings, variants: dict[str, list[Readings]]) -> Values:
+    def _variables(self, sites: ClassedSites, mean: Readings, variants: dict[str, list[Readings]]) -> Values:
         """All those of some sites on one site class, or on their own ground."""
         values = (
             self._motions(mean) | dict(sites.ground) | {"extrapolated": self._flags(sites.lon, sites.lat, sites.ground)}
@@ -100,14 +100,14 @@ class HazardTiles:
                 values |= {f"{name}_{ending}": each[:, rows] for name, rows in self._rows.items()}
         return values
 
-    def _read_mean(self, sites: TileSites, out: Readings) -> None:
+    def _read_mean(self, sites: ClassedSites, out: Readings) -> None:
         """Compute the sites that `out` still wants, one by one."""
         most = int(np.clip(_BATCH_BYTES / 4 / self.settings.columns.count, 256, _BATCH * len(sites.classes)))
         window, wanted = LevelWindow(self.settings), np.flatnonzero(out.wanting)
         for batch in sites.batches(wanted, most):
             out.add(wanted[batch], sites.curves(self.plan.terms, wanted[batch], window.levels), window)
 
-    def _read_variant(self, variant: Quantiles | ByModel, sites: TileSites, mean: Readings) -> list[Readings]:
+    def _read_variant(self, variant: Quantiles | ByModel, sites: ClassedSites, mean: Readings) -> list[Readings]:
         """The maps, and any curves, of each quantile or model."""
         every = [Readings(self.settings, sites.lon.size, curves=self.settings.curves) for _ in range(1 + variant.size)]
         for readings in every:
@@ -129,7 +129,7 @@ class HazardTiles:
         return every[1:]
 
     def _interpolated(
-        self, sites: TileSites, wanted: np.ndarray, scales: np.ndarray, at_nodes: Compute, count: int
+        self, sites: ClassedSites, wanted: np.ndarray, scales: np.ndarray, at_nodes: Compute, count: int
     ) -> tuple[np.ndarray, np.ndarray]:
         """Some maps, each laid out as `scales`, from their ratios to those; and the sites at which they are still 0."""
         assert self.plan.lattice
@@ -140,7 +140,7 @@ class HazardTiles:
         return maps.swapaxes(0, 1).reshape(count, *scales.shape), unserved
 
     def _read_each(
-        self, variant: Quantiles | ByModel, sites: TileSites, wanted: np.ndarray, out: list[Readings]
+        self, variant: Quantiles | ByModel, sites: ClassedSites, wanted: np.ndarray, out: list[Readings]
     ) -> None:
         """Compute the wanted sites one by one: the mean, and then each quantile or model."""
         window, count = LevelWindow(self.settings), self.settings.columns.count
@@ -153,10 +153,10 @@ class HazardTiles:
             for readings, curves in zip(out, variant.curves(by_column)):
                 readings.add(own, curves, window)
 
-    def _disaggregated(self, disaggregation: Disaggregation, sites: TileSites, mean: Readings) -> Values:
+    def _disaggregated(self, disaggregation: Disaggregation, sites: ClassedSites, mean: Readings) -> Values:
         """Its variables by their endings, each with return periods and measures first."""
 
-        def at(some: TileSites, maps: np.ndarray) -> Values:
+        def at(some: ClassedSites, maps: np.ndarray) -> Values:
             return disaggregation(some.lon, some.lat, some.ground, np.moveaxis(maps, 0, -1))
 
         def at_nodes(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from .levels import Levels
 from .terms import Term
 
 
-class TileSites(NamedTuple):
+class ClassedSites(NamedTuple):
     """The sites of a tile. With site classes, each place is as many sites in a row, one on each class."""
 
     lon: np.ndarray
@@ -20,7 +20,7 @@ class TileSites(NamedTuple):
     classes: Sequence[Ground]
 
     @classmethod
-    def of(cls, lon: np.ndarray, lat: np.ndarray, ground: Ground, classes: Sequence[Ground]) -> "TileSites":
+    def of(cls, lon: np.ndarray, lat: np.ndarray, ground: Ground, classes: Sequence[Ground]) -> "ClassedSites":
         if not classes:
             return cls(lon, lat, ground, [{}])
         by_class = {name: np.repeat(values[:, None], len(classes), axis=1) for name, values in ground.items()}
@@ -31,13 +31,13 @@ class TileSites(NamedTuple):
         ground = {name: values.ravel() for name, values in by_class.items()}
         return cls(lon.repeat(len(classes)), lat.repeat(len(classes)), ground, classes)
 
-    def on_class(self, index: int) -> "TileSites":
+    def on_class(self, index: int) -> "ClassedSites":
         return self.among(np.arange(index, self.lon.size, len(self.classes)))
 
-    def among(self, sites: np.ndarray) -> "TileSites":
-        return TileSites(self.lon[sites], self.lat[sites], Case(self.ground).take(sites).ground, [{}])
+    def among(self, sites: np.ndarray) -> "ClassedSites":
+        return ClassedSites(self.lon[sites], self.lat[sites], Case(self.ground).take(sites).ground, [{}])
 
-    def elsewhere(self, site: int, lon: np.ndarray, lat: np.ndarray) -> "TileSites":
+    def elsewhere(self, site: int, lon: np.ndarray, lat: np.ndarray) -> "ClassedSites":
         """Other places, on the ground of one site."""
         return self.among(np.full(lon.size, site))._replace(lon=lon, lat=lat)
 
