@@ -46,7 +46,7 @@ def _screenshot(page: Path, picture: Path) -> None:
 def draw_walk_throughs(data: Path, figures: Path) -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        run_page("docs/earthquake.md", folder, blocks=2)
+        run_page("docs/earthquake.md", folder, blocks=3)
         run_page("docs/site-study.md", folder)
         run_page("docs/bulk.md", folder, blocks=2)
         _screenshot(folder / "luding.html", figures / "report.png")

@@ -19,6 +19,7 @@ from multicircle.conditioning.correlation import ADAPTIVE, RANGES
 from multicircle.sources.frame import unit_vectors
 
 from .processes import process
+from .release import RELEASE, released
 from .workloads import Bench
 
 
@@ -42,6 +43,19 @@ def conditioning(bench: Bench) -> Iterator[Result]:
     time, peak = bench.scenario(1e6, "--stations", files[3000])
     yield Result(f"conditioned, {bench.stations(3000):,} stations, {bench.label(1e6)}", "s", [time])
     yield Result(f"conditioned, {bench.stations(3000):,} stations, peak", "MB", [peak])
+
+
+def waiting_for_a_map(bench: Bench) -> Iterator[Result]:
+    """Wenchuan's default grid and all 22 measures, on the clock."""
+    if not (old := released(bench)):
+        return
+    invented_stations(count := bench.stations(1000)).to_csv(stations := bench.folder / "stations.csv", index=False)
+    arguments = "scenario", WENCHUAN, "--stations", stations, *(() if bench.scale == 1 else ("--spacing", 0.5))
+    runs = in_turn({"now": partial(bench.command, *arguments), "then": partial(old.command, *arguments)}, bench.rounds)
+    now, then = ([time for time, _ in side] for side in runs.values())
+    yield Result(name := f"{count:,} stations on Wenchuan's default grid", "s", now)
+    yield Result(f"{name}, peak", "MB", [peak for _, peak in runs["now"]], at_most=1000)
+    yield Result(f"{name}, {RELEASE} / now", "ratio", ratios(then, now), at_least=1.6, aim=3)
 
 
 def dense_conditioning(bench: Bench) -> Iterator[Result]:
@@ -150,8 +164,10 @@ def first_hour(bench: Bench) -> Iterator[Result]:
         return ([time for time, _ in runs] for runs in in_turn(commands, rounds, warm_up=False).values())
 
     point = ("--magnitude", 7.5, "--epicentre", "104,32")
-    ensemble, plain = times({"ensemble": (*point, "--ensemble"), "plain": point}, bench.rounds)
-    yield Result(f"{bench.label(1e6)}, ensemble with no strike / plain", "ratio", ratios(ensemble, plain), at_most=2)
+    for note, flags in {"": point, ", with intensity": (*point, "--intensity", "gb17742")}.items():
+        ensemble, plain = times({"ensemble": (*flags, "--ensemble"), "plain": flags}, bench.rounds)
+        name = f"{bench.label(1e6)}{note}, ensemble with no strike / plain"
+        yield Result(name, "ratio", ratios(ensemble, plain), at_most=2)
 
     stations = invented_stations(count := bench.stations(2000))
     stations.to_csv(recorded := bench.folder / "recorded.csv", index=False)
@@ -163,4 +179,4 @@ def first_hour(bench: Bench) -> Iterator[Result]:
     yield Result(f"{count:,} felt reports / as many stations", "ratio", ratios(reports, instruments), at_most=1)
 
 
-CASES = (conditioning, dense_conditioning, first_hour, reports)
+CASES = (conditioning, waiting_for_a_map, dense_conditioning, first_hour, reports)

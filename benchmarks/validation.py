@@ -29,6 +29,7 @@ from multicircle.views.stations import recordings
 
 from .pictures import draw_lattice, draw_walk_throughs
 from .processes import ROOT
+from .surveys import survey_table
 from .workloads import NGA_WEST2
 
 DOCS = ROOT / "docs"
@@ -212,7 +213,7 @@ def main() -> None:
     page = DOCS / "validation.md"
     text = page.read_text("utf-8")
     tables = {"Records": table(results), "Earthquake": conditioning_table(data), "Rupture": inference_table(data)}
-    for header, rows in (tables | {"Place": canada_table(canada(data))}).items():
+    for header, rows in (tables | {"Place": canada_table(canada(data)), "First map": survey_table(data)}).items():
         text = re.sub(rf"(?m)^\| {header} \|.*\n(\|.*\n)*", rows, text)
     page.write_text(text, "utf-8")
 

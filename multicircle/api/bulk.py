@@ -37,6 +37,8 @@ def check_options(events: int | None, options: Mapping[str, Any]) -> None:
             raise InputError(f"give either `{first}` or `{second}`: {reason}")
     if "seed" in given and "fields" not in given:
         raise InputError("`seed` goes with `fields`")
+    if "felt_scale" in given and "felt" not in given:
+        raise InputError("`felt_scale` goes with `felt`")
     if "correlation" in given and not given & {"stations", "felt", "fields"}:
         raise InputError("`correlation` goes with `stations`, `felt` or `fields`")
     if events is None and "envelope" in given:

@@ -30,16 +30,20 @@ def conditioned_cube(
     tile: int | None,
     stations: pd.DataFrame | FilePath | None,
     felt: pd.DataFrame | FilePath | None,
+    felt_scale: str | None,
     correlation: str | None,
     randomness: Randomness | None,
 ) -> xr.Dataset:
-    fit, recorded = _fit_to(scenario.rupture, scenario.model, scenario.wanted.ground, stations, felt, correlation)
+    reports = None if felt is None else read_felt(felt, felt_scale)
+    fit, recorded = _fit_to(scenario.rupture, scenario.model, scenario.wanted.ground, stations, reports, correlation)
     scenario.conditioner = conditioned = Conditioned(fit, scenario.shaking, sites)
     if randomness:
         scenario.sampler = ConditionedFields(
             randomness.chance(scenario), fit.misfit, conditioned.groups, scenario.shaking
         )
-    return with_recordings(scenario_cube(scenario, sites, tile, fit.stations.inputs), fit, recorded)
+    cube = with_recordings(scenario_cube(scenario, sites, tile, fit.stations.inputs), fit, recorded)
+    cube.attrs |= {} if reports is None else {"felt_scale": reports.attrs["scale"]}
+    return cube
 
 
 def _fit_to(
@@ -47,7 +51,7 @@ def _fit_to(
     model: Model,
     ground: SiteParameters,
     stations: pd.DataFrame | FilePath | None,
-    felt: pd.DataFrame | FilePath | None,
+    felt: pd.DataFrame | None,
     correlation: str | None,
 ) -> tuple[Fit, tuple[str, ...]]:
     """The model against one or both kinds of recording, and the measures that the instruments have."""
@@ -60,7 +64,7 @@ def _fit_to(
     recorded = ready.imts if ready else ()
     if felt is not None:
         most = max(_FEWEST_REPORTS, MAX_STATIONS - (ready.lon.size if ready else 0))
-        reports = as_recordings(read_felt(felt), rupture, model, ground, most)
+        reports = as_recordings(felt, rupture, model, ground, most)
         ready = ready.joined(reports) if ready else reports
     assert ready
     fit = Fit(rupture, model, ready, kind)

@@ -64,7 +64,7 @@ def export(
         The contours' levels, in the measure's unit.
     table : str, optional
         A tidy table in place of the row per site: "uhs", "curves", "source-curves", "disaggregation", "sources",
-        "earthquakes" or "stations".
+        "earthquakes" or "stations"; or of a fit, "event-terms".
         By default, a workbook of listed sites gets a sheet for each that the cube has. "gmfs" writes the
         fields of listed sites as OpenQuake's `gmfs_file`, and its sites as a second file that ends in _sites.csv.
     format : {"png", "svg", "pdf"}, default "png"
@@ -91,7 +91,7 @@ def export(
     if isinstance(result, tuple):
         return _export_folder(cast("Residuals | Comparison", result), path, format)
     if isinstance(result, pd.DataFrame):
-        rows = result.reset_index() if any(result.index.names) else result
+        rows = _rows_of_fit(result, table)
         with replacing(path, result.attrs.get("inputs", ())) as temporary:
             spreadsheets.write_table([rows], temporary, path.suffix, len(rows))
         return [path.name]
@@ -146,6 +146,16 @@ def export(
 
             write_geotiff(whole if len(parts) > 1 else cube, chosen, temporary)
     return [layer.label for layer in chosen]
+
+
+def _rows_of_fit(fit: pd.DataFrame, table: str | None) -> pd.DataFrame:
+    from ..calibration.two_step import event_terms_of
+
+    if table is None:
+        return fit.reset_index() if any(fit.index.names) else fit
+    if table.lower() != "event-terms":
+        raise unknown("`table` of a fit", table, ["event-terms"])
+    return event_terms_of(fit)
 
 
 def _described(layer: layers.Layer, part: xr.Dataset, is_among_others: bool) -> layers.Layer:

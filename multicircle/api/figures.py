@@ -41,7 +41,7 @@ _MOST_CURVES = 6
 
 
 def plot(
-    result: Cube | Rupture | Residuals | Comparison,
+    result: Cube | Rupture | pd.DataFrame | Residuals | Comparison,
     path: FilePath | None = None,
     *,
     kind: str | None = None,
@@ -65,8 +65,8 @@ def plot(
 
     Parameters
     ----------
-    result : cube, Rupture, Residuals or Comparison
-        A cube or its file, or the result of `infer_rupture`, `residuals` or `compare`.
+    result : cube, Rupture, DataFrame, Residuals or Comparison
+        A cube or its file, or the result of `infer_rupture`, `fit`, `residuals` or `compare`.
     path : path, optional
         Where to save the figure, as .png, .svg or .pdf.
     kind : str, optional
@@ -119,11 +119,18 @@ def plot(
         check_derived_picture(Path(path))
     with canvas.styled():
         figure = cast(Figure, ax.figure.figure) if ax else canvas.blank()
-        if isinstance(result, tuple | Rupture) and (ax or any(each is not None for each in (levels, event, field))):
+        is_cube = not isinstance(result, tuple | Rupture | pd.DataFrame)
+        if not is_cube and (ax or any(each is not None for each in (levels, event, field))):
             raise InputError("`ax`, `levels`, `event` and `field` are for a cube")
         if isinstance(result, tuple):
-            inputs: Inputs = [each.path for each in result.inputs]
-            _drawing_of(result, kind)(figure)
+            analysis = cast("Residuals | Comparison", result)
+            inputs: Inputs = [each.path for each in analysis.inputs]
+            _drawing_of(analysis, kind)(figure)
+        elif isinstance(result, pd.DataFrame):
+            from ..plots.fits import draw_event_terms
+
+            inputs = result.attrs.get("inputs", ())
+            draw_event_terms(figure, result, imts, title)
         elif isinstance(result, Rupture):
             inputs = [each.path for each in result.inputs]
             _draw_rupture(figure, result, title)

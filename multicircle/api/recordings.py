@@ -6,7 +6,7 @@ import pandas as pd
 
 from ..calibration import comparison, fit_form
 from ..calibration import residuals as analysis
-from ..conditioning.inference import InferredRupture, infer
+from ..conditioning.inference import InferredRupture, check_model, infer
 from ..conditioning.stations import prepared
 from ..errors import warn
 from ..grids.site_parameters import SiteParameters
@@ -49,6 +49,8 @@ def fit(
     -------
     DataFrame
         The coefficients by measure, each with its standard error. It serves as a `model`.
+        In the multi-circle form, `pandas.DataFrame(table.attrs["event_terms"])` has each earthquake's term of the
+        first step. `plot` draws those with the fitted curves, and `export` writes them as the `table` "event-terms".
 
     Examples
     --------
@@ -162,6 +164,7 @@ def infer_rupture(
     *,
     vs30_fill: float | None = None,
     strike: float | None = None,
+    model: Models = "multi-circle",
 ) -> InferredRupture:
     """Find the strike and lengths of a rupture that best explain its recordings.
 
@@ -177,6 +180,8 @@ def infer_rupture(
         Vs30 in m/s for the stations that are off the raster too.
     strike : float, optional
         Degrees from north, if it is known. Then only the lengths are sought.
+    model : str, path or DataFrame, default "multi-circle"
+        A model of the distance Rm, such as the result of `fit` or its file.
 
     Returns
     -------
@@ -193,11 +198,12 @@ def infer_rupture(
     >>> print(f"{mc.infer_rupture(mc.Rupture(7.6, 103.0, 31.0), stations).strike % 180:g}")
     48
     """
-    quake, model = as_rupture(rupture), one_model("multi-circle")
+    quake, chosen = as_rupture(rupture), one_model(model)
+    check_model(chosen)
     if not quake.is_point and strike is None:
         warn("the rupture's own geometry is not used: only its magnitude, hypocentre and mechanism are")
     ground = SiteParameters(opened_vs30(vs30), vs30_fill, Sites(quake.lon, quake.lat))
-    found = infer(quake, model, prepared(read_stations(stations), quake, model, ground), strike)
+    found = infer(quake, chosen, prepared(read_stations(stations), quake, chosen, ground), strike)
     if not found.settled:
         warn(found.notes[-1])
     return found

@@ -22,8 +22,9 @@ from ..io.rasters import open_raster
 from ..io.vectors import Features, Shapes
 from ..plots import legends
 from ..plots.maps import Panel
-from ..plots.report import curves, page, summary, text
-from ..plots.report.map_data import map_data
+from ..plots.report import curves, page, summary, tables, text
+from ..plots.report.figures import Precision
+from ..plots.report.map_data import map_data, table_data
 from ..plots.report.values import packed
 from ..plots.words import Words
 from ..provenance import FilePath
@@ -31,6 +32,7 @@ from ..views import layers, picks
 from ..views.exposure import District, Exposure, exposure
 from ..views.frames import whole_extent
 from ..views.layers import Layer
+from ..views.ranges import has_survey_range, with_survey_ranges
 from .cubes import Cube, opened
 from .marks import marked_sites, read_boundaries
 
@@ -89,7 +91,9 @@ def report(
     -------
     DataFrame
         The zones, with their areas in km2, their axes in km, and their people. With random fields,
-        `population_low` and `population_high` are the 5th and 95th percentiles of the people.
+        `population_low` and `population_high` are the 5th and 95th percentiles of the people. Without recordings,
+        `area_km2_low` and `area_km2_high`, and without fields those two, are the range that China's surveys show.
+        An ensemble's areas and people are the means over its ruptures, and its axes are those of its map.
 
     Examples
     --------
@@ -118,9 +122,8 @@ def report(
             raise InputError("a report is of one `site_class`, or without it of them all")
         main = _main_layers(data)
         if suffix in _TABLES:
-            zones = _zones(
-                data, main, exposure(main, people, [], np.empty((0, 2)), _land(data), _fields(data, main[0]))
-            )
+            found = _exposure(data, main, people, [], np.empty((0, 2)))
+            zones = _for_the_user(data, _zones(data, main, found))
             write_table([zones], temporary, suffix, len(zones))
         else:
             files = [Path(each).name for each in inputs]
@@ -164,8 +167,16 @@ def _fields(cube: xr.Dataset, layer: Layer) -> xr.DataArray | None:
     return cube["intensity_field"] if layer.name == "intensity" else layers.of_measure(cube, layer.name, "_field")
 
 
-def _zones(cube: xr.Dataset, main: list[Layer], found: Exposure) -> pd.DataFrame:
-    tables = []
+def _exposure(
+    cube: xr.Dataset, main: list[Layer], people: Population | None, districts: list[District], places: np.ndarray
+) -> Exposure:
+    shares = cube["intensity_share"] if "intensity_share" in cube and main[0].name == "intensity" else None
+    return exposure(main, people, districts, places, _land(cube), _fields(cube, main[0]), shares)
+
+
+def _zones(cube: xr.Dataset, main: list[Layer], found: Exposure) -> list[pd.DataFrame]:
+    """Each main layer's zones, with their labels and ranges."""
+    by_layer = []
     for layer, zones in zip(main, found.zones):
         levels = zones["level"].to_numpy()
         labels: dict[str, object] = {"intensity": legends.degrees_of(levels)}
@@ -173,18 +184,16 @@ def _zones(cube: xr.Dataset, main: list[Layer], found: Exposure) -> pd.DataFrame
             labels = {"return_period_yr": layer.return_period} if layer.return_period else {}
             labels |= {"site_class": cube.attrs["site_class"]} if "site_class" in cube.attrs else {}
             labels |= {"measure": layer.name, "unit": layer.unit, "from": levels, "to": [np.nan, *levels[:-1]]}
-        rest = zones.drop(columns="level").round(
-            {
-                "area_km2": 2,
-                "long_axis_km": 2,
-                "short_axis_km": 2,
-                "population": 1,
-                "population_low": 1,
-                "population_high": 1,
-            }
-        )
-        tables.append(pd.concat([pd.DataFrame(labels), rest], axis=1))
-    return pd.concat(tables, ignore_index=True)
+        rest = (with_survey_ranges(zones) if has_survey_range(cube) else zones).drop(columns="level")
+        decimals = {name: 1 if name.startswith("population") else 2 for name in rest}
+        by_layer.append(pd.concat([pd.DataFrame(labels), rest.round(decimals)], axis=1))
+    return by_layer
+
+
+def _for_the_user(cube: xr.Dataset, by_layer: list[pd.DataFrame]) -> pd.DataFrame:
+    """An envelope's zones are those of separate earthquakes, so they have no axes."""
+    zones = pd.concat(by_layer, ignore_index=True)
+    return zones.assign(long_axis_km=np.nan, short_axis_km=np.nan) if "envelope" in cube.attrs else zones
 
 
 def _content(
@@ -199,15 +208,18 @@ def _content(
 ) -> tuple[pd.DataFrame, dict[str, object]]:
     """The zones, and what the page is filled with."""
     towns = geography.towns(whole_extent(cube), _MOST_TOWNS, words.language)
-    by_field = None
+    by_field, districts = None, pd.DataFrame(columns=["name", "lon", "lat"])
     if "site" in cube.dims:
         at_sites = np.column_stack([layer.values.values for layer in main])
         given = cube["name"].values if "name" in cube.coords else [""] * len(at_sites)
         names = [f"{number}. {name}".strip() for number, name in enumerate(given, 1)]
-        zones, tables = pd.DataFrame(), [text.place_table("Sites", names, [0] * len(names), main, at_sites, words)]
+        listed = pd.DataFrame({"name": names, "lon": cube["lon"].values, "lat": cube["lat"].values})
+        by_layer, shown_tables = [pd.DataFrame()], [tables.place_table("Sites", listed, main, at_sites, words)]
     else:
-        found, tables = _grid_tables(main, _fields(cube, main[0]), people, borders, marked, towns, words)
-        zones, by_field = _zones(cube, main, found), found.by_field
+        found, by_layer, shown_tables = _grid_tables(cube, main, people, borders, marked, towns, words)
+        by_field, districts = found.by_field, found.districts
+    shown_tables += [tables.event_table(cube, main[0], words), tables.model_table(cube, words)]
+    shown_tables = [table for table in shown_tables if table.rows]
 
     shown = [Panel(part, layer) for part in by_class for layer in _shown_layers(part)]
     values = packed([each.layer for each in shown], 1 - curves.SHARE * curves.has_curves(cube))
@@ -215,6 +227,7 @@ def _content(
     by_importance, needed = legends.by_importance(towns, layers.values_at(main[0], [each[1:3] for each in towns]))
     data = map_data(cube, shown, values, by_importance, lines, marked, words)
     data |= {"neededTowns": needed, "curves": curves.curve_data(by_class)}
+    data |= table_data(shown_tables, districts, whole_extent(cube))
     kinds = {kind for kind, _ in data["sources"]} | {
         kind for kind in ("stations", "felt reports", "sites") if data[kind]
     }
@@ -229,16 +242,18 @@ def _content(
         "felt reports": "◇",
         "sites": "■",
     }
-    return zones, {
+    return _for_the_user(cube, by_layer), {
         "words": words,
-        "remarks": [*legends.remarks(cube, words), *text.class_of_tables(cube, words)],
+        "remarks": [*legends.remarks(cube, words, with_comment=False), *text.class_of_tables(cube, words)],
         "caveats": legends.caveats(cube, words),
-        "summary": summary.summary(cube, zones, by_field, towns, words),
+        "comment": "comment" in cube.attrs and words("The sources' own note: {}", cube.attrs["comment"]),
+        "estimate": summary.estimate_note(cube, words),
+        "summary": summary.summary(cube, by_layer[0], by_field, towns, words),
         "assumed": summary.assumptions(cube, words),
         "data": data,
         "key": "\u2003".join(f"{mark} {words(kind)}" for kind, mark in key.items() if kind in kinds),
         "credit": words(geography.CREDIT) if towns or data["lines"]["rivers"] or data["lines"]["coasts"] else "",
-        "tables": [*tables, text.event_table(cube, main[0], words), text.model_table(cube, words)],
+        "tables": shown_tables,
         "method": text.method(cube, values.step, files, words),
         "limits": list(text.limits(cube, words)),
     }
@@ -250,34 +265,40 @@ def _shown_layers(cube: xr.Dataset) -> list[Layer]:
     names += [name for imt in imts for name in layers.companions(cube, imt) if imt == imts[0] or "risk" in name]
     names += layers.exceedance_names(cube, imts[0]) if imts else []
     names += [f"{imts[0]}_sigma"] if imts and "correlation" in cube.attrs and "realisation" not in cube.attrs else []
-    return layers.layers(cube, names + ["vs30"] * ("vs30" in cube and "site_class" not in cube.attrs))
+    names += ["vs30"] * ("vs30" in cube and "site_class" not in cube.attrs)
+    winners = [name for name in layers.every_name(cube) if name.endswith("_event")]
+    return layers.layers(cube, names + winners * bool(picks.events_of(cube)))
 
 
 def _grid_tables(
+    cube: xr.Dataset,
     main: list[Layer],
-    fields: xr.DataArray | None,
     people: Population | None,
     borders: Features | None,
     marked: Sites | None,
     towns: list[geography.Town],
     words: Words,
-) -> tuple[Exposure, list[text.PageTable]]:
+) -> tuple[Exposure, list[pd.DataFrame], list[tables.PageTable]]:
+    """What lies under a grid, its zones by layer, and the page's tables of those."""
     rows = borders.rows if borders else []
     districts = [District(each.name, each.shape) for each in rows if shapely.get_dimensions(each.shape) == 2]
-    places = [(town.lon, town.lat) for town in towns] + (list(zip(marked.lon, marked.lat)) if marked else [])
-    land, (west, east, south, north) = _land(main[0].values), whole_extent(main[0].values)
-    has_sea = land is not None and not land.covers(shapely.box(west, south, east, north))
-    found = exposure(main, people, districts, np.reshape(places, (-1, 2)), land, fields)
-    tables = [
-        *text.zone_tables(main, found, words, on_land=has_sea),
-        text.district_table(main[0], found.districts, words),
-    ]
+    places = {"Towns": pd.DataFrame([town[:4] for town in towns], columns=["name", "lon", "lat", "population"])}
     if marked:
-        names = _names(marked.name, len(marked))
-        tables.append(text.place_table("Sites", names, [0] * len(names), main, found.at_places[len(towns) :], words))
-    names, counts = [town.name for town in towns], [town.population for town in towns]
-    tables.append(text.place_table("Towns", names, counts, main, found.at_places[: len(towns)], words))
-    return found, tables
+        own = pd.DataFrame({"name": _names(marked.name, len(marked)), "lon": marked.lon, "lat": marked.lat})
+        places = {"Sites": own, **places}
+    positions = np.concatenate([own[["lon", "lat"]].to_numpy(float) for own in places.values()])
+    found = _exposure(cube, main, people, districts, positions)
+    by_layer = _zones(cube, main, found)
+    land, (west, east, south, north) = _land(cube), whole_extent(cube)
+    has_sea = land is not None and not land.covers(shapely.box(west, south, east, north))
+    saved = [_for_the_user(cube, [zones]) for zones in by_layer]
+    shown = [
+        *tables.zone_tables(cube, main, found, saved, words, on_land=has_sea),
+        tables.district_table(main[0], found.districts, Precision.of(cube), words),
+    ]
+    at_places = np.split(found.at_places, np.cumsum([len(own) for own in places.values()]))
+    shown += [tables.place_table(title, own, main, at, words) for (title, own), at in zip(places.items(), at_places)]
+    return found, by_layer, shown
 
 
 def _names(given: np.ndarray | None, count: int) -> list[str]:

@@ -110,6 +110,7 @@ def scenario(
     exceedance: ArrayLike | None = None,
     openquake: FilePath | None = None,
     within: Shapes | None = None,
+    felt_scale: str | None = None,
 ) -> xr.Dataset:
     """Map the shaking of one earthquake or of many, from a ground-motion model and any recordings.
 
@@ -151,7 +152,8 @@ def scenario(
         Felt reports or surveyed intensities to condition on, alone or with `stations`: ShakeMap's files or their
         folder, "Did You Feel It?" GeoJSON, or a table of lon, lat and intensity.
     ensemble : bool, default False
-        Whether to average over the lengths, and unless it is given the strikes, that the rupture could have.
+        Whether to average over the lengths, and unless it is given the strikes, that the rupture could have. With
+        `intensity`, the cube gains `intensity_share`, the share of those ruptures that reach each degree.
     envelope : bool, default False
         Whether to keep, of a list of earthquakes, only the largest median at each site and the index of its event.
     fields : int, optional
@@ -165,6 +167,8 @@ def scenario(
         The Python that has OpenQuake, for its models. By default, that in the variable MULTICIRCLE_OPENQUAKE.
     within : path or GeoDataFrame, optional
         Polygons. Nodes more than a step outside them are NaN, and cost nothing. By default, the region is their box.
+    felt_scale : {"mmi", "gb17742"}, optional
+        The scale of `felt`. By default it is China's under the header 烈度, and otherwise Mercalli's.
 
     Returns
     -------
@@ -202,6 +206,7 @@ def scenario(
         "correlation": correlation,
         "stations": stations is not None,
         "felt": felt is not None,
+        "felt_scale": felt_scale,
     }
     check_options(len(given) if is_list else None, options)
     chosen, randomness = (
@@ -237,7 +242,9 @@ def scenario(
     elif has_recordings:
         from .conditioning import conditioned_cube
 
-        cube = conditioned_cube(scenario_of(quakes[0]), where, tile, stations, felt, correlation, randomness)
+        cube = conditioned_cube(
+            scenario_of(quakes[0]), where, tile, stations, felt, felt_scale, correlation, randomness
+        )
     else:
         _note_stations(quakes[0])
         cube = scenario_cube(scenario_of(quakes[0]), where, tile)

@@ -4,12 +4,13 @@ import pandas as pd
 
 from ..errors import InputError, unknown
 from .records import Records
-from .two_step import fit_multi_circle
 from .units import check_units_roughly
-from .wenchuan import fit_wenchuan
 
 
 def fit_form(records: Records, form: str, *, by_mechanism: bool) -> pd.DataFrame:
+    from .two_step import fit_multi_circle  # only here, since SciPy's optimisers are slow to import
+    from .wenchuan import fit_wenchuan
+
     check_units_roughly(records)
     if form.lower() == "multi-circle":
         return fit_multi_circle(records, by_mechanism=by_mechanism)

@@ -18,6 +18,7 @@ from .records import Records
 
 _H_TRIALS = np.geomspace(0.01, 1000, 16)  # km
 _MAX_ROUNDS = 100
+EVENT_TERMS = "event_terms"
 
 
 class _Data(NamedTuple):
@@ -44,39 +45,60 @@ class _StepOne(NamedTuple):
     gradients: np.ndarray  # of each event term with respect to (c, H), negated
 
 
+class _Fitted(NamedTuple):
+    """The regression of one measure."""
+
+    coefficients: dict[str, float]
+    events: pd.DataFrame
+
+
+def event_terms_of(table: pd.DataFrame) -> pd.DataFrame:
+    """A row for each measure and earthquake of a fit, with its term A of equation 6, and that of the fitted curve."""
+    if EVENT_TERMS not in table.attrs:
+        raise InputError("the table has no event terms; only a fresh `fit` of the multi-circle form has them")
+    events = pd.DataFrame(table.attrs[EVENT_TERMS])
+    return events[events["imt"].isin(table.index)]
+
+
 def fit_multi_circle(records: Records, *, by_mechanism: bool) -> pd.DataFrame:
     records = records.per_station("horizontal")
     records.column("PGA")  # the nonlinear site term needs it
     imts = in_cube_order(("PGA", *records.imts))
     event, magnitude, mechanism, vs30 = map(records.column, ("event", "magnitude", "mechanism", "vs30"))
-    data = _Data(pd.factorize(event)[0], magnitude, mechanism, records.distances(RM)["rm"], vs30)
+    event_numbers, event_names = pd.factorize(event)
+    data = _Data(event_numbers, magnitude, mechanism, records.distances(RM)["rm"], vs30)
     known = np.isfinite(data.magnitude + data.rm + data.vs30)
     if by_mechanism and (unknown := known & (data.mechanism == "")).any():
         raise InputError(f"line {records.rows.index[unknown][0]}: a fit by mechanism needs a 'mechanism' or 'rake'")
     usable = records.usable(imts, known)
 
-    def fit(imt: str, ln_pga_rock: np.ndarray, by_mechanism: bool = False) -> dict[str, float]:
+    def fit(imt: str, ln_pga_rock: np.ndarray, by_mechanism: bool = False) -> _Fitted:
         some = data.where(mask := usable[imt])
         ln_rock = np.log(records.column(imt)[mask]) - amplification([imt], some.vs30, ln_pga_rock[mask])[0]  # eq. 5
         with located(imt):
-            return _two_steps(some, ln_rock, by_mechanism) | {"left_out": int(np.sum(~mask))}
+            coefficients, events = _two_steps(some, ln_rock, by_mechanism)
+        return _Fitted(coefficients | {"left_out": int(np.sum(~mask))}, events)
 
     # The rock PGA in the site term comes from the PGA fit itself. Equation 8 changes only the second step.
     ln_pga_rock = _ln_pga_rock(named_model("multi-circle"), data, known)
     for _ in range(_MAX_ROUNDS):
-        table = pd.DataFrame([fit("PGA", ln_pga_rock)], ["PGA"])
+        table = pd.DataFrame([fit("PGA", ln_pga_rock).coefficients], ["PGA"])
         previous, ln_pga_rock = ln_pga_rock, _ln_pga_rock(MultiCircle("fit", table), data, known)
         if np.abs(ln_pga_rock - previous).max() < 1e-4:
             break
     else:
         raise InputError("PGA: the fit and its nonlinear site term do not settle")
-    table = pd.DataFrame([fit(imt, ln_pga_rock, by_mechanism) for imt in imts], pd.Index(imts, name="imt"))
+    fits = {imt: fit(imt, ln_pga_rock, by_mechanism) for imt in imts}
+    table = pd.DataFrame([fitted.coefficients for fitted in fits.values()], pd.Index(imts, name="imt"))
     if vague := [imt for imt, row in table.iterrows() if row["H_se"] > max(10, row["H"]) or row["H"] < 0.1]:
         warn(f"too few near records to determine H for {', '.join(vague)}: do not trust these fits near the fault")
     if vague := [imt for imt, row in table.iterrows() if row[["b1_se", "b2_se", "e_se"]].max() > 2]:
         warn(
             f"the magnitudes are too close together to determine b1, b2 and e for {', '.join(vague)}: see their errors"
         )
+    events = pd.concat({imt: fitted.events for imt, fitted in fits.items()}, names=["imt"]).reset_index("imt")
+    events["event"] = np.asarray(event_names)[events["event"]]
+    table.attrs[EVENT_TERMS] = events.to_dict("list")  # pandas cannot compare or store a DataFrame among attributes
     return table
 
 
@@ -88,8 +110,8 @@ def _ln_pga_rock(model: Model, data: _Data, known: np.ndarray) -> np.ndarray:
     return out
 
 
-def _two_steps(data: _Data, ln_rock: np.ndarray, by_mechanism: bool) -> dict[str, float]:
-    _, first, event = np.unique(data.event, return_index=True, return_inverse=True)
+def _two_steps(data: _Data, ln_rock: np.ndarray, by_mechanism: bool) -> _Fitted:
+    numbers, first, event = np.unique(data.event, return_index=True, return_inverse=True)
     magnitudes, mechanisms = data.magnitude[first], data.mechanism[first]
     constants = {name: mechanisms == kind for kind, name in MECHANISM_COLUMNS.items()}  # equation 8
     constants = constants if by_mechanism else {"a": np.ones(first.size)}
@@ -107,7 +129,10 @@ def _two_steps(data: _Data, ln_rock: np.ndarray, by_mechanism: bool) -> dict[str
     names = [*COLUMNS, *(constants if by_mechanism else ())]
     extent = {"magnitude_min": magnitudes.min(), "magnitude_max": magnitudes.max(), "distance_max": data.rm.max()}
     counts = {"records": event.size, "events": first.size}
-    return {name: found[name] for name in names} | {f"{name}_se": errors[name] for name in names} | extent | counts
+    coefficients = {name: found[name] for name in names} | {f"{name}_se": errors[name] for name in names}
+    events = {"event": numbers, "magnitude": magnitudes, "mechanism": mechanisms, "records": one.counts}
+    events |= {"event_term": one.event_terms, "fitted": np.column_stack(list(design.values())) @ values}
+    return _Fitted(coefficients | extent | counts, pd.DataFrame(events))
 
 
 def _check_magnitudes(design: dict[str, np.ndarray], magnitudes: np.ndarray) -> None:

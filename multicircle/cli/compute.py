@@ -23,6 +23,7 @@ _ASSUMED = {
     "length": "{:.0f} km long (--length)",
     "width": "{:.0f} km wide",
     "dip": "a dip of {:g} (--dip)",
+    "dip_direction": "dipping towards {:g} degrees, to the right of the strike (--dip-direction)",
     "depth": "{:.0f} km deep",
     "rake": "a rake of {:g} (--rake)",
     "vs30": "rock of {:g} m/s (--vs30)",
@@ -43,6 +44,9 @@ def scenario(
     intensity: Annotated[str | None, option("gb17742|mmi", "Add macroseismic intensity.")] = None,
     stations: Annotated[Path | None, option("FILE|FOLDER", "Recordings to condition the map on.")] = None,
     felt: Annotated[Path | None, option("FILE|FOLDER", "Felt reports or surveyed intensities, likewise.")] = None,
+    felt_scale: Annotated[
+        str | None, option("mmi|gb17742", "Their scale. Default: China's under the header 烈度, or else Mercalli's.")
+    ] = None,
     correlation: Annotated[
         str | None,
         option(
@@ -71,7 +75,10 @@ def scenario(
     strike: o.Strike = None,
     faults: o.Faults = None,
     length: Annotated[str | None, option("KM|AHEAD,BEHIND", "Centred, or along and against the strike.")] = None,
-    dip: Annotated[float | None, option("DEG", "To the right of the strike. Default: 90, or the setting's.")] = None,
+    dip: Annotated[float | None, option("DEG", "From the horizontal. Default: 90, or the setting's.")] = None,
+    dip_direction: Annotated[
+        str | None, option("DEG|NW", "The side to which the fault dips. Default: the right of the strike.")
+    ] = None,
     rake: Annotated[float | None, option("DEG", "90 is reverse, -90 normal, and 0 or 180 strike-slip.")] = None,
     setting: Annotated[
         str | None, option("crust|stable|interface|slab", "Sets the default size and plane. Default: the model's.")
@@ -90,6 +97,7 @@ def scenario(
     """Compute the shaking of one earthquake or of many, on a grid or at listed sites."""
     run = _Run(time.monotonic(), output, workers, scheduler, compress, digits, resume, quiet)
     stated = {"dip": dip, "rake": rake, "setting": setting, "name": name, "time": began}
+    stated["dip_direction"] = o.number_or_text(dip_direction)
     with warnings.catch_warnings():
         if ensemble:
             warnings.filterwarnings("ignore", ".* taken as a point source")
@@ -105,13 +113,15 @@ def scenario(
             if events
             else o.load_rupture(rupture, magnitude, epicentre, ms, strike, faults, length, **stated)
         )
+        if dip_direction and not isinstance(quake, list) and quake.is_point and quake.strike is None:
+            raise mc.InputError("--dip-direction needs a --strike, or a file that gives the fault")
         warnings.filterwarnings(
             "ignore", "the magnitude is(?!.*earthquakes)", mc.ExtrapolationWarning
         )  # the writer counts the sites
         cube = mc.scenario(
             quake,
             sites,
-            o.vs30_of(vs30),
+            o.number_or_text(vs30),
             model or "multi-circle",
             o.listed(imt),
             vs30_fill=vs30_fill,
@@ -122,6 +132,7 @@ def scenario(
             stations=stations,
             correlation=correlation,
             felt=felt,
+            felt_scale=felt_scale,
             ensemble=ensemble,
             envelope=envelope,
             fields=fields,
@@ -231,7 +242,7 @@ def hazard(
         "sites": sites,
         "region": o.some_numbers("--region", region, "W/E/S/N", (4,)),
         "spacing": spacing,
-        "vs30": o.vs30_of(vs30),
+        "vs30": o.number_or_text(vs30),
         "vs30_fill": vs30_fill,
         "model": model or None,
         "imts": o.listed(imt),
@@ -302,7 +313,12 @@ def derive(
         "collapse_chance": collapse_chance,
         "risk": risk,
     }
-    asked: dict[str, Any] = {"return_periods": return_periods, "vs30": o.vs30_of(vs30), "sites": sites, "over": over}
+    asked: dict[str, Any] = {
+        "return_periods": return_periods,
+        "vs30": o.number_or_text(vs30),
+        "sites": sites,
+        "over": over,
+    }
     run.write(mc.derive(cube, **asked | target))
 
 

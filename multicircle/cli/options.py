@@ -111,8 +111,8 @@ def some_numbers(name: str, text: str | None, form: str, counts: tuple[int, ...]
     return None if text is None else numbers(name, text, form, counts)
 
 
-def vs30_of(text: str | None) -> float | str | None:
-    """A number, or else a raster's path."""
+def number_or_text(text: str | None) -> float | str | None:
+    """Such as a Vs30 or a raster's path, or an azimuth or a compass point."""
     try:
         return None if text is None else float(text)
     except ValueError:

@@ -33,13 +33,14 @@ def infer(
     ms: o.Ms = None,
     strike: o.Strike = None,
     faults: o.Faults = None,
+    model: Annotated[str, option("NAME|TABLE", "The multi-circle model, or a refit of it.")] = "multi-circle",
 ) -> None:
     """Find a rupture's strike and extent from its magnitude, epicentre and recordings."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* with no strike is taken as a point")
         quake = o.load_rupture(rupture, magnitude, epicentre, ms, strike, faults)
     given = quake.strike if strike is not None or faults else None
-    found = mc.infer_rupture(quake, stations, o.vs30_of(vs30), vs30_fill=vs30_fill, strike=given)
+    found = mc.infer_rupture(quake, stations, o.number_or_text(vs30), vs30_fill=vs30_fill, strike=given, model=model)
     figure = output.with_suffix(f".{format.lower()}")
     mc.export(found, output)
     mc.plot(found, figure, replace_others=False)
@@ -53,6 +54,9 @@ def fit(
     form: Annotated[str, option("multi-circle|wenchuan", "Which paper's equation.")] = "multi-circle",
     rupture: o.RuptureOption = None,
     by_mechanism: Annotated[bool, Option("--by-mechanism", help="A constant for each type of fault.")] = False,
+    event_terms: Annotated[
+        list[Path] | None, option("FILE", "Write each earthquake's term too: as .csv or .xlsx, or as a figure.")
+    ] = None,
     imt: o.Imt = None,
     magnitude: o.Magnitude = None,
     epicentre: o.Epicentre = None,
@@ -60,6 +64,13 @@ def fit(
     """Fit either paper's equation to recordings."""
     quake = _optional_rupture(rupture, magnitude, epicentre, None)
     table = mc.fit(records, form, rupture=quake, by_mechanism=by_mechanism, imts=o.listed(imt))
+    if output.resolve() in [path.resolve() for path in event_terms or ()]:
+        raise mc.InputError("--event-terms needs a file of its own")
+    for path in event_terms or ():
+        if path.suffix.lower() in (".csv", ".xlsx"):
+            mc.export(table, path, table="event-terms")
+        else:
+            mc.plot(table, path)
     mc.export(table, output)
     _print(table.reset_index().filter(regex=r"^(?!magnitude|distance|.*_se$)"))
     print(f"{output}: coefficients and standard errors")

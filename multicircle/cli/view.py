@@ -155,6 +155,9 @@ def _print_place(report: dict[str, Any]) -> None:
     events, rows, years = (report.pop(key, None) for key in ("events", "measures", "return_periods"))
     if drawn := report.pop("intensity_fields", None):
         report["intensity in the fields"] = _range_of(drawn)
+    if shares := report.pop("intensity_share", None):
+        some = [f"{degree} in {share:.0%}" for degree, share in shares.items() if share and 0.005 <= share < 0.995]
+        report["degree reached, by share of the ruptures"] = some
     for key, value in report.items():
         if text := ", ".join(map(str, value)) if isinstance(value, list) else str(value):
             print(f"{key}: {text}")

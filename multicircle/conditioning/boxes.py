@@ -16,32 +16,35 @@ its nodes from its parent's, and A holds its nodes' covariances with the recordi
 
     new B w    = T (B w) + A w
     new B Q    = T (B Q) + A Q
-    new B Q B' = T (B Q B') T' + (new B Q) A' + A (T B Q)'
+    new B Q B' = T (B Q B') T' + H + H',   with H = (T (B Q) + A U) A'
 
-which needs Q only among the recordings that were near the parent.
+where U is the upper triangle of Q with half its diagonal, so that Q = U + U'. This needs Q only among the recordings
+that were near the parent. With the newly far ones put first, A U is also A Q for those that stay near.
 """
 
 from collections.abc import Iterator
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ..grids.cache import Cache
-from ..grids.sites import KM_PER_DEGREE, Grid, Sites
+from ..grids.sites import Grid, Sites
 from ..kernels import conditioning as kernel
-from ..kernels.conditioning import NODES, SHARED, SIDE
-from ..kernels.products import product_with_transposed
+from ..kernels.conditioning import BASIS, DEGREE, NODES, SIDE
+from ..kernels.products import add_lower_times, product_with_transposed, small_product
 from ..sources.frame import unit_vectors
 from .correlation import RANGES, decays
 from .kriging import Misfit, RecordingIndices, km_between
 
 _TOP = 8.0  # degrees on a side of the largest boxes
 _DEPTH = 10  # halvings, to under 1 km
-_FEW_STATIONS = 16  # near a box that is not split: each costs a field at every site, and each split some Python
-_FEW_SITES = 400  # in a box that is too small to pay for itself
-_NEAR = 2.4  # half-sides from a box's middle: the cusp of a station further away spoils no more than 1e-4
-_CACHE_BYTES = 80e6
+_FEW_STATIONS = 24  # near a box that is not split: each costs a field at every site, and each split some Python
+_FEW_SITES = 1000  # in a box that is too small to pay for itself
+_NEAR = 0.5  # sides from a box's edge: the cusp of a station further away changes a motion by 0.1 % at most
+_MANY_STATIONS = 85  # near a box whose sums are costly to make again
+_LARGE_BOX_BYTES, _SMALL_BOX_BYTES = 55e6, 25e6  # kept apart, or the many small would push out the costly large
 _CHEBYSHEV = np.cos(np.pi * (np.arange(SIDE) + 0.5) / SIDE)
 _NORTH, _EAST = (each.ravel() for each in np.meshgrid(_CHEBYSHEV, _CHEBYSHEV, indexing="ij"))
 
@@ -53,15 +56,24 @@ def _powers(east: np.ndarray, north: np.ndarray) -> np.ndarray:
 _TO_POWERS = np.linalg.inv(_powers(_EAST, _NORTH))  # from values at the nodes
 
 
+def _to_few_powers() -> np.ndarray:
+    """The same without Chebyshev's terms above DEGREE, which are smaller than the error of the nodes themselves."""
+    terms = np.polynomial.chebyshev.chebvander2d(_NORTH, _EAST, (SIDE - 1, SIDE - 1))
+    is_kept = np.indices((SIDE, SIDE)).sum(axis=0).ravel() <= DEGREE
+    return _TO_POWERS @ (terms * is_kept) @ np.linalg.inv(terms)
+
+
+_TO_FEW_POWERS = _to_few_powers()
+
+
 class MeasureGroup(NamedTuple):
     """Measures that the same recordings inform, and those recordings."""
 
     rows: np.ndarray
     stations: np.ndarray
-    recorded: np.ndarray  # the measure of each recording, rising
+    recorded: np.ndarray  # the measure of each recording
     phi: np.ndarray  # by recording
-    by_range: np.ndarray  # (measures, recorded measures, ranges)
-    amplitudes: np.ndarray  # (measures, recordings, ranges): those, times phi
+    amplitudes: np.ndarray  # (recordings, measures, ranges): each range's share of the correlation, times phi
     shared: np.ndarray  # (measures, SHARED, recordings)
     precision: np.ndarray  # Q
     weights: np.ndarray  # w
@@ -71,19 +83,22 @@ class MeasureGroup(NamedTuple):
     def of(cls, misfit: Misfit, recordings: RecordingIndices, imts: dict[int, str]) -> "MeasureGroup":
         """Solve the system of some recordings for `imts`, which are the measures by their rows in the result."""
         table = misfit.correlation.between(list(imts.values()), misfit.stations.imts)
-        precision, residuals = misfit.precision(recordings), misfit.residuals[recordings]
-        weights = precision @ residuals
+        precision, weights = misfit.solved(recordings)
+        scale = misfit.scale(recordings, weights)
+        # Neighbours on the map become neighbours in memory, so that a box reads its part of Q in a few runs.
+        order = KDTree(misfit.stations.vectors.T[recordings.stations], leafsize=4).indices
+        recordings = RecordingIndices(recordings.measures[order], recordings.stations[order])
+        by_range = table.by_range[:, recordings.measures].swapaxes(0, 1)
         return cls(
             rows=np.array(list(imts)),
             stations=recordings.stations,
             recorded=recordings.measures,
             phi=misfit.phi[recordings].astype(np.float32),
-            by_range=table.by_range.astype(np.float32),
-            amplitudes=(table.by_range[:, recordings.measures] * misfit.phi[recordings][:, None]).astype(np.float32),
+            amplitudes=np.ascontiguousarray(by_range * misfit.phi[recordings][:, None, None], np.float32),
             shared=table.rho[:, None, recordings.measures] * misfit.shared(recordings),
-            precision=precision.astype(np.float32),
-            weights=weights,
-            scale=misfit.scale(recordings, weights),
+            precision=precision[order].take(order, axis=1),
+            weights=weights[order],
+            scale=scale,
         )
 
 
@@ -92,7 +107,7 @@ class _BasisSums(NamedTuple):
 
     near: np.ndarray  # indices of the recordings
     bw: np.ndarray  # B w: (measures, basis)
-    bq: np.ndarray  # B Q: (measures, basis, near)
+    qb: np.ndarray  # (B Q)': (near, measures, basis)
     bqb: np.ndarray  # B Q B': (measures, basis, basis)
 
 
@@ -111,6 +126,13 @@ class Box(NamedTuple):
         """The unit vectors, shape (3, n), of places that are given from -1 to 1 across the box."""
         lon, lat = (self.column + 0.5 + east / 2) * self.side - 180, (self.row + 0.5 + north / 2) * self.side - 90
         return unit_vectors(lon, lat).T
+
+    def degrees_to(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+        """The arc from the box's edge to some places, which is 0 inside it."""
+        middle_lon, middle_lat = (self.column + 0.5) * self.side - 180, (self.row + 0.5) * self.side - 90
+        offsets = (lon - middle_lon + 180) % 360 - 180, lat - middle_lat
+        nearest = self.vectors(*np.clip(np.divide(offsets, self.side / 2), -1, 1))
+        return np.degrees(2 * np.arcsin(np.linalg.norm(nearest.T - unit_vectors(lon, lat), axis=1).clip(max=2) / 2))
 
     @property
     def parent(self) -> "Box":
@@ -141,9 +163,10 @@ class BoxTree:
 
     def __init__(self, misfit: Misfit, groups: list[MeasureGroup], deepest: int) -> None:
         self._places, self._groups, self._deepest = misfit.stations.vectors, groups, deepest
+        self._stations = misfit.stations
         self._own_share = np.float32(1 + misfit.correlation.regional)
         self._globe = [_sums_of_the_globe(group) for group in groups]
-        self._cache = Cache(_CACHE_BYTES)
+        self._large, self._cache = Cache(_LARGE_BOX_BYTES), Cache(_SMALL_BOX_BYTES)
 
     def arrange(self, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray, dict[Box, slice]]:
         """An order of some sites, box by box; where each then lies across its box; and each box's run of them."""
@@ -173,10 +196,10 @@ class BoxTree:
 
         def find() -> np.ndarray:
             candidates = self._near(box.parent) if box.depth else np.arange(self._places.shape[1])
-            (km,) = km_between(box.vectors(np.zeros(1), np.zeros(1)), self._places[:, candidates])
-            return candidates[km < _NEAR * box.side / 2 * KM_PER_DEGREE]
+            degrees = box.degrees_to(self._stations.lon[candidates], self._stations.lat[candidates])
+            return candidates[degrees < _NEAR * box.side]
 
-        return self._cache.get(("near", box), find)
+        return self._large.get(("near", box), find)
 
     def terms(self, box: Box) -> list[kernel.BoxTerms]:
         """What the kernel needs for the sites of a box, for each group of measures."""
@@ -186,15 +209,16 @@ class BoxTree:
         """A box's sums for each group of measures."""
         station_count = self._places.shape[1]
         if box.depth:
-            parents = self._cache.get(("sums", box.parent), partial(self._sums, box.parent))
             near_parent = self._near(box.parent)
+            store = self._large if near_parent.size > _MANY_STATIONS else self._cache
+            parents = store.get(("sums", box.parent), partial(self._sums, box.parent))
         else:
             parents, near_parent = self._globe, np.arange(station_count)
         is_near = np.zeros(station_count, bool)
         is_near[self._near(box)] = True
-        node_decays = np.empty((RANGES.size, NODES, station_count), np.float32)
-        node_decays[..., near_parent] = decays(km_between(box.vectors(_EAST, _NORTH), self._places[:, near_parent]))
-        transfer = _transfer(box)
+        node_decays = np.empty((RANGES.size, station_count, NODES), np.float32)
+        node_decays[:, near_parent] = decays(km_between(self._places[:, near_parent], box.vectors(_EAST, _NORTH)))
+        transfer = _transfer(box.column % 2, box.row % 2) if box.depth else np.eye(BASIS)
         return [
             _hand_down(group, parent, transfer, is_near, node_decays) for group, parent in zip(self._groups, parents)
         ]
@@ -206,17 +230,17 @@ class BoxTree:
             return np.ascontiguousarray(values, np.float32)
 
         squares = np.diagonal(sums.bqb, axis1=1, axis2=2)  # b' (B Q B') b is smooth too, so its nodes' values will do
-        fields = [sums.bw[:, :NODES, None], squares[:, :NODES, None], sums.bqb[:, :NODES, NODES:], sums.bq[:, :NODES]]
-        at_nodes = np.concatenate(fields, axis=2)
+        with_near = sums.qb.swapaxes(0, 1)
+        fields = np.concatenate([sums.bw[:, None], squares[:, None], sums.bqb[:, NODES:], with_near], axis=1)
         return kernel.BoxTerms(
             rows=group.rows,
-            smooth=single(at_nodes.swapaxes(1, 2) @ _TO_POWERS.T),
+            smooth=single(fields[..., :NODES] @ _TO_FEW_POWERS.T),
             places=np.ascontiguousarray(self._places.T[group.stations[sums.near]]),
-            amplitudes=single(group.amplitudes[:, sums.near]),
+            amplitudes=single(group.amplitudes[sums.near].swapaxes(0, 1)),
             decay=single(3 / RANGES),
             weights=single(group.weights[sums.near]),
-            precision=single(group.precision[sums.near[:, None], sums.near]),
-            near_with_shared=single(sums.bq[:, NODES:]),
+            precision=group.precision[sums.near[:, None], sums.near],
+            near_with_shared=single(with_near[..., NODES:].swapaxes(1, 2)),
             shared_weights=single(sums.bw[:, NODES:]),
             shared_precision=single(sums.bqb[:, NODES:, NODES:]),
             own_share=self._own_share,
@@ -224,55 +248,38 @@ class BoxTree:
         )
 
 
-def _transfer(box: Box) -> np.ndarray:
-    """T, which gives a box's basis from its parent's: the nodes are interpolated, and the shared terms kept."""
-    transfer = np.eye(NODES + SHARED)
-    if box.depth:
-        nodes_in_parent = (_EAST - 1) / 2 + box.column % 2, (_NORTH - 1) / 2 + box.row % 2
-        transfer[:NODES, :NODES] = _powers(*nodes_in_parent) @ _TO_POWERS
+@cache
+def _transfer(column: int, row: int) -> np.ndarray:
+    """T, which gives a quarter's basis from its parent's: the nodes are interpolated, and the shared terms kept."""
+    transfer = np.eye(BASIS)
+    transfer[:NODES, :NODES] = _powers((_EAST - 1) / 2 + column, (_NORTH - 1) / 2 + row) @ _TO_POWERS
     return transfer
 
 
 def _sums_of_the_globe(group: MeasureGroup) -> _BasisSums:
     """The sums from which the largest boxes start. Every recording is near, so the basis holds only shared terms."""
     basis = np.pad(group.shared, ((0, 0), (NODES, 0), (0, 0)))
-    bq = product_with_transposed(basis, group.precision).astype(np.float32)
-    return _BasisSums(np.arange(group.weights.size), basis @ group.weights, bq, bq @ basis.swapaxes(1, 2))
+    bq = np.pad(product_with_transposed(group.shared, group.precision), ((0, 0), (NODES, 0), (0, 0)))
+    bqb = small_product(bq, basis.swapaxes(1, 2))
+    return _BasisSums(np.arange(group.weights.size), basis @ group.weights, bq.transpose(2, 0, 1), bqb)
 
 
 def _hand_down(
     group: MeasureGroup, parent: _BasisSums, transfer: np.ndarray, is_near: np.ndarray, node_decays: np.ndarray
 ) -> _BasisSums:
-    """A box's sums from its parent's. `transfer` is T, and the last axis of the other two is by station."""
+    """A box's sums from its parent's. `transfer` is T, and `is_near` is by station."""
     stays_near = is_near[group.stations[parent.near]]
-    newly_far = parent.near[~stays_near]
-    added = np.zeros((group.rows.size, NODES + SHARED, newly_far.size), np.float32)  # A, in its columns that are not 0
-    far_decays = node_decays.take(group.stations[newly_far], axis=2)
-    added[:, :NODES] = np.einsum("mrj,rnj->mnj", group.amplitudes[:, newly_far].swapaxes(1, 2).copy(), far_decays)
+    order = np.argsort(stays_near, kind="stable")  # those that have just become far are put first
+    recordings, count = parent.near[order], order.size - np.count_nonzero(stays_near)
+    far = recordings[:count]
+    added = np.zeros((count, group.rows.size, BASIS), np.float32)  # A', where it is not 0
+    kernel.node_covariances(group.amplitudes, node_decays, far, group.stations, added)
 
-    bw = parent.bw @ transfer.T + np.einsum("mbj,j->mb", added, group.weights[newly_far])
-    transferred_bq = product_with_transposed(parent.bq.swapaxes(1, 2), transfer).swapaxes(1, 2)
-    bq = transferred_bq.copy()
-    bq[:, :NODES] += _added_times_precision(group, added[:, :NODES], far_decays, newly_far, parent.near)
-    bqb = transfer @ parent.bqb @ transfer.T
-    # The sum of the last two terms is symmetric, so it is the symmetric part of (new B Q + T B Q) A'.
-    both = (bq + transferred_bq).compress(~stays_near, axis=2)
-    halves = np.array([product_with_transposed(*each) for each in zip(both, added)]) / 2
-    return _BasisSums(
-        parent.near[stays_near], bw, bq.compress(stays_near, axis=2), bqb + halves + halves.swapaxes(1, 2)
-    )
-
-
-def _added_times_precision(
-    group: MeasureGroup, added: np.ndarray, far_decays: np.ndarray, far: np.ndarray, near: np.ndarray
-) -> np.ndarray:
-    """A Q. Many measures are all mixtures of the same few decays, so then those are multiplied, and mixed after."""
-    precision = group.precision.take(near, axis=0).take(far, axis=1)
-    if group.rows.size <= RANGES.size + 1:
-        return product_with_transposed(added, precision)
-    out, recorded = np.zeros((group.rows.size, NODES, near.size), np.float32), group.recorded[far]
-    for measure in np.unique(recorded):
-        run = slice(*np.searchsorted(recorded, [measure, measure + 1]))
-        by_range = product_with_transposed(far_decays[..., run] * group.phi[far[run]], precision[:, run])
-        out += np.einsum("mr,rnj->mnj", group.by_range[:, measure], by_range)
-    return out
+    bw = parent.bw @ transfer.T + np.einsum("j,jmb->mb", group.weights[far], added)
+    qb = parent.qb.take(order, axis=0)
+    qb = small_product(qb.reshape(-1, BASIS), transfer.T.astype(np.float32)).reshape(qb.shape)
+    width = group.rows.size * BASIS
+    add_lower_times(group.precision, recordings, added.reshape(-1, width), qb.reshape(-1, width))
+    halves = small_product(qb[:count].transpose(1, 2, 0), added.swapaxes(0, 1))
+    bqb = transfer @ parent.bqb @ transfer.T + (halves + halves.swapaxes(1, 2))
+    return _BasisSums(recordings[count:], bw, qb[count:].copy(), bqb)

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, warn
+from ..grids.shaking import Shaking
 from ..grids.site_parameters import SiteParameters
 from ..grids.sites import KM_PER_DEGREE, Tile, site_vectors
 from ..models.base import Model
-from ..models.intensity import WORDEN, motion_of
+from ..models.intensity import WORDEN, intensity_scale, motion_of, motions_of_chinese
 from ..models.measures import describe, offered
 from ..models.metrics import RRUP
 from ..sources.frame import unwrap
@@ -25,6 +26,7 @@ def as_recordings(table: pd.DataFrame, rupture: Rupture, model: Model, ground: S
         raise InputError(f"felt reports need PGA, PGV or SA(1.0), and {model.name} has {describe(model.imts)}")
     check_earthquake(table, rupture, model, "felt report")
     inputs, ruler = table.attrs.get("input_files", ()), RRUP.ruler(rupture.surface)
+    is_chinese = table.attrs["scale"] == "gb17742"
 
     def rrup_of(rows: pd.DataFrame) -> np.ndarray:
         return ruler(site_vectors(rows["lon"].to_numpy(float), rows["lat"].to_numpy(float)))["rrup"].astype(float)
@@ -38,8 +40,13 @@ def as_recordings(table: pd.DataFrame, rupture: Rupture, model: Model, ground: S
     own_ground = ground_of(table, Tile(lon, lat, False), ground, model, "felt report")
     if np.isnan(own_ground["vs30"]).all():
         raise InputError("no felt report is usable: they have no Vs30; give `vs30_fill`")
-    larger = [motion_of(intensities, imt, rupture.magnitude, rrup_of(table)) for imt in imts]
-    ln_values = np.log(larger) - [[_LN_LARGER[imt] + _OFFSET] for imt in imts]
+    if is_chinese:
+        imts = intensity_scale("gb17742", model.name, model.imts).imts
+        medians = Shaking(rupture, model, imts).at([(slice(0, lon.size), site_vectors(lon, lat))], own_ground).motions
+        ln_values = np.log(motions_of_chinese(intensities, imts, medians.astype(float)))
+    else:
+        larger = [motion_of(intensities, imt, rupture.magnitude, rrup_of(table)) for imt in imts]
+        ln_values = np.log(larger) - [[_LN_LARGER[imt] + _OFFSET] for imt in imts]
     variances = np.outer([(WORDEN[imt].s * np.log(10)) ** 2 for imt in imts], np.ones(lon.size))
     status = np.tile(np.where(np.isnan(own_ground["vs30"]), NO_VS30, USED).astype(np.uint8), (len(imts), 1))
     names = table["name"].to_numpy(object)

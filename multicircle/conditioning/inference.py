@@ -11,6 +11,7 @@ import numpy as np
 
 from ..errors import InputError, number
 from ..models.base import Earthquake, Model
+from ..models.metrics import RM
 from ..models.spectrum import Spectrum
 from ..sources.frame import heading
 from ..sources.rupture import Rupture
@@ -71,6 +72,16 @@ class InferredRupture(Rupture):
     """Whether the stations settle its strike."""
 
 
+def check_model(model: Model) -> None:
+    if model.metric.fields != RM.fields or model.parameters:
+        raise InputError(
+            f"the search is for a chain of sub-epicentres, so it needs a model of Rm and Vs30 alone, and {model.name} "
+            "is none; give multi-circle or a refit of it. The rupture that it finds then serves any model"
+        )
+    if not model.has_sigma or model.varying_scatter:
+        raise InputError(f"the search needs a sigma that is the same at all sites, and {model.name} has none")
+
+
 def infer(given: Rupture, model: Model, stations: Stations, strike: float | None) -> InferredRupture:
     """Outliers are found about a first answer, because about a point the stations along the fault look like them."""
     keys = {key: value for key, value in given.to_dict().items() if key in _KEPT}
@@ -81,10 +92,10 @@ def infer(given: Rupture, model: Model, stations: Stations, strike: float | None
     fit.warn_of_doubts()
     geometry, evidence = search.best(fit.usable)
     rupture = InferredRupture(**keys, **geometry)
-    settled, notes = _verdict(rupture, evidence)
+    settled, notes = _verdict(rupture, evidence, model)
     for name, value in (("evidence", evidence), ("notes", notes), ("settled", settled)):
         object.__setattr__(rupture, name, value)
-    return rupture.read_from((*given.inputs, *stations.inputs), given.assumptions)
+    return rupture.read_from((*given.inputs, *stations.inputs, *model.inputs), given.assumptions)
 
 
 class _Search:
@@ -182,13 +193,13 @@ def _prior(usual: float, count: int, step: float) -> tuple[np.ndarray, np.ndarra
     return ln_prior, lengths
 
 
-def _verdict(rupture: Rupture, evidence: Evidence) -> tuple[bool, tuple[str, ...]]:
+def _verdict(rupture: Rupture, evidence: Evidence, model: Model) -> tuple[bool, tuple[str, ...]]:
     assert rupture.strike is not None
     turns = (evidence.strikes - rupture.strike + 90) % 180 - 90
     chances = evidence.chances
     spread = max(_LEAST_SPREAD, _quantiles(np.abs(turns), chances.sum(axis=(1, 2)), [0.9])[0])
     count = evidence.used.sum()
-    basis = f"Inferred from {count} station{'s' * int(count > 1)} with the multi-circle model."
+    basis = f"Inferred from {count} station{'s' * int(count > 1)} with the {model.name} model."
     if max(rupture.length_ahead or 0, rupture.length_behind or 0) < SUB_FAULT_LENGTH:
         return False, (
             basis,

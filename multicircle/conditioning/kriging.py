@@ -25,7 +25,7 @@ from .stations import Stations
 OUTLIER_SIGMAS, OUTLIER_FACTOR = 4.0, 10.0
 _ROWS = 500  # of a covariance matrix at a time, which keeps the temporaries small
 _REPORTS_LEVEL, _REPORTS_SLOPE = 0.3, 0.2  # in ln units, and per ln of distance
-_KEPT_BYTES = 20e6
+_KEPT_BYTES, _STRIP = 20e6, 64
 # Interpolating the tables can leave K a little short of positive definite. These shares of phi^2 are tried in turn.
 _NUGGETS = (0.0, 0.01, 0.05)
 
@@ -73,12 +73,12 @@ class Misfit:
             out[:, start : start + _ROWS] = decays(km_between(vectors[:, start : start + _ROWS], vectors))
         return out
 
-    def covariance(self, recordings: RecordingIndices) -> np.ndarray:
-        """The covariance K of some recordings, which are in the order of their measures."""
+    def _covariance(self, recordings: RecordingIndices) -> np.ndarray:
+        """The lower triangle of the covariance K of some recordings, in the order of their measures and stations."""
         table = self.correlation.between(self.stations.imts, self.stations.imts)
-        phi, shared = self.phi[recordings], self.shared(recordings)
+        phi, shared = self.phi[recordings].astype(np.float32), self.shared(recordings)
         ends = [0, *np.flatnonzero(np.diff(recordings.measures)) + 1, phi.size]
-        out = np.empty((phi.size, phi.size))
+        out = np.zeros((phi.size, phi.size))
         for rows, columns in itertools.combinations_with_replacement(
             [slice(*each) for each in itertools.pairwise(ends)], 2
         ):
@@ -86,9 +86,12 @@ class Misfit:
             first, second = recordings.stations[rows], recordings.stations[columns]
             within = np.einsum("r,rij->ij", table.by_range[pair].astype(np.float32), self._decays)
             within[np.diag_indices_from(within)] += table.same_station[pair]
-            block = table.rho[pair] * (shared[:, rows].T @ shared[:, columns])
-            block += within[first][:, second] * np.outer(phi[rows], phi[columns])
-            out[rows, columns], out[columns, rows] = block, block.T
+            if min(first.size, second.size) < len(within):
+                within = within[second].take(first, axis=1)
+            within *= phi[rows]
+            within *= phi[columns, None]
+            block = np.matmul(shared[:, columns].T, table.rho[pair] * shared[:, rows], out=out[columns, rows])
+            block += within
         out[np.diag_indices_from(out)] += self.stations.variances[recordings]
         if (errors := self.common_errors(recordings)).any():
             out += errors.T @ errors
@@ -108,31 +111,37 @@ class Misfit:
         instruments = RecordingIndices(*(each[is_instrument] for each in recordings))
         residuals = self.residuals[instruments]
         if not is_instrument.all():
-            weights = self.precision(instruments) @ residuals if residuals.size else residuals
+            weights = self.solved(instruments)[1] if residuals.size else residuals
         return self.correlation.scale(residuals @ weights, residuals.size)
 
     @cached_property
     def _kept(self) -> dict[bytes, np.ndarray]:
         return {}
 
-    def precision(self, recordings: RecordingIndices, *, keep: bool = False) -> np.ndarray:
-        """The inverse K^-1 of some recordings' covariance. With `keep`, the next call for the same gets it free."""
-        key = np.array(recordings).tobytes()
-        found = self._kept.pop(key) if key in self._kept else self._inverse(recordings)
-        if keep and found.nbytes < _KEPT_BYTES:
-            self._kept[key] = found
-        return found
+    def precision(self, recordings: RecordingIndices) -> np.ndarray:
+        """The inverse K^-1 of some recordings' covariance. It is kept for `solved`, unless it is large."""
+        inverse = _mirrored(lapack.dpotri(self._cholesky(recordings), overwrite_c=True)[0].T)
+        if inverse.nbytes < _KEPT_BYTES:
+            self._kept[np.array(recordings).tobytes()] = inverse
+        return inverse
 
-    def _inverse(self, recordings: RecordingIndices) -> np.ndarray:
+    def solved(self, recordings: RecordingIndices) -> tuple[np.ndarray, np.ndarray]:
+        """K^-1 in single precision, which is all that the kernels use, and the weights K^-1 r in double."""
+        residuals = self.residuals[recordings]
+        if (inverse := self._kept.pop(np.array(recordings).tobytes(), None)) is not None:
+            return np.ascontiguousarray(inverse, np.float32), inverse @ residuals
+        factor = self._cholesky(recordings)
+        inverse = lapack.spotri(factor.astype(np.float32), overwrite_c=True)[0].T
+        return np.ascontiguousarray(_mirrored(inverse)), lapack.dpotrs(factor, residuals)[0]
+
+    def _cholesky(self, recordings: RecordingIndices) -> np.ndarray:
+        """The upper triangle U for which K = U' U."""
         for nugget in _NUGGETS:
-            matrix = self.covariance(recordings)
+            matrix = self._covariance(recordings)
             matrix[np.diag_indices_from(matrix)] += nugget * self.phi[recordings] ** 2
             factor, failed = lapack.dpotrf(matrix.T, overwrite_a=True)
             if not failed:
-                upper = lapack.dpotri(factor, overwrite_c=True)[0]
-                whole = upper + upper.T
-                whole[np.diag_indices_from(whole)] /= 2
-                return whole
+                return factor
         raise InputError("the recordings' periods are too close together to be told apart; keep fewer of them")
 
     def informing(self, imt: str, usable: np.ndarray) -> RecordingIndices:
@@ -158,6 +167,15 @@ class Misfit:
         return RecordingIndices(*np.nonzero(recordings))
 
 
+def _mirrored(lower: np.ndarray) -> np.ndarray:
+    """Fill the zeros above a matrix's diagonal from below it, in strips that fit the processor's cache."""
+    for start in range(0, len(lower), _STRIP):
+        strip, beyond = slice(start, start + _STRIP), slice(start + _STRIP, None)
+        lower[strip, strip] += np.tril(lower[strip, strip], -1).T
+        lower[strip, beyond] = lower[beyond, strip].T
+    return lower
+
+
 class Screened(NamedTuple):
     """One measure's recordings, each against the map that the others make. Arrays are by station."""
 
@@ -174,7 +192,7 @@ def screen(misfit: Misfit, usable: np.ndarray) -> Iterator[Screened]:
         recordings = RecordingIndices.of_measure(row, usable)
         errors, sigmas = np.full((2, usable.shape[1]), np.nan)
         outliers = np.zeros(usable.shape[1], bool)
-        precision = misfit.precision(recordings, keep=True) if recordings.stations.size else np.empty((0, 0))
+        precision = misfit.precision(recordings) if recordings.stations.size else np.empty((0, 0))
         while True:
             weights, diagonal = precision @ misfit.residuals[recordings], np.diag(precision)
             error, sigma = weights / diagonal, diagonal**-0.5

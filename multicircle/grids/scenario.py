@@ -14,9 +14,9 @@ from ..kernels.spectra import Output
 from ..kernels.stencils import LANES
 from ..models.base import Earthquake, Model
 from ..models.ensemble import Ensemble, EnsembleTerms
-from ..models.intensity import Scale
+from ..models.intensity import DEGREES, Scale
 from ..models.metrics import FIELDS
-from ..models.spectrum import Spectrum
+from ..models.spectrum import Distribution, Spectrum
 from ..provenance import Input
 from ..sources.rupture import MAGNITUDE_FROM, Rupture
 from . import cube
@@ -34,6 +34,7 @@ MOST_VALUES = 4_000_000
 """The limit on events times fields times measures. A tile holds all of them for its sites."""
 
 _TILE_VALUES = 12e6  # in a tile of many events or fields
+_SHARE_DECIMALS = 5  # so that none and all of an ensemble's ruptures are exactly 0 and 1
 _SCATTER = {"sigma": "total", "tau": "between-event", "phi": "within-event"}
 _PGV_PER_LEVEL = 100  # cm/s for each g, as for hazard curves
 
@@ -112,6 +113,8 @@ class Scenario:
                 found[f"{name}_exceedance"] = _chances(motions[rows], sigma, wanted.levels_of(name)[1])
         if wanted.scale:
             found["intensity"] = wanted.scale.convert(*wanted.for_intensity(motions))
+        if wanted.scale and self._is_of_ruptures:
+            found["intensity_share"] = self._shares_of_ruptures(ground | distances)
         if wanted.scale and drawn is not None:
             found["intensity_field"] = np.array([wanted.scale.convert(*wanted.for_intensity(each)) for each in drawn])
         return found
@@ -124,9 +127,12 @@ class Scenario:
     @cached_property
     def spectrum_of_one(self) -> Spectrum:
         """That of each rupture of an ensemble."""
+        return self._spectrum_of_one(self.wanted.computed)
+
+    def _spectrum_of_one(self, imts: tuple[str, ...]) -> Spectrum:
         assert isinstance(self.model, Ensemble)
         quake = Earthquake(self.rupture.magnitude, self.rupture.usual_rake, self.rupture.ms)
-        return Spectrum(self.model.model, quake, self.wanted.computed)
+        return Spectrum(self.model.model, quake, imts)
 
     @cached_property
     def _terms_of_chances(self) -> EnsembleTerms:
@@ -134,14 +140,33 @@ class Scenario:
         levels = [self.wanted.levels_of("pgv" if imt == "PGV" else "pga")[1] for imt in self.wanted.computed]
         return self.model.terms_of_chances(self.spectrum_of_one, np.array(levels))
 
+    @cached_property
+    def _terms_of_shares(self) -> EnsembleTerms:
+        assert isinstance(self.model, Ensemble) and self.wanted.scale
+        return self.model.terms_of_shares(self._spectrum_of_one(self.wanted.scale.imts), self._intensity_of_one)
+
+    def _intensity_of_one(self, motions: Distribution) -> np.ndarray:
+        assert self.wanted.scale
+        raised = self.wanted.epsilon * motions.scatter["sigma"] if self.wanted.epsilon else 0
+        with np.errstate(divide="ignore"):  # motions underflow to 0 near the antipode
+            return self.wanted.scale.convert(*np.exp(motions.ln_medians + raised))
+
     def _chances_of_ruptures(self, inputs: Values) -> np.ndarray:
         """The mean of an ensemble's chances of exceedance: (measures, levels, sites)."""
-        chances = np.empty((self._terms_of_chances.statistic.rows, inputs["vs30"].size), np.float32)
-        for start in range(0, chances.shape[1], RUN):
-            run = {name: values[start : start + RUN] for name, values in inputs.items()}
-            self.model.evaluate(self._terms_of_chances, run, Output(chances, start, True))
-        chances[:, np.isnan(inputs["vs30"])] = np.nan
+        chances = self._over_ruptures(self._terms_of_chances, inputs)
         return chances.clip(max=1).reshape(len(self.wanted.computed), len(self.wanted.levels), -1)
+
+    def _shares_of_ruptures(self, inputs: Values) -> np.ndarray:
+        """The share of an ensemble's ruptures that reach each degree: (degrees, sites)."""
+        return (self._over_ruptures(self._terms_of_shares, inputs) - 1).round(_SHARE_DECIMALS).clip(0, 1)
+
+    def _over_ruptures(self, terms: EnsembleTerms, inputs: Values) -> np.ndarray:
+        values = np.empty((terms.statistic.rows, inputs["vs30"].size), np.float32)
+        for start in range(0, values.shape[1], RUN):
+            run = {name: column[start : start + RUN] for name, column in inputs.items()}
+            self.model.evaluate(terms, run, Output(values, start, True))
+        values[:, np.isnan(inputs["vs30"])] = np.nan
+        return values
 
     @property
     def fields(self) -> dict[str, Field]:
@@ -161,6 +186,10 @@ class Scenario:
                 fields[f"{name}_exceedance"] = Field(about, "1", (*dims, wanted.levels_of(name)[0]))
         if wanted.scale:
             fields["intensity"] = Field(wanted.scale.description, "1")
+        if wanted.scale and self._is_of_ruptures:
+            fields["intensity_share"] = Field(
+                "share of the ruptures that reach a degree of intensity", "1", ("degree",)
+            )
         if wanted.scale and wanted.fields:
             fields["intensity_field"] = Field(wanted.scale.description, "1", ("field",))
         fields |= {name: Field(*FIELDS[name]) for name in self.model.metric.fields}
@@ -199,6 +228,8 @@ class Scenario:
             axes |= cube.counting_axis("field", wanted.fields, "number of the realisation")
         for name in cube.motion_rows(wanted.imts) if wanted.levels else ():
             axes |= cube.axis(*wanted.levels_of(name), "level of ground motion", cube.MOTIONS[name][1])
+        if "intensity_share" in fields:
+            axes |= cube.axis("degree", DEGREES, "whole degree of intensity", "1")
         flags = {"extrapolated": fields.get("extrapolated", cube.EXTRAPOLATED)}
         common = {
             "product": "scenario",
@@ -231,6 +262,7 @@ class Scenario:
             return side
         maps = events * (1 + len(self.model.varying_scatter) + len(wanted.levels) + wanted.fields)
         per_site = (maps + LANES * bool(wanted.fields)) * (len(wanted.computed) + bool(wanted.scale)) + 2 * events
+        per_site += events * DEGREES.size * ("intensity_share" in self.fields)
         return max(1, min(side, int(math.sqrt(_TILE_VALUES / per_site))))
 
 
@@ -258,6 +290,8 @@ def _assumed(rupture: Rupture, model: Model, ground: SiteParameters) -> dict[str
     found = {
         key: value for key, value in rupture.defaults.items() if key != "length" or not isinstance(model, Ensemble)
     }
+    if (side := rupture.assumed_dip_direction) is not None:
+        found["dip_direction"] = side
     return found if ground.is_given or not model.vs30_range else found | {"vs30": ground.uniform_vs30}
 
 

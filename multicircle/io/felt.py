@@ -11,22 +11,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, Problems, located, number, warn
+from ..errors import InputError, Problems, located, number, unknown, warn
 from ..grids.sites import VS30_LIMITS
+from ..models.intensity import SCALES
 from ..provenance import FilePath, Input
 from ..sources.frame import position, unwrap
 from .shakemap import folder
 from .shakemap import stations as shakemap
 from .shakemap.stations import FeltReport
 from .stations import is_shakemap
-from .tables import read_table
+from .tables import Table, read_table
 from .tables.columns import Column, ColumnSet, KnownFormat
-from .tables.quantities import INTENSITY, MERCALLI, NUMBER, TEXT
+from .tables.quantities import CHINESE, INTENSITY, MERCALLI, NUMBER, TEXT
 from .tables.sites import NAME, POSITION, VS30, VS30_HINT
 from .text import SOURCE_BYTES, parse_json, parse_xml, read_text
 
 _NUMERALS = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII")
-_CHINESE = ("一", "二", "三", "四", "五", "六", "七", "八", "九", "十", "十一", "十二")
+_CHINESE_NUMERALS = ("一", "二", "三", "四", "五", "六", "七", "八", "九", "十", "十一", "十二")
 _INTENSITIES = ("mmivalue (MMI)", "mmi (MMI)", "cdi (MMI)", "烈度", "地震烈度", "调查烈度")
 FELT_REPORTS = ColumnSet(
     (
@@ -45,13 +46,20 @@ FELT_REPORTS = ColumnSet(
     ),
     hints=[VS30_HINT],
 )
-_AS_MERCALLI = ("EMS-98", "MSK", "GB/T 17742")  # the other scales of twelve degrees that agree with it
+_AS_MERCALLI = ("EMS-98", "MSK")  # the other scales of twelve degrees that agree with it
+_STATED = {MERCALLI: "mmi", CHINESE: "gb17742"} | dict.fromkeys(_AS_MERCALLI, "mmi")
 _FEWEST_ANSWERS = 3  # as in ShakeMap
 _NOT_SUSPECT = ("", "0", "0.0", "no", "false")
 
 
-def read_felt(source: FilePath | pd.DataFrame) -> pd.DataFrame:
-    """A row per report that has an intensity. Instruments, whose intensities are derived, are passed over."""
+def read_felt(source: FilePath | pd.DataFrame, scale: str | None = None) -> pd.DataFrame:
+    """A row per report that has an intensity. Instruments, whose intensities are derived, are passed over.
+
+    The attribute `scale` is "mmi" or "gb17742": the one that is given, or else the one that the header shows.
+    """
+    if scale is not None and str(scale).lower() not in SCALES:
+        raise unknown("`felt_scale`", scale, SCALES)
+    scale = scale and scale.lower()
     label = "the felt reports" if isinstance(source, pd.DataFrame) else source
     with located(label):
         paths = [] if isinstance(source, pd.DataFrame) else _files(Path(source))
@@ -59,7 +67,7 @@ def read_felt(source: FilePath | pd.DataFrame) -> pd.DataFrame:
     sources: list[FilePath | pd.DataFrame] = [*paths] or [source]
     for each in sources:
         with located(each if paths else label):
-            reports, stated = _reports(each)
+            reports, stated, scale = _reports(each, scale)
         earthquake = earthquake or stated
         for report in reports:
             with problems.noting(report.name):
@@ -77,7 +85,7 @@ def read_felt(source: FilePath | pd.DataFrame) -> pd.DataFrame:
     if reasons:
         warn(reasons)
     table = pd.DataFrame(rows, columns=["name", "lon", "lat", "vs30", "intensity"])
-    table.attrs = {"input_files": tuple(map(Input.of, paths)), "earthquake": earthquake}
+    table.attrs = {"input_files": tuple(map(Input.of, paths)), "earthquake": earthquake, "scale": scale}
     return table
 
 
@@ -98,17 +106,23 @@ def _files(path: Path) -> list[Path]:
     return named
 
 
-def _reports(source: FilePath | pd.DataFrame) -> tuple[list[FeltReport], dict[str, float] | None]:
-    """A file's reports, and the earthquake that it names, if any."""
+def _reports(
+    source: FilePath | pd.DataFrame, scale: str | None
+) -> tuple[list[FeltReport], dict[str, float] | None, str]:
+    """A file's reports, the earthquake that it names, if any, and their scale."""
     if isinstance(source, pd.DataFrame) or not is_shakemap(Path(source)):
-        return list(_of_table(source)), None
+        table = read_table(source, FELT_REPORTS)
+        return list(_of_table(table)), None, _scale_of(table.labels.get("intensity"), table.headers["intensity"], scale)
+    if scale == "gb17742":
+        raise InputError("the USGS's files are on the Mercalli scale, and `felt_scale` is gb17742")
     text = read_text(source, SOURCE_BYTES)
     if text.lstrip().startswith("<"):
         root = parse_xml(text)
-        return list(shakemap.felt_reports(shakemap.from_xml(root))), shakemap.stated_earthquake(root)
+        return list(shakemap.felt_reports(shakemap.from_xml(root))), shakemap.stated_earthquake(root), "mmi"
     document = parse_json(text)
     is_station_list = re.search(r'"(station_type|network|channels)"', text) and '"cdi"' not in text
-    return list(shakemap.felt_reports(shakemap.from_json(document)) if is_station_list else _of_cells(document)), None
+    reports = shakemap.felt_reports(shakemap.from_json(document)) if is_station_list else _of_cells(document)
+    return list(reports), None, "mmi"
 
 
 def _of_cells(document: Any) -> Iterator[FeltReport]:
@@ -124,11 +138,9 @@ def _of_cells(document: Any) -> Iterator[FeltReport]:
         raise InputError('expected "Did You Feel It?" GeoJSON: points or squares, each with a cdi') from None
 
 
-def _of_table(source: FilePath | pd.DataFrame) -> Iterator[FeltReport]:
-    table = read_table(source, FELT_REPORTS)
+def _of_table(table: Table) -> Iterator[FeltReport]:
     table.require("lon", "lat")
     table.require_numbers("vs30", "answers")
-    _check_scale(table.labels.get("intensity", MERCALLI), table.headers["intensity"].strip())
     for line, row in table.rows.to_dict("index").items():
         if row.get("station_type", "").lower() != "seismic":
             cells = (row.get(name) for name in ("lon", "lat", "vs30", "intensity", "answers"))
@@ -136,11 +148,18 @@ def _of_table(source: FilePath | pd.DataFrame) -> Iterator[FeltReport]:
             yield FeltReport(row.get("name") or f"line {line}", *cells)._replace(is_suspect=is_suspect)
 
 
-def _check_scale(scale: str, header: str) -> None:
-    if scale in _AS_MERCALLI:
-        warn(f"intensities on the {scale} scale are taken as Mercalli's, whose degrees are much the same")
-    elif scale != MERCALLI:
-        raise InputError(f"the column {header!r} is on the {scale} scale; convert it to Modified Mercalli intensity")
+def _scale_of(stated: str | None, header: str, given: str | None) -> str:
+    """A column's scale. The word 烈度 alone is taken for China's, unless another is given."""
+    if stated is None:
+        return given or ("gb17742" if "烈度" in header else "mmi")
+    problem = f"the column {header.strip()!r} is on the {stated} scale"
+    if stated not in _STATED:
+        raise InputError(f"{problem}; convert it to Modified Mercalli intensity")
+    if given not in (None, _STATED[stated]):
+        raise InputError(f"{problem}, and `felt_scale` is {given}")
+    if stated in _AS_MERCALLI:
+        warn(f"intensities on the {stated} scale are taken as Mercalli's, whose degrees are much the same")
+    return _STATED[stated]
 
 
 def _why_left_out(report: FeltReport) -> str | None:
@@ -164,7 +183,7 @@ def _degree(value: object) -> float:
         return math.nan
     found = []
     for part in re.split(r"(?<=\w)\s*[-\u2013~/]\s*", text):
-        if numerals := next((each for each in (_NUMERALS, _CHINESE) if part in each), None):
+        if numerals := next((each for each in (_NUMERALS, _CHINESE_NUMERALS) if part in each), None):
             found.append(numerals.index(part) + 1.0)
         elif re.fullmatch(r"-?\d+([.,]\d*)?", part):
             found.append(float(part.replace(",", ".")))

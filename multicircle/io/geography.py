@@ -25,8 +25,10 @@ CREDIT = "Coasts and rivers: GSHHG (Wessel and Smith). Towns: GeoNames (CC BY 4.
 # By the degrees across a map: all detail, and 0.2, 1, 5 and 25 km. The first two come with the `coasts` extra.
 _DETAIL = ((1.5, "f"), (6, "h"), (20, "i"), (80, "l"), (np.inf, "c"))
 _ROUNDED_WITHIN = 4.0  # degrees across a map, on which the corners of the 1 km data would show
+_ONE_TOWN = 0.3  # degrees within which two towns of one name are taken for one
 _SPECK = 0.01  # of a map's width: a shorter shore would be drawn as a blot
 _LAND, _LAKE, _ISLAND = (1, 5), (2,), (3,)  # levels of GSHHG's polygons; 5 is Antarctica
+_SEARCHABLE = re.compile(r"[\u0020-\u024f\u2019]+|[\u4e00-\u9fff]+")
 _TOWN = re.compile(rb'"latitude": *([-\d.e]+), *"longitude": *([-\d.e]+),[^{}]*?"population": *(\d+)')
 
 
@@ -36,6 +38,8 @@ class Town(NamedTuple):
     lat: float
     population: int
     """0 where it is not known."""
+    other_names: tuple[str, ...] = ()
+    """In Latin or Chinese script. Those of a county's seat often include the county's."""
 
 
 def _data(package: str, name: str) -> Path | None:
@@ -197,13 +201,18 @@ def towns(extent: Extent, most: int, language: str) -> list[Town]:
             lon[each],
             lat[each],
             int(population[each]),
+            tuple(filter(_SEARCHABLE.fullmatch, dict.fromkeys([record["name"], chinese, *record["alternatenames"]]))),
         )
         found.append((not town.population and not chinese.endswith("县"), town))
     by_name: dict[str, Town] = {}
     for _, town in sorted(found, key=lambda pair: pair[0]):  # a city and its central district often share a name
         stem = re.sub(r"(?<=..)县$", "", town.name)  # and so do a county and its seat
-        by_name.setdefault(stem if language == "zh" else f"{town.name} {town.lon:.0f} {town.lat:.0f}", town)
+        by_name.setdefault(f"{stem} {town.lon:.0f} {town.lat:.0f}" if _is_far(by_name.get(stem), town) else stem, town)
     return list(by_name.values())
+
+
+def _is_far(namesake: Town | None, town: Town) -> bool:
+    return namesake is not None and max(abs(namesake.lon - town.lon), abs(namesake.lat - town.lat)) > _ONE_TOWN
 
 
 def _is_simplified(name: str) -> bool:
@@ -225,9 +234,14 @@ def _simplifier() -> Callable[[str], str]:
     return lambda name: from_traditional.convert(from_japanese.convert(name))
 
 
+def _is_end_of_another(name: str, names: list[str]) -> bool:
+    return any(other != name and other.endswith(name) for other in names)
+
+
 def _chinese_name(others: list[str]) -> str:
     """GeoNames does not say which is the usual one. A city's or a county's comes first, and then the commonest."""
     written = [name for name in others if re.fullmatch(r"[\u4e00-\u9fff]{2,}", name)]
     names = list(filter(_is_simplified, written)) or list(filter(_is_simplified, map(_simplifier(), written)))
+    names = [name for name in names if not (name.endswith("自治县") and _is_end_of_another(name, names))]
     stems = Counter(re.sub(r"(?<=..)([市区镇乡]|街道)$", "", name) for name in names)
     return max(stems, key=lambda stem: (f"{stem}市" in names, stem.endswith("县"), stems[stem]), default="")

@@ -61,7 +61,10 @@ def read_rupture(
         check_keys(keys.keys() - {_RINGS}, [field.name for field in fields(Rupture)], required=())
         if "magnitude" not in keys and "ms" in keys:
             keys["magnitude"], assumptions[MAGNITUDE_FROM] = number("ms", keys["ms"], 1, 10), "Ms"
-            warn(f"Ms {keys['ms']:g} is taken as the moment magnitude; give `magnitude` once that is known")
+            warn(
+                f"Ms {keys['ms']:g} is taken as the moment magnitude, which is often smaller. With `magnitude`, give "
+                "the real ground as `vs30` too: on rock, it makes the zones of intensity too small"
+            )
         if missing := [key for key in ("magnitude", "lon", "lat") if key not in keys]:
             wanted = " and ".join(f"`{key}`" for key in missing)
             advice = f"add to the file, or give {wanted}" if path else f"give a rupture file, or {wanted}"

@@ -9,13 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import inline, light_kernel
+from .jit import inline, light_kernel, row_kernel
 from .sphere import EARTH_RADIUS, triple
 from .vecmath import TWO, ZERO, Real, chord_to_arc, exp, f32, larger
 
 SIDE = 6
 NODES = SIDE * SIDE
+DEGREE = 6
 SHARED = 4
+BASIS = NODES + SHARED
 MEAN, SQUARE, WITH_SHARED, WITH_NEAR = 0, 1, 2, 2 + SHARED
 """The smooth fields, with c that of the far recordings: c' K^-1 r, c' K^-1 c, then c' K^-1 times each shared term, and
 times each near recording."""
@@ -64,25 +66,31 @@ def _horner(c: tuple[Real, ...], x: Real) -> Real:
 
 @inline
 def _fill_smooth(coefficients: np.ndarray, east: np.ndarray, north: np.ndarray, out: np.ndarray) -> None:
-    """Evaluate a box's polynomials at its sites, by Horner's rule both ways."""
+    """Evaluate a box's polynomials at its sites, by Horner's rule both ways. No term is of a degree above DEGREE."""
     a, b, c = _six(coefficients, 0), _six(coefficients, SIDE), _six(coefficients, 2 * SIDE)
     d, e, f = _six(coefficients, 3 * SIDE), _six(coefficients, 4 * SIDE), _six(coefficients, 5 * SIDE)
     for i in range(east.size):
         x = east[i]
-        by_north = _horner(a, x), _horner(b, x), _horner(c, x), _horner(d, x), _horner(e, x), _horner(f, x)
+        c_of_x = c[0] + x * (c[1] + x * (c[2] + x * (c[3] + x * c[4])))
+        d_of_x = d[0] + x * (d[1] + x * (d[2] + x * d[3]))
+        by_north = _horner(a, x), _horner(b, x), c_of_x, d_of_x, e[0] + x * (e[1] + x * e[2]), f[0] + x * f[1]
         out[i] = _horner(by_north, north[i])
 
 
 @inline
 def _fill_decays(terms: BoxTerms, x: np.ndarray, y: np.ndarray, z: np.ndarray, out: np.ndarray) -> None:
-    short, middle, long = terms.decay[0], terms.decay[1], terms.decay[2]
+    """Fill in each near recording's decays. Its last row holds the km until they have served the others."""
     for j in range(len(terms.places)):
-        px, py, pz = terms.places[j, 0], terms.places[j, 1], terms.places[j, 2]
-        a, b, c = out[j, 0], out[j, 1], out[j, 2]
+        (px, py, pz), km = triple(terms.places[j], 0), out[j, 2]
         for i in range(x.size):
             dx, dy, dz = f32(x[i] - px), f32(y[i] - py), f32(z[i] - pz)
-            km = _RADIUS * chord_to_arc(dx * dx + dy * dy + dz * dz)
-            a[i], b[i], c[i] = exp(-short * km), exp(-middle * km), exp(-long * km)
+            km[i] = _RADIUS * chord_to_arc(dx * dx + dy * dy + dz * dz)
+        short, middle, long = triple(terms.decay, 0)
+        for row, per_km in ((out[j, 0], short), (out[j, 1], middle)):
+            for i in range(x.size):
+                row[i] = exp(-per_km * km[i])
+        for i in range(x.size):
+            km[i] = exp(-long * km[i])
 
 
 @inline
@@ -173,3 +181,17 @@ def _condition(
                 _fill_smooth(terms.smooth[m, k], sites.across[0, own], sites.across[1, own], fields[k])
             _add_near(terms, m, decays, size, near, fields)
             _finish(terms, m, fields, sites, start, size, scatter)
+
+
+@row_kernel
+def node_covariances(
+    amplitudes: np.ndarray, decays: np.ndarray, recordings: np.ndarray, stations: np.ndarray, out: np.ndarray
+) -> None:
+    """Fill out[recording, measure, :NODES] with c at a box's nodes. `decays` is by range, station and node."""
+    for j in range(recordings.size):
+        station = stations[recordings[j]]
+        d0, d1, d2 = decays[0, station], decays[1, station], decays[2, station]
+        for m in range(out.shape[1]):
+            (a0, a1, a2), c = triple(amplitudes[recordings[j], m], 0), out[j, m]
+            for i in range(d0.size):
+                c[i] = a0 * d0[i] + a1 * d1[i] + a2 * d2[i]

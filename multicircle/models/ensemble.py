@@ -2,7 +2,7 @@
 
 Five lengths, seven places of the epicentre along each and, unless it is given, every strike weigh equally. The result
 is the mean of their ln medians, and the variance of those is added to phi squared. A chance of exceedance is the mean
-of their chances, and a random field is of one of them.
+of their chances, a zone's area is the mean of their areas, and a random field is of one of them.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -20,6 +20,7 @@ from ..sources.rupture import Rupture
 from ..sources.scaling import LG_LENGTH_SIGMA
 from .base import SITE_PARAMETERS, Earthquake, Inputs, Model
 from .external.table import SampledTable
+from .intensity import DEGREES
 from .metrics import ELLIPSE, REPI
 from .spectrum import Distribution, Spectrum, completed, rupture_parameters
 
@@ -31,6 +32,9 @@ _DISTANCES = np.expm1(np.append(np.arange(0, 7.58, 0.025), np.arange(7.6, 9.95, 
 _USUAL_VS30, _VS30_STEP = (150.0, 1600.0), 0.05  # what the table spans, and its step in ln
 _LEAST_CHANCE = 1e-30
 _SITES_AT_ONCE = 500  # that are each computed at all azimuths
+
+Intensity = Callable[[Distribution], np.ndarray]
+"""Gives the intensities, by way and site, of one rupture's motions."""
 
 
 class _Statistic(NamedTuple):
@@ -68,6 +72,15 @@ def _ln_chances(ln_levels: np.ndarray, ruptures: Iterator[Distribution], shares:
         chances = ndtr((ln_medians[:, None] - ln_levels[..., None, None]) / scatter["sigma"][:, None])
         count, total = count + 1, total + np.einsum("w,mlws->mls", shares, chances)
     return np.log((total / count).clip(_LEAST_CHANCE)).reshape(1, ln_levels.size, -1).astype(np.float32)
+
+
+def _ln_shares(intensity_of: Intensity, ruptures: Iterator[Distribution], shares: np.ndarray) -> np.ndarray:
+    """ln(1 + the share of the ruptures that reach each degree). Unlike ln(share), it can be interpolated down to 0."""
+    count, total = 0, np.zeros(1)
+    for motions in ruptures:
+        reached = intensity_of(motions) >= (DEGREES - 0.5)[:, None, None]
+        count, total = count + 1, total + np.einsum("w,dws->ds", shares, reached)
+    return np.log1p(total / count)[None].astype(np.float32)
 
 
 class Ensemble(Model):
@@ -113,6 +126,10 @@ class Ensemble(Model):
         """With these, `evaluate` gives the chances of exceeding levels[measure, level]."""
         ln_levels = np.log(levels).astype(np.float32)
         return self._terms(_Statistic(spectrum, levels.size, _FINE_AZIMUTHS, partial(_ln_chances, ln_levels)))
+
+    def terms_of_shares(self, spectrum: Spectrum, intensity_of: Intensity) -> EnsembleTerms:
+        """With these, `evaluate` gives 1 + the share of the ruptures that reach each degree."""
+        return self._terms(_Statistic(spectrum, DEGREES.size, _FINE_AZIMUTHS, partial(_ln_shares, intensity_of)))
 
     def _terms(self, statistic: _Statistic) -> EnsembleTerms:
         return EnsembleTerms(statistic, self._table(statistic) if self.rupture.strike is None else None)

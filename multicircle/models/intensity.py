@@ -1,6 +1,6 @@
 """Macroseismic intensity from ground motions in g and cm/s, and motions from felt intensities."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -10,6 +10,10 @@ from ..errors import InputError, unknown
 from .measures import GRAVITY, offered, unit
 
 _PGV_PER_G = GRAVITY / (2 * np.pi * 1.65)  # of SA(1.0), by Newmark and Hall (1982)
+_PGA_SLOPE, _PGV_SLOPE = 3.17, 3.00  # degrees of GB/T 17742 for a factor of 10
+
+DEGREES = np.arange(1, 13)
+"""The whole degrees of a scale. Each one's zone starts half a degree below it."""
 
 
 class Scale(NamedTuple):
@@ -65,22 +69,42 @@ def motion_of(intensity: np.ndarray, imt: str, magnitude: float, rrup: np.ndarra
 
 
 def _by_pga(pga: np.ndarray) -> np.ndarray:
-    return 3.17 * np.log10(pga * (GRAVITY / 100)) + 6.59
+    return _PGA_SLOPE * np.log10(pga * (GRAVITY / 100)) + 6.59
 
 
 def _by_pgv(pgv: np.ndarray) -> np.ndarray:
-    return 3.00 * (np.log10(pgv) - 2) + 9.77
+    return _PGV_SLOPE * (np.log10(pgv) - 2) + 9.77
 
 
-def _gb17742(imts: tuple[str, ...], *motions: np.ndarray, ceiling: bool = False) -> np.ndarray:
-    """With one measure only, its own equation serves for both."""
-    each = [
+def _by_pga_and_pgv(imts: tuple[str, ...], motions: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """The two intensities of GB/T 17742. With one measure only, its own equation serves for both."""
+    by_measure = [
         _by_pga(values) if imt == "PGA" else _by_pgv(values if imt == "PGV" else values * float(_PGV_PER_G))
         for imt, values in zip(imts, motions)
     ]
-    by_pga, by_pgv = each[0], each[-1]
+    return by_measure[0], by_measure[-1]
+
+
+def _gb17742(imts: tuple[str, ...], *motions: np.ndarray, ceiling: bool = False) -> np.ndarray:
+    by_pga, by_pgv = _by_pga_and_pgv(imts, motions)
     by_pgv_alone = by_pgv > by_pga if ceiling else (by_pga >= 6) & (by_pgv >= 6)
     return np.where(by_pgv_alone, by_pgv, (by_pga + by_pgv) / 2).clip(1, 12)
+
+
+def motions_of_chinese(intensity: np.ndarray, imts: tuple[str, ...], medians: np.ndarray) -> np.ndarray:
+    """The motions, by measure and place, that give some intensities by GB/T 17742.
+
+    One intensity cannot fix two motions. So a model's `medians` are moved, each by the same number of degrees, and by
+    the least that gives the intensity. The model's own intensities then give back its medians.
+    """
+    by_pga, by_pgv = _by_pga_and_pgv(imts, list(medians))
+    to_six = 6 - np.minimum(by_pga, by_pgv)  # the move from which PGV counts alone
+    by_mean, by_pgv_alone = intensity - (by_pga + by_pgv) / 2, intensity - by_pgv
+    moves = np.minimum(by_mean, to_six), np.maximum(by_pgv_alone, to_six)
+    misses = np.abs(moves[0] - by_mean), np.abs(moves[1] - by_pgv_alone)  # the scale has a jump there
+    first_is_better = np.where(misses[0] == misses[1], np.abs(moves[0]) < np.abs(moves[1]), misses[0] < misses[1])
+    slopes = np.array([[_PGA_SLOPE if imt == "PGA" else _PGV_SLOPE] for imt in imts])
+    return medians * 10 ** (np.where(first_is_better, *moves) / slopes)
 
 
 _CHINA, _MERCALLI = "China seismic intensity (GB/T 17742-2020)", "Modified Mercalli intensity (Worden et al. 2012)"

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
+from datetime import datetime
 from typing import Any, NamedTuple
 from unicodedata import east_asian_width
 
@@ -14,12 +15,13 @@ from ..conditioning import NEAR_THE_FAULT
 from ..io.geography import Town
 from ..kernels import spectra
 from ..models.measures import unit
-from ..sources.rupture import MAGNITUDE_FROM, STRIKE_FROM
+from ..sources.rupture import MAGNITUDE_FROM, STRIKE_FROM, Rupture
 from ..views.layers import Layer, rupture_of, stored_rupture, thinned
 from ..views.picks import events_of
 from .words import Words
 
 ROMAN = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII")
+DIRECTIONS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 NO_DATA, WATER, COAST, BOUNDARY = "#d9d9d9", "#3a7fc1", "#27506f", "#6a3d7a"
 # ShakeMap's colours for I to X, darkened further for XI and XII.
 _INTENSITY = (
@@ -51,7 +53,49 @@ def title_of(cube: xr.Dataset, title: str | None, words: Words) -> str:
     return title or (words("{} {} scenario", *unnamed.groups()) if unnamed else own)
 
 
-def remarks(cube: xr.Dataset, words: Words) -> list[str]:
+def facts(cube: xr.Dataset, words: Words) -> list[str]:
+    """The line that a scenario's picture needs when it is passed on by itself."""
+    if cube.attrs.get("product") != "scenario":
+        return []
+    parts = []
+    if rupture := rupture_of(cube):
+        depth = "{} km deep" if rupture.depth is not None else "{} km deep (assumed)"
+        km = rupture.surface.depth if rupture.depth is None else rupture.depth
+        parts = [*magnitudes(cube, rupture), words(depth, f"{round(km, 1):g}"), time_of(rupture)]
+    return [words("Estimated shaking: {}", words.comma.join(filter(None, [*parts, ground(cube, words)])))]
+
+
+def magnitudes(cube: xr.Dataset, rupture: Rupture) -> list[str]:
+    stated = {"Ms": rupture.ms, "Mw": None if MAGNITUDE_FROM in cube.attrs else rupture.magnitude}
+    return [f"{kind} {value:.1f}" for kind, value in stated.items() if value]
+
+
+def time_of(rupture: Rupture) -> str:
+    if not rupture.time or "T" not in rupture.time:
+        return rupture.time or ""
+    return f"{datetime.fromisoformat(rupture.time):%Y-%m-%d %H:%M:%S %Z}".strip()
+
+
+def ground(cube: xr.Dataset, words: Words) -> str:
+    source = str(cube.attrs.get("vs30_source", ""))
+    if cube.attrs.get("model_range", "").endswith(" km)"):  # the range of a model with a site term ends with its Vs30
+        return words("a model that ignores the ground")
+    if "vs30" in json.loads(cube.attrs.get("assumed", "{}")):
+        return words("rock of Vs30 {} m/s everywhere", f"{float(source):g}")
+    if re.fullmatch(r"[\d.]+", source):
+        return words("Vs30 {} m/s everywhere", f"{float(source):g}")
+    return source and words("Vs30 from {}", vs30_source(cube, words))
+
+
+def vs30_source(cube: xr.Dataset, words: Words) -> str:
+    return words.within(str(cube.attrs.get("vs30_source", "")), "the site list", ", then ")
+
+
+def event_name(index: int, event: dict[str, Any], words: Words) -> str:
+    return event["rupture"].get("name") or words("event {}, M {}", index, f"{event['rupture']['magnitude']:g}")
+
+
+def remarks(cube: xr.Dataset, words: Words, *, with_comment: bool = True) -> list[str]:
     """What a reader must know, a line each: how the values were made, and what was assumed."""
     attrs, model = cube.attrs, cube.attrs.get("model", "")
     level = words("median {} sigma", f"{epsilon:+g}") if (epsilon := attrs.get("epsilon")) else words("median")
@@ -63,7 +107,7 @@ def remarks(cube: xr.Dataset, words: Words) -> list[str]:
         "epsilon" in attrs and level,
         "stations_used" in attrs and words("conditioned on {} stations", attrs["stations_used"]),
         "reports_used" in attrs and words("conditioned on {} felt reports", attrs["reports_used"]),
-        attrs.get("comment"),
+        with_comment and attrs.get("comment"),
     )
     if "over" in attrs:
         differs = (
@@ -78,9 +122,15 @@ def remarks(cube: xr.Dataset, words: Words) -> list[str]:
     assumed = (
         MAGNITUDE_FROM in attrs and words("Ms taken as the moment magnitude"),
         STRIKE_FROM in attrs and words("strike from the fault {}", attrs[STRIKE_FROM]),
+        dip_side(cube, words),
         "ensemble" in attrs and words("the mean over the ruptures that could be"),
     )
     return [line for parts in (made, assumed) if (line := words.comma.join(part for part in parts if part))]
+
+
+def dip_side(cube: xr.Dataset, words: Words) -> str:
+    azimuth = json.loads(cube.attrs.get("assumed", "{}")).get("dip_direction")
+    return "" if azimuth is None else words("taken to dip to the {}", words(DIRECTIONS[round(azimuth / 45) % 8]))
 
 
 def pick_title(cube: xr.Dataset, words: Words, *, with_event: bool) -> str:
@@ -126,7 +176,7 @@ def sampled_flags(cube: xr.Dataset) -> np.ndarray:
 
 def caption(cube: xr.Dataset, title: str | None, words: Words | None = None) -> str:
     words = words or Words("en")
-    return "\n".join([title_of(cube, title, words), *remarks(cube, words), *caveats(cube, words)])
+    return "\n".join([title_of(cube, title, words), *facts(cube, words), *remarks(cube, words), *caveats(cube, words)])
 
 
 def in_lines(text: str, most: int, words: Words) -> str:
@@ -187,7 +237,18 @@ def colours(layer: Layer, levels: np.ndarray) -> list[str]:
         away = (np.arange(levels.size - 1) - middle) / max(middle, levels.size - 2 - middle, 1)
         return [mpl.colors.to_hex(each) for each in mpl.colormaps["RdBu_r"](0.5 + 0.45 * away)]
     ramp = mpl.colormaps["YlOrRd" if layer.is_motion else "RdPu" if layer.is_chance else "viridis"]
-    return [mpl.colors.to_hex(each) for each in ramp(np.linspace(0.03, 0.95, levels.size - 1))]
+    shades = np.linspace(0.03, 0.95, levels.size - 1) if levels.size > 2 or layer.is_motion else [0.6]
+    return [mpl.colors.to_hex(each) for each in ramp(shades)]
+
+
+def colour_below(layer: Layer, bands: list[str]) -> str:
+    """Of the values under the lowest level. Only the faintest motions and chances are white."""
+    is_faint = (layer.is_motion and not layer.is_ratio) or layer.is_chance or layer.name == "intensity"
+    return "#ffffff" if is_faint else bands[0]
+
+
+def level_labels(layer: Layer, levels: np.ndarray) -> list[str]:
+    return [f"{100 * level:g} %" if layer.is_chance else f"{level:g}" for level in levels]
 
 
 def scale_name(layer: Layer, words: Words, *, is_short: bool = False) -> str:
@@ -226,6 +287,12 @@ def in_degrees(value: float, letters: str) -> str:
 class Shape(NamedTuple):
     kind: str
     points: np.ndarray
+
+
+def named_ruptures(cube: xr.Dataset, words: Words) -> list[tuple[str, float, float]]:
+    """The name and the epicentre of the largest of a cube's many earthquakes."""
+    largest = sorted(events_of(cube).items(), key=lambda pair: -pair[1]["rupture"]["magnitude"])[:_MOST_RUPTURES]
+    return [(event_name(index, own, words), own["rupture"]["lon"], own["rupture"]["lat"]) for index, own in largest]
 
 
 def source_shapes(cube: xr.Dataset) -> Iterator[Shape]:

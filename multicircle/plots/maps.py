@@ -14,21 +14,21 @@ from matplotlib.collections import Collection
 from matplotlib.figure import Figure
 from matplotlib.path import Path
 from matplotlib.text import Annotation
-from scipy.ndimage import gaussian_filter, map_coordinates
+from scipy.ndimage import gaussian_filter
 
 from ..grids.sites import KM_PER_DEGREE, Sites
 from ..io import geography
-from ..sources.frame import unwrap
 from ..views.frames import Extent, cropped, damaging_extent, whole_extent
 from ..views.layers import Layer, contour_levels, thinned
 from ..views.picks import label_of
 from . import legends, overlays
 from .canvas import panels
+from .pictures import NODES, Picture, picture_of
 from .winners import draw_winners
 from .words import Words
+from .worst_zone import uncover_worst_zone
 
-_NODES, _MAX_DOTS = 1000, 50_000
-_LETTERS_PER_INCH = 12  # of a title
+_LETTERS_PER_INCH, _HEADING_LETTERS = 12, 12  # of a panel's title, and of the figure's
 
 
 class Options(NamedTuple):
@@ -64,6 +64,7 @@ def draw_maps(figure: Figure, cube: xr.Dataset, drawn: list[Panel], options: Opt
         else panels(figure, len(layers), 2 if len(layers) <= 4 else 3, (width + 0.9, width * shape + 0.7))
     )
     has_water, smooth = False, not re.fullmatch(r"[\d.]+", cube.attrs.get("vs30_source", "0"))
+    pictures: list[Picture | None] = []
     for axes, (part, layer) in zip(every, drawn):
         background = legends.NO_DATA if layer.values.ndim == 2 else "white"
         axes.set(xlim=(west, east), ylim=(south, north), aspect=1 / squeeze, facecolor=background)
@@ -72,11 +73,12 @@ def draw_maps(figure: Figure, cube: xr.Dataset, drawn: list[Panel], options: Opt
             levels = _common_levels([cropped(each, extent) for each in layers if each.name == layer.name])
         if layer.name.endswith("_event"):
             scale = draw_winners(axes, part, cropped(layer, extent), extent, words)
+            pictures.append(None)
         else:
             is_field = "realisation" in part.attrs
-            scale = _draw_values(
-                axes, cropped(layer, extent), extent, words, levels, smooth=smooth or is_field, lines=not is_field
-            )
+            picture = picture_of(part, layer, extent, is_rough=smooth or is_field)
+            scale = _draw_values(axes, layer, picture, extent, words, levels, lines=not is_field)
+            pictures.append(picture if layer.name == "intensity" and layer.values.ndim == 2 else None)
         has_water |= overlays.draw_water(axes, extent, veil=_veil(layer, extent))
         if options.boundaries:
             overlays.draw_boundaries(axes, list(options.boundaries), extent, words)
@@ -106,12 +108,13 @@ def draw_maps(figure: Figure, cube: xr.Dataset, drawn: list[Panel], options: Opt
     else:
         doubts = dict.fromkeys(line for each in drawn for line in legends.caveats(each.cube, words))
         _draw_headings(figure, cube, options.title, list(doubts), entries, credit, words)
-    if has_towns:
+    if has_towns or any(pictures):
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing from")  # saving the figure says so once
             figure.draw_without_rendering()
-            for axes, layer in zip(every, layers):
-                overlays.draw_towns(axes, cropped(layer, extent), extent, words)
+            for axes, layer, intensities in zip(every, layers, pictures):
+                kept_clear = uncover_worst_zone(axes, layer, intensities, extent) if intensities else []
+                overlays.draw_towns(axes, cropped(layer, extent), extent, words, kept_clear)
 
 
 def _draw_headings(
@@ -128,15 +131,16 @@ def _draw_headings(
         figure.legend(entries.values(), entries, loc="outside lower center", ncols=min(len(entries), 5), **style)
     elif credit:
         figure.supxlabel(credit, size=6.5)
-    lines = [legends.title_of(cube, title, words), *legends.remarks(cube, words)]
-    heading = figure.suptitle("\n".join(lines + [" "] * len(caveats)))  # the blank lines keep room for the caveats
+    lines = [legends.title_of(cube, title, words), *legends.facts(cube, words), *legends.remarks(cube, words)]
+    lines[1:] = (legends.in_lines(line, int(_HEADING_LETTERS * figure.get_figwidth()), words) for line in lines[1:])
+    heading = figure.suptitle("\n".join(lines + [" "] * len(caveats)), size=10.5)  # blank lines, for the caveats
     if caveats:
         style = {"color": legends.CAVEAT, "size": 9.5, "ha": "center", "va": "bottom", "linespacing": 1.45}
         figure.add_artist(Annotation("\n".join(caveats), (0.5, 0), xycoords=heading, in_layout=False, **style))
 
 
 def _common_levels(layers: list[Layer]) -> np.ndarray:
-    values = [(thinned(each.values, _NODES)[2] if each.values.ndim == 2 else each.values.values) for each in layers]
+    values = [(thinned(each.values, NODES)[2] if each.values.ndim == 2 else each.values.values) for each in layers]
     return contour_levels(layers[0], np.concatenate(values), trim=layers[0].values.ndim == 2)
 
 
@@ -147,40 +151,19 @@ def _veil(layer: Layer, extent: Extent) -> float:
     return 1.0 if layer.name == "intensity" or layer.values.ndim == 1 else legends.VEIL
 
 
-def _finer(x: np.ndarray, y: np.ndarray, values: np.ndarray, *, is_rough: bool) -> tuple[np.ndarray, ...]:
-    """A coarse map interpolated to about the picture's own pixels, so that its bands have smooth edges."""
-    factor = _NODES // max(values.shape)
-    if factor < 2 or min(values.shape) < 2:
-        return x, y, values
-    rows, columns = (np.arange(factor * (size - 1) + 1) / factor for size in values.shape)
-    places = np.meshgrid(rows, columns, indexing="ij")
-    if not is_rough and (values > 0).all():
-        fine = np.exp(map_coordinates(np.log(values), places, order=3, mode="nearest")).clip(values.min(), values.max())
-    else:
-        fine, nearest = (map_coordinates(values, places, order=order, mode="nearest") for order in (1, 0))
-        fine = np.where(np.isnan(fine), nearest, fine)
-    return np.interp(columns, np.arange(x.size), x), np.interp(rows, np.arange(y.size), y), fine
-
-
 def _draw_values(
-    axes: Axes, layer: Layer, extent: Extent, words: Words, levels: np.ndarray | None, *, smooth: bool, lines: bool
+    axes: Axes, layer: Layer, picture: Picture, extent: Extent, words: Words, levels: np.ndarray | None, *, lines: bool
 ) -> dict[str, Any]:
     """Draw a map's values, and return its scale of colours as keywords."""
-    is_intensity, is_seen = layer.name == "intensity", np.array(True)
-    if layer.values.ndim == 2:
-        x, y, values = thinned(layer.values, _NODES)
-        if layer.is_motion or is_intensity:
-            x, y, values = _finer(x, y, values, is_rough=smooth)
-        on_land = geography.on_land(extent, x, y)
-        is_seen = on_land if is_intensity else is_seen
-    else:
-        some = layer.values[:: math.ceil(layer.values.size / _MAX_DOTS)]
-        x, y, values = unwrap(some["lon"].values, (extent[0] + extent[1]) / 2), some["lat"].values, some.values
+    x, y, values, _ = picture
+    is_intensity = layer.name == "intensity"
+    on_land = geography.on_land(extent, x, y) if values.ndim == 2 else np.array(True)
+    is_seen = on_land if is_intensity else np.array(True)
     seen = np.where(is_seen, values, np.nan) if (is_seen & np.isfinite(values)).any() else values
     if levels is None:
         levels = contour_levels(layer, seen, trim=values.ndim == 2, fine=bool(layer.return_period))
     bands = legends.colours(layer, levels)
-    palette = colors.ListedColormap(bands).with_extremes(under=bands[0] if layer.is_ratio else "white")
+    palette = colors.ListedColormap(bands).with_extremes(under=legends.colour_below(layer, bands))
     scale: dict[str, Any] = {"cmap": palette, "norm": colors.BoundaryNorm(levels, palette.N)}
     shown: Collection
     if values.ndim == 1:
@@ -190,14 +173,14 @@ def _draw_values(
         shown = axes.pcolormesh(x, y, values, shading="nearest", rasterized=True, **scale)
         if lines and min(values.shape) > 1 and (layer.is_motion or is_intensity):
             label = _numeral if is_intensity else "{:g}".format
-            _draw_contours(axes, x, y, _smoothed(values) if smooth else values, levels[1:-1], label, on_land)
+            _draw_contours(axes, x, y, _smoothed(values) if picture.is_rough else values, levels[1:-1], label, on_land)
     extend = ("neither", "min", "max", "both")[(np.nanmin(seen) < levels[0]) + 2 * (np.nanmax(seen) > levels[-1])]
     bar = axes.figure.colorbar(shown, ax=axes, aspect=28, pad=0.02, extend=extend)
     if is_intensity:
         bar.set_ticks((levels[:-1] + 0.5).tolist(), labels=[_numeral(level) for level in levels[:-1]])
         bar.minorticks_off()
     else:
-        bar.set_ticks(levels.tolist(), labels=[f"{level:g}" for level in levels])
+        bar.set_ticks(levels.tolist(), labels=legends.level_labels(layer, levels))
     bar.set_label(words("Chance") if layer.is_chance else legends.scale_name(layer, words, is_short=True))
     return scale
 

@@ -39,6 +39,7 @@ _SIDES = [
     (-16, -20),
     (-16, 20),
     (16, -20),
+    *((x, y) for x in (30, -30) for y in (12, -12, 32, -32)),
 ]
 _MAX_NAMES = 40
 _TOWNS_TRIED, _INCHES_PER_TOWN = 400, 1.3  # square inches
@@ -122,10 +123,10 @@ def draw_sites(axes: Axes, sites: Sites, extent: Extent, words: Words) -> None:
             axes.annotate(sites.name[index], (lon[index], lat[index]), **place, size=8, bbox=_PLATE, zorder=6)
 
 
-def draw_towns(axes: Axes, layer: Layer, extent: Extent, words: Words) -> None:
+def draw_towns(axes: Axes, layer: Layer, extent: Extent, words: Words, kept_clear: list[Bbox]) -> None:
     """The largest and the worst shaken, and then those that have room, once the figure is laid out."""
     frame, point = axes.get_window_extent(), axes.figure.dpi / 72
-    taken = [text.get_window_extent().padded(2 * point) for text in axes.texts]
+    taken = [text.get_window_extent().padded(2 * point) for text in axes.texts if text.get_visible()]
     stars = (line.get_xydata() for line in axes.lines if line.get_marker() == "*")
     taken += [Bbox([each, each]).padded(5 * point) for star in stars for each in axes.transData.transform(star)]
     room, drawn = frame.width * frame.height / axes.figure.dpi**2 / _INCHES_PER_TOWN, 0
@@ -139,8 +140,8 @@ def draw_towns(axes: Axes, layer: Layer, extent: Extent, words: Words) -> None:
         for side in _SIDES if rank < needed else _SIDES[:2]:
             label = _name(axes, town, side)
             box = Text.get_window_extent(label).padded(point)
-            fits = not box.count_overlaps(taken) and all(frame.contains(*corner) for corner in box.get_points())
-            if fits or side == _SIDES[-1]:
+            is_whole = all(frame.contains(*corner) for corner in box.get_points())
+            if is_whole and not box.count_overlaps([*taken, *kept_clear]):
                 axes.plot(town.lon, town.lat, "o", ms=3, mfc="k", mec="white", mew=0.5, zorder=6)
                 taken, drawn = [*taken, box.padded(point), dot], drawn + 1
                 break

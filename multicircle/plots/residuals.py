@@ -14,16 +14,21 @@ from ..models.base import Earthquake, Model
 from ..models.measures import period
 from .canvas import log_axes, panels
 
-_MECHANISMS = {"normal": "C2v", "reverse": "C3^", "strike-slip": "C0s", "": "C7o"}
+MECHANISM_STYLES = {"normal": "C2v", "reverse": "C3^", "strike-slip": "C0s", "": "C7o"}
 _RATIO = "ln(recorded / predicted)"
+
+
+def usual_measures(imts: list[str]) -> list[str]:
+    """The four at the most that get a panel each."""
+    usual: list[str] = [imt for imt in ("PGA", "SA(0.2)", "SA(1.0)", "SA(3.0)") if imt in imts]
+    return usual if len(imts) > 4 and usual else imts[:4]
 
 
 def residual_figures(result: Residuals) -> dict[str, Callable[[Figure], None] | str]:
     """The figures of residuals by name: each a function that draws it, or the reason why the records do not allow
     it."""
     imts, rows = list(result.summary["imt"]), result.records
-    shown = [imt for imt in ("PGA", "SA(0.2)", "SA(1.0)", "SA(3.0)") if imt in imts] if len(imts) > 4 else imts
-    shown = shown or imts[:4]
+    shown = usual_measures(imts)
     if "hanging_wall" not in rows and "side" in rows:
         rows = rows.assign(hanging_wall=(rows["side"] > 0) * 1.0)
     depth = next((name for name in ("z1p5", "z2p5") if name in rows and rows[name].notna().any()), None)
@@ -92,7 +97,7 @@ def _hanging_wall(axes: Axes, rows: pd.DataFrame, distance: str) -> None:
 
 
 def _event_terms(axes: Axes, events: pd.DataFrame) -> None:
-    for mechanism, style in _MECHANISMS.items():
+    for mechanism, style in MECHANISM_STYLES.items():
         if len(own := events[events["mechanism"] == mechanism]):
             axes.plot(own["magnitude"], own["event_term"], style, ms=5, alpha=0.8, label=mechanism or "unknown")
     axes.set(xlabel="Magnitude", ylabel="Event term")

@@ -1,5 +1,6 @@
 """The map of which earthquake gives an envelope's value."""
 
+import textwrap
 from typing import Any
 
 import matplotlib as mpl
@@ -11,12 +12,12 @@ from matplotlib.axes import Axes
 from ..sources.frame import unwrap
 from ..views.frames import Extent
 from ..views.layers import Layer, thinned
-from ..views.picks import event_label, events_of, winners
+from ..views.picks import events_of, winners
 from . import legends
 from .words import Words
 
 _COLOURS = (3, 5, 9, 7, 17, 11, 13, 2, 4, 8, 6, 16, 10, 12, 18, 0)  # the pale first, and none like the sea
-_NAMED, _LONGEST_NAME = len(_COLOURS), 32
+_NAMED, _NAME_WIDTH = len(_COLOURS), 32
 
 
 def draw_winners(axes: Axes, cube: xr.Dataset, layer: Layer, extent: Extent, words: Words) -> dict[str, Any]:
@@ -30,7 +31,7 @@ def draw_winners(axes: Axes, cube: xr.Dataset, layer: Layer, extent: Extent, wor
             layer.values.values,
         )
     ranked, events = list(winners(layer.values)), events_of(cube)
-    names = [event_label(index, events[index])[:_LONGEST_NAME] for index in ranked[:_NAMED]]
+    names = [textwrap.fill(legends.event_name(index, events[index], words), _NAME_WIDTH) for index in ranked[:_NAMED]]
     palette = list(mpl.colormaps["tab20"](np.array(_COLOURS[: len(names)])))
     if ranked[_NAMED:]:
         names, palette = [*names, words("{} others", len(ranked) - _NAMED)], [*palette, "0.6"]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import partial
 
 from ..errors import unknown
 
@@ -19,6 +20,15 @@ _CHINESE = {
     "Some magnitudes are beyond the model's range: their values may be far wrong.": (
         "部分震级超出模型的适用范围，其数值可能有很大偏差。"
     ),
+    "Estimated shaking: {}": "预估地震动：{}",
+    "{} km deep (assumed)": "深度 {} km（假定）",
+    "Vs30 {} m/s everywhere": "各处 Vs30 均为 {} m/s",
+    "Vs30 from {}": "Vs30 取自 {}",
+    "the site list": "场点表",
+    ", then ": "，其次为 ",
+    "a model that ignores the ground": "模型不考虑场地条件",
+    "taken to dip to the {}": "假定倾向{}",
+    "event {}, M {}": "地震 {}，M {}",
     "Chance": "概率",
     "Probability": "超越概率",
     "Site class": "场地类别",
@@ -46,7 +56,7 @@ _CHINESE = {
     "median": "中位值",
     "median {} sigma": "中位值 {} 倍标准差",
     "mean of {} models": "{} 个模型的均值",
-    "multi-circle": "多圆模型",
+    "multi-circle": "多圆组合模型",
     "conditioned on {} stations": "经 {} 个台站记录校正",
     "Ms taken as the moment magnitude": "以面波震级 Ms 代替矩震级",
     "strike from the fault {}": "走向取自断层 {}",
@@ -80,7 +90,7 @@ _CHINESE = {
     "Providers": "模型来源",
     "epicentre": "震中",
     "rupture (top edge bold)": "破裂面（粗线为上缘）",
-    "sub-epicentres": "子震中",
+    "sub-epicentres": "子源震中",
     "area source": "面源",
     "fault trace": "断层迹线",
     "sites": "场点",
@@ -121,7 +131,53 @@ _CHINESE = {
     "Weight": "权重",
     "PGA and PGV, by GB/T 17742-2020": "由 PGA 和 PGV 按 GB/T 17742-2020 计算",
     "Measure": "参数",
-    "Click the map for the values at a place.": "点击地图，查看该处的数值。",
+    "Click the map, or look for a place. On the keyboard, the arrows move the map and Enter reads its middle.": (
+        "点击地图或搜索地点，查看该处的数值。也可用方向键移动地图，按回车键读取中心点。"
+    ),
+    "Find": "搜索",
+    "A town, a county, or lon, lat": "城镇、县名或经度, 纬度",
+    "Nothing of that name is on the map.": "图中没有该名称的地点。",
+    "Map": "地图",
+    "Zoom in": "放大",
+    "Zoom out": "缩小",
+    "Estimated": "预估",
+    "Recorded": "记录",
+    "left out": "未采用",
+    "Governed by": "控制地震",
+    "Estimated by a model, not surveyed: {}.": "模型预估，并非调查结果：{}。",
+    "The sources' own note: {}": "震源模型附注：{}",
+    "The download has the worst {}; the command export writes them all.": (
+        "下载文件含最严重的 {} 个；全部数据可用 export 命令导出。"
+    ),
+    "They are the means over the ruptures that could be, so the worst zones are larger than the map's.": (
+        "表中为各可能破裂的平均值，因此高烈度区大于图中所示。"
+    ),
+    "Under each figure is its range: a factor of 2.5 either way, and 3.5 from VIII up. "
+    "Of the areas that were surveyed after earthquakes in China, about one in five lay outside it.": (
+        "各数值下方为其范围：Ⅶ度及以下为 上下 2.5 倍，Ⅷ度及以上为上下 3.5 倍。"
+        "中国震后调查的面积约有五分之一超出该范围。"
+    ),
+    "On rock, this model's zones from VII up are often smaller than surveyed ones by more than that.": (
+        "按基岩计算时，该模型Ⅶ度及以上的面积常比调查结果小得更多。"
+    ),
+    "{}, on the Mercalli scale": "{} 条，修正麦加利烈度",
+    "{}, on China's scale": "{} 条，中国地震烈度",
+    "M {} to {}": "震级 {}～{}",
+    "up to {} km": "{} km 以内",
+    "Vs30 {} to {} m/s": "Vs30 {}～{} m/s",
+    "no range is known": "范围未知",
+    " and ": " 和 ",
+    " et al.": " 等",
+    "none": "无",
+    "adaptive": "自适应",
+    "PGA, and PGV from SA(1.0) by Newmark and Hall (1982), by GB/T 17742-2020": (
+        "由 PGA 和 PGV 按 GB/T 17742-2020 计算，PGV 由 SA(1.0) 换算（Newmark 和 Hall，1982）"
+    ),
+    "PGV from SA(1.0) by Newmark and Hall (1982), by GB/T 17742-2020": (
+        "由 PGV 按 GB/T 17742-2020 计算，PGV 由 SA(1.0) 换算（Newmark 和 Hall，1982）"
+    ),
+    **{f"{imt} alone, by GB/T 17742-2020": f"仅由 {imt} 按 GB/T 17742-2020 计算" for imt in ("PGA", "PGV")},
+    **{f"{imt}, by Worden et al. (2012)": f"由 {imt} 计算（Worden 等，2012）" for imt in ("PGA", "PGV", "SA(1.0)")},
     "There are no values here.": "此处没有数值。",
     "The map needs JavaScript, and a browser of 2023 or later.": "地图需要 JavaScript 和 2023 年以后的浏览器。",
     "Values at": "位置",
@@ -199,7 +255,7 @@ _CHINESE = {
         "本结果为均值，取决于震源模型的发生率，图中未表示其不确定性。"
     ),
     "The multi-circle model predicts half of the PGA that Wenchuan recorded. Other models can give areas that differ "
-    "several times over.": "多圆模型给出的峰值加速度约为汶川地震记录的一半。不同模型给出的面积可相差数倍。",
+    "several times over.": "多圆组合模型给出的峰值加速度约为汶川地震记录的一半。不同模型给出的面积可相差数倍。",
     "The ground is taken to be the same everywhere, so soft basins will shake more than is shown.": (
         "各处场地条件按相同处理，软土盆地的实际震动会比图示更强。"
     ),
@@ -226,3 +282,13 @@ class Words:
     def __call__(self, phrase: str, *values: object) -> str:
         own = self._table.get(phrase, phrase)
         return own.format(*values) if values else own
+
+    def within(self, text: str, *phrases: str) -> str:
+        """Translate some phrases where they stand in a text that a cube holds. Their braces match numbers."""
+        for phrase in phrases:
+            pattern = re.escape(phrase).replace(r"\{\}", r"([\d.]+)")
+            text = re.sub(pattern, partial(self._of_match, phrase), text)
+        return text
+
+    def _of_match(self, phrase: str, match: re.Match[str]) -> str:
+        return self(phrase, *match.groups())

@@ -212,6 +212,14 @@ class Rupture:
         return {**rounded, **({"rake": self.usual_rake} if self.rake is None else {})}
 
     @property
+    def assumed_dip_direction(self) -> float | None:
+        """The azimuth to which it is taken to dip, which is to the right of its strike, if nobody said."""
+        if self.dip_direction is not None or self.strands is not None or self.is_point or self._dip == 90:
+            return None
+        assert self.surface.strike is not None
+        return round(float(np.degrees(np.arctan2(*self.surface.strike))) + 90) % 360
+
+    @property
     def _dip(self) -> float:
         return self.dip or self.habit.dip
 

@@ -10,13 +10,14 @@ import xarray as xr
 
 from ..errors import InputError, warn
 from ..grids.population import Population
+from ..models.intensity import DEGREES
 from ..sources.frame import unwrap
 from .frames import DAMAGING
 from .layers import Layer, contour_levels, thinned
 from .ranges import people_by_field, with_ranges
-from .zones import Window, Zones, windows_of
+from .zones import MeanZones, Window, Zones, windows_of
 
-_INTENSITY_LEVELS = np.arange(0.5, 12)
+_INTENSITY_LEVELS = DEGREES - 0.5
 
 
 class District(NamedTuple):
@@ -30,7 +31,7 @@ class Exposure(NamedTuple):
     zones: list[pd.DataFrame]
     people_without_values: float
     districts: pd.DataFrame
-    """A row per district: name, partial, population, damaged, and the `highest` and `mean` of the first layer."""
+    """A row per district: name, lon, lat, partial, population, damaged, and the first layer's `highest` and `mean`."""
     at_places: np.ndarray
     by_field: pd.DataFrame | None = None
     """The people in each of the first layer's zones, with a row per random field."""
@@ -43,10 +44,12 @@ def exposure(
     places: np.ndarray,
     land: shapely.Geometry | None = None,
     fields: xr.DataArray | None = None,
+    shares: xr.DataArray | None = None,
 ) -> Exposure:
     """Find what lies under some layers, in one pass over a grid. `places` are (lon, lat), and take the nearest node.
 
     With `land`, the sea has no area. With the first layer's random `fields`, its zones get ranges of people.
+    With an ensemble's `shares` by degree, their areas and people are the means over its ruptures.
     """
     lon, lat = layers[0].values["lon"].values, layers[0].values["lat"].values
     if min(lon.size, lat.size) < 2:
@@ -54,7 +57,7 @@ def exposure(
     if population:
         _check_cover(population, lon, lat)
     zones = [Zones(levels, (lat.size, lon.size)) for levels in _levels(layers)]
-    sums = _Districts(districts, lon, lat)
+    sums, means = _Districts(districts, lon, lat), MeanZones(_INTENSITY_LEVELS, (lat.size, lon.size))
     points = np.concatenate([places.reshape(-1, 2), sums.inner_points])
     x, y = unwrap(points[:, 0], (lon[0] + lon[-1]) / 2), points[:, 1]
     at_points = np.full((x.size, len(layers)), np.nan)
@@ -64,12 +67,16 @@ def exposure(
         row, column = np.searchsorted(window.lat_edges, y) - 1, np.searchsorted(window.lon_edges, x) - 1
         here = (row >= 0) & (row < window.lat.size) & (column >= 0) & (column < window.lon.size)
         on_land = np.ones(people.shape, bool) if land is None else window.holds(land)
+        reached = None if shares is None else np.nan_to_num(shares[:, window.rows, window.columns].values)
+        if reached is not None:
+            means.add(window, reached, people, on_land)
         for index, layer in enumerate(layers):
             rimmed = window.with_rim(layer.values)
             zones[index].add(window, rimmed, people, on_land)
             at_points[here, index] = rimmed[row[here] + 1, column[here] + 1]
             if index == 0:
-                sums.add(window, rimmed[1:-1, 1:-1], people)
+                values = rimmed[1:-1, 1:-1]
+                sums.add(window, values, people, values >= DAMAGING - 0.5 if reached is None else reached[DAMAGING - 1])
 
     lost = zones[0].people_without_values
     if lost >= 1:
@@ -79,13 +86,15 @@ def exposure(
     if population and population.marks:
         warn(f"{population.raster.name} has {' and '.join(sorted(population.marks))}, which are taken for no data")
     tables, by_district = [each.table() for each in zones], sums.table(at_points[len(places) :, 0])
+    if shares is not None:
+        tables[0] = means.table(tables[0])
     if not population:
         for table in (*tables, by_district):
             table[table.columns.intersection(["population", "damaged"])] = np.nan
     by_field = None
     if population and fields is not None:
-        by_field = people_by_field(fields, zones[0].levels, population)
-        tables[0] = with_ranges(tables[0], by_field)
+        by_field, highest_on_edge = people_by_field(fields, zones[0].levels, population, land)
+        tables[0] = with_ranges(tables[0], by_field, highest_on_edge)
     return Exposure(tables, lost, by_district, at_points[: len(places)], by_field)
 
 
@@ -123,7 +132,8 @@ class _Districts:
         self.highest = np.full(len(districts), np.nan)
         self.areas, self.weighted, self.people, self.damaged = np.zeros((4, len(districts)))
 
-    def add(self, window: Window, values: np.ndarray, people: np.ndarray) -> None:
+    def add(self, window: Window, values: np.ndarray, people: np.ndarray, damaged: np.ndarray) -> None:
+        """`damaged` is the share of each cell's people who are at VI or more."""
         areas = window.areas
         # A node on a shared border goes to the district to its north-east, and not to both or neither.
         lon, lat = window.lon + 1e-9, window.lat + 1.7e-9
@@ -136,13 +146,15 @@ class _Districts:
             self.areas[index] += area[~np.isnan(own)].sum()
             self.weighted[index] += np.nansum(own * area)
             self.people[index] += count.sum()
-            self.damaged[index] += count[own >= DAMAGING - 0.5].sum()
+            self.damaged[index] += (count * damaged[part][inside]).sum()
 
     def table(self, at_inner_points: np.ndarray) -> pd.DataFrame:
         """The worst first. One that is too small to hold a node takes the value at a point inside it."""
         has_nodes = self.areas > 0
         columns = {
             "name": self.names,
+            "lon": self.inner_points[:, 0],
+            "lat": self.inner_points[:, 1],
             "partial": self.partial,
             "highest": np.where(has_nodes, self.highest, at_inner_points),
             "mean": np.where(has_nodes, self.weighted / self.areas.clip(1e-30), at_inner_points),

@@ -307,10 +307,12 @@ def contour_levels(layer: Layer, values: np.ndarray, *, trim: bool = False, fine
         return np.array(_CHANCES)
     if layer.is_ratio:
         return _round_ratios(float(np.percentile(np.abs(np.log(shown)), 99.5 if trim else 100)))
+    if not layer.is_motion and low == high:
+        return np.array([float(f"{low:.6g}"), low + 1])
     if not layer.is_motion:
         from matplotlib.ticker import MaxNLocator
 
-        return np.asarray(MaxNLocator(10).tick_values(low, high if high > low else low + 1))
+        return np.asarray(MaxNLocator(10).tick_values(low, high))
     low = max(float(np.percentile(shown, 1)), high / 1e4) if trim else max(low, high / 1e6)
     for steps in ((1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8), (1, 1.5, 2, 3, 5, 7), (1, 2, 5)):
         powers = range(math.floor(math.log10(low)) - 1, math.floor(math.log10(high)) + 2)

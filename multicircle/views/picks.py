@@ -15,7 +15,7 @@ from .layers import thinned
 Picks: TypeAlias = int | str | Sequence[int | str] | None
 MAPS = ("pga", "pgv", "sa", "intensity")
 """The variables that have fields and envelopes."""
-_OF_MEDIANS = tuple(f"{name}_{kind}" for name in MAPS for kind in ("exceedance", "sigma", "tau", "phi"))
+_OF_MEDIANS = tuple(f"{name}_{kind}" for name in MAPS for kind in ("exceedance", "share", "sigma", "tau", "phi"))
 
 
 def events_of(cube: xr.Dataset) -> dict[int, dict[str, Any]]:

@@ -48,6 +48,9 @@ def _values(site: xr.Dataset, variables: list[str]) -> dict[str, Any]:
             report[name] = _plain(site[name])
     if "intensity_field" in site:
         report["intensity_fields"] = _plain(site["intensity_field"])
+    if "intensity_share" in site:
+        shares = zip(site["degree"].values, _plain(site["intensity_share"]))
+        report["intensity_share"] = {f"{degree:g}": share for degree, share in shares}
     if "magnitude" in site.dims:
         report["distance"] = distance_name(site)
     if "return_period" in site.dims:

@@ -1,6 +1,7 @@
 """How much land, and how many people, each band of a map holds. A map is taken in a window at a time."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -41,6 +42,11 @@ class Window(NamedTuple):
             return np.full((self.lat.size, self.lon.size), not part.is_empty)
         shapely.prepare(part)
         return shapely.contains_xy(part, self.lon, self.lat[:, None])
+
+    def on_edge(self, shape: tuple[int, ...]) -> np.ndarray:
+        """Which nodes lie on the edge of the whole grid, which has this shape."""
+        rows, columns = (np.arange(size)[part] for size, part in zip(shape, (self.rows, self.columns)))
+        return np.isin(rows, (0, shape[0] - 1))[:, None] | np.isin(columns, (0, shape[1] - 1))
 
     def with_rim(self, values: xr.DataArray) -> np.ndarray:
         """The window's values and one more node all round, which is NaN beyond the grid."""
@@ -86,16 +92,14 @@ class Zones:
                 share = np.where(rise > 0, (0.5 + (values - np.float32(level)) / rise).clip(0, 1), values >= level)
             self._areas[index] += np.sum(share * areas)
             self._outlines[index].append(_outline(window, rimmed, level))
-        for axis, part in enumerate((window.rows, window.columns)):
-            for end in [0] * (part.start == 0) + [-1] * (part.stop == self._shape[axis]):
-                ashore = values.take(end, axis)[on_land.take(end, axis)]
-                self._highest_on_edge = np.fmax.reduce(ashore, initial=self._highest_on_edge)
+        on_edge = values[window.on_edge(self._shape) & on_land]
+        self._highest_on_edge = np.fmax.reduce(on_edge, initial=self._highest_on_edge)
 
     def table(self) -> pd.DataFrame:
         """The table of zones, from the highest that has a node down to the lowest."""
         present = np.flatnonzero(self._nodes)
         rows = np.arange(present[-1], present[0] - 1, -1) if present.size else present
-        axes = np.array([_axes(np.concatenate(self._outlines[row])) for row in rows]).reshape(-1, 2)
+        axes = np.array([_axes(np.concatenate(self._outlines[row]), self._areas[row]) for row in rows]).reshape(-1, 2)
         above = np.append(self._areas[1:], 0)
         above[rows[:1]] = 0
         columns = {
@@ -138,11 +142,38 @@ def _ends(lines: np.ndarray, along: np.ndarray, edges: np.ndarray, across: np.nd
     return np.concatenate(points)
 
 
-def _axes(points: np.ndarray) -> tuple[float, float]:
-    """The greatest distance across some (lon, lat) points, and their width at right angles to that, in km."""
+def _axes(points: np.ndarray, area: float) -> tuple[float, float]:
+    """The greatest distance across some (lon, lat) points, and their width at right angles to that, in km.
+
+    A peak that barely reaches its zone has a whole cell's `area`, so the axes are at least those that can hold it.
+    """
     flat = Frame.around(points).flatten(points)
     hull = shapely.get_coordinates(shapely.multipoints(flat).convex_hull)
     far_ends = [np.hypot(*(hull - point).T).argmax() for point in hull]
     east, north = max(hull[far_ends] - hull, key=lambda chord: np.hypot(*chord))
     length = float(np.hypot(east, north))
-    return length, float(np.ptp(hull @ (north, -east)) / length) if length else 0.0
+    width = float(np.ptp(hull @ (north, -east)) / length) if length else 0.0
+    length = max(length, 2 * math.sqrt(area / math.pi))
+    return length, max(width, area / length) if length else 0.0
+
+
+class MeanZones:
+    """The mean areas and people of an ensemble's zones, from the share of its ruptures that reach each degree."""
+
+    def __init__(self, levels: np.ndarray, shape: tuple[int, ...]) -> None:
+        self.levels, self._shape = levels, shape
+        self._areas, self._people, self._on_edge = np.zeros((3, levels.size))  # at or above each level
+
+    def add(self, window: Window, shares: np.ndarray, people: np.ndarray, on_land: np.ndarray) -> None:
+        self._areas += np.einsum("dij,ij->d", shares, window.areas * on_land)
+        self._people += np.einsum("dij,ij->d", shares, people)
+        self._on_edge += shares[:, window.on_edge(self._shape) & on_land].sum(axis=1)
+
+    def table(self, of_the_map: pd.DataFrame) -> pd.DataFrame:
+        """The table of zones, with the axes that the mean map's have."""
+        areas, people = (-np.diff(sums, append=0) for sums in (self._areas, self._people))
+        columns = {"level": self.levels, "area_km2": areas, "population": people, "reaches_edge": self._on_edge > 0}
+        table = pd.DataFrame(columns).merge(of_the_map[["level", "long_axis_km", "short_axis_km"]], "left", "level")
+        present = np.flatnonzero((areas > 0) | (people > 0) | table["long_axis_km"].notna())
+        rows = np.arange(present[-1], present[0] - 1, -1) if present.size else present
+        return table.iloc[rows][of_the_map.columns].reset_index(drop=True)

@@ -143,3 +143,23 @@ def test_other_impossible_fits_say_why():
         mc.fit(stations().query("lon > 0"), "wenchuan", rupture=mc.Rupture(**MERIDIAN))
     with pytest.raises(mc.InputError, match="`rupture`"):
         mc.fit(stations())
+
+
+def test_event_terms_are_those_of_least_squares_and_are_drawn_and_written(cli, tmp_path):
+    records = flatfile(0, imts=("PGA", "SA(1.0)")).assign(vs30=760)
+    fit = mc.fit(records)
+    terms = pd.DataFrame(fit.attrs["event_terms"]).query("imt == 'PGA'").set_index("event")
+    c, depth_term, a, b1, b2, e = fit.loc["PGA", ["c", "H", "a", "b1", "b2", "e"]]
+    expected = (
+        (np.log(records["PGA"]) - c * np.log(records["rm"] + depth_term)).groupby(records["event"], sort=False).mean()
+    )
+    np.testing.assert_allclose(terms["event_term"], expected, atol=1e-3)
+    excess = terms["magnitude"] - 7
+    np.testing.assert_allclose(terms["fitted"], a + np.where(excess < 0, b1 * excess + e * excess**2, b2 * excess))
+    dots = np.concatenate([line.get_ydata() for line in mc.plot(fit, imts="PGA").axes[0].lines[1:]])
+    np.testing.assert_allclose(np.sort(dots), np.sort(terms["event_term"]))
+
+    records.to_csv("records.csv", index=False)
+    cli("fit", "records.csv", "-o", "fit.csv", "--event-terms", "terms.csv", "--event-terms", "terms.png")
+    np.testing.assert_allclose(pd.read_csv("terms.csv").query("imt == 'PGA'")["event_term"], expected, atol=1e-3)
+    assert (tmp_path / "terms.png").stat().st_size > 10_000

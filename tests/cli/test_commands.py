@@ -129,7 +129,7 @@ def test_bad_scenario_option(refused, wenchuan_file, options, cause):
         ("--return-periods 0", "return period is 0"),
         ("--levels 0.1,-1", "level is -1"),
         ("--truncation -1", "truncation is -1"),
-        ("--disaggregate", "--sites"),
+        ("--by source", "--sites"),
     ],
 )
 def test_bad_hazard_option(refused, tmp_path, options, cause):

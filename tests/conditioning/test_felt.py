@@ -117,3 +117,39 @@ def test_too_many_reports_are_merged(monkeypatch):
     monkeypatch.setattr("multicircle.api.conditioning._FEWEST_REPORTS", 100)
     with pytest.warns(mc.MulticircleWarning, match="averaged in squares"):
         assert 60 < mc.scenario(QUAKE, TOWN, imts="PGA", felt=survey(400)).attrs["reports_used"] <= 100
+
+
+@pytest.mark.parametrize(("model", "vs30"), [("multi-circle", 400), ("multi-circle", 760), ("boore-2014:china", 300)])
+def test_a_chinese_survey_that_equals_the_map_leaves_it_where_it_is(model, vs30):
+    options = {"vs30": vs30, "model": model, "imts": "PGA", "intensity": "gb17742"}
+    plain = mc.scenario(QUAKE, grid := mc.Grid(102, 104, 30, 32, 0.05), **options).intensity.compute()
+    places = plain.to_dataframe("烈度").reset_index().sample(200, random_state=0)[["lon", "lat", "烈度"]]
+    by_header = mc.scenario(QUAKE, grid, felt=places, **options)
+    assert by_header.attrs["felt_scale"] == "gb17742"
+    assert abs(by_header.intensity - plain).max() < 0.1
+    renamed = places.rename(columns={"烈度": "intensity"})
+    np.testing.assert_array_equal(
+        mc.scenario(QUAKE, grid, felt=renamed, felt_scale="GB17742", **options).pga, by_header.pga
+    )
+    assert abs(mc.scenario(QUAKE, grid, felt=renamed, **options).intensity - plain).max() > 0.2
+
+
+def test_a_chinese_survey_one_degree_above_the_map_raises_it_by_most_of_that():
+    options = {"vs30": 400, "imts": "PGA", "intensity": "gb17742"}
+    places = survey(150)[["lon", "lat"]]
+    plain = mc.scenario(QUAKE, places, **options).intensity.values
+    raised = mc.scenario(QUAKE, places, felt=places.assign(烈度=plain + 1), **options).intensity.values
+    assert 0.6 < np.median(raised - plain) < 1
+
+
+@pytest.mark.parametrize(
+    ("header", "scale", "cause"),
+    [
+        ("mmi", "gb17742", "'mmi' is on the MMI scale, and `felt_scale` is gb17742"),
+        ("intensity (GB/T 17742)", "mmi", "is on the GB/T 17742 scale, and `felt_scale` is mmi"),
+        ("intensity", "jma", "jma"),
+    ],
+)
+def test_a_scale_that_contradicts_the_header_is_refused(header, scale, cause):
+    with pytest.raises(mc.InputError, match=cause):
+        mc.scenario(QUAKE, TOWN, felt=survey().rename(columns={"intensity": header}), felt_scale=scale)

@@ -71,3 +71,13 @@ def test_strikes_that_it_misses_are_not_called_settled(data, event):
     folder = data / "shakemap" / event
     with pytest.warns(mc.MulticircleWarning, match="do not settle"):
         assert not mc.infer_rupture(folder, folder).settled
+
+
+@pytest.mark.filterwarnings("ignore::multicircle.errors.MulticircleWarning")
+def test_a_refit_serves_as_the_model_and_other_distances_are_refused(cli, refused):
+    recordings(0, 20, 100, 20).to_csv("stations.csv", index=False)
+    pd.DataFrame(reference.TABLE_1).T.rename_axis("imt").assign(c=lambda table: table["c"] - 0.1).to_csv("refit.csv")
+    place = ("infer", "--magnitude", 7.5, "--epicentre", "179.8,-40", "--stations", "stations.csv", "-o", "found.toml")
+    assert "with the refit" in cli(*place, "--model", "refit.csv").out
+    assert turn(mc.read_rupture("found.toml").strike % 180, 20) <= 6
+    assert "needs a model of Rm" in refused(*place, "--model", "boore-2014")

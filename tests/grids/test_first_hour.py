@@ -16,7 +16,8 @@ from tests import reference
 def test_the_command_states_a_whole_rupture_and_says_what_it_assumed(cli, write):
     place = ("--magnitude", 7.7, "--epicentre", "95.93,22", "--spacing", 0.5, "--imt", "PGA", "-o", "m.nc")
     stated = ("--length", "70,380", "--dip", 80, "--rake", 180, "--name", "缅甸", "--time", "2025-03-28T06:20:52Z")
-    assert "km wide, 10 km deep, rock of 760" in cli("scenario", *place, "--strike", 0, *stated).err
+    said = cli("scenario", *place, "--strike", 0, *stated).err
+    assert "km wide, 10 km deep, dipping towards 90 degrees, to the right of the strike (--dip-direction), rock" in said
     with mc.open_cube("m.nc") as cube:
         keys = {"length_ahead": 70, "length_behind": 380, "dip": 80, "rake": 180, "time": "2025-03-28T06:20:52+00:00"}
         assert json.loads(cube.attrs["rupture"]).items() >= keys.items()

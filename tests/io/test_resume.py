@@ -99,7 +99,7 @@ def test_a_run_goes_on_on_a_cluster(name, tmp_path):
     from distributed import Client
 
     stop_after(4, cube(), tmp_path / name)
-    with Client(n_workers=1, processes=False, dashboard_address=None, host="127.0.0.1"):
+    with Client(n_workers=1, dashboard_address=None, host="127.0.0.1"):
         WRITERS[name](cube(), tmp_path / name, resume=True)
     with mc.open_cube(tmp_path / name) as stored:
         xr.testing.assert_identical(stored, cube().compute())

@@ -169,9 +169,9 @@ def test_the_keyword_names_openquake_wherever_the_flag_does(starts, monkeypatch,
     assert mc.scenario(mc.Rupture(5, 0, 0), mc.Sites(0, 0), model="Toy2030", **given).pga == pytest.approx(0.1, 0.002)
     assert mc.hazard(**mc.read_job(job(gsim="Toy2031"), **given)).pga_rate.max() > 0
     for name, command in typer.main.get_command(app).commands.items():
-        function = getattr(mc, {"models": "save_model", "infer": "infer_rupture"}.get(name, name), None)
-        if function and any(each.name == "openquake" for each in command.params):
-            assert "openquake" in inspect.signature(function).parameters, name
+        function = {"models": "save_model", "infer": "infer_rupture"}.get(name, name)
+        if function in mc.__all__ and any(each.name == "openquake" for each in command.params):
+            assert "openquake" in inspect.signature(getattr(mc, function)).parameters, name
 
 
 def test_a_missing_file_is_reported_before_openquake_starts(starts, job):

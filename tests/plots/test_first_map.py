@@ -4,11 +4,13 @@ import re
 
 import numpy as np
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import multicircle as mc
 from multicircle.io import geography
+from tests.conftest import ROOT
 from tests.helpers import AREA
 
 pytestmark = pytest.mark.filterwarnings("ignore::multicircle.errors.MulticircleWarning")
@@ -36,8 +38,10 @@ def test_the_city_beside_the_epicentre_is_named():
 
 
 def test_chinese_names_are_simplified_and_given_once():
-    names = [town.name for town in geography.towns((119, 142, 22, 40), 1500, "zh")]
-    assert len(set(names)) == len(names) > 1000
+    towns = geography.towns((119, 142, 22, 40), 1500, "zh")
+    names = [town.name for town in towns]
+    assert len({(town.name, round(town.lon), round(town.lat)) for town in towns}) == len(names) > 1000
+    assert len(set(names)) > 0.98 * len(names)  # namesakes that lie far apart are both kept
     assert not set("".join(names)) & set("東島臺縣區灣長門廣")
     assert {"东京", "福冈"} <= {name.removesuffix("都") for name in names}
 
@@ -73,3 +77,47 @@ def test_a_hazard_map_is_titled_as_engineers_write_and_takes_levels_and_axes(tmp
     assert "akkar-20140.3" in page
     assert "Long axis" not in page
     assert "The stated range is the range" not in page
+
+
+@pytest.mark.parametrize(
+    ("language", "parts"),
+    [
+        ("en", ("Estimated", "Ms 6.2", "10 km deep", "2023-12-18 23:59:30", "Vs30 760")),
+        ("zh", ("预估", "多圆组合模型", "Vs30 760")),
+    ],
+)
+def test_a_figure_says_what_it_is_when_passed_on_alone(language, parts):
+    quake = mc.read_rupture(ms=6.2, lon=102.79, lat=35.7, depth=10, time="2023-12-18T23:59:30+08:00")
+    cube = mc.scenario(quake, spacing=0.05, imts="PGA", intensity="gb17742")
+    heading = " ".join(mc.plot(cube, imts="intensity", title="A title", language=language).get_suptitle().split())
+    assert [part for part in parts if part not in heading] == []
+
+
+def test_the_line_at_the_jump_of_chinas_scale_follows_the_chain_on_a_coarse_grid():
+    """On the map's own nodes it is a saw-tooth, whose distance from the sub-epicentres varies by a cell."""
+    maduo = mc.Rupture(7.4, 98.34, 34.59, strike=105)
+    cube = mc.scenario(maduo, spacing=0.02, imts="PGA,PGV", intensity="gb17742").compute()
+    (lines,) = (
+        each
+        for each in mc.plot(cube, imts="intensity").axes[0].collections
+        if 6.5 in getattr(each, "levels", ()) and not each.filled
+    )
+    lon, lat = lines.get_paths()[list(lines.levels).index(6.5)].vertices.T
+    assert np.ptp(mc.scenario(maduo, mc.Sites(lon, lat), imts="PGA").rm.values) < 0.5
+
+
+def test_no_mark_or_label_hides_the_worst_zone():
+    cube = mc.scenario(mc.Rupture(6.2, 102.79, 35.7), spacing=0.01, imts="PGA,PGV", intensity="gb17742").compute()
+    figure = mc.plot(cube, imts="intensity")
+    FigureCanvasAgg(figure).draw()
+    axes, pixels = figure.axes[0], np.asarray(figure.canvas.buffer_rgba())[::-1, :, :3] / 255
+    worst = round(float(cube.intensity.max()))
+    nodes = cube.intensity.to_dataframe().query(f"intensity > {worst - 0.45}").reset_index()
+    x, y = axes.transData.transform(nodes[["lon", "lat"]]).astype(int).T
+    assert np.abs(pixels[y, x] - axes.collections[0].to_rgba(worst)[:3]).max() < 0.1
+
+
+def test_a_source_models_comment_stands_under_the_title(tmp_path):
+    zones = ROOT / "multicircle/examples/zones.toml"
+    cube = mc.hazard(zones, mc.Grid(103, 104, 30, 31, 0.25), imts="PGA", area_step=30, rupture_step=20)
+    assert "invented" in page_of(cube, tmp_path / "page.html").partition("Loading the map")[0].lower()

@@ -6,11 +6,10 @@ import xarray as xr
 
 import multicircle as mc
 from multicircle import models
-from multicircle.psha import bands, windows
+from multicircle.psha import bands, classed_sites, windows
 from multicircle.psha.engines import hazard_curves
-from multicircle.psha.lattice import finishing, refinement
 from multicircle.psha.lattice import layers as lattice
-from multicircle.psha.outputs import tiles
+from multicircle.psha.lattice import refinement
 from multicircle.psha.plan import Plan
 from tests.helpers import AREA, FAULT, GR, POINT, listed, source_model
 
@@ -191,7 +190,7 @@ def computed(monkeypatch):
         counts["near"] += lon.size * any(not term.band.inner for term in terms)
         return hazard_curves(terms, lon, *more)
 
-    for module in (tiles, finishing, refinement):
+    for module in (classed_sites, refinement):
         monkeypatch.setattr(module, "hazard_curves", counting)
     return counts
 

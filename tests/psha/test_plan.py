@@ -25,7 +25,7 @@ def methods(plan):
     [
         (FIELD, "chiou-youngs-2014", Method.RESPONSE),
         ([AREA], "chiou-youngs-2014", Method.INTEGRAL),
-        ([FAULT], "chiou-youngs-2014", Method.DIRECT),
+        ([FAULT], "chiou-youngs-2014", Method.MOTION_TABLES),
         ([FAULT], "boore-2014", Method.DISTANCE_TABLES),
     ],
 )

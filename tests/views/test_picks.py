@@ -39,7 +39,11 @@ def test_figures_say_what_they_show(library):
         (library, {}, ["Envelope of 2 earthquakes", "the largest median"]),
         (worst, {"kind": "event"}, ["gives the largest PGA", "West, near Kangding"]),
         (worst, {"language": "zh", "imts": "intensity"}, ["2 次地震的包络"]),
-        (library, {"event": "kangding", "field": 2}, ["West, near Kangding\nmulti-circle, random field 2 of seed 0"]),
+        (
+            library,
+            {"event": "kangding", "field": 2},
+            ["West, near Kangding\n", "multi-circle, random field 2 of seed 0"],
+        ),
         (library.isel(event=1, field=0), {"at": (103, 31)}, ["East", "random field 0"]),
         (library, {"event": 1, "field": "median,0,1"}, ["median", "random field 1"]),
         (library, {"event": [0, "East"]}, ["2 earthquakes", "West, near Kangding", "East"]),
@@ -116,7 +120,10 @@ def test_the_report_gives_a_range_of_people(tmp_path):
 def test_a_report_of_many_events_is_that_of_their_envelope(library, tmp_path):
     worst = mc.scenario(QUAKES, GRID, envelope=True, **OPTIONS)
     pd.testing.assert_frame_equal(mc.report(library, tmp_path / "a.html"), mc.report(worst, tmp_path / "b.html"))
-    assert all("<td>East</td><td>7.2</td>" in (tmp_path / name).read_text("utf-8") for name in ("a.html", "b.html"))
+    assert all(
+        "<button>East</button></td><td><span>7.2</span>" in (tmp_path / name).read_text("utf-8")
+        for name in ("a.html", "b.html")
+    )
     alone = mc.report(mc.scenario(QUAKES[1], GRID, **OPTIONS), tmp_path / "c.csv")
     pd.testing.assert_frame_equal(mc.report(library, tmp_path / "a.csv", event="East"), alone)
 

@@ -14,7 +14,7 @@ from ...errors import InputError
 
 BARE_M = "M"
 """The type of a magnitude that is only called M. In China it is Ms for the larger earthquakes."""
-MERCALLI = "MMI"
+MERCALLI, CHINESE = "MMI", "GB/T 17742"
 
 _NOTHING = ""  # the label of a qualifier that is true of every such column
 _MAGNITUDE_TYPES = {
@@ -30,7 +30,7 @@ _SCALES = {
     r"mmi?|(modified)?mercalli|cdi|ciim?|dyfi": MERCALLI,
     r"ems(98)?": "EMS-98",
     r"msk(64|81)?": "MSK",
-    r"gb/?t?17742(\d{4})?|csis|chin(a|ese)|中国(地震)?烈度表?": "GB/T 17742",
+    r"gb/?t?17742(\d{4})?|csis|chin(a|ese)|中国(地震)?烈度表?": CHINESE,
     r"jma|shindo|震度": "JMA",
     r"cw[ab]": "CWA",
     r"mcs": "MCS",

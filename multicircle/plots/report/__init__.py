@@ -11,7 +11,7 @@ from markupsafe import Markup
 from ...io import geography
 
 _FOLDER = Path(__file__).parent
-_SCRIPTS = ("values", "charts", "place", "page")
+_SCRIPTS = ("values", "charts", "place", "search", "names", "page")
 
 
 def page(content: dict[str, object]) -> str:

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 import xarray as xr
 
-from ...conditioning.stations import USED
+from ...conditioning.stations import OUTLIER, USED
 from ...errors import InputError
 from ...grids.sites import Sites
 from ...io import geography
@@ -17,19 +18,23 @@ from ...models.measures import period
 from ...sources.frame import unwrap
 from ...views.frames import Extent, damaging_extent, in_view, whole_extent
 from ...views.layers import Layer, contour_levels
+from ...views.picks import events_of
 from ...views.stations import recordings
 from .. import legends
 from ..maps import Panel
 from ..words import Words
-from .values import LOWEST_POWER, Packed
+from .tables import PageTable
+from .values import LOWEST_POWER, Packed, winners_in
 
 _MOST_POINTS = 35_000  # of each kind of line, at some 20 bytes each
 _TOO_OLD = "The map needs JavaScript, and a browser of 2023 or later."
 _PHRASES = (
     *("There are no values here.", "Values at", "Period (s)", "Annual rate of exceedance", "The curve is that at {}."),
-    *("Download (CSV)", _TOO_OLD),
+    *("Download (CSV)", "Nothing of that name is on the map.", "Zoom in", "Zoom out", _TOO_OLD),
+    *("Estimated", "Recorded", "left out", "Governed by"),
 )
 _MOST_MARKS, _LONGEST_NAME = 2000, 80
+_MOST_NAMES = 30  # of one town in Latin script: a capital has hundreds
 
 
 def map_data(
@@ -65,11 +70,14 @@ def map_data(
         "numerals": legends.ROMAN,
         "lowestPower": LOWEST_POWER,
         "layers": [
-            _layer(*panel, own, text, on_land, words) for panel, own, text in zip(drawn, values.values, values.text)
+            (_winners if panel.layer.name.endswith("_event") else _layer)(*panel, own, on_land, words) | {"data": text}
+            for panel, own, text in zip(drawn, values.values, values.text)
         ],
         "lines": {kind: _simplified(own, extent) for kind, own in lines.items()},
         "sources": [(kind, _points(in_view(points, extent))) for kind, points in legends.source_shapes(cube)],
         "towns": [_mark(town.name, town.lon, town.lat, middle) for town in towns],
+        "otherNames": ["|".join(town.other_names[:_MOST_NAMES] + _in_chinese(town)) for town in towns],
+        "quakes": [_mark(*named, middle) for named in legends.named_ruptures(cube, words)],
         "sites": [_mark(name, lon, lat, middle) for name, lon, lat in itertools.islice(marks, _MOST_MARKS)],
         "stations": [_mark(name, lon, lat, middle) for name, lon, lat in stations],
         "felt reports": _reports(cube, middle),
@@ -83,6 +91,26 @@ def map_data(
         },
         "words": {each: words(each) for each in _PHRASES},
     }
+
+
+def table_data(tables: list[PageTable], districts: pd.DataFrame, extent: Extent) -> dict[str, Any]:
+    """Where the rows of each table lead, all its rows to download, and the districts that can be looked for."""
+    middle = (extent[0] + extent[1]) / 2
+    return {
+        "tables": [
+            {
+                "name": table.key,
+                "saved": table.rows_to_save,
+                "places": [_mark("", x, y, middle)[1:] for x, y in table.places],
+            }
+            for table in tables
+        ],
+        "districts": [_mark(name, x, y, middle) for name, x, y in districts[["name", "lon", "lat"]].to_numpy()],
+    }
+
+
+def _in_chinese(town: Town) -> tuple[str, ...]:
+    return tuple(name for name in town.other_names[_MOST_NAMES:] if name >= "\u4e00")
 
 
 def _spectrum_heading(cube: xr.Dataset) -> str:
@@ -101,9 +129,21 @@ def _choices(cube: xr.Dataset, drawn: list[Panel], words: Words) -> dict[str, li
     }
 
 
-def _layer(
-    cube: xr.Dataset, layer: Layer, values: np.ndarray, text: str, on_land: np.ndarray, words: Words
-) -> dict[str, Any]:
+def _winners(cube: xr.Dataset, layer: Layer, indices: np.ndarray, _: np.ndarray, words: Words) -> dict[str, Any]:
+    """A map that is not drawn: which earthquake gives each of an envelope's values."""
+    events = events_of(cube)
+    names = [legends.event_name(index, events[index], words)[:_LONGEST_NAME] for index in winners_in(indices)]
+    return {"name": layer.name, "winners": names}
+
+
+def _label(layer: Layer, words: Words) -> str:
+    short = {"intensity": words("Intensity"), "vs30": "Vs30"}
+    return short.get(layer.name) or (
+        legends.scale_name(layer._replace(unit=""), words) if "_" in layer.name else layer.name
+    )
+
+
+def _layer(cube: xr.Dataset, layer: Layer, values: np.ndarray, on_land: np.ndarray, words: Words) -> dict[str, Any]:
     is_intensity = layer.name == "intensity"
     if is_intensity and (on_land & np.isfinite(values)).any():
         values = np.where(on_land, values, np.nan)
@@ -111,17 +151,14 @@ def _layer(
         levels = contour_levels(layer, values, trim=values.ndim == 2, fine=bool(layer.return_period))
     except InputError:  # it is zero everywhere
         levels = np.array([0.001, 0.002])
-    labels = [legends.ROMAN[each - 1] for each in legends.degrees_of(levels[:-1])] if is_intensity else levels[:-1]
+    numerals = [legends.ROMAN[degree - 1] for degree in legends.degrees_of(levels[:-1])]
     own, (imt, _, kind) = recordings(cube, layer.name), layer.name.partition("_")
     is_on_spectrum = layer.is_motion and imt != "PGV" and (not kind or kind.startswith("q"))
     colours = legends.colours(layer, levels)
     return {
         "name": layer.name,
-        "label": words("Intensity")
-        if is_intensity
-        else "Vs30"
-        if layer.name == "vs30"
-        else layer.name.replace("_", " "),
+        "label": _label(layer, words),
+        "isChance": layer.is_chance,
         "years": layer.return_period and round(layer.return_period, 1),
         "ground": cube.attrs.get("site_class"),
         "imt": imt if imt.isupper() else None,
@@ -132,12 +169,18 @@ def _layer(
         if "return_period" in cube.dims and imt.isupper()
         else legends.scale_name(layer, words),
         "levels": levels[:-1].tolist(),
-        "labels": [each if is_intensity else f"{each:g}" for each in labels],
+        "labels": numerals if is_intensity else legends.level_labels(layer, levels[:-1]),
         "colours": colours,
-        "under": colours[0] if layer.is_ratio else "#ffffff",
-        "recorded": own and [float(f"{v:.3g}") if s == USED else None for v, s in zip(own.recorded, own.status)],
-        "data": text,
+        "under": legends.colour_below(layer, colours),
+        "recorded": own and [_recorded(layer, *recording) for recording in zip(own.recorded, own.status)],
+        "leftOut": own and np.flatnonzero(own.status == OUTLIER).tolist(),
     }
+
+
+def _recorded(layer: Layer, value: float, status: int) -> float | None:
+    if status not in (USED, OUTLIER) or np.isnan(value):
+        return None
+    return float(f"{value:.{6 if layer.name == 'intensity' else 3}g}")
 
 
 def _reports(cube: xr.Dataset, middle: float) -> list[tuple[float, float, float]]:

@@ -7,7 +7,7 @@
   const squeeze = Math.max(0.05, Math.cos((bounds(data.view).getCenter().lat * Math.PI) / 180));
   const transformation = new L.Transformation(squeeze / 180, 1, -1 / 180, 0.5);
   try {
-    await unpack(layers);
+    await unpack(data.layers);
     await unpack(data.curves.maps);
     [].findLastIndex(Boolean);
   } catch {
@@ -17,12 +17,14 @@
   const map = L.map("map", {
     crs: L.extend({}, L.CRS.EPSG4326, { transformation, wrapLng: undefined, infinite: true }),
     zoomSnap: 0,
+    zoomControl: false,
     maxZoom: 14,
     maxBounds: bounds(data.extent).pad(0.6),
   });
   map.attributionControl.setPrefix("Leaflet");
   map.fitBounds(bounds(data.view));
   map.setMinZoom(map.getBoundsZoom(bounds(data.extent)) - 0.5);
+  L.control.zoom({ zoomInTitle: words["Zoom in"], zoomOutTitle: words["Zoom out"] }).addTo(map);
   L.control.scale({ imperial: false }).addTo(map);
   map.createPane("values").style.zIndex = 300;
 
@@ -50,32 +52,12 @@
   const dots = lon.length > 500 && !data.gridded ? { radius: 3, renderer: L.canvas({ pane: "values" }) } : { radius: 7 };
   const listed = data.gridded ? [] : lon.map((x, i) => dot([lat[i], x], { ...dots, interactive: false }));
   if (listed.length <= 200) data.numbers.forEach((number, i) => icon([lat[i], lon[i]], element("span", number), "number", [0, 0]).addTo(map));
-  const stations = data.stations.map(([name, ...place]) => dot(place, { radius: 4.5 }).bindTooltip(element("span", name)));
+  const stations = data.stations.map(([name, ...place], station) =>
+    dot(place, { radius: 4.5, bubblingMouseEvents: false }).bindTooltip(element("span", name)).on("click", () => pick(place, { name, station })),
+  );
   const reports = data["felt reports"].map(([felt, ...place]) => [felt, icon(place, element("div", "", "report"), "", [7, 7]).addTo(map)]);
 
-  // Names are tried from the most important down, and shown where they have room.
-  const names = L.layerGroup().addTo(map);
-  function placeNames() {
-    names.clearLayers();
-    const view = map.getBounds();
-    const stars = data.sources.filter(([kind]) => kind === "epicentre").map(([, [place]]) => map.latLngToContainerPoint(place));
-    const taken = stars.map((at) => L.bounds(at.subtract([9, 9]), at.add([9, 9])));
-    for (const [className, marks, gap] of [["site", data.sites, 0], ["town", data.towns, 20]]) {
-      marks.forEach(([name, ...place], rank) => {
-        if (taken.length > 150 || !view.contains(place)) return;
-        const at = map.latLngToContainerPoint(place);
-        const width = [...name].reduce((sum, each) => sum + (each > "\u2e80" ? 12 : 7), 9);
-        const isNeeded = className === "town" && rank < data.neededTowns;
-        const room = isNeeded ? 0 : gap;
-        const [right, left] = [L.bounds(at.subtract([3, 7]), at.add([width, 7])), L.bounds(at.subtract([width, 7]), at.add([3, 7]))];
-        const overlaps = (box) => taken.filter((other) => other.intersects(L.bounds(box.min.subtract([room, room]), box.max.add([room, room])))).length;
-        const box = isNeeded && overlaps(left) < overlaps(right) ? left : right;
-        if (!isNeeded && overlaps(box)) return;
-        taken.push(box);
-        names.addLayer(icon(place, element("span", name, box === left ? "left" : ""), className, [0, 0]));
-      });
-    }
-  }
+  const placeNames = namesOn(map, pick);
   map.on("moveend", placeNames);
 
   // ---- The choice of layer
@@ -120,14 +102,14 @@
     for (const [felt, mark] of reports) mark.getElement().firstChild.style.background = layer.name === "intensity" ? colourOf(layer, felt) : "";
     listed.forEach((each, i) => each.setStyle({ fillColor: colourOf(layer, valueOf(layer, layer.codes[i])) }));
     stations.forEach((each, i) => {
-      const value = layer.recorded?.[i];
+      const value = layer.leftOut?.includes(i) ? null : layer.recorded?.[i];
       each.setStyle({ fillOpacity: value ? 1 : 0, fillColor: colourOf(layer, value ?? NaN) });
       each.setTooltipContent(element("span", data.stations[i][0] + (value ? `: ${shown(layer, value)}` : "")));
     });
     const bar = element("div", "", layer.name === "intensity" ? "whole" : "");
     layer.labels.forEach((label, i) => (bar.appendChild(element("span", label)).style.borderColor = layer.colours[i]));
     $("legend").replaceChildren(layer.scale, bar);
-    if (clicked) pick(clicked);
+    if (clicked) show(...clicked);
   }
 
   // ---- The values at a place
@@ -135,15 +117,34 @@
   let clicked = null;
   const marker = L.circleMarker([0, 0], { radius: 7, color: "#000", weight: 2, fill: false, interactive: false });
 
-  function pick(place) {
-    const node = !data.gridded || cells.contains(place) ? nodeAt(place) : null;
+  function show(place, about) {
+    const node = !data.gridded || cells.contains(place) ? nodeAt(L.latLng(place)) : null;
     if (node) marker.setLatLng([node.y, node.x]).addTo(map);
     else marker.remove();
-    clicked = place;
-    showPlace(node);
+    clicked = [place, about];
+    showPlace(node, about);
+  }
+
+  // On a phone the answer is under the map, so the page moves just far enough to show it.
+  function pick(place, about = {}) {
+    show(place, about);
+    $("place").querySelector(".answer").scrollIntoView({ block: "nearest" });
+  }
+
+  function goTo(place, about) {
+    if (cells.contains(place) || !data.gridded) map.panInside(place, { padding: [50, 50], animate: false });
+    $("map").scrollIntoView({ block: "nearest" });
+    pick(place, about);
   }
 
   map.on("click", (event) => pick(event.latlng));
+  $("map").addEventListener("keydown", (event) => event.key === "Enter" && event.target === $("map") && pick(map.getCenter()));
+  setUpSearch(goTo);
+  document.querySelectorAll("section.table").forEach((section, index) => {
+    const { name, saved, places } = data.tables[index];
+    section.querySelectorAll("button").forEach((button, row) => (button.closest("tr").onclick = () => goTo(places[row], { name: button.textContent })));
+    section.append(download(name, () => saved));
+  });
   $("measure").onchange = $("years").onchange = $("ground").onchange = showLayer;
 
   // Paper has another shape than the screen, and the map must show the same land on it.

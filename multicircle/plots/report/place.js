@@ -52,16 +52,51 @@ function rowsToSave(node, values) {
   return [["lon", "lat", "site_class", "kind", "measure", "period_s", "value", "unit", "annual_rate"], ...rows];
 }
 
-function showPlace(node) {
-  if (!node) return $("place").replaceChildren(element("p", words["There are no values here."], "hint"));
-  const values = current().map((layer) => [layer, valueOf(layer, layer.codes[node.index])]);
+// The earthquake that gives an envelope's value at a node.
+function winnerAt(node, layer) {
+  const own = data.layers.find((each) => each.name === `${layer.name}_event`);
+  return own?.winners[own.codes[node.index] - 1];
+}
+
+function recordedAt(station, layer) {
+  const value = layer.recorded?.[station];
+  return value ? shown(layer, value) + (layer.leftOut.includes(station) ? ` (${words["left out"]})` : "") : "";
+}
+
+// A row for each layer. A station's recordings, or an envelope's earthquakes, get a column of their own.
+function tableOf(node, values, station) {
   const table = element("table");
-  for (const [layer, value] of values) {
-    const row = Object.assign(table.insertRow(), { className: layer === chosen() ? "chosen" : "" });
+  const isStation = station !== undefined;
+  const further = values.map(([layer]) => (isStation ? recordedAt(station, layer) : (winnerAt(node, layer) ?? "")));
+  const hasFurther = further.some(Boolean);
+  const header = ["", words["Estimated"], words[isStation ? "Recorded" : "Governed by"]];
+  if (hasFurther) table.createTHead().insertRow().append(...header.map((text) => element("th", text)));
+  const body = table.createTBody();
+  values.forEach(([layer, value], index) => {
+    const row = Object.assign(body.insertRow(), { className: layer === chosen() ? "chosen" : "" });
     row.append(element("td", layer.label), element("td", shown(layer, value)));
-  }
+    if (hasFurther) row.append(element("td", further[index], "further"));
+  });
+  return table;
+}
+
+function answerOf(node, station) {
+  const layer = chosen();
+  const answer = element("p", `${layer.label} `, "answer");
+  answer.append(element("strong", shown(layer, valueOf(layer, layer.codes[node.index]))));
+  const further = { Recorded: station !== undefined && recordedAt(station, layer), "Governed by": winnerAt(node, layer) };
+  for (const [phrase, text] of Object.entries(further)) if (text) answer.append(element("small", `${words[phrase]} ${text}`));
+  return answer;
+}
+
+// `name` is that of the town or station that was picked, if any, and `station` the index of that station.
+function showPlace(node, { name, station }) {
+  if (!node) return $("place").replaceChildren(element("p", words["There are no values here."], "hint answer"));
+  const values = current().map((layer) => [layer, valueOf(layer, layer.codes[node.index])]);
   const list = element("div", "", "values");
-  list.append(table);
-  const heading = element("h3", `${data.names[node.index] ?? words["Values at"]} ${placeInWords(node)}`);
-  $("place").replaceChildren(heading, ...chartsOf(node, values), list, download("place", () => rowsToSave(node, values)));
+  list.append(tableOf(node, values, station));
+  const heading = element("h3", `${data.names[node.index] ?? name ?? words["Values at"]} ${placeInWords(node)}`);
+  const charts = chartsOf(node, values);
+  const parts = data.curves.series.length ? [...charts, list] : [list, ...charts];
+  $("place").replaceChildren(heading, answerOf(node, station), ...parts, download("place", () => rowsToSave(node, values)));
 }

@@ -2,7 +2,8 @@
 // Text from the data goes into the page only as text, never as HTML.
 "use strict";
 const data = JSON.parse(document.getElementById("data").textContent);
-const { lon, lat, layers, words } = data;
+const { lon, lat, words } = data;
+const layers = data.layers.filter((layer) => !layer.winners);
 const $ = (id) => document.getElementById(id);
 
 function element(tag, text = "", className = "") {
@@ -35,9 +36,12 @@ function valueOf(layer, code) {
 const band = (layer, value) => layer.levels.findLastIndex((level) => value >= level);
 const colourOf = (layer, value) => (Number.isNaN(value) ? "#d9d9d9" : (layer.colours[band(layer, value)] ?? layer.under));
 
+// An intensity's tenths never round up into the next degree: 5.46 is "V (5.4)".
 function shown(layer, value) {
   if (Number.isNaN(value)) return "\u2013";
-  if (layer.name === "intensity") return `${data.numerals[Math.round(value) - 1]} (${value.toFixed(1)})`;
+  const degree = Math.round(value);
+  if (layer.name === "intensity") return `${data.numerals[degree - 1]} (${Math.min(value, degree + 0.4).toFixed(1)})`;
+  if (layer.isChance) return value < 0.005 ? "< 1 %" : value > 0.995 ? "> 99 %" : `${Math.round(100 * value)} %`;
   return `${value >= 1000 || value === 0 ? value : value.toPrecision(3)} ${layer.unit}`.trim();
 }
 
@@ -48,7 +52,7 @@ const chosen = () => current().find((layer) => layer.name === $("measure").value
 
 // A link that saves some rows as CSV. Text that a spreadsheet would run as a formula gets an apostrophe in front.
 function download(name, rows) {
-  const cell = (each) => (typeof each === "string" ? `"${each.replace(/^(?=\s*[=+\-@])/, "'").replaceAll('"', '""')}"` : Number.isFinite(each) ? each : "");
+  const cell = (each) => (typeof each === "string" ? `"${each.replace(/^(?=\s*[=+\-@])/, "'").replaceAll('"', '""')}"` : Number.isFinite(each) ? each : typeof each === "boolean" ? String(each) : "");
   const link = Object.assign(element("a", words["Download (CSV)"], "download"), { href: "#", download: `${name}.csv` });
   link.onclick = () => {
     const text = rows().map((row) => row.map(cell).join(",") + "\r\n").join("");

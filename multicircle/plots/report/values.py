@@ -49,8 +49,17 @@ def _every(step: int, values: xr.DataArray) -> np.ndarray:
     return at_nodes(values, *(np.arange(0, size, step) for size in values.shape))
 
 
+def winners_in(indices: np.ndarray) -> np.ndarray:
+    return np.unique(indices[indices >= 0]).astype(int)
+
+
 def codes(layer: Layer, values: np.ndarray) -> np.ndarray:
-    """0 is missing and 1 is zero. Intensity then counts in tenths, and all else in values of three digits."""
+    """0 is missing and 1 is zero. Intensity then counts in tenths, and all else in values of three digits.
+
+    A map of winning earthquakes counts from 1 among those that it holds.
+    """
+    if layer.name.endswith("_event"):
+        return np.searchsorted(winners_in(values), values, "right").clip(max=2**16 - 1).astype(np.uint16)
     values = values.astype(float)
     with np.errstate(divide="ignore", invalid="ignore"):
         if layer.name == "intensity":

@@ -22,7 +22,7 @@ OPTIONS = Options(
         "model": Option(
             "--model boore-2014=0.4,chiou-youngs-2014=0.6", {"models": {"boore-2014": 0.4, "chiou-youngs-2014": 0.6}}
         ),
-        "return_periods": Option("--return-periods 100,5%/50", {"years": [100, -50 / np.log(0.95)]}),
+        "return_periods": Option("--return-periods 600,5%/50", {"years": [600, -50 / np.log(0.95)]}),
         "curves": Option("--curves", {"curves": True}),
         "quantiles": Option("--quantiles 0.16,0.84", {"quantiles": [0.16, 0.84]}),
         "levels": Option(f"--levels {','.join(map(str, LEVELS))}", {"levels": LEVELS}),

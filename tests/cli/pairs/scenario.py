@@ -15,6 +15,7 @@ from tests.cli.pairs.groups import Option, Options
 QUAKE = {"magnitude": 6.6, "lon": 103.0, "lat": 31.0}
 EVENTS = [{"name": "Near"} | QUAKE, {"name": "Far", "magnitude": 7.0, "lon": 103.4, "lat": 30.7}]
 KEYS = ("magnitude", "lon", "lat", "depth", "ms", "strike", "length", "dip", "rake", "setting", "name", "time")
+KEYS += ("dip_direction",)
 OPTIONS = Options(
     common.OPTIONS
     | {
@@ -30,6 +31,7 @@ OPTIONS = Options(
         "strike": Option("--strike 40", {"strike": 40}, excludes="faults"),
         "length": Option("--length 50", {"length": 50}, needs=("strike",)),
         "dip": Option("--dip 55", {"dip": 55}),
+        "dip_direction": Option("--dip-direction NW", {"dip_direction": "NW"}, needs=("strike", "dip")),
         "rake": Option("--rake 90", {"rake": 90}),
         "setting": Option("--setting stable", {"setting": "stable"}),
         "name": Option("--name 泸定", {"name": "泸定"}),
@@ -39,6 +41,7 @@ OPTIONS = Options(
         "intensity": Option("--intensity gb17742", {"intensity": "gb17742"}),
         "stations": Option("--stations stations.csv", {"stations": "stations.csv"}),
         "felt": Option("--felt felt.csv", {"felt": "felt.csv"}),
+        "felt_scale": Option("--felt-scale gb17742", {"felt_scale": "gb17742"}, needs=("felt",)),
         "ensemble": Option("--ensemble", {"ensemble": True}),
         "envelope": Option("--envelope", {"envelope": True}, needs=("events",), excludes="fields exceedance"),
         "fields": Option("--fields 3", {"fields": 3}),
@@ -80,7 +83,7 @@ def check(cube, meant):
         meant = meant | {"strike": json.loads(cube.attrs["rupture"])["strike"]}
         assert np.sin(np.radians(meant["strike"])) == pytest.approx(0, abs=0.01)
     sites, quakes = common.expected_sites(cube, meant), ruptures(meant)
-    recordings = {key: meant[key] for key in ("stations", "felt") if key in meant}
+    recordings = {key: meant[key] for key in ("stations", "felt", "felt_scale") if key in meant}
     if recordings:
         recordings |= {key: meant[key] for key in ("correlation",) if key in meant}
 
