@@ -15,9 +15,23 @@ from multicircle.bench.measure import Result, in_turn, ratios, scaled, timed
 from multicircle.bench.workloads import WENCHUAN, compute_tiles, invented_stations, scattered
 from multicircle.grids.sites import KM_PER_DEGREE
 
+from .processes import process
+from .release import RELEASE, released
 from .workloads import Bench
 
 _THREE = ("--imt", "PGA,0.3,1.0")
+_EXAMPLE = WENCHUAN.with_name("zones.toml")
+_ZONE = {
+    "type": "area",
+    "polygon": [[102, 30], [106, 30], [106, 34], [102, 34]],
+    "top_depth": 0,
+    "bottom_depth": 20,
+    "magnitudes": {"type": "gutenberg-richter", "a": 4, "b": 1, "min": 5, "max": 7.5},
+    "planes": [
+        {"strike": 45, "dip": 50, "rake": 90, "probability": 0.5},
+        {"strike": 135, "dip": 90, "rake": 0, "probability": 0.5},
+    ],
+}
 
 
 def _circulant(medians: np.ndarray, steps: tuple[float, float], count: int) -> None:
@@ -131,4 +145,55 @@ def envelope(bench: Bench) -> Iterator[Result]:
     )
 
 
-CASES = (fields_on_a_grid, many_fields, envelope)
+def event_set_command(bench: Bench, *more: object) -> tuple[list[mc.Rupture], tuple[object, ...]]:
+    """10,000 earthquakes of one zone, and the command for one field of each at 2,000 sites that are strewn over it."""
+    count, table = round(10_000 * max(bench.scale, 0.02)), bench.folder / "set.csv"
+    quakes = mc.events([_ZONE], years=13 * count)
+    quakes = [quakes[index] for index in np.random.default_rng(0).permutation(len(quakes))[:count]]
+    mc.export([quake.changed(rate=None, source=None) for quake in quakes], table)
+    options = "--model", "boore-2014", "--imt", "PGA,1.0", "--fields", 1, *more
+    return quakes, ("scenario", "--events", table, "--sites", bench.site_list(2000), *options)
+
+
+def event_sets(bench: Bench) -> Iterator[Result]:
+    """The release takes minutes, and so is run once."""
+    quakes, arguments = event_set_command(bench)
+    runs = in_turn({"": partial(bench.command, *arguments)}, min(3, bench.rounds))[""]
+    name, times = (
+        f"{len(quakes):,} earthquakes at {bench.sites(2000):,} sites, one field each",
+        [time for time, _ in runs],
+    )
+    yield Result(name, "s", times)
+    yield Result(f"{name}, peak", "MB", [peak for _, peak in runs], at_most=1000)
+    if not (old := released(bench)):
+        return
+    with mc.open_cube(bench.folder / "out.nc") as cube:
+        fields = cube["pga_field"].values
+    old.command("scenario", WENCHUAN, "--spacing", 1, *arguments[5:])  # compile
+    then, _ = old.command(*arguments)
+    with mc.open_cube(bench.folder / "out.nc") as cube:
+        if not np.allclose(fields, cube["pga_field"].values, rtol=1e-4, atol=0):
+            raise SystemExit(f"the fields are not those of {RELEASE}, so nothing is compared")
+    yield Result(f"{name}, {RELEASE} / now", "ratio", [then / time for time in times], at_least=8, aim=30)
+
+
+def largest_event_set(bench: Bench) -> Iterator[Result]:
+    """Drawn from the example's zone and fault, written, read, and run at 100 sites with one field each."""
+    table, sites = bench.folder / "set.csv", bench.folder / "hundred.csv"
+    pd.DataFrame(dict(zip(("lon", "lat", "vs30"), scattered(100, (102, 106, 30, 33))))).to_csv(sites, index=False)
+    options = "--sites", sites, "--model", "boore-2014", "--imt", "PGA,1.0", "--fields", 1
+    per_year, seconds_each = len(mc.events(_EXAMPLE, years=100_000)) / 100_000, []
+    for count in (50_000, 197_000):
+        years = round(count * bench.scale / per_year)
+        drawing = process("-m", "multicircle", "events", _EXAMPLE, "--years", years, "-o", table, "--quiet")
+        running = bench.command("scenario", "--events", table, *options)
+        count = len(table.read_bytes().splitlines()) - 1
+        seconds_each.append((drawing[0] + running[0]) / count)
+    yield Result(
+        f"{count:,} earthquakes drawn, written, read and run at 100 sites", "s", [drawing[0] + running[0]], aim=60
+    )
+    yield Result(f"{count:,} earthquakes, peak", "MB", [max(drawing[1], running[1])], at_most=1000)
+    yield Result("time per earthquake, at 4 times as many", "ratio", [seconds_each[1] / seconds_each[0]], at_most=1.2)
+
+
+CASES = (fields_on_a_grid, many_fields, envelope, event_sets, largest_event_set)

@@ -28,6 +28,7 @@ from multicircle.models import named_model
 from multicircle.models.measures import period
 
 from . import baselines
+from .bulk import event_set_command
 from .processes import ROOT
 from .workloads import AUSTRALIA, CANADA, JOBS, NGA_WEST2, WESTERN_US, Bench
 
@@ -231,7 +232,40 @@ def scattered_fields(bench: Bench) -> Iterator[Result]:
     )
 
 
+def event_set(bench: Bench) -> Iterator[Result]:
+    """Ours is the whole command on 10,000 earthquakes. hazardlib gets a tenth of them, and neither reads nor writes."""
+    quakes, arguments = event_set_command(bench, "--correlation", "none")
+    sites, some = mc.read_sites(bench.folder / "sites.csv"), quakes[::10]
+    ruptures = {key: [as_work(quake)[key] for quake in some] for key in as_work(quakes[0])}
+    places = {"lon": sites.lon, "lat": sites.lat, "vs30": sites.vs30}
+    theirs, fields = _peer(bench).run(
+        "event_set", **places, **ruptures, model="BooreEtAl2014", imts=["PGA", "SA(1.0)"], rounds=1
+    )
+    runs = in_turn({"": partial(bench.usage, *arguments, "--workers", 1, **ONE_CORE)}, min(3, bench.rounds))[""]
+    with mc.open_cube(bench.folder / "out.nc") as cube:
+        epsilons = (np.log(fields[:, 0] / cube["pga"].values[::10]) / cube["pga_sigma"].values[::10]).ravel()
+    allowed = 4 / len(some) ** 0.5
+    yield agreement(
+        "event set, mean and deviation of hazardlib's epsilons about ours",
+        max(abs(epsilons.mean()), abs(epsilons.std() - 1)),
+        allowed,
+    )
+    name, own = (
+        f"{len(quakes):,} earthquakes at {len(sites):,} sites, no correlation",
+        [run.processor / len(quakes) for run in runs],
+    )
+    yield Result(f"{name}, multicircle", "ms/event", scaled(own, 1000))
+    yield Result(
+        f"{name}, hazardlib / multicircle",
+        "ratio",
+        [theirs[0] / len(some) / seconds for seconds in own],
+        at_least=3,
+        aim=20,
+    )
+
+
 CASES = (
+    event_set,
     scattered_fields,
     machine,
     own_baselines,

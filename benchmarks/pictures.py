@@ -48,7 +48,7 @@ def draw_walk_throughs(data: Path, figures: Path) -> None:
         folder = Path(name)
         run_page("docs/earthquake.md", folder, blocks=3)
         run_page("docs/site-study.md", folder)
-        run_page("docs/bulk.md", folder, blocks=2)
+        run_page("docs/bulk.md", folder, blocks=4)
         _screenshot(folder / "luding.html", figures / "report.png")
         for picture in ("luding.png", "dam-disaggregation.png", "fields.png"):
             shutil.copy(folder / picture, figures)

@@ -12,6 +12,7 @@ from .errors import ExtrapolationWarning, InputError, MulticircleWarning
 if TYPE_CHECKING:
     from .api.cubes import query
     from .api.derived import derive
+    from .api.event_sets import events
     from .api.exports import export
     from .api.figures import plot
     from .api.hazards import hazard
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
 _MODULES = {
     ".api.cubes": ("query",),
     ".api.derived": ("derive",),
+    ".api.event_sets": ("events",),
     ".api.exports": ("export",),
     ".api.figures": ("plot",),
     ".api.hazards": ("hazard",),
@@ -62,6 +64,7 @@ __all__ = [
     "compare",
     "custom_model",
     "derive",
+    "events",
     "export",
     "fit",
     "hazard",

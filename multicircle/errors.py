@@ -10,12 +10,14 @@ import math
 import numbers
 import re
 import warnings
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import ModuleType
+from typing import Any, TypeVar
 
 _MOST_CAUSES = 30  # that one message shows
+_Result = TypeVar("_Result")
 
 
 class InputError(ValueError):
@@ -42,6 +44,10 @@ class MulticircleWarning(UserWarning):
 
 class ExtrapolationWarning(MulticircleWarning):
     """A model was used outside its stated range."""
+
+
+class PointSourceWarning(MulticircleWarning):
+    """A large earthquake has no strike, and is taken as a point."""
 
 
 _given: ContextVar[set[str] | None] = ContextVar("given", default=None)
@@ -91,6 +97,18 @@ class Tally:
         for first, things in self._kinds.values():
             which = f"for {len(things):,} of {self._count:,} {self._things}, such as {next(iter(things))}"
             warn(f"{first.message} ({which})", first.category)
+
+
+def for_each_earthquake(make: Callable[[int, Any], _Result], given: Sequence[object]) -> list[_Result]:
+    """Make something of each and its index, with all errors in one message and each kind of warning once."""
+    tally, problems, made = Tally("earthquakes"), Problems(), []
+    for index, earthquake in enumerate(given):
+        label = getattr(earthquake, "name", None) or f"event {index}"
+        with problems.noting(label), tally.noting(label):
+            made.append(make(index, earthquake))
+    problems.raise_any()
+    tally.warn()
+    return made
 
 
 def report_step(message: str, *values: object) -> None:

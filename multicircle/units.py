@@ -26,6 +26,7 @@ _OTHERS = {
     "angle": {"°|deg(rees?)?|dd|decimaldegrees?|度": 1.0, "rad(ians?)?|弧度": 180 / math.pi},
     "frequency": {"hz|hertz": 1.0},
     "time": {"s|sec(onds?)?|秒": 1.0},
+    "slip rate": {r"mm(/|per)?(a|yr?|year)(-1)?|毫米/年": 1.0},
     "acceleration": _ACCELERATIONS,
 }
 

@@ -27,9 +27,11 @@ def blocks(page, language):
         ("site-study", ["dam.xlsx", "uhs.csv", "dam-disaggregation.png"]),
     ],
 )
-def test_commands(page, made, tmp_path):
+def test_commands(page, made, tmp_path, python):
     run_page(f"docs/{page}.md", tmp_path)
     assert all((tmp_path / name).stat().st_size for name in made)
+    if page == "bulk":
+        assert "Loss at 475 years" in python("-c", *blocks("docs/bulk.md", "python")).stdout
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/api.md", "docs/any-model.md"])

@@ -1,13 +1,13 @@
 """The keywords of `scenario` for many earthquakes, random fields and exceedance."""
 
 import numbers
-from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, Problems, Tally, number, warn
+from ..errors import InputError, number, warn
 from ..grids.scenario import Sampler, Scenario
 from ..grids.sites import floats
 from ..models.ensemble import Ensemble
@@ -18,15 +18,12 @@ if TYPE_CHECKING:
     from ..fields.sampler import Chance
 
 MOST_FIELDS = 100_000
-_MOST_ENSEMBLES = 100  # each has a table of up to 10 MB
 _NOT_TOGETHER = {
     ("envelope", "fields"): "an envelope is of medians",
     ("envelope", "exceedance"): "an envelope has no sigma",
     ("epsilon", "fields"): "fields scatter about the median",
     ("epsilon", "exceedance"): "the chances are of the median and sigma",
 }
-
-_Result = TypeVar("_Result")
 
 
 def check_options(events: int | None, options: Mapping[str, Any]) -> None:
@@ -49,10 +46,8 @@ def check_options(events: int | None, options: Mapping[str, Any]) -> None:
         raise InputError(f"`{min(recordings)}` are of one earthquake, and this is a list of them")
     if not events:
         raise InputError("the list has no earthquakes")
-    if events > (most := _MOST_ENSEMBLES if "ensemble" in given else MOST_EVENTS):
-        raise InputError(
-            f"there are {events:,} earthquakes, and the limit is {most:,}{' with `ensemble`' * ('ensemble' in given)}"
-        )
+    if events > MOST_EVENTS:
+        raise InputError(f"there are {events:,} earthquakes, and the limit is {MOST_EVENTS:,}")
 
 
 def checked_levels(exceedance: ArrayLike | None) -> tuple[float, ...]:
@@ -62,48 +57,41 @@ def checked_levels(exceedance: ArrayLike | None) -> tuple[float, ...]:
     return tuple(number("a level of `exceedance`", level, 0, above=True) for level in levels)
 
 
-def for_each_earthquake(make: Callable[[Any], _Result], given: Sequence[object]) -> list[_Result]:
-    """Make something of each, with all errors in one message and each kind of warning once."""
-    tally, problems, made = Tally("earthquakes"), Problems(), []
-    for index, each in enumerate(given):
-        label = getattr(each, "name", None) or f"event {index}"
-        with problems.noting(label), tally.noting(label):
-            made.append(make(each))
-    problems.raise_any()
-    tally.warn()
-    return made
-
-
 class Randomness:
     """The checked options of random fields."""
 
     def __init__(self, count: int, seed: int | None, correlation: str | None, has_recordings: bool) -> None:
         from ..fields.covariance import checked_name
 
-        self.count, self._seed = _whole("`fields`", count, 1, MOST_FIELDS), _whole("`seed`", seed or 0, 0, 2**63 - 1)
+        self.count, self._seed = _whole("`fields`", count, 1, MOST_FIELDS), checked_seed(seed)
         self._correlation = str(correlation or "adaptive").lower() if has_recordings else checked_name(correlation)
         self._covariance: Covariance | None = None
 
-    def chance(self, scenario: Scenario) -> "Chance":
+    def chances(self, scenario: Scenario) -> list["Chance"]:
         from ..fields.sampler import Chance
 
-        return Chance(scenario.rupture, self._seed, self.count)
+        pairs = zip(scenario.ruptures, scenario.shaking.surfaces)
+        return [Chance(rupture, surface.axes, self._seed, self.count) for rupture, surface in pairs]
 
     def plain(self, scenario: Scenario) -> Sampler:
-        """What draws an earthquake's fields if it has no recordings."""
+        """What draws the fields of a scenario that has no recordings."""
         from ..fields.covariance import named_covariance
         from ..fields.sampler import EnsembleFields, PlainFields
 
         self._covariance = self._covariance or named_covariance(self._correlation, scenario.wanted.computed)
         if isinstance(scenario.model, Ensemble):
-            return EnsembleFields(self.chance(scenario), self._covariance, scenario.model, scenario.spectrum_of_one)
-        return PlainFields(self.chance(scenario), self._covariance, scenario.shaking)
+            return EnsembleFields(self.chances(scenario)[0], self._covariance, scenario.model, scenario.spectrum_of_one)
+        return PlainFields(self.chances(scenario), self._covariance, scenario.shaking)
 
     def attributes(self, ruptures: list[Rupture]) -> dict[str, object]:
         """What a cube records of its fields."""
-        if repeats := len(ruptures) - len(set(ruptures)):
+        if repeats := len(ruptures) - len({hash(tuple(rupture.unlabelled().items())) for rupture in ruptures}):
             warn(f"{repeats:,} of the earthquakes repeat another, and so get its fields; give each a name of its own")
         return {"seed": self._seed, "field_correlation": self._correlation}
+
+
+def checked_seed(seed: int | None) -> int:
+    return _whole("`seed`", seed or 0, 0, 2**63 - 1)
 
 
 def _whole(name: str, value: object, least: int, most: int) -> int:

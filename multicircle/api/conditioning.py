@@ -39,7 +39,7 @@ def conditioned_cube(
     scenario.conditioner = conditioned = Conditioned(fit, scenario.shaking, sites)
     if randomness:
         scenario.sampler = ConditionedFields(
-            randomness.chance(scenario), fit.misfit, conditioned.groups, scenario.shaking
+            randomness.chances(scenario)[0], fit.misfit, conditioned.groups, scenario.shaking
         )
     cube = with_recordings(scenario_cube(scenario, sites, tile, fit.stations.inputs), fit, recorded)
     cube.attrs |= {} if reports is None else {"felt_scale": reports.attrs["scale"]}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations  # so that help() shows the aliases by name
 
+import json
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,12 +17,13 @@ from ..errors import InputError, unknown, warn
 from ..grids.sites import floats
 from ..io.cubes.plan import inputs_of
 from ..io.exports import spreadsheets
+from ..io.exports.earthquakes import write_earthquakes
 from ..io.exports.gmfs import write_gmfs
 from ..io.output import check_derived_picture, check_derived_table, check_room, replacing, replacing_in
 from ..io.ruptures import as_toml
 from ..models.measures import Measures
 from ..provenance import FilePath
-from ..sources.rupture import Rupture
+from ..sources.rupture import LABELS, Rupture
 from ..views import layers, picks, tables
 from ..views.picks import Picks
 from .cubes import Cube, opened
@@ -31,11 +33,11 @@ if TYPE_CHECKING:
     from ..calibration.residuals import Residuals
 
 _TABLES, _CONTOURS, _RASTERS = (".csv", ".xlsx"), (".geojson", ".json"), (".tif", ".tiff")
-_BYTES_PER_CELL = 9
+_BYTES_PER_CELL, _ROWS_AT_ONCE = 9, 100_000
 
 
 def export(
-    result: Cube | pd.DataFrame | Rupture | Residuals | Comparison,
+    result: Cube | pd.DataFrame | Rupture | list[Rupture] | Residuals | Comparison,
     path: FilePath,
     *,
     imts: Measures = None,
@@ -51,11 +53,12 @@ def export(
 
     Parameters
     ----------
-    result : cube, Rupture, DataFrame, Residuals or Comparison
-        A cube or its file, a rupture, or the result of `fit`, `residuals` or `compare`.
+    result : cube, Rupture, list of Rupture, DataFrame, Residuals or Comparison
+        A cube or its file, one rupture or many, or the result of `fit`, `residuals` or `compare`.
     path : path
         Its ending says what to write. A cube becomes a GeoTIFF (.tif), contours (.geojson) or a table (.csv, .xlsx). A
-        rupture becomes .toml, and a fit .csv or .xlsx. The other results become a folder of tables and figures.
+        rupture becomes .toml, and a list of them or a fit .csv or .xlsx. The other results become a folder of tables
+        and figures.
     imts : str, float or list of them, optional
         The measures and other variables to write. The default suits the format.
     return_periods : float or list of float, optional
@@ -88,6 +91,9 @@ def export(
     1
     """
     path = Path(path)
+    if isinstance(result, list | tuple) and all(isinstance(item, Rupture) for item in result):
+        write_earthquakes(cast("list[Rupture]", result), path)
+        return [path.name]
     if isinstance(result, tuple):
         return _export_folder(cast("Residuals | Comparison", result), path, format)
     if isinstance(result, pd.DataFrame):
@@ -113,7 +119,12 @@ def export(
         with opened(result) as whole:
             return write_gmfs(whole, path, imts, event, field)
     with opened(result) as whole, replacing(path, inputs_of(whole)) as temporary:
-        parts = picks.picked(whole, "all" if event is None and "event" in whole.dims else event, field)
+        if (table or "").lower() == "curves" or any(map(layers.is_rate_name, layers.names_of(imts))):
+            whole, event = picks.summed_by_rate(whole, event), None
+        event = "all" if event is None and "event" in whole.dims else event
+        if event is not None and "site" in whole.dims and suffix in _TABLES and (table or "sites").lower() == "sites":
+            return _export_events_at_sites(whole, picks.event_indices(whole, event), field, imts, path, temporary)
+        parts = picks.picked(whole, event, field)
         parts = [each for part in parts for each in picks.on_classes(part, site_class, default_all=True)]
         cube = parts[0]
         if "site" in cube.dims and suffix not in _TABLES:
@@ -162,6 +173,7 @@ def _described(layer: layers.Layer, part: xr.Dataset, is_among_others: bool) -> 
     """A layer that names its earthquake, its field and its epsilon, since a map has no columns for those."""
     is_shaking = layer.is_motion or layer.name == "intensity"
     about = {"earthquake": part.attrs.get("picked"), "field": part.attrs.get("realisation")}
+    about |= _rate_and_source(part)
     about |= {"site_class": part.attrs.get("site_class"), "over": part.attrs.get("over") if is_shaking else None}
     about |= (
         {"epsilon": part.attrs.get("epsilon") or None, "envelope": part.attrs.get("envelope")} if is_shaking else {}
@@ -183,11 +195,46 @@ def _rows_of_picks(parts: list[xr.Dataset], by_part: list[list[layers.Layer]]) -
     has_fields = any("realisation" in part.attrs for part in parts)
     for part, chosen in zip(parts, by_part):
         which = {"earthquake": part.attrs["picked"]} if "picked" in part.attrs else {}
+        which |= _rate_and_source(part)
         which |= {"field": part.attrs.get("realisation", "median")} if has_fields else {}
         which |= {"site_class": part.attrs["site_class"]} if "site_class" in part.attrs else {}
         for rows in spreadsheets.site_rows(part, chosen):
             given = rows.rename(columns={name: f"{name} (given)" for name in which})
             yield given.assign(**which)[[*which, *given]]
+
+
+def _rate_and_source(part: xr.Dataset) -> dict[str, object]:
+    keys = json.loads(part.attrs.get("rupture", "{}"))
+    return {f"event_{key}": keys[key] for key in LABELS if key in keys}
+
+
+def _export_events_at_sites(
+    cube: xr.Dataset, indices: list[int], field: Picks, imts: Measures, path: Path, temporary: Path
+) -> list[str]:
+    """The rows that `_rows_of_picks` would give. An event set has too many earthquakes to pick them one by one."""
+    of_first = picks.picked(cube, indices[0], field)
+    names = layers.names_of(imts) or _usual_names(min(of_first, key=len), ".csv")
+    labels = [layer.label for layer in layers.layers(of_first[0], names)]
+    count = len(indices) * len(of_first) * cube.sizes["site"]
+    check_room(path, _BYTES_PER_CELL * count * (len(labels) + 2), f"{count:,} rows")
+    has_fields, step = (
+        any("realisation" in part.attrs for part in of_first),
+        max(1, _ROWS_AT_ONCE * len(indices) // count),
+    )
+
+    def rows() -> Iterator[pd.DataFrame]:
+        for start in range(0, len(indices), step):
+            by_field, some = [], cube.sel(event=indices[start : start + step])
+            for part in picks.picked(some, None, field):
+                as_list, which = picks.as_one_list(part)
+                which |= {"field": part.attrs.get("realisation", "median")} if has_fields else {}
+                given = pd.concat(spreadsheets.site_rows(as_list, layers.layers(as_list, names)), ignore_index=True)
+                given = given.rename(columns={name: f"{name} (given)" for name in which})
+                by_field.append(given.assign(**which)[[*which, *given]].set_axis(given.index // cube.sizes["site"]))
+            yield pd.concat(by_field).sort_index(kind="stable")
+
+    spreadsheets.write_table(rows(), temporary, path.suffix, count)
+    return labels
 
 
 def _sheets(

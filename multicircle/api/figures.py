@@ -34,8 +34,8 @@ if TYPE_CHECKING:
     from ..calibration.comparison import Comparison
     from ..calibration.residuals import Residuals
 
-_KINDS = ("map", "sigma", "exceedance", "event", "residuals", "spectrum", "uhs", "curves", "disaggregation")
-_MAP_KINDS = ("map", "sigma", "exceedance", "event")
+_KINDS = ("map", "sigma", "exceedance", "rate", "event", "residuals", "spectrum", "uhs", "curves", "disaggregation")
+_MAP_KINDS = ("map", "sigma", "exceedance", "rate", "event")
 _MOST_PANELS = 24
 _MOST_CURVES = 6
 
@@ -70,7 +70,8 @@ def plot(
     path : path, optional
         Where to save the figure, as .png, .svg or .pdf.
     kind : str, optional
-        For a cube: "map"; maps of "sigma", of "exceedance", or of the "event" that gives an envelope; "residuals" of
+        For a cube: "map"; maps of "sigma", of "exceedance", of an event set's annual "rate" of that, or of the
+        "event" that gives an envelope; "residuals" of
         its stations; or for one place, "spectrum", "uhs", "curves" or "disaggregation". For other results, the name of
         one of their figures.
     imts : str, float or list of them, optional
@@ -188,6 +189,8 @@ def _draw_maps(
         raise InputError(
             f"a figure has room for {_MOST_PANELS} events, fields or site classes, and these are {len(parts):,}"
         )
+    is_of_rates = kind == "rate" or any(map(layers.is_rate_name, names))
+    parts = [picks.summed_by_rate(part, None) for part in parts] if is_of_rates else parts
     is_of_scatter = kind in ("sigma", "exceedance") or any(re.search("(?i)_(over_.*|sigma|tau|phi)$", n) for n in names)
     if is_of_scatter and any(part.sizes.get("event", 1) > 1 for part in parts):
         raise InputError("the cube has several earthquakes, each with its own scatter; choose one with `event`")
@@ -198,8 +201,8 @@ def _draw_maps(
     is_one_earthquake = len({part.attrs.get("picked") for part in parts}) == 1
     heading = (parts[0] if is_one_earthquake else cube).copy()
     if (
-        len(parts) > 1 and any("realisation" in part.attrs for part in parts)
-    ) or kind == "exceedance":  # each panel then says what it shows
+        (len(parts) > 1 and any("realisation" in part.attrs for part in parts)) or kind == "exceedance" or is_of_rates
+    ):  # each panel then says what it shows
         heading.attrs = {
             key: value for key, value in heading.attrs.items() if key != "realisation" and (key != "epsilon" or value)
         }
@@ -240,6 +243,10 @@ def _map_layers(cube: xr.Dataset, kind: str, names: list[str], years: list[float
         names = [each for name in layers.layers(cube, names) for each in layers.exceedance_names(cube, name.name)]
         if not names:
             raise InputError("the cube has no chances of exceedance; make it with `exceedance`")
+    elif kind == "rate":
+        names = [each for layer in layers.layers(cube, names) for each in layers.rate_names(cube, layer.name)]
+        if not names:
+            raise InputError("a map of annual rates needs a cube of `events` that have a column rate")
     elif kind == "event":
         if "envelope" not in cube.attrs:
             raise InputError("a map of the winning event needs a cube of several `events`")

@@ -55,10 +55,10 @@ def hazard(
     magnitude_bins: ArrayLike | None = None,
     distance_bins: ArrayLike | None = None,
     epsilon_bins: ArrayLike | None = None,
-    area_step: float = 5.0,
-    rupture_step: float = 1.0,
-    magnitude_step: float = 0.1,
-    mesh_step: float = 5.0,
+    area_step: float = Steps.area,
+    rupture_step: float = Steps.rupture,
+    magnitude_step: float = Steps.magnitude,
+    mesh_step: float = Steps.mesh,
     max_distance_on: str | None = None,
     min_distance: float = 0.0,
     region: Sequence[float] | None = None,
@@ -166,7 +166,7 @@ def hazard(
     >>> cube.pga.dims
     ('return_period', 'site')
     """
-    work, zones, split_by = dict(locals()), _as_source_model(sources), _split_by(by)
+    work, zones, split_by = dict(locals()), as_source_model(sources), _split_by(by)
     with using(openquake):
         regions = regions_of(zones, model, max_distance)
     wanted = _measures(regions, imts)
@@ -214,7 +214,7 @@ def _split_by(given: str | Sequence[str] | None) -> set[str]:
     return names
 
 
-def _as_source_model(given: Sources) -> SourceModel:
+def as_source_model(given: Sources) -> SourceModel:
     if isinstance(given, str | os.PathLike):
         return read_sources(given)
     if isinstance(given, list | tuple):

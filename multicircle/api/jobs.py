@@ -22,6 +22,8 @@ from ..models.base import Model
 from ..models.external.process import using
 from ..provenance import FilePath, Input
 from ..psha.request import DEFAULT_LEVELS, PGV_PER_G
+from ..sources.model import SourceModel
+from ..sources.parts import Steps
 from .models import DEFAULT, Models, by_region, region_key, weighted
 
 _REQUIRED = {
@@ -117,6 +119,25 @@ def read_job(path: FilePath, **overrides: Any) -> dict[str, Any]:
         given["model"] = {region: _as_geometric_means(models) for region, models in given["model"].items()}
     keywords |= {"sources": sources, "max_distance_on": "rrup", "curves": has_list}
     return {key: value for key, value in keywords.items() if value is not None} | given
+
+
+def sources_and_steps(path: Path) -> tuple[SourceModel, Steps]:
+    """All of a job that its earthquakes depend on. Its sites and its ground-motion models are not read."""
+    problems = Problems()
+    with located(path):
+        job = job_values(path, problems)
+    with like_warnings_once():
+        sources = job_sources(path, job, set(), problems)
+    problems.raise_any()
+    assert sources is not None
+    steps = _steps(job)
+    return sources, Steps(
+        Steps.area,
+        steps["rupture_step"],
+        job.get("width_of_mfd_bin") or Steps.magnitude,
+        steps["mesh_step"],
+        of_job=True,
+    )
 
 
 def _steps(job: Mapping[str, Any]) -> dict[str, Any]:

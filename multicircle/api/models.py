@@ -4,14 +4,14 @@ from __future__ import annotations  # so that help() shows the aliases by name
 
 import os
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import pandas as pd
 
-from ..errors import InputError, located, normalised, number, unknown
+from ..errors import InputError, Problems, located, normalised, number, unknown
 from ..io.tables.coefficients import is_model, load_model
 from ..models import MODELS, measures, named_model
 from ..models.base import Model
@@ -20,6 +20,8 @@ from ..models.mean import Mean, WeightedModel
 from ..models.measures import Measures
 from ..provenance import FilePath, Input
 from ..psha.request import Weighted
+from ..sources.rupture import Rupture
+from ..sources.settings import HABITS
 
 Models: TypeAlias = FilePath | Model | pd.DataFrame | Mapping[Any, Any] | Sequence[Any]
 """A name, a table's file or the result of `fit`; a list of those; a mapping to their weights; or the flag's text."""
@@ -145,6 +147,24 @@ def one_model(given: Models, openquake: FilePath | None = None) -> Model:
     return each[0].model if len(each) == 1 else Mean([WeightedModel(member.model, member.weight) for member in each])
 
 
+def models_by_setting(given: Models, ruptures: Sequence[Rupture], openquake: FilePath | None = None) -> list[Model]:
+    """Each earthquake's model. The `model` keyword may name one for each setting, as it does for regions in hazard."""
+    stated, settings = by_region(given, HABITS, "setting") or {DEFAULT: given}, [r.setting or "crust" for r in ruptures]
+    counts, problems, models = Counter(settings), Problems(), dict[str, Model]()
+    for setting in counts:
+        key = setting if setting in stated else DEFAULT
+        if key not in stated:
+            which = f"{counts[setting]:,} of the earthquakes are" if len(ruptures) > 1 else "the earthquake is"
+            problems.add(
+                f"{which} in the setting {setting!r}, which has no `model`; give it one, or give a {DEFAULT!r}"
+            )
+        elif key not in models:
+            models[key] = one_model(stated[key], openquake)
+    problems.raise_any()
+    tell_apart(list(models.values()))
+    return [models.get(setting) or models[DEFAULT] for setting in settings]
+
+
 def each_model(given: Models, openquake: FilePath | None = None) -> list[Model]:
     """The models to compare, which take no weights."""
     entries = _entries(given)
@@ -217,12 +237,12 @@ def _is_whole(text: str) -> bool:
     return os.path.exists(text) or text.lstrip().removeprefix("openquake:").startswith("[")
 
 
-def by_region(given: Models | None, regions: Collection[str]) -> dict[str, Models]:
+def by_region(given: Models | None, regions: Collection[str], kind: str = "tectonic region") -> dict[str, Models]:
     """What is given for each of some regions, by its name in lower case, and for the DEFAULT."""
     if given is None:
         return {}
     if isinstance(given, Mapping) and not all(map(_is_weight, given.values())):
-        return {region_key(name, regions): each for name, each in given.items()}
+        return {region_key(name, regions, kind): each for name, each in given.items()}
     if isinstance(given, str):
         given = [given] if _is_whole(given) else given.split(";")
     if not isinstance(given, list | tuple):
@@ -230,7 +250,7 @@ def by_region(given: Models | None, regions: Collection[str]) -> dict[str, Model
     found: dict[str, list[Any]] = {}
     for entry in given:
         name, rest = _split_region(entry, regions) if isinstance(entry, str) else (DEFAULT, entry)
-        found.setdefault(region_key(name, regions), []).append(rest)
+        found.setdefault(region_key(name, regions, kind), []).append(rest)
     return dict(found)
 
 
@@ -248,8 +268,8 @@ def _split_region(text: str, regions: Collection[str]) -> tuple[str, str]:
     return (name.strip(), rest) if colon else (DEFAULT, text)
 
 
-def region_key(name: object, regions: Collection[str]) -> str:
+def region_key(name: object, regions: Collection[str], kind: str = "tectonic region") -> str:
     key = str(name).strip().casefold()
     if key != DEFAULT and key not in map(str.casefold, regions):
-        raise unknown("tectonic region", name, (*regions, DEFAULT))
+        raise unknown(kind, name, (*regions, DEFAULT))
     return key

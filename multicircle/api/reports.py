@@ -263,7 +263,7 @@ def _shown_layers(cube: xr.Dataset) -> list[Layer]:
     imts, names = layers.cube_measures(cube), ["intensity"] * ("intensity" in cube)
     names += [*imts, *(name for imt in imts for name in layers.quantile_names(cube, imt))]
     names += [name for imt in imts for name in layers.companions(cube, imt) if imt == imts[0] or "risk" in name]
-    names += layers.exceedance_names(cube, imts[0]) if imts else []
+    names += [*layers.exceedance_names(cube, imts[0]), *layers.rate_names(cube, imts[0])] if imts else []
     names += [f"{imts[0]}_sigma"] if imts and "correlation" in cube.attrs and "realisation" not in cube.attrs else []
     names += ["vs30"] * ("vs30" in cube and "site_class" not in cube.attrs)
     winners = [name for name in layers.every_name(cube) if name.endswith("_event")]

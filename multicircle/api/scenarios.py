@@ -5,23 +5,24 @@ from __future__ import annotations  # so that help() shows the aliases by name
 import inspect
 import os
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import nullcontext
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, warn
+from ..errors import InputError, PointSourceWarning, for_each_earthquake, warn
 from ..grids import shaking
-from ..grids.caveats import warn_of_no_site_term
+from ..grids.caveats import warn_of_no_site_term, warn_of_rupture
+from ..kernels.spectra import SETTING
 from ..models import measures
 from ..models.measures import Measures
 from ..models.settings import in_setting_of
 from ..provenance import FilePath
-from ..sources.rupture import Rupture
-from .models import Models, one_model
+from ..sources.rupture import Rupture, extent_of
+from .models import Models, models_by_setting
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -76,10 +77,11 @@ def predict(
     >>> mc.predict(quake, [103.2, 103.5, 104.0], 31.0, vs30=400, imts=["PGA", 1.0]).shape
     (2, 3)
     """
-    chosen = one_model(model, openquake)
-    motion = shaking.Shaking(
-        in_setting_of(as_rupture(rupture), chosen.setting), chosen, measures.parse(imts, chosen.default_imts), epsilon
-    )
+    quake = as_rupture(rupture)
+    (chosen,) = models_by_setting(model, [quake], openquake)
+    quake = in_setting_of(quake, chosen.setting)
+    motion = shaking.Shaking(quake, chosen, measures.parse(imts, chosen.default_imts), epsilon)
+    warn_of_rupture(motion.model, quake, motion.everywhere[0] & SETTING)  # the sites' count tells of the magnitude
     medians = shaking.predict(motion, lon, lat, vs30, workers)
     if not chosen.vs30_range and np.any(np.not_equal(vs30, 760)):
         warn_of_no_site_term([chosen])
@@ -87,7 +89,7 @@ def predict(
 
 
 def scenario(
-    rupture: Rupture | FilePath | Sequence[Rupture | FilePath],
+    rupture: Rupture | FilePath | Sequence[Rupture | FilePath] | pd.DataFrame,
     sites: Where = None,
     vs30: Vs30 = None,
     model: Models = "multi-circle",
@@ -116,9 +118,9 @@ def scenario(
 
     Parameters
     ----------
-    rupture : Rupture, path or list of them
-        The earthquake, or anything that `read_rupture` reads. A list, as from `read_ruptures`, gives the cube a first
-        dimension `event`.
+    rupture : Rupture, path, list of them, or DataFrame
+        The earthquake, or anything that `read_rupture` reads. A list, as from `read_ruptures` or `events`, or a table
+        with a row for each earthquake, gives the cube a first dimension `event`.
     sites : Grid, Sites, DataFrame or path, optional
         Where to compute. By default, a grid from `region` and `spacing`.
     vs30 : float, DataArray, Sites or path, optional
@@ -126,9 +128,10 @@ def scenario(
         The default is rock, 760 m/s.
     model : str, path, DataFrame, list or dict, default "multi-circle"
         The ground-motion model (GMPE): a name from `list_models`, a table's file, or the result of `fit`. A list of
-        those, or a dict of their weights, gives their mean.
+        those, or a dict of their weights, gives their mean. A dict by `setting`, such as {"interface":
+        "parker-2020-interface", "default": "multi-circle"}, gives each earthquake that of its own.
     imts : str, float or list of them, optional
-        Intensity measures, such as "PGA", "PGV", "SA(1.0)" or a period in s. By default, all that the model has.
+        Intensity measures, such as "PGA", "PGV", "SA(1.0)" or a period in s. By default, all that the models have.
     vs30_fill : float, optional
         Vs30 in m/s for the sites that have none. Without it, their results are NaN.
     epsilon : float, default 0
@@ -182,17 +185,24 @@ def scenario(
     >>> cube.sa.dims, cube.sa.shape
     (('period', 'lat', 'lon'), (20, 5, 5))
     """
+    import pandas as pd
+
+    from ..grids.event_list import EventList
     from ..grids.events import envelope_cube, events_cube
     from ..grids.scenario import Scenario, ScenarioRequest, scenario_cube
+    from ..io.catalogues import read_ruptures
     from ..io.cubes.work import signed
     from ..models.ensemble import Ensemble
     from ..models.intensity import intensity_scale
-    from .bulk import Randomness, check_options, checked_levels, for_each_earthquake
+    from .bulk import Randomness, check_options, checked_levels
     from .places import places
 
     work = {name: value for name, value in locals().items() if name in inspect.signature(scenario).parameters}
     is_list = isinstance(rupture, Iterable) and not isinstance(rupture, str)
-    given: list[Any] = list(cast(Iterable, rupture)) if is_list else [rupture]
+    given: list[Any] = [rupture]
+    with _points_allowed() if ensemble else nullcontext():
+        if is_list:
+            given = read_ruptures(rupture) if isinstance(rupture, pd.DataFrame) else list(cast(Iterable, rupture))
     has_recordings = stations is not None or felt is not None
     options: dict[str, Any] = {
         "envelope": envelope,
@@ -209,47 +219,58 @@ def scenario(
         "felt_scale": felt_scale,
     }
     check_options(len(given) if is_list else None, options)
-    chosen, randomness = (
-        one_model(model, openquake),
-        None if fields is None else Randomness(fields, seed, correlation, has_recordings),
-    )
-
-    def in_setting(each: Rupture | FilePath) -> Rupture:
-        with warnings.catch_warnings() if ensemble else nullcontext():
-            if ensemble:
-                warnings.filterwarnings("ignore", ".* taken as a point source")
-            return in_setting_of(as_rupture(each), chosen.setting)
+    randomness = None if fields is None else Randomness(fields, seed, correlation, has_recordings)
+    if not all(isinstance(quake, Rupture) for quake in given):
+        with _points_allowed() if ensemble else nullcontext():
+            given = (
+                for_each_earthquake(lambda _, quake: as_rupture(quake), given) if is_list else [as_rupture(given[0])]
+            )
+    by_event = models_by_setting(model, given, openquake)
+    quakes = [in_setting_of(quake, chosen.setting) for quake, chosen in zip(given, by_event)]
+    models = list(dict.fromkeys(by_event))
 
     def extent() -> np.ndarray:
-        return np.vstack([(Ensemble(chosen, each, {}) if ensemble else each).extent for each in quakes])
+        if not ensemble:
+            return extent_of(quakes)
+        return np.vstack([Ensemble(chosen, quake, {}).extent for chosen, quake in zip(by_event, quakes)])
 
-    quakes: list[Rupture] = for_each_earthquake(in_setting, given) if is_list else [in_setting(given[0])]
-    scale = None if intensity is None else intensity_scale(intensity, chosen.name, chosen.imts)
+    offered = tuple(imt for imt in models[0].imts if all(imt in other.imts for other in models))
+    scale = None if intensity is None else intensity_scale(intensity, " with ".join(m.name for m in models), offered)
     where, ground = places(extent, sites, region, spacing, vs30, vs30_fill, site_parameters, within=within)
-    stored = measures.in_cube_order(measures.parse(imts, chosen.default_imts))
+    stored = measures.in_cube_order(measures.parse(imts, [imt for imt in models[0].default_imts if imt in offered]))
+    if not stored:
+        raise InputError("the models have no measure in common")
     wanted = ScenarioRequest(
         stored, ground, epsilon, scale, checked_levels(exceedance), randomness.count if randomness else 0
     )
     uniform = ground.uniform_parameters | ({"vs30": ground.uniform_vs30} if ground.uniform_vs30 else {})
 
-    def scenario_of(quake: Rupture) -> Scenario:
-        found = Scenario(quake, Ensemble(chosen, quake, uniform) if ensemble else chosen, wanted)
-        found.sampler = randomness.plain(found) if randomness and not has_recordings else None
-        return found
-
     if is_list:
-        cube = (envelope_cube if envelope else events_cube)(for_each_earthquake(scenario_of, quakes), where, tile)
-    elif has_recordings:
-        from .conditioning import conditioned_cube
-
-        cube = conditioned_cube(
-            scenario_of(quakes[0]), where, tile, stations, felt, felt_scale, correlation, randomness
+        events = EventList(
+            quakes, by_event, wanted, randomness.plain if randomness else None, uniform if ensemble else None
         )
+        cube = (envelope_cube if envelope else events_cube)(events, where, tile)
     else:
-        _note_stations(quakes[0])
-        cube = scenario_cube(scenario_of(quakes[0]), where, tile)
+        one = Scenario(quakes[0], Ensemble(models[0], quakes[0], uniform) if ensemble else models[0], wanted)
+        warn_of_rupture(one.model, quakes[0], one.shaking.everywhere[0])
+        if has_recordings:
+            from .conditioning import conditioned_cube
+
+            cube = conditioned_cube(one, where, tile, stations, felt, felt_scale, correlation, randomness)
+        else:
+            _note_stations(quakes[0])
+            one.sampler = randomness.plain(one) if randomness else None
+            cube = scenario_cube(one, where, tile)
     cube.attrs |= randomness.attributes(quakes) if randomness else {}
     return signed(cube, work | {"rupture": quakes})
+
+
+@contextmanager
+def _points_allowed() -> Iterator[None]:
+    """An ensemble is what the warning of a point source advises."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PointSourceWarning)
+        yield
 
 
 def _note_stations(rupture: Rupture) -> None:

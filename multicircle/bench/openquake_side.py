@@ -1,6 +1,6 @@
 """OpenQuake's side of the benchmarks. It runs in OpenQuake's environment, through hazardlib alone.
 
-    python openquake_side.py scenario|fields|hazard|national WORK.npz ANSWER.npy
+    python openquake_side.py scenario|fields|event_set|hazard|national WORK.npz ANSWER.npy
 
 It prints the processor's seconds: of each round of a scenario, or of hazard at a few sites and then at all. Reading,
 building the sites, preparing the sources and a first call that compiles are not timed.
@@ -17,10 +17,10 @@ from xml.etree import ElementTree
 import numpy as np
 from openquake.baselib.general import DictArray
 from openquake.hazardlib import contexts, correlation, geo, imt, nrml, site, sourceconverter, valid
-from openquake.hazardlib.calc import filters, hazard_curve
+from openquake.hazardlib.calc import filters, gmf, hazard_curve
 from openquake.hazardlib.gsim.gmpe_table import GMPETable
 from openquake.hazardlib.source.point import grid_point_sources
-from openquake.hazardlib.source.rupture import BaseRupture
+from openquake.hazardlib.source.rupture import BaseRupture, EBRupture
 
 REGION = "Active Shallow Crust"
 SHORTCUT = 50.0  # km: ps_grid_spacing and pointsource_distance, as a competent user sets them
@@ -55,6 +55,27 @@ def fields(work: Any) -> Run:
     def run(places: Any) -> np.ndarray:
         white = np.random.default_rng(0).standard_normal((len(places), int(work["fields"])))
         return correlation.JB2009CorrelationModel(False).apply_correlation(places, imt.PGA(), white)
+
+    return run
+
+
+def event_set(work: Any) -> Run:
+    """One field of each earthquake, with no correlation between sites. Building the ruptures is not timed."""
+    maker = contexts.simple_cmaker([valid.gsim(str(work["model"]))], list(work["imts"]), truncation_level=99)
+    maker.gsims, maker.oq.calculation_mode = dict.fromkeys(maker.gsims, np.zeros(1, np.uint32)), "scenario"
+    events = []
+    for index, (magnitude, rake, hypocentre, corners) in enumerate(
+        zip(*map(work.get, ("magnitude", "rake", "hypo", "corners")))
+    ):
+        surface = geo.PlanarSurface.from_corner_points(*(geo.Point(*corner) for corner in corners))
+        events.append(
+            EBRupture(BaseRupture(magnitude, rake, REGION, geo.Point(*hypocentre), surface), 0, 0, 1, index, 0)
+        )
+        events[-1].seed = index
+
+    def run(places: Any) -> np.ndarray:
+        tables = (gmf.GmfComputer(event, places, maker).compute_all() for event in events)
+        return np.array([table[list(work["imts"])].to_numpy().T for table in tables])
 
     return run
 
@@ -121,7 +142,9 @@ def models_by_region(tree: Path) -> Iterator[tuple[str, dict[Any, float]]]:
 
 def main() -> None:
     job, work = sys.argv[1], dict(np.load(sys.argv[2]))
-    run = {"scenario": scenario, "fields": fields, "hazard": hazard, "national": national}[job](work)
+    run = {"scenario": scenario, "fields": fields, "event_set": event_set, "hazard": hazard, "national": national}[job](
+        work
+    )
     if "is_long" not in work:  # a run of many minutes would not show the compiling, and a third would double the wait
         run(sites(work, 12))
     seconds = []

@@ -25,6 +25,7 @@ for _command in (
     demo.demo,
     compute.scenario,
     records.infer,
+    compute.events,
     compute.hazard,
     compute.derive,
     view.plot,

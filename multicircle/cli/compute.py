@@ -1,4 +1,4 @@
-"""The commands that make cubes: scenario and hazard."""
+"""The commands that compute: scenario, events, hazard and derive."""
 
 import json
 import math
@@ -38,7 +38,14 @@ def scenario(
     sites: o.SiteList = None,
     vs30: o.Vs30 = None,
     vs30_fill: o.Vs30Fill = None,
-    model: o.Model = None,
+    model: Annotated[
+        list[str] | None,
+        option(
+            "[SETTING:]NAME[=WEIGHT],...",
+            "A model, OpenQuake's class or a table's file; several for a weighted mean. "
+            "Repeat it for each setting of the --events. Default: multi-circle.",
+        ),
+    ] = None,
     imt: o.Imt = None,
     epsilon: Annotated[float, option("K", "Give the median plus K sigmas.")] = 0.0,
     intensity: Annotated[str | None, option("gb17742|mmi", "Add macroseismic intensity.")] = None,
@@ -101,15 +108,13 @@ def scenario(
     with warnings.catch_warnings():
         if ensemble:
             warnings.filterwarnings("ignore", ".* taken as a point source")
-        if events and (rupture or epicentre or faults or name):
-            raise mc.InputError(
-                "--events lists the earthquakes, so give no rupture file, --epicentre, --faults or --name"
-            )
+        if events and (rupture or epicentre or name):
+            raise mc.InputError("--events lists the earthquakes, so give no rupture file, --epicentre or --name")
         if other_magnitudes and not events:
             raise mc.InputError("--other-magnitudes goes with --events")
         overrides = {"magnitude": magnitude, "ms": ms, "strike": strike, **o.length_keys(length), **stated}
         quake = (
-            mc.read_ruptures(events, other_magnitudes=other_magnitudes, **overrides)
+            mc.read_ruptures(events, other_magnitudes=other_magnitudes, faults=faults, **overrides)
             if events
             else o.load_rupture(rupture, magnitude, epicentre, ms, strike, faults, length, **stated)
         )
@@ -151,6 +156,31 @@ def scenario(
         )
     if (stations or felt) and not quiet:
         print(f"In ln units:\n{cube.attrs['conditioning']}")
+
+
+def events(
+    sources: Annotated[
+        Path, Argument(metavar="SOURCES", help="A source model in TOML or NRML, or an OpenQuake job.ini.")
+    ],
+    output: Annotated[Path, option("TABLE.csv", "The table of earthquakes to write: .csv or .xlsx.", "--output", "-o")],
+    largest: Annotated[
+        bool, Option("--largest", help="Each fault's largest earthquake, at as many places as cover the fault.")
+    ] = False,
+    years: Annotated[float | None, option("N", "A Poisson sample of so many years, from every source.")] = None,
+    seed: Annotated[int | None, option("S", "The seed of that sample. Default: 0.")] = None,
+    min_magnitude: Annotated[float | None, option("M", "Leave out the smaller earthquakes.")] = None,
+    region: Annotated[str | None, option("W/E/S/N", "Leave out the epicentres beyond these edges.")] = None,
+    quiet: o.Quiet = False,
+) -> None:
+    """List a source model's earthquakes, for scenario --events."""
+    box = o.some_numbers("--region", region, "W/E/S/N", (4,))
+    with steps_shown(quiet=quiet):
+        ruptures = mc.events(sources, largest=largest, years=years, seed=seed, min_magnitude=min_magnitude, region=box)
+    mc.export(ruptures, output)
+    if not quiet:
+        magnitudes = dict.fromkeys(f"{choose(rupture.magnitude for rupture in ruptures):g}" for choose in (min, max))
+        count = "1 earthquake" if len(ruptures) == 1 else f"{len(ruptures):,} earthquakes"
+        print(f"{output}: {count} of M {' to '.join(magnitudes)}, {size_on_disk(output)}")
 
 
 def hazard(

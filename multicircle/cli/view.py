@@ -14,6 +14,7 @@ from . import options as o
 from .console import print_table, size_on_disk
 from .options import option
 
+_MOST_EVENTS = 100
 _MOST_COLUMNS = 6
 
 
@@ -43,7 +44,7 @@ def plot(
         str | None,
         option(
             "KIND",
-            "map, sigma, exceedance, event, residuals, spectrum, uhs, curves or disaggregation. "
+            "map, sigma, exceedance, rate, event, residuals, spectrum, uhs, curves or disaggregation. "
             "Default: a map, or with --at or --site a spectrum.",
         ),
     ] = None,
@@ -153,6 +154,9 @@ def query(
 
 def _print_place(report: dict[str, Any]) -> None:
     events, rows, years = (report.pop(key, None) for key in ("events", "measures", "return_periods"))
+    for measure, by_level in report.pop("annual_rates", {}).items():
+        rates = [f"{level}: {rate:.3g}" for level, rate in by_level.items() if rate is not None]
+        report[f"annual rate of {measure} over"] = rates
     if drawn := report.pop("intensity_fields", None):
         report["intensity in the fields"] = _range_of(drawn)
     if shares := report.pop("intensity_share", None):
@@ -205,7 +209,10 @@ def _range_of(values: list[float | None]) -> str:
 
 def _print_events(events: list[dict[str, Any]]) -> None:
     """A row per earthquake, with its first few measures."""
-    more = ["intensity"] * ("intensity" in events[0])
+    more = [key for key in ("rate", "intensity") if key in events[0]]
+    if len(events) > _MOST_EVENTS:
+        print(f"\nOf {len(events):,} earthquakes, these {_MOST_EVENTS} shake it most; --json gives them all.")
+        events = sorted(events, key=lambda event: -(event["measures"][0]["value"] or 0))[:_MOST_EVENTS]
     header = [f"{row['measure']} ({row['units']})" for row in events[0]["measures"][:_MOST_COLUMNS]]
     cells = [
         [each["event"], each["name"], *map(each.get, more), *(row["value"] for row in each["measures"][:_MOST_COLUMNS])]

@@ -32,7 +32,7 @@ from ..kernels.realisations import SiteTerms
 from ..kernels.sphere import EARTH_RADIUS
 from ..kernels.stencils import LANES
 from .covariance import Covariance, loth_baker, node_weights
-from .sampler import Chance, per_site
+from .sampler import Chance, per_site, place_numbers
 
 _BESIDE = 1.0  # km from a recording
 _MOST_WEIGHTS = 2e8  # of 4 bytes each
@@ -89,7 +89,9 @@ class ConditionedFields:
         tau, phi = (per_site(each, found.motions) for each in tau_and_phi(scatter))
         slopes = self._correlation.slopes(found.distances[shaking.model.metric.name], ground["vs30"])
         lon, lat = tile.positions()
-        sites = SiteTerms(self._chance.keys_of_places(lon, lat), found.motions, phi * self._root_of_scale, tau, slopes)
+        sites = SiteTerms(
+            self._chance.keys_of_places(place_numbers(lon, lat)), found.motions, phi * self._root_of_scale, tau, slopes
+        )
         vectors, pulls, finer = site_vectors(lon, lat), self._pulls, self._usual.first_lattice
         usual_pulls = Pulls(pulls.cells[finer:], pulls.reach[finer:], pulls.amplitudes[finer:], pulls.weights)
         drawn = self._chance.draw(self._usual, vectors, sites, self._coefficients, usual_pulls)

@@ -7,9 +7,11 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 
 from ..errors import ExtrapolationWarning, warn
+from ..kernels.spectra import MAGNITUDE, SETTING
 from ..models import fitting_model
-from ..models.base import Model
+from ..models.base import Earthquake, Model
 from ..models.ensemble import Ensemble
+from ..sources.rupture import Rupture
 
 FLAGS = {
     "extrapolated": ("magnitude", "distance", "vs30", "distance_floored", "depth_or_setting"),
@@ -17,6 +19,8 @@ FLAGS = {
     "risk_flag": ("curve_too_short",),
 }
 """The meaning of each bit, lowest first."""
+SEVERAL_RANGES = "the range of a model"
+"""Stands for the stated ranges of models that are too many to list."""
 _CAUSES = (
     "by magnitude",
     "by distance",
@@ -55,6 +59,26 @@ def warn_of_setting(model: Model, what: str, depths: tuple[float, float], region
         f"its values may be far wrong, and are flagged; {advice}",
         ExtrapolationWarning,
     )
+
+
+def rupture_flags(model: Model, rupture: Rupture) -> int:
+    """The bits of `extrapolated` that an earthquake sets at every site."""
+    is_covered = model.covers(Earthquake.of(rupture))
+    return MAGNITUDE * (not is_covered) | SETTING * (not model.setting.holds(*_depths_and_region(rupture)))
+
+
+def warn_of_rupture(model: Model, rupture: Rupture, flags: int) -> None:
+    """Give the warnings for some of `rupture_flags`."""
+    if flags & SETTING:
+        depths, region = _depths_and_region(rupture)
+        warn_of_setting(model, " ".join(filter(None, ("the", region, "earthquake is"))), depths, region)
+    if flags & MAGNITUDE:
+        warn(f"the magnitude is extrapolated beyond {model_range(model)}", ExtrapolationWarning)
+
+
+def _depths_and_region(rupture: Rupture) -> tuple[tuple[float, float], str | None]:
+    depth = max(rupture.hypocentre_depth, rupture.depth_range[0])
+    return (depth, depth), "active crust" if rupture.setting == "crust" else rupture.setting
 
 
 def warn_of_no_site_term(models: list[Model]) -> None:

@@ -128,25 +128,36 @@ def period_axis(imts: tuple[str, ...]) -> dict[str, xr.Variable]:
     return axis("period", periods, "oscillator period", "s") if periods else {}
 
 
+def checked_tile(tile: object) -> int:
+    return int(number("`tile`", tile, 1))
+
+
 def lazy_cube(
-    job: Job, sites: Grid | GridAxes | Sites, tile: int, layout: Layout, within: "Outline | None" = None
+    job: Job,
+    sites: Grid | GridAxes | Sites,
+    tile: int,
+    layout: Layout,
+    within: "Outline | None" = None,
+    events_in_a_tile: int | None = None,
 ) -> xr.Dataset:
-    """A Dataset whose fields come from `job`, in tiles of at most `tile` by `tile` sites."""
+    """A Dataset whose fields come from `job`, in tiles of at most `tile` by `tile` sites, and of so many events."""
     import dask.array as da  # only here, since reading a cube does without it
 
     if within:
         job = partial(_run_within, job, within, layout)
         layout = layout._replace(fields={**layout.fields, "within": _WITHIN}, inputs=(*layout.inputs, *within.inputs))
-    tiles, spatial = _tiles(job, sites, int(number("`tile`", tile, 1)))
-    variables = {}
+    events = da.arange(layout.axes["event"].size, chunks=events_in_a_tile) if events_in_a_tile else None
+    tiles, tiled = _tiles(job, sites, checked_tile(tile), events)
+    spatial, variables = tuple(dim for dim in tiled if dim != "event"), {}
     for name, field in layout.fields.items():
         sizes = {dim: layout.axes[dim].size for dim in field.dims}
+        is_of_all_events = events is not None and "event" not in sizes  # such as Vs30, which the first tile gives
         data = da.blockwise(
-            operator.methodcaller("__getitem__", name),
+            partial(_from_first_tile, name) if is_of_all_events else operator.methodcaller("__getitem__", name),
             (*field.dims, *spatial),
-            tiles,
-            spatial,
-            new_axes=sizes,
+            tiles.blocks[0] if is_of_all_events else tiles,
+            tiled,
+            new_axes={dim: size for dim, size in sizes.items() if dim not in tiled},
             name=f"{name}-{tiles.name}",
             meta=np.empty((0,) * (len(sizes) + len(spatial)), _dtype(name, field)),
             align_arrays=False,
@@ -164,6 +175,10 @@ def lazy_cube(
     return cube
 
 
+def _from_first_tile(name: str, tiles: list[dict[str, np.ndarray]]) -> np.ndarray:
+    return tiles[0][name]
+
+
 def _dtype(name: str, field: Field) -> type:
     return np.uint8 if name in FLAGS else field.dtype
 
@@ -172,16 +187,17 @@ def _run_within(job: Job, within: "Outline", layout: Layout, tile: Tile) -> dict
     """Run a job on the rows and columns of a tile that reach into an outline. All other sites are missing."""
     inside, values = within.holds(tile), dict[str, np.ndarray]()
     for name, field in layout.fields.items():
-        shape, dtype = (*(layout.axes[dim].size for dim in field.dims), inside.size), _dtype(name, field)
+        sizes = (len(tile.events) if dim == "event" and tile.events else layout.axes[dim].size for dim in field.dims)
+        shape, dtype = (*sizes, inside.size), _dtype(name, field)
         values[name] = np.full(shape, {"u": 0, "i": -1, "f": np.nan}[np.dtype(dtype).kind], dtype)
     if inside.any():
         if tile.gridded:
             rows, columns = (inside.reshape(tile.shape).any(axis=axis) for axis in (1, 0))
             wanted = inside.reshape(tile.shape)[np.ix_(rows, columns)].ravel()
-            part = Tile(tile.lon[columns], tile.lat[rows], True, wanted=wanted)
+            part = Tile(tile.lon[columns], tile.lat[rows], True, wanted=wanted, events=tile.events)
         else:
             wanted, ground = inside[inside], {name: each[inside] for name, each in tile.ground.items()}
-            part = Tile(tile.lon[inside], tile.lat[inside], False, ground)
+            part = Tile(tile.lon[inside], tile.lat[inside], False, ground, events=tile.events)
         computed = job(part)
         for name, whole in values.items():
             whole[..., inside] = computed[name][..., wanted]
@@ -204,7 +220,9 @@ def as_cube(given: xr.Dataset | xr.DataArray) -> xr.Dataset:
     return cube
 
 
-def _tiles(job: Job, sites: Grid | GridAxes | Sites, side: int) -> tuple["da.Array", tuple[str, ...]]:
+def _tiles(
+    job: Job, sites: Grid | GridAxes | Sites, side: int, events: "da.Array | None"
+) -> tuple["da.Array", tuple[str, ...]]:
     """A dask array whose blocks are the job's results, and its dimensions. The job is a single node of the graph."""
     import dask
     import dask.array as da
@@ -224,14 +242,23 @@ def _tiles(job: Job, sites: Grid | GridAxes | Sites, side: int) -> tuple["da.Arr
         columns = []
         for values in (sites.lon, sites.lat, *sites.ground.values()):
             columns += [split(values, side * side), dims]
+    dims = dims if events is None else ("event", *dims)
+    columns = [shared, None, events, None if events is None else ("event",), *columns]
     meta = np.empty((0,) * len(dims), object)
-    return da.blockwise(run, dims, shared, None, *columns, name=f"tile-{token}", meta=meta, align_arrays=False), dims
+    return da.blockwise(run, dims, *columns, name=f"tile-{token}", meta=meta, align_arrays=False), dims
 
 
 def _run(
-    gridded: bool, names: tuple[str, ...], job: Job, lon: np.ndarray, lat: np.ndarray, *ground: np.ndarray
+    gridded: bool,
+    names: tuple[str, ...],
+    job: Job,
+    events: np.ndarray | None,
+    lon: np.ndarray,
+    lat: np.ndarray,
+    *ground: np.ndarray,
 ) -> dict[str, np.ndarray]:
-    tile = Tile(lon, lat, gridded, dict(zip(names, ground)))
+    own_events = None if events is None else range(events[0], events[-1] + 1)
+    tile = Tile(lon, lat, gridded, dict(zip(names, ground)), events=own_events)
     return {name: values.reshape(*values.shape[:-1], *tile.shape) for name, values in job(tile).items()}
 
 

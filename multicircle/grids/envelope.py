@@ -8,17 +8,19 @@ what every class of the block has reached is skipped.
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
 from ..kernels.envelope import keep_largest
 from ..kernels.spectra import Output
-from ..sources.frame import arc, bounding_circle, heading
+from ..sources.frame import arc, bounding_circle, heading, unit_vectors
 from . import cube
-from .scenario import Scenario
+from .event_list import EventList
+from .scenario import Scenario, parameters_of
 from .schedule import Values
-from .shaking import RUN
+from .shaking import RUN, Shaking
 from .sites import Grid, Sites, Tile, site_vectors
 
 _BLOCK = 5000  # sites at the most: smaller blocks skip more earthquakes, and cost more Python for each of the rest
@@ -28,79 +30,110 @@ _VS30 = np.geomspace(140, 2000, 13, dtype=np.float32)  # the edges of the classe
 _MARGIN = 1.15  # for a peak between the probes, in distance, azimuth or Vs30
 
 
+class _SiteBlock(NamedTuple):
+    """Some neighbouring sites of a tile, in the order of their Vs30, and the largest values that they have so far."""
+
+    sites: np.ndarray
+    vectors: np.ndarray
+    ground: Values
+    largest: np.ndarray  # (rows, sites)
+    events: np.ndarray
+    flags: np.ndarray  # of those events
+
+    @classmethod
+    def of(cls, sites: np.ndarray, vectors: np.ndarray, ground: Values, rows: int) -> "_SiteBlock":
+        shape, own_ground = (rows, sites.size), {name: values[sites] for name, values in ground.items()}
+        nothing_yet = np.full(shape, -1, np.float32), np.full(shape, -1, np.int32), np.zeros(shape, np.uint8)
+        return cls(sites, vectors.take(sites, axis=1), own_ground, *nothing_yet)
+
+
 class Envelope:
     """Computes a tile."""
 
-    def __init__(self, scenarios: list[Scenario], sites: Grid | Sites) -> None:
-        self._scenarios, self._wanted, model = scenarios, scenarios[0].wanted, scenarios[0].model
-        ground = self._wanted.ground
+    def __init__(self, events: EventList, sites: Grid | Sites) -> None:
+        self._events, self._wanted, ground = events, events.wanted, events.wanted.ground
+        models = [events.of_kind(index).model for index in events.first_by_model.values()]
         self._edges = np.full(2, ground.uniform_vs30, np.float32) if ground.uniform_vs30 else _VS30
-        self._edges = self._edges.clip(model.least_vs30)
-        is_worth_it = math.prod(sites.shape) >= _FEWEST_SITES and len(scenarios) >= _FEWEST_EVENTS
-        is_varying = ground.given_among(model.parameters) - ground.uniform_parameters.keys()
+        self._edges = self._edges.clip(max(model.least_vs30 for model in models))
+        # The largest go first, since they spare the most of the others.
+        order, size = (
+            np.argsort([-rupture.magnitude for rupture in events.ruptures], kind="stable"),
+            events.most_at_once,
+        )
+        self._batches = [np.sort(order[start : start + size]) for start in range(0, order.size, size)]
+        is_worth_it = math.prod(sites.shape) >= _FEWEST_SITES and len(events) >= _FEWEST_EVENTS
+        is_varying = ground.given_among(parameters_of(models)) - ground.uniform_parameters.keys()
         self._ceilings = None
         """Shape (events, distances, classes, rows); the rows are the computed measures, and any intensity."""
-        if is_worth_it and model.is_smooth and not is_varying:
+        if is_worth_it and all(model.is_smooth for model in models) and not is_varying:
             centre, radius = _circle_round(sites)
-            farthest = radius + max(arc(each.rupture.surface.frame.axes[2], centre) for each in scenarios)
-            distances = _DISTANCES[: np.searchsorted(_DISTANCES, farthest) + 1]
-            self._ceilings = np.array([self._ceilings_of(each, distances) for each in scenarios])
+            epicentres = unit_vectors(*np.transpose([(rupture.lon, rupture.lat) for rupture in events.ruptures]))
+            distances = _DISTANCES[: np.searchsorted(_DISTANCES, radius + arc(epicentres, centre).max()) + 1]
+            self._ceilings = np.array([self._ceilings_of(events.scenario([k]), distances) for k in range(len(events))])
 
     def __call__(self, tile: Tile) -> Values:
-        wanted = self._wanted
-        ground, vectors = wanted.ground.on(tile, self._scenarios[0].model.parameters), site_vectors(*tile.positions())
-        shape = len(wanted.computed) + bool(wanted.scale), ground["vs30"].size
-        largest, events = np.full(shape, np.nan, np.float32), np.full(shape, -1, np.int32)
-        flags, known = np.zeros(shape[1], np.uint8), np.flatnonzero(~np.isnan(ground["vs30"]))
-        blocks = list(_blocks(vectors, known, RUN if self._ceilings is None else _BLOCK))
-        blocks = [block[np.argsort(ground["vs30"][block])] for block in blocks]
-        for block, ceilings in zip(blocks, self._over_blocks(vectors, blocks)):
-            part = {name: values[block] for name, values in ground.items()}
-            largest[:, block], events[:, block], flags[block] = self._in_block(
-                vectors.take(block, axis=1), part, ceilings
-            )
-        rows = cube.motion_rows(wanted.imts) | ({"intensity": -1} if wanted.scale else {})
-        found = {name: largest[row] for name, row in rows.items()} | {"extrapolated": flags}
-        return ground | found | {f"{name}_event": events[row] for name, row in rows.items()}
+        wanted, ground, vectors = self._wanted, self._events.ground_on(tile), site_vectors(*tile.positions())
+        shape, known = (
+            (len(wanted.computed) + bool(wanted.scale), vectors.shape[1]),
+            np.flatnonzero(~np.isnan(ground["vs30"])),
+        )
+        indices = _blocks(vectors, known, RUN if self._ceilings is None else _BLOCK)
+        blocks = [
+            _SiteBlock.of(sites[np.argsort(ground["vs30"][sites])], vectors, ground, shape[0]) for sites in indices
+        ]
+        for batch in self._batches if blocks else ():
+            shakings = [self._events.scenario([index]).shaking for index in batch]
+            for block, ceilings in zip(blocks, self._over_blocks(batch, shakings, blocks)):
+                self._raise_block(block, batch, shakings, ceilings)
 
-    def _over_blocks(self, vectors: np.ndarray, blocks: list[np.ndarray]) -> Iterator[np.ndarray | None]:
-        """For each block, every earthquake's ceilings at the least distance that any of its sites can have."""
-        if self._ceilings is None or not blocks:
+        largest, events = np.full(shape, np.nan, np.float32), np.full(shape, -1, np.int32)
+        flags, stored = np.zeros(shape[1], np.uint8), [*range(len(wanted.imts)), *[-1] * bool(wanted.scale)]
+        for block in blocks:
+            largest[:, block.sites] = np.where(block.events < 0, np.nan, block.largest)
+            events[:, block.sites], flags[block.sites] = block.events, np.bitwise_or.reduce(block.flags[stored], axis=0)
+        rows = cube.motion_rows(wanted.imts) | ({"intensity": -1} if wanted.scale else {})
+        maxima = {name: largest[row] for name, row in rows.items()} | {"extrapolated": flags}
+        return ground | maxima | {f"{name}_event": events[row] for name, row in rows.items()}
+
+    def _over_blocks(
+        self, batch: np.ndarray, shakings: list[Shaking], blocks: list[_SiteBlock]
+    ) -> Iterator[np.ndarray | None]:
+        """For each block, some earthquakes' ceilings at the least distance that any of its sites can have."""
+        if self._ceilings is None:
             yield from [None] * len(blocks)
             return
-        centres, radii = map(np.array, zip(*(bounding_circle(vectors[:, block].T) for block in blocks)))
+        centres, radii = map(np.array, zip(*(bounding_circle(block.vectors.T) for block in blocks)))
         centres = np.ascontiguousarray(centres.T)
-        to_centres = np.array([each.shaking.ruler(centres)[each.model.metric.name] for each in self._scenarios])
+        to_centres = np.array([shaking.ruler(centres)[shaking.model.metric.name] for shaking in shakings])
         nearest = to_centres - radii * (1.01 + (to_centres / 6000) ** 2)  # flat maps stretch
         for km in nearest.T:
             index = np.searchsorted(_DISTANCES[: self._ceilings.shape[1]], km, "right") - 1
-            yield np.where((index < 0)[:, None, None], np.inf, self._ceilings[np.arange(index.size), index])
+            yield np.where((index < 0)[:, None, None], np.inf, self._ceilings[batch, index])
 
-    def _in_block(self, vectors: np.ndarray, ground: Values, ceilings: np.ndarray | None) -> tuple[np.ndarray, ...]:
-        """The largest values, their events, and those events' flags, at sites that are sorted by Vs30."""
-        wanted, vs30 = self._wanted, ground["vs30"]
-        shape = len(wanted.computed) + bool(wanted.scale), vs30.size
-        values, largest = np.empty(shape, np.float32), np.full(shape, -1, np.float32)
-        events, flags = np.full(shape, -1, np.int32), np.zeros(shape, np.uint8)
-        waiting, batch = np.arange(len(self._scenarios)), len(self._scenarios)
-        if ceilings is not None and self._edges[0] <= vs30[0] and vs30[-1] <= self._edges[-1]:
+    def _raise_block(
+        self, block: _SiteBlock, batch: np.ndarray, shakings: list[Shaking], ceilings: np.ndarray | None
+    ) -> None:
+        """Let some earthquakes raise a block's largest values."""
+        wanted, vs30, values = self._wanted, block.ground["vs30"], np.empty_like(block.largest)
+        waiting, turn = np.arange(batch.size), batch.size
+        may_skip = ceilings is not None and self._edges[0] <= vs30[0] and vs30[-1] <= self._edges[-1]
+        if ceilings is not None and may_skip:
             classes, starts = np.unique(np.searchsorted(self._edges[1:-1], vs30), return_index=True)
-            ceilings, batch = ceilings[:, classes], 2
+            ceilings, turn = ceilings[:, classes], 2
             waiting = np.argsort(-ceilings[:, 0, 0], kind="stable")
         while waiting.size:
-            for event in waiting[:batch]:
-                shaking = self._scenarios[event].shaking
-                inputs = shaking.inputs(vectors, ground)
+            if ceilings is not None and may_skip:
+                reached = np.minimum.reduceat(block.largest, starts, axis=1).T
+                waiting = waiting[(ceilings[waiting] >= reached).any(axis=(1, 2))]
+            for position in waiting[:turn]:
+                shaking = shakings[position]
+                inputs = shaking.inputs(block.vectors, block.ground)
                 shaking.fill(inputs, Output(values[: len(wanted.computed)], 0, True))
                 if wanted.scale:
                     values[-1] = wanted.scale.convert(*wanted.for_intensity(values))
-                keep_largest(values, np.int32(event), shaking.flags(inputs), largest, events, flags)
-            waiting, batch = waiting[batch:], batch + batch // 2
-            if ceilings is not None and waiting.size:
-                reached = np.minimum.reduceat(largest, starts, axis=1).T
-                waiting = waiting[(ceilings[waiting] >= reached).any(axis=(1, 2))]
-        stored = [*range(len(wanted.imts)), *[-1] * bool(wanted.scale)]
-        return np.where(events < 0, np.nan, largest), events, np.bitwise_or.reduce(flags[stored], axis=0)
+                event, flags = np.int32(batch[position]), shaking.flags(inputs)
+                keep_largest(values, event, flags, block.largest, block.events, block.flags)
+            waiting, turn = waiting[turn:], turn + turn // 2
 
     def _ceilings_of(self, scenario: Scenario, distances: np.ndarray) -> np.ndarray:
         """One earthquake's ceilings, shape (distances, classes, rows)."""

@@ -1,15 +1,16 @@
 """Scenario cubes: one earthquake's shaking over a grid or a list of sites."""
 
+import copy
 import json
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from ..errors import ExtrapolationWarning, InputError, warn
+from ..errors import InputError
 from ..kernels.spectra import Output
 from ..kernels.stencils import LANES
 from ..models.base import Earthquake, Model
@@ -19,8 +20,9 @@ from ..models.metrics import FIELDS
 from ..models.spectrum import Distribution, Spectrum
 from ..provenance import Input
 from ..sources.rupture import MAGNITUDE_FROM, Rupture
+from ..sources.surface import Measurable
 from . import cube
-from .caveats import model_range, warn_of_no_site_term
+from .caveats import SEVERAL_RANGES, model_range, warn_of_no_site_term
 from .cube import Field
 from .schedule import Values
 from .shaking import RUN, Shaking, SiteMotions
@@ -31,9 +33,11 @@ TILE, TILE_WITH_SCATTER, CONDITIONED_TILE = 400, 340, 200
 """Sites on a tile's side: 16 MB with 22 measures. Smaller tiles cost more Python, and larger ones more memory."""
 
 MOST_VALUES = 4_000_000
-"""The limit on events times fields times measures. A tile holds all of them for its sites."""
+"""The limit on fields times measures. A tile holds all of them for its sites."""
+TILE_VALUES = 12e6
+"""The values in a tile of many events or fields."""
 
-_TILE_VALUES = 12e6  # in a tile of many events or fields
+_PLAIN_BYTES = 10_000  # of one rupture's terms and geometry, at the most
 _SHARE_DECIMALS = 5  # so that none and all of an ensemble's ruptures are exactly 0 and 1
 _SCATTER = {"sigma": "total", "tau": "between-event", "phi": "within-event"}
 _PGV_PER_LEVEL = 100  # cm/s for each g, as for hazard curves
@@ -76,7 +80,7 @@ class Scenario:
     """One earthquake's variables: what they are, and their values on a tile."""
 
     def __init__(self, rupture: Rupture, model: Model, wanted: ScenarioRequest) -> None:
-        self.rupture, self.wanted = rupture, wanted
+        self.ruptures, self.wanted = [rupture], wanted
         self.shaking = Shaking(rupture, model, wanted.computed, wanted.epsilon)
         self.model = self.shaking.model
         self.conditioner: Conditioner | None = None
@@ -85,8 +89,26 @@ class Scenario:
             raise InputError(
                 f"{self.model.name} has no sigma, which `{'fields' if wanted.fields else 'exceedance'}` needs"
             )
-        if not self.shaking.covered:
-            warn(f"the magnitude is extrapolated beyond {model_range(self.model)}", ExtrapolationWarning)
+
+    def of_others(self, ruptures: list[Rupture], surfaces: Sequence[Measurable], flags: Sequence[int]) -> "Scenario":
+        """That of some ruptures that are alike to the model, as in `Shaking.of_others`. It has no sampler yet."""
+        others = copy.copy(self)
+        others.ruptures, others.shaking, others.sampler = ruptures, self.shaking.of_others(surfaces, flags), None
+        return others
+
+    @property
+    def rupture(self) -> Rupture:
+        return self.ruptures[0]
+
+    @property
+    def nbytes(self) -> int:
+        """About how much memory it keeps. That is an ensemble's tables, which are all made here."""
+        if not isinstance(self.model, Ensemble):
+            return _PLAIN_BYTES
+        terms = [self.shaking.spectrum.terms]
+        terms += [self._terms_of_chances] if self.wanted.levels else []
+        terms += [self._terms_of_shares] if self.wanted.scale else []
+        return self.model.count * _PLAIN_BYTES + sum(own.table.values.nbytes for own in terms if own.table)
 
     def __call__(self, tile: Tile) -> Values:
         ground = self.wanted.ground.on(tile, self.model.parameters)
@@ -131,8 +153,7 @@ class Scenario:
 
     def _spectrum_of_one(self, imts: tuple[str, ...]) -> Spectrum:
         assert isinstance(self.model, Ensemble)
-        quake = Earthquake(self.rupture.magnitude, self.rupture.usual_rake, self.rupture.ms)
-        return Spectrum(self.model.model, quake, imts)
+        return Spectrum(self.model.model, Earthquake.of(self.rupture), imts)
 
     @cached_property
     def _terms_of_chances(self) -> EnsembleTerms:
@@ -195,34 +216,24 @@ class Scenario:
         fields |= {name: Field(*FIELDS[name]) for name in self.model.metric.fields}
         return fields | {name: Field(*about) for name, about in self.model.extra_fields.items()}
 
-    @property
-    def constants(self) -> dict[str, xr.Variable]:
+    @cached_property
+    def constants(self) -> dict[str, np.ndarray]:
         """The standard deviations that are the same at all sites."""
-        found = {}
-        for kind, values in () if self.conditioner else self.shaking.spectrum.scatter.items():
-            for name, rows in cube.motion_rows(self.wanted.imts).items():
-                field = _scatter_field(name, kind)
-                about = {"long_name": field.description, "units": field.units}
-                found[f"{name}_{kind}"] = xr.Variable(field.dims, values[rows], about)
-        return found
+        scatter, by_name = {} if self.conditioner else self.shaking.spectrum.scatter, cube.motion_rows(self.wanted.imts)
+        return {f"{name}_{kind}": values[rows] for kind, values in scatter.items() for name, rows in by_name.items()}
 
-    @property
-    def own_attributes(self) -> dict[str, str]:
-        """The attributes that differ from one earthquake to the next."""
-        rupture = self.rupture
-        kind = "Ms" if MAGNITUDE_FROM in rupture.assumptions else "M"
-        return {
-            "title": rupture.name or f"{kind} {rupture.magnitude:g} scenario",
-            "rupture": json.dumps(rupture.to_dict(), ensure_ascii=False),
-            **rupture.assumptions,
-            "assumed": json.dumps(_assumed(rupture, self.model, self.wanted.ground)),
-        }
+    @staticmethod
+    def constant_variable(name: str, values: np.ndarray, *first_dims: str) -> xr.Variable:
+        field = _scatter_field(*name.split("_"))
+        return xr.Variable((*first_dims, *field.dims), values, {"long_name": field.description, "units": field.units})
 
-    def layout(self, fields: dict[str, Field], attrs: Mapping[str, object], inputs: Iterable[Input]) -> cube.Layout:
+    def layout(
+        self, fields: dict[str, Field], attrs: Mapping[str, object], inputs: Iterable[Input], models: Sequence[Model]
+    ) -> cube.Layout:
         """Complete some variables, attributes and files with those that every scenario cube has."""
         wanted, model, ground = self.wanted, self.model, self.wanted.ground
         if ground.is_given:
-            warn_of_no_site_term([model])
+            warn_of_no_site_term(list(models))
         axes = cube.period_axis(wanted.imts)
         if wanted.fields:
             axes |= cube.counting_axis("field", wanted.fields, "number of the realisation")
@@ -233,47 +244,77 @@ class Scenario:
         flags = {"extrapolated": fields.get("extrapolated", cube.EXTRAPOLATED)}
         common = {
             "product": "scenario",
-            "model": model.name,
-            "references": model.reference,
-            "model_range": model_range(model),
-            "model_coefficients": model.coefficients,
-            "model_providers": model.provenance,
-            "component": None if model.component == "horizontal" else model.component,
             "ensemble": "true" if isinstance(model, Ensemble) else None,
             "intensity_from": wanted.scale and wanted.scale.relation,
             "epsilon": float(wanted.epsilon),
         }
         return cube.Layout(
-            fields | cube.ground_fields(ground.given_among(model.parameters)) | flags,
+            fields | cube.ground_fields(ground.given_among(parameters_of(models))) | flags,
             axes,
-            {**attrs, **common, **ground.attributes},
-            (*inputs, *model.inputs, *ground.inputs),
+            {**attrs, **model_attributes(models), **common, **ground.attributes},
+            (*inputs, *(file for each in models for file in each.inputs), *ground.inputs),
         )
 
-    def usual_tile(self, events: int = 1) -> int:
-        """The sites on a tile's side, unless the user says."""
+    @property
+    def values_per_site(self) -> int:
+        """About how many values a tile holds for each of its sites and earthquakes."""
         wanted = self.wanted
-        if (count := events * max(1, wanted.fields) * len(wanted.computed)) > MOST_VALUES:
-            raise InputError(
-                f"events x fields x measures is {count:,}, and the limit is {MOST_VALUES:,}; split the run"
-            )
+        maps = 1 + len(self.model.varying_scatter) + len(wanted.levels) + wanted.fields
+        shares = DEGREES.size if wanted.scale and self._is_of_ruptures else 0
+        return maps * (len(wanted.computed) + bool(wanted.scale)) + 2 + shares
+
+    def usual_tile(self, events: int = 1) -> int:
+        """The sites on the side of a tile that holds some earthquakes, unless the user says."""
+        wanted = self.wanted
+        if (count := wanted.fields * len(wanted.computed)) > MOST_VALUES:
+            raise InputError(f"fields x measures is {count:,}, and the limit is {MOST_VALUES:,}; split the run")
         side = CONDITIONED_TILE if self.conditioner else TILE_WITH_SCATTER if self.model.varying_scatter else TILE
         if events == 1 and not wanted.fields and not wanted.levels:
             return side
-        maps = events * (1 + len(self.model.varying_scatter) + len(wanted.levels) + wanted.fields)
-        per_site = (maps + LANES * bool(wanted.fields)) * (len(wanted.computed) + bool(wanted.scale)) + 2 * events
-        per_site += events * DEGREES.size * ("intensity_share" in self.fields)
-        return max(1, min(side, int(math.sqrt(_TILE_VALUES / per_site))))
+        scratch = LANES * bool(wanted.fields) * (len(wanted.computed) + bool(wanted.scale))
+        return max(1, min(side, int(math.sqrt(TILE_VALUES / (events * self.values_per_site + scratch)))))
+
+
+def parameters_of(models: Sequence[Model]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(name for model in models for name in model.parameters))
+
+
+def model_attributes(models: Sequence[Model]) -> dict[str, str | None]:
+    """What a cube says of its model, or of its earthquakes' several."""
+    by_attribute: dict[str, Sequence[str | None]] = {
+        "model": [model.name for model in models],
+        "references": [model.reference for model in models],
+        "model_range": [model_range(model) for model in models] if len(models) == 1 else [SEVERAL_RANGES],
+        "model_coefficients": [model.coefficients for model in models],
+        "model_providers": [model.provenance for model in models],
+        "component": [model.component for model in models if model.component != "horizontal"],
+    }
+    return {key: "; ".join(dict.fromkeys(filter(None, texts))) or None for key, texts in by_attribute.items()}
+
+
+def own_attributes(rupture: Rupture, model: Model, ground: SiteParameters, *, ensemble: bool) -> dict[str, Any]:
+    """The attributes that differ from one earthquake to the next. A cube has `rupture` and `assumed` as JSON."""
+    assumed = {key: value for key, value in rupture.defaults.items() if key != "length" or not ensemble}
+    if (side := rupture.assumed_dip_direction) is not None:
+        assumed["dip_direction"] = side
+    if model.vs30_range and not ground.is_given:
+        assumed["vs30"] = ground.uniform_vs30
+    kind = "Ms" if MAGNITUDE_FROM in rupture.assumptions else "M"
+    title = rupture.name or f"{kind} {rupture.magnitude:g} scenario"
+    return {"title": title, "rupture": rupture.to_dict(), **rupture.assumptions, "assumed": assumed}
 
 
 def scenario_cube(
     scenario: Scenario, sites: Grid | Sites, tile: int | None, inputs: tuple[Input, ...] = ()
 ) -> xr.Dataset:
-    layout = scenario.layout(scenario.fields, scenario.own_attributes, (*scenario.rupture.inputs, *inputs))
+    rupture, model = scenario.rupture, scenario.model
+    attrs = own_attributes(rupture, model, scenario.wanted.ground, ensemble=isinstance(model, Ensemble))
+    attrs |= {key: json.dumps(attrs[key], ensure_ascii=False) for key in ("rupture", "assumed")}
+    layout = scenario.layout(scenario.fields, attrs, (*rupture.inputs, *inputs), [model])
     result = cube.lazy_cube(
         scenario, sites, scenario.usual_tile() if tile is None else tile, layout, scenario.wanted.ground.within
     )
-    result.update(scenario.constants)
+    result.update({name: scenario.constant_variable(name, values) for name, values in scenario.constants.items()})
     return result
 
 
@@ -283,16 +324,6 @@ def _chances(medians: np.ndarray, sigmas: np.ndarray, levels: np.ndarray) -> np.
 
     with np.errstate(divide="ignore"):
         return ndtr(np.log(medians[..., None, :] / levels[:, None].astype(np.float32)) / sigmas[..., None, :])
-
-
-def _assumed(rupture: Rupture, model: Model, ground: SiteParameters) -> dict[str, float | None]:
-    """What the user did not state, with the values that were taken."""
-    found = {
-        key: value for key, value in rupture.defaults.items() if key != "length" or not isinstance(model, Ensemble)
-    }
-    if (side := rupture.assumed_dip_direction) is not None:
-        found["dip_direction"] = side
-    return found if ground.is_given or not model.vs30_range else found | {"vs30": ground.uniform_vs30}
 
 
 def _scatter_field(name: str, kind: str) -> Field:

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from distributed import Client
 
 SPATIAL = ("lat", "lon", "site")
+TILED = ("event", *SPATIAL)
+"""The dimensions along which a cube may be cut into tiles."""
 JOB_PREFIX = "multicircle-job-"
 """Starts the dask key of what all tiles share: model, sources and Vs30 reader."""
 _IN_FLIGHT_BYTES = 200e6  # of tiles under way: on many cores it trades threads against memory
@@ -53,6 +55,17 @@ def lazy_variables(cube: "xr.Dataset") -> list[str]:
     return [str(each.name) for each in over_all_sites if each.chunks and each.dtype.kind in "fiu"]
 
 
+def tiled_dims(cube: "xr.Dataset") -> list[str]:
+    """The sites' dimensions, and that of the events if a lazy cube has several chunks of them."""
+    return [dim for dim in TILED if dim in cube.dims and (dim != "event" or len(cube.chunksizes.get(dim, ())) > 1)]
+
+
+def names_in(cube: "xr.Dataset", region: Region) -> list[str]:
+    """The variables of a tile. Those that all events share are in the tile of the first events alone."""
+    is_first = "event" not in region or region["event"].start == 0
+    return [str(name) for name, values in cube.data_vars.items() if is_first or "event" in values.dims]
+
+
 def regions_of(cube: "xr.Dataset") -> list[Region]:
     """Where the tiles of a lazy cube lie."""
     tiles = _Tiles(cube)
@@ -64,9 +77,9 @@ def each_tile(
 ) -> Generator[tuple[Region, _Result], None, None]:
     """Compute the tiles in some `regions`, call `handle` on each where it was computed, and yield the results.
 
-    The cube's variables must be lazy, alike in their spatial chunks, and whole along other dimensions. The scheduler
-    is dask's current one. It gets each tile's graph only when there is room for the result, because a graph that
-    is handed over whole runs ahead of a slow disk.
+    The cube's variables must be lazy, alike in their chunks of sites and events, and whole along the rest. The
+    scheduler is dask's current one. It gets each tile's graph only when there is room for the result, because a graph
+    that is handed over whole runs ahead of a slow disk.
     """
     tiles = _Tiles(cube)
     starts = {tuple(part.start for part in region.values()) for region in regions}
@@ -96,7 +109,7 @@ class _Tiles:
     def __init__(self, cube: "xr.Dataset") -> None:
         self._cube = cube
         self._variables = {str(name): each.variable for name, each in cube.data_vars.items()}
-        self._edges = {dim: np.cumsum((0, *cube.chunksizes[dim])).tolist() for dim in SPATIAL if dim in cube.dims}
+        self._edges = {dim: np.cumsum((0, *cube.chunksizes[dim])).tolist() for dim in tiled_dims(cube)}
         chunks = itertools.product(*(range(len(edges) - 1) for edges in self._edges.values()))
         self.indices: list[dict[Hashable, int]] = [dict(zip(self._edges, each)) for each in chunks]
 
@@ -111,10 +124,11 @@ class _Tiles:
         """A graph that ends in a call to `handle`, and the key of that call."""
         from dask.optimization import cull
 
-        keys = [(each.data.name, *(index.get(dim, 0) for dim in each.dims)) for each in self._variables.values()]
+        variables = {name: self._variables[name] for name in names_in(self._cube, self.region(index))}
+        keys = [(each.data.name, *(index.get(dim, 0) for dim in each.dims)) for each in variables.values()]
         graph, _ = cull(self.graph, keys)
         last = f"multicircle-store-{uuid.uuid4().hex}"
-        graph[last] = (partial(_call_by_name, handle, list(self._variables)), keys)
+        graph[last] = (partial(_call_by_name, handle, list(variables)), keys)
         return graph, last
 
 

@@ -1,8 +1,9 @@
 """Motions from one rupture at runs of sites: the work that `predict` and scenario tiles share."""
 
+import copy
 import math
 from collections import Counter, deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
@@ -12,10 +13,12 @@ from numpy.typing import ArrayLike
 from ..errors import InputError, number
 from ..kernels import spectra, sphere
 from ..kernels.spectra import Output
-from ..models.base import Earthquake, Inputs, Model
-from ..models.spectrum import Spectrum, completed, rupture_parameters
-from ..sources.rupture import Rupture
-from .caveats import count_flags, flag_limits, model_range, warn_of_range, warn_of_setting
+from ..models.base import RUPTURE_PARAMETERS, Earthquake, Inputs, Model
+from ..models.metrics import Distances
+from ..models.spectrum import Spectrum, completed
+from ..sources.rupture import Rupture, surfaces_of
+from ..sources.surface import Measurable
+from .caveats import count_flags, flag_limits, model_range, rupture_flags, warn_of_range
 from .schedule import worker_count
 from .sites import VS30_LIMITS, Sites, floats, implausible
 
@@ -33,27 +36,45 @@ class SiteMotions(NamedTuple):
 
 
 class Shaking:
+    """The motions from one rupture; or from several that are alike to the model, for which see `of_others`."""
+
     def __init__(self, rupture: Rupture, model: Model, imts: tuple[str, ...], epsilon: float = 0.0) -> None:
-        quake, surface = Earthquake(rupture.magnitude, rupture.usual_rake, rupture.ms), rupture.surface
-        self.spectrum = Spectrum(model, quake, imts)
+        self.spectrum = Spectrum(model, Earthquake.of(rupture), imts)
         self.model = model = self.spectrum.model
-        self.ruler = model.metric.ruler(surface)
         self.epsilon = number("`epsilon`", epsilon, -10, 10)
         if epsilon and not model.has_sigma:
             raise InputError(f"{model.name} has no sigma, so it cannot take an epsilon")
-        self._constants = rupture_parameters(model, surface)
         self._limits = flag_limits(model)
-        self.covered = model.covers(quake)
-        self._everywhere = 0 if self.covered else spectra.MAGNITUDE
-        depth = max(surface.depth, min(strand[..., 2].min() for strand in surface.strands))
-        region = "active crust" if rupture.setting == "crust" else rupture.setting
-        if not model.setting.holds((depth, depth), region):
-            self._everywhere |= spectra.SETTING
-            warn_of_setting(model, " ".join(filter(None, ("the", region, "earthquake is"))), (depth, depth), region)
+        self._take(surfaces_of([rupture]), [rupture_flags(model, rupture)])
+
+    def of_others(self, surfaces: Sequence[Measurable], flags: Sequence[int]) -> "Shaking":
+        """That of some ruptures with the same magnitude and mechanism, and with their `rupture_flags`.
+
+        They are computed as one: an axis of sites then has all sites for the first rupture, then all for the next.
+        """
+        others = copy.copy(self)
+        others._take(surfaces, flags)
+        return others
+
+    def _take(self, surfaces: Sequence[Measurable], flags: Sequence[int]) -> None:
+        self.surfaces, self.everywhere = surfaces, np.array(flags, np.uint8)
+        self._rulers = [self.model.metric.ruler(surface) for surface in surfaces]
+        self._parameters = {
+            name: np.array([surface.parameter(name) for surface in surfaces], np.float32)
+            for name in self.model.parameters
+            if name in RUPTURE_PARAMETERS
+        }
+
+    def ruler(self, vectors: np.ndarray) -> Distances:
+        first, *others = (ruler(vectors) for ruler in self._rulers)
+        return (
+            {name: np.concatenate([first[name], *(own[name] for own in others)]) for name in first} if others else first
+        )
 
     def inputs(self, vectors: np.ndarray, ground: Inputs) -> dict[str, np.ndarray]:
         """All that the model reads at some sites."""
-        return completed(self.model, {**self.ruler(vectors), **ground}, self._constants)
+        parameters = {name: values.repeat(vectors.shape[1]) for name, values in self._parameters.items()}
+        return completed(self.model, {**self.ruler(vectors), **ground, **parameters}, {})
 
     def at(self, runs: Iterable[tuple[slice, np.ndarray]], ground: Inputs, *, epsilon: bool = True) -> SiteMotions:
         """Compute the shaking at sites that are given as runs of unit vectors."""
@@ -84,7 +105,9 @@ class Shaking:
 
     def flags(self, inputs: Inputs) -> np.ndarray:
         flags = np.empty(inputs["vs30"].size, np.uint8)
-        spectra.flag_sites(inputs[self.model.metric.name], inputs["vs30"], self._limits, self._everywhere, flags)
+        spectra.flag_sites(inputs[self.model.metric.name], inputs["vs30"], self._limits, 0, flags)
+        if self.everywhere.any():
+            flags |= self.everywhere.repeat(flags.size // self.everywhere.size)
         if (own := self.model.flags(inputs)) is not None:
             flags |= own
         return flags

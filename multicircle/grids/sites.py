@@ -287,6 +287,8 @@ class Tile:
     ground: Mapping[str, np.ndarray] = field(default_factory=dict)
     wanted: np.ndarray | None = None
     """The mask of the sites that need values, row by row, if not all do."""
+    events: range | None = None
+    """Which earthquakes it holds, in a cube that has many."""
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -4,15 +4,13 @@ import json
 import re
 from collections.abc import Iterable
 from contextlib import nullcontext
-from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError, check_keys, located, number, warn
 from ..provenance import FilePath, Input
 from ..sources.frame import position
-from ..sources.rupture import MAGNITUDE_FROM, STRIKE_FROM, Rupture
-from ..sources.scaling import wells_coppersmith
+from ..sources.rupture import KEYS, MAGNITUDE_FROM, STRIKE_FROM, Rupture
 from . import quakeml
 from .feeds import is_feed
 from .openquake import ruptures as nrml
@@ -58,7 +56,7 @@ def read_rupture(
     files = [] if path is None else _files(path, *more)
     keys, inputs, assumptions = _keys(files, overrides), [Input.of(file) for file in files], {}
     with located(path) if path else nullcontext():
-        check_keys(keys.keys() - {_RINGS}, [field.name for field in fields(Rupture)], required=())
+        check_keys(keys.keys() - {_RINGS}, KEYS, required=())
         if "magnitude" not in keys and "ms" in keys:
             keys["magnitude"], assumptions[MAGNITUDE_FROM] = number("ms", keys["ms"], 1, 10), "Ms"
             warn(
@@ -70,9 +68,9 @@ def read_rupture(
             advice = f"add to the file, or give {wanted}" if path else f"give a rupture file, or {wanted}"
             raise InputError(f"missing {', '.join(map(repr, missing))}: {advice}")
         if faults is not None:
-            fault = _nearest_fault(faults, keys, overrides)
+            fault, fault_files = _nearest_fault(faults, keys, overrides)
             keys = {"magnitude": keys["magnitude"]} | _keys(files, overrides | {"strike": fault.strike})
-            inputs, assumptions[STRIKE_FROM] = [*inputs, *fault.inputs], fault.name
+            inputs, assumptions[STRIKE_FROM] = [*inputs, *fault_files], fault.name
         if rings := keys.pop(_RINGS, None):
             keys["strands"] = polygons.strands_of(polygons.lon_first(rings, *position(keys["lon"], keys["lat"])))
         return Rupture(**keys).read_from(inputs, assumptions)
@@ -95,13 +93,19 @@ def with_overrides(keys: Keys, overrides: Keys) -> Keys:
     return {key: value for key, value in keys.items() if key not in replaced} | overrides
 
 
-def _nearest_fault(faults: FilePath, keys: Keys, overrides: Keys) -> "NearestFault":
-    from .faults import nearest_fault
+def _nearest_fault(path: FilePath, keys: Keys, overrides: Keys) -> tuple["NearestFault", tuple[Input, ...]]:
+    from .faults import TOO_FAR, FaultMap
 
     if "strike" in overrides or keys.keys() & {_RINGS, "strands", "trace"}:
         raise InputError("`faults` is for an earthquake whose direction is not known, and this one's is given")
-    length = wells_coppersmith("length", number("magnitude", keys["magnitude"], 1, 10), None)
-    return nearest_fault(faults, *position(keys["lon"], keys["lat"]), length)
+    magnitude, faults = number("magnitude", keys["magnitude"], 1, 10), FaultMap(path)
+    fault = faults.nearest(*position(keys["lon"], keys["lat"]), magnitude)
+    if fault.km > TOO_FAR:
+        raise InputError(
+            f"{path}: the nearest fault, {fault.name}, is {fault.km:,.0f} km from the epicentre; give `strike` instead"
+        )
+    fault.warn_if_doubtful()
+    return fault, faults.inputs
 
 
 def as_toml(rupture: Rupture, comments: Iterable[str] = ()) -> str:

@@ -118,9 +118,9 @@ def _add_near(terms: BoxTerms, m: int, decays: np.ndarray, size: int, near: np.n
                 partner[i] += qp * p[i] + qr * r[i] + qs * s[i] + qt * t[i]
         for earlier in range(j - j % 4, j):
             _add(terms.precision[j, earlier], near[earlier], size, partner)
-        own = terms.precision[j, j]
+        diagonal = terms.precision[j, j]
         for i in range(size):
-            square[i] += c[i] * (TWO * partner[i] + own * c[i])
+            square[i] += c[i] * (TWO * partner[i] + diagonal * c[i])
 
 
 @inline
@@ -171,14 +171,14 @@ def _condition(
 ) -> None:
     for start in range(first, end, _STRIP):
         size = min(_STRIP, end - start)
-        own = slice(start, start + size)
-        _fill_decays(terms, sites.vectors[0, own], sites.vectors[1, own], sites.vectors[2, own], decays)
+        strip = slice(start, start + size)
+        _fill_decays(terms, sites.vectors[0, strip], sites.vectors[1, strip], sites.vectors[2, strip], decays)
         for k in range(1, SHARED):
             for i in range(size):
                 scatter[k, i] = sites.slopes[k - 1, start + i]
         for m in range(terms.rows.size):
             for k in range(len(fields)):
-                _fill_smooth(terms.smooth[m, k], sites.across[0, own], sites.across[1, own], fields[k])
+                _fill_smooth(terms.smooth[m, k], sites.across[0, strip], sites.across[1, strip], fields[k])
             _add_near(terms, m, decays, size, near, fields)
             _finish(terms, m, fields, sites, start, size, scatter)
 

@@ -57,7 +57,7 @@ def tail_polynomial(truncation: float) -> tuple[Real, ...]:
     if not 0.1 <= truncation <= _WIDEST_POLYNOMIAL:
         return constants(*[0] * _TAIL_TERMS)
     u = truncation * (1 + np.cos(np.pi * (np.arange(64) + 0.5) / 64)) / 2
-    beyond, cut = (np.array([math.erfc(z / math.sqrt(2)) / 2 for z in each]) for each in (truncation - u, [truncation]))
+    beyond, cut = (np.array([math.erfc(z / math.sqrt(2)) / 2 for z in ends]) for ends in (truncation - u, [truncation]))
     q = (beyond - cut) / (1 - 2 * cut) / u
     degree = _TAIL_TERMS - 1 if truncation > 1 else 5
     fitted = np.polynomial.Polynomial.fit(u, q, degree, w=1 / q).convert().coef
@@ -165,7 +165,7 @@ def add_exceedances(
         rate, row = rates[start : start + RECENT_TERMS], rows[start : start + RECENT_TERMS]
         for run in range(runs.measures.size):
             measure, first, end = runs.measures[run], np.int64(runs.firsts[run]), np.int64(runs.firsts[run + 1])
-            means, own, weight = (
+            means, deviations, weight = (
                 ln_medians[measure, start:],
                 sigmas[measure, start * varies :],
                 weighting.weights[measure],
@@ -175,7 +175,7 @@ def add_exceedances(
                     out.recent[row[i], np.uint32(first)] += weight * rate[i]
             elif weighting.tail[0]:
                 for i in range(rate.size):
-                    mean, sigma, at = means[i], own[np.uint32(i * varies)], first
+                    mean, sigma, at = means[i], deviations[np.uint32(i * varies)], first
                     line, greatest = (mean, ONE / sigma, truncation), mean + truncation * sigma
                     while at < end and runs.ln_levels[np.uint32(at)] < greatest:
                         add_chances(
@@ -184,7 +184,7 @@ def add_exceedances(
                         at += VECTOR
             else:
                 for i in range(rate.size):
-                    mean, sigma = means[i], own[np.uint32(i * varies)]
+                    mean, sigma = means[i], deviations[np.uint32(i * varies)]
                     reached = slice(first, _reached(runs, run, mean + truncation * sigma) if rate[i] else first)
                     levels, total, per_sigma = runs.ln_levels[reached], out.recent[row[i], reached], ONE / sigma
                     for k in range(levels.size):
@@ -213,19 +213,20 @@ def add_occurrences(
     """
     truncation, varies, chances, sums = weighting.truncation, np.uint32(sigmas.shape[1] > 1), scratch[0], scratch[1]
     for pair in range(np.uint32(rates.size)):
-        for run in range(runs.measures.size if rates[pair] != 0 else 0):
-            measure, start = runs.measures[run], runs.firsts[run]
-            mean, sigma = ln_medians[measure, pair], sigmas[measure, pair * varies]
-            rate, end = weighting.weights[measure] * rates[pair], _reached(runs, run, mean + truncation * sigma)
-            levels, row, per_sigma = runs.ln_levels[start:end], out.recent[rows[pair], start:end], ONE / sigma
-            for i in range(levels.size):
-                chances[i], sums[i] = exceedance((levels[i] - mean) * per_sigma, truncation), ZERO
-            for k in range(len(repeats) - 1, -1, -1):
-                repeat = repeats[k, pair]
+        if rates[pair] != 0:
+            for run in range(runs.measures.size):
+                measure, start = runs.measures[run], runs.firsts[run]
+                mean, sigma = ln_medians[measure, pair], sigmas[measure, pair * varies]
+                rate, end = weighting.weights[measure] * rates[pair], _reached(runs, run, mean + truncation * sigma)
+                levels, row, per_sigma = runs.ln_levels[start:end], out.recent[rows[pair], start:end], ONE / sigma
                 for i in range(levels.size):
-                    sums[i] = sums[i] * (ONE - chances[i]) + repeat
-            for i in range(levels.size):
-                row[i] += rate * minus_ln_complement(chances[i] * sums[i] if chances[i] > _NEGLIGIBLE else ZERO)
+                    chances[i], sums[i] = exceedance((levels[i] - mean) * per_sigma, truncation), ZERO
+                for k in range(len(repeats) - 1, -1, -1):
+                    repeat = repeats[k, pair]
+                    for i in range(levels.size):
+                        sums[i] = sums[i] * (ONE - chances[i]) + repeat
+                for i in range(levels.size):
+                    row[i] += rate * minus_ln_complement(chances[i] * sums[i] if chances[i] > _NEGLIGIBLE else ZERO)
         _count_term(out, rows[pair])
 
 

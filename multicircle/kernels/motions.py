@@ -34,7 +34,7 @@ def spread_motions(
     fractions, offsets, places = scratch.fractions, scratch.distances, scratch.places
     for measure in range(len(ln_medians)):
         weight, first = weights[measure], f32(first_nodes[measure])
-        own = np.uint32((case * measures + measure) * all_sites * count)
+        of_measure = np.uint32((case * measures + measure) * all_sites * count)
         for start in range(0, rates.size, CHUNK):
             rate, site = rates[start : start + CHUNK], sites[start : start + CHUNK]
             median, sigma = ln_medians[measure, start:], sigmas[measure, start:]
@@ -43,7 +43,7 @@ def spread_motions(
                 node, across = np.floor(steps) - ONE, clip((sigma[i] - _LEAST) * _PER_SIGMA, ONE, last_sigma)
                 middle = i32(across + _HALF)
                 fractions[i], offsets[i] = steps - node, across - f32(middle)
-                places[i] = own + (middle - 1) * per_sigma + i32(site[i]) * count + i32(node - first)
+                places[i] = of_measure + (middle - 1) * per_sigma + i32(site[i]) * count + i32(node - first)
             for i in range(rate.size):
                 amount, u, t, place = weight * rate[i], offsets[i], fractions[i], places[i]
                 if amount > 0:

@@ -28,7 +28,7 @@ _Edges = tuple[int, bool, bool]  # how many there are; whether the sites are all
 class NodeWeights(NamedTuple):
     """By ring, the weights of a node's value, and of its differences from its neighbours, in its integral per turn."""
 
-    own: np.ndarray
+    node: np.ndarray
     inward: np.ndarray
     outward: np.ndarray
     beside: np.ndarray
@@ -39,7 +39,7 @@ def sum_outwards(table: np.ndarray, weights: NodeWeights, sums: np.ndarray) -> N
     """Fill sums[ring, sector] with the integral per turn from that ring outwards. Its two further rings must be 0."""
     rings, sectors = table.shape[:2]
     for ring in range(rings - 1, -1, -1):
-        own, inward = weights.own[ring], weights.inward[ring]
+        of_node, inward = weights.node[ring], weights.inward[ring]
         outward, beside = weights.outward[ring], weights.beside[ring]
         for sector in range(sectors):
             here, within, without = (
@@ -52,7 +52,7 @@ def sum_outwards(table: np.ndarray, weights: NodeWeights, sums: np.ndarray) -> N
             for i in range(target.size):
                 along_ray = inward * (within[i] - here[i]) + outward * (without[i] - here[i])
                 round_ring = beside * ((before[i] - here[i]) + (after[i] - here[i]))
-                target[i] = beyond[i] + (own * here[i] + along_ray + round_ring)
+                target[i] = beyond[i] + (of_node * here[i] + along_ray + round_ring)
 
 
 @inline
@@ -174,7 +174,9 @@ def integrate(
     for first in range(0, rows.size, _NEIGHBOURS):
         neighbours = rows[first : first + _NEIGHBOURS]
         count, share_a_side, are_inside = _edges_for(frames, neighbours, reach, corners, edges)
-        for row in neighbours[: _NEIGHBOURS if count or are_inside else 0]:
+        if not count and not are_inside:
+            continue
+        for row in neighbours:
             frame, is_inside, last, end = frames[row], are_inside, -2, (0.0, 0.0)
             total[:] = ZERO
             for corner in edges[:count]:

@@ -104,10 +104,12 @@ def locate(
             triple(blocks.centres[block], 0),
             np.cos(min(3.0, (km + blocks.radii[block]) / EARTH_RADIUS)),
         )
-        own, is_wanted = shares[first:end], False
-        for i in range(own.size):
-            is_wanted |= own[i] > 0
-        for f in range(max(0, position - block * len(frames)), len(frames) if is_wanted else 0):
+        of_block, is_wanted = shares[first:end], False
+        for i in range(of_block.size):
+            is_wanted |= of_block[i] > 0
+        if not is_wanted:
+            continue
+        for f in range(max(0, position - block * len(frames)), len(frames)):
             if frames[f, 2, 0] * centre[0] + frames[f, 2, 1] * centre[1] + frames[f, 2, 2] * centre[2] < least_cosine:
                 continue
             if count + BLOCK + CHUNK > out.x.size:
@@ -117,8 +119,8 @@ def locate(
             for i in range(x.size):
                 a, b = east[i], north[i]
                 out.x[count], out.y[count], out.frames[count], out.sites[count] = a, b, f, first + i
-                out.weights[count] = weights[f] * own[i]
-                count = np.uint32(count + ((own[i] > 0) & (a * a + b * b <= square)))
+                out.weights[count] = weights[f] * of_block[i]
+                count = np.uint32(count + ((of_block[i] > 0) & (a * a + b * b <= square)))
     return int(count), blocks.radii.size * len(frames)
 
 
@@ -206,39 +208,41 @@ def measure(
         if used + count > out.offsets.size:
             return shape
         limit, before = ruptures.limits[shape], used
-        for chunk in range((count + CHUNK - 1) // CHUNK if limit >= 0 else 0):
-            if is_beyond(smaller(limit, reach.end), offsets.circles[chunk], ruptures.circles[shape]):
-                continue
-            start = chunk * CHUNK
-            size = min(CHUNK, count - start)
-            lanes = whole_vectors(size)
-            rates, bands = scratch[kinds, :lanes], scratch[kinds + 1, :lanes]
-            if not rates_of(ruptures, shape, offsets, chunk, rates):
-                continue
+        if limit >= 0:
+            for chunk in range((count + CHUNK - 1) // CHUNK):
+                if is_beyond(smaller(limit, reach.end), offsets.circles[chunk], ruptures.circles[shape]):
+                    continue
+                start = chunk * CHUNK
+                size = min(CHUNK, count - start)
+                lanes = whole_vectors(size)
+                rates, bands = scratch[kinds, :lanes], scratch[kinds + 1, :lanes]
+                if not rates_of(ruptures, shape, offsets, chunk, rates):
+                    continue
 
-            bands[:] = ZERO
-            for kind in range(kinds):
-                distances = scratch[kind, :lanes]
-                distances_to(ruptures, kind, shape, offsets, chunk, distances)
-                for i in range(lanes if reach.are_banded[kind] else 0):
-                    km = larger(distances[i], reach.least)
-                    bands[i] += ONE if (reach.start < km) & (km <= reach.end) else ZERO
-            pairs, cut = np.uint32(0), scratch[0]
-            for i in range(size):
-                kept[pairs] = i
-                pairs = np.uint32(pairs + ((cut[i] <= limit) & (bands[i] > 0) & (rates[i] != 0)))
-            if pairs == 0:
-                continue
+                bands[:] = ZERO
+                for kind in range(kinds):
+                    distances = scratch[kind, :lanes]
+                    distances_to(ruptures, kind, shape, offsets, chunk, distances)
+                    if reach.are_banded[kind]:
+                        for i in range(lanes):
+                            km = larger(distances[i], reach.least)
+                            bands[i] += ONE if (reach.start < km) & (km <= reach.end) else ZERO
+                pairs, cut = np.uint32(0), scratch[0]
+                for i in range(size):
+                    kept[pairs] = i
+                    pairs = np.uint32(pairs + ((cut[i] <= limit) & (bands[i] > 0) & (rates[i] != 0)))
+                if pairs == 0:
+                    continue
 
-            for kind in range(kinds):
-                _keep(scratch[kind], kept, out.values[kind, used : used + pairs])
-            _keep(rates, kept, out.values[len(out.values) - 1, used : used + pairs])
-            for k in range(pairs):
-                out.offsets[used + k] = start + kept[k]
-            if ruptures.first_segment.size:
-                segments = ruptures.segments[ruptures.first_segment[shape] : ruptures.first_segment[shape + 1]]
-                _across(segments, offsets.x[start:], offsets.y[start:], pairs, kinds, used, out)
-            used += int(pairs)
+                for kind in range(kinds):
+                    _keep(scratch[kind], kept, out.values[kind, used : used + pairs])
+                _keep(rates, kept, out.values[len(out.values) - 1, used : used + pairs])
+                for k in range(pairs):
+                    out.offsets[used + k] = start + kept[k]
+                if ruptures.first_segment.size:
+                    segments = ruptures.segments[ruptures.first_segment[shape] : ruptures.first_segment[shape + 1]]
+                    _across(segments, offsets.x[start:], offsets.y[start:], pairs, kinds, used, out)
+                used += int(pairs)
         for k in range(len(ruptures.parameters)):
             out.values[len(out.values) - 1 - len(ruptures.parameters) + k, before:used] = ruptures.parameters[k, shape]
         out.ends[shape] = used

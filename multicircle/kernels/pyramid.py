@@ -50,15 +50,15 @@ class Workspace(NamedTuple):
     near: np.ndarray  # (levels + 1, recordings + 1): how many recordings touch a patch, and then which
 
     @classmethod
-    def of(cls, levels: int, measures: int, recordings: int) -> "Workspace":
-        row, near = _SIDE * LANES, np.zeros((levels + 1, recordings + 1), np.int64)
+    def of(cls, levels: int, measures: int, recordings: int, side: int = _SIDE) -> "Workspace":
+        row, near = side * LANES, np.zeros((levels + 1, recordings + 1), np.int64)
         near[-1] = recordings, *range(recordings)
-        arrays = aligned(2, measures, row), aligned(measures, _SIDE * row), aligned(levels + 1, measures, _SIDE * row)
+        arrays = aligned(2, measures, row), aligned(measures, side * row), aligned(levels + 1, measures, side * row)
         return cls(np.empty((2, row), u32), *arrays, np.zeros((levels + 1, 3), np.int64), near)
 
 
 @inline
-def _spline(t: Real) -> tuple[Real, Real, Real, Real]:
+def spline(t: Real) -> tuple[Real, Real, Real, Real]:
     """The weights of the nodes -1, 0, 1 and 2 at a place from 0 to 1."""
     s, sixth, two_thirds = ONE - t, f32(1 / 6), f32(2 / 3)
     return (
@@ -84,8 +84,9 @@ def _fill_noise(key: Real, first: int, patch: Real, factor: np.ndarray, work: Wo
             fill_two_rows(hashed(hashed(of_rows, k), pair), work.keys[0], work.keys[1], first_row, second_row)
         for side in range(2):
             row = 2 * pair + side - (patch.south - 2)
-            for m in range(len(factor) if row >= 0 else 0):
-                mix(factor[m], m, work.white[side], work.noise[m, row * size : (row + 1) * size])
+            if row >= 0:
+                for m in range(len(factor)):
+                    mix(factor[m], m, work.white[side], work.noise[m, row * size : (row + 1) * size])
 
 
 @inline
@@ -96,8 +97,9 @@ def mix(weights: np.ndarray, m: int, white: np.ndarray, out: np.ndarray) -> None
         out[i] = weight * row[i]
     for k in range(m):
         weight, row = weights[k], white[k]
-        for i in range(out.size if weight else 0):
-            out[i] += weight * row[i]
+        if weight:
+            for i in range(out.size):
+                out[i] += weight * row[i]
 
 
 @inline
@@ -118,7 +120,9 @@ def _pull(patch: Real, pulls: Pulls, work: Workspace) -> None:
             pulls.reach[patch.level, j, 1],
         )
         for m in range(amplitudes.size):
-            for r in range(max(row, patch.south) - 2, min(row, patch.north) + 4) if amplitudes[m] else range(0):
+            if not amplitudes[m]:
+                continue
+            for r in range(max(row, patch.south) - 2, min(row, patch.north) + 4):
                 weight = -amplitudes[m] * down[r - row + 2]
                 for c in range(max(column, patch.west) - 2, min(column, patch.east) + 4):
                     node = (r - patch.south + 2) * width + c - patch.west + 2
@@ -126,11 +130,11 @@ def _pull(patch: Real, pulls: Pulls, work: Workspace) -> None:
 
 
 @inline
-def _fill_coefficients(patch: Real, work: Workspace) -> None:
+def fill_coefficients(patch: Real, work: Workspace) -> None:
     """The coefficients at the nodes from 1 before a patch's first cell to 2 after its last."""
     west, south, width = patch.west - 1, patch.south - 1, patch.east - patch.west + 4
-    own, above = work.corners[patch.level], work.corners[patch.level + 1]
-    own[0], own[1], own[2] = west, south, width
+    corner_here, above = work.corners[patch.level], work.corners[patch.level + 1]
+    corner_here[0], corner_here[1], corner_here[2] = west, south, width
     above_west, above_south, above_width = above[0], above[1], above[2]
     for m in range(len(work.noise)):
         noise, out, parent = work.noise[m], work.coefficients[patch.level, m], work.coefficients[patch.level + 1, m]
@@ -150,7 +154,7 @@ def _read(patch: Real, places: np.ndarray, order: np.ndarray, work: Workspace, o
     for index in range(patch.start, patch.stop):
         site = order[index]
         column, row = np.floor(places[0, site]), np.floor(places[1, site])
-        across, down = _spline(places[0, site] - column), _spline(places[1, site] - row)
+        across, down = spline(places[0, site] - column), spline(places[1, site] - row)
         corner = (int(row) - patch.south) * width + int(column) - patch.west
         for m in range(len(out)):
             set_stencil(out[m], site, work.coefficients[0, m], corner, width, down, across)
@@ -176,6 +180,6 @@ def draw(
         patch = patches[index]
         _fill_noise(keys[patch.level], first, patch, factors[patch.level], work)
         _pull(patch, pulls, work)
-        _fill_coefficients(patch, work)
+        fill_coefficients(patch, work)
         if patch.level == 0:
             _read(patch, places, order, work, out)

@@ -21,8 +21,9 @@ def add_up_paths(rates: np.ndarray, terms: np.ndarray, sums: np.ndarray, keys: n
         of_paths[:] = ZERO
         for term in range(len(terms)):
             rate, in_path = rates[index, term], terms[term]
-            for path in range(of_paths.size if rate > 0 else 0):
-                of_paths[path] += rate * in_path[path]
+            if rate > 0:
+                for path in range(of_paths.size):
+                    of_paths[path] += rate * in_path[path]
         bits = of_paths.view(np.uint32)
         for path in range(of_paths.size):
             key[path] = (bits[path] >> (_INDEX_BITS - 1) << _INDEX_BITS) + path  # the sign's bit is not needed

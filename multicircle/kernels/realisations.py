@@ -49,8 +49,9 @@ def finish(
         low, high, ln_ratio = sites.keys[0, start:], sites.keys[1, start:], scratch[2, 0, :size]
         for lane in range(min(LANES, len(out) - first)):
             number = first + lane
-            for k in range(0 if lane & 1 else len(factor)):
-                fill_two_rows(hashed(hashed(key, k), number), low, high, scratch[0, k, :size], scratch[1, k, :size])
+            if not lane & 1:
+                for k in range(len(factor)):
+                    fill_two_rows(hashed(hashed(key, k), number), low, high, scratch[0, k, :size], scratch[1, k, :size])
             for m in range(len(factor)):
                 mix(factor[m], m, scratch[lane & 1], ln_ratio)
                 phi, tau, eta = sites.phi[m, start:], sites.tau[m, start:], coefficients[number, m, 0]

@@ -83,9 +83,9 @@ def _split(strip: _Strip, size: int, count: int, stride: int) -> int:
 
 
 @inline
-def _add_corners(table: np.ndarray, strip: _Strip, size: int, count: int, found: np.ndarray) -> None:
+def _add_corners(table: np.ndarray, strip: _Strip, size: int, count: int, summed: np.ndarray) -> None:
     """Set each site's row of `found` to the weighted sum of the table's rows at its corners, four at a time."""
-    width, starts, weights = found.shape[1], strip.starts, strip.weights
+    width, starts, weights = summed.shape[1], strip.starts, strip.weights
     for corner in range(count, 4):
         for i in range(size):
             starts[corner, i], weights[corner, i] = starts[0, i], ZERO
@@ -100,7 +100,7 @@ def _add_corners(table: np.ndarray, strip: _Strip, size: int, count: int, found:
                     np.intp(starts[c + 3, i]),
                 )
                 add_rows(
-                    found,
+                    summed,
                     i * width + k,
                     rest,
                     rows,
@@ -125,7 +125,7 @@ def interpolate(
     of each quantity.
     """
     width, corners = -(-measures * (1 + len(out.scatter)) // LANES) * LANES, max(4, 2 ** (len(inputs) + 1))
-    found, by_corner = np.empty((_STRIP, width), f32), (corners, _STRIP)
+    summed, by_corner = np.empty((_STRIP, width), f32), (corners, _STRIP)
     strip = _Strip(
         np.empty(_STRIP, np.uint32),
         np.empty(_STRIP, f32),
@@ -135,23 +135,23 @@ def interpolate(
     )
     for start in range(0, is_missing.size, _STRIP):
         size = min(_STRIP, is_missing.size - start)
-        found.fill(0)
+        summed.fill(0)
         for i in range(size):
             strip.below[i], strip.shares[i], strip.starts[0, i], strip.weights[0, i] = 0, magnitude_share, 0, ONE
         count = _split(strip, size, 1, axes.strides[0])
         for axis in range(len(inputs)):
             _locate(axes, axis, inputs[axis, start : start + size], strip)
             count = _split(strip, size, count, axes.strides[1 + axis])
-        _add_corners(table, strip, size, count, found)
+        _add_corners(table, strip, size, count, summed)
         for i in range(size):
-            is_missing[start + i] = np.isnan(found[i, 0])
+            is_missing[start + i] = np.isnan(summed[i, 0])
         for k in range(columns.size):
             y, column = row(out, k, start), np.uintp(columns[k])
             for i in range(size):
-                y[i] = found[i, column]
+                y[i] = summed[i, column]
             for i in range(size):
                 y[i] = stored(out, y[i])
             for kind in range(len(out.scatter)):
                 y, column = scatter_row(out, kind, k, start), np.uintp((1 + kind) * measures + columns[k])
                 for i in range(size):
-                    y[i] = found[i, column]
+                    y[i] = summed[i, column]

@@ -71,7 +71,9 @@ def blank_gaps(vs30: np.ndarray, out: Output) -> None:
     gaps = False
     for i in range(vs30.size):
         gaps |= np.isnan(vs30[i])
-    for k in range(len(out.values) if gaps else 0):
+    if not gaps:
+        return
+    for k in range(len(out.values)):
         y = row(out, k, 0)
         for i in range(vs30.size):
             y[i] += ZERO * vs30[i]

@@ -104,5 +104,6 @@ def spread(
                 pairs = np.uint32(pairs + (amounts[i] != 0))
             for table in range(tables.shares.shape[1]):
                 share, base = tables.shares[shape, table], tables.bases[shape, table]
-                for k in range(pairs if share > 0 else 0):
-                    add_cubic(histograms, base + places[kept[k]], fractions[kept[k]], share * amounts[kept[k]])
+                if share > 0:
+                    for k in range(pairs):
+                        add_cubic(histograms, base + places[kept[k]], fractions[kept[k]], share * amounts[kept[k]])

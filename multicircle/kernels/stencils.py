@@ -87,10 +87,10 @@ def _any_above(_typing: Any, values: Any, at: Any, weight: Any, limits: Any, sta
     """Whether any of the LANES values from `at`, times a weight, is above its one of the limits from `start`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        own = builder.load(_vector_at(context, builder, values, arguments[0], arguments[1]), align=4)
+        lanes = builder.load(_vector_at(context, builder, values, arguments[0], arguments[1]), align=4)
         most = builder.load(_vector_at(context, builder, limits, arguments[3], arguments[4]), align=4)
         bits = builder.bitcast(
-            builder.fcmp_ordered(">", _plus(builder, None, arguments[2], own), most), ir.IntType(LANES)
+            builder.fcmp_ordered(">", _plus(builder, None, arguments[2], lanes), most), ir.IntType(LANES)
         )
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 

@@ -212,9 +212,9 @@ def _add_cubic(_typing: Any, array: Any, index: Any, t: Any, amount: Any) -> Any
         def multiply_add(a: Any, b: Any, c: Any) -> Any:
             return builder.fadd(builder.fmul(a, b, flags=["contract"]), c, flags=["contract"])
 
-        weights = four([float(each) for each in _CUBIC[3]])
+        weights = four([float(term) for term in _CUBIC[3]])
         for row in _CUBIC[2::-1]:
-            weights = multiply_add(weights, splat(arguments[2]), four([float(each) for each in row]))
+            weights = multiply_add(weights, splat(arguments[2]), four([float(term) for term in row]))
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
         place = builder.bitcast(builder.gep(data, [arguments[1]]), four.as_pointer())
         builder.store(multiply_add(weights, splat(arguments[3]), builder.load(place, align=4)), place, align=4)

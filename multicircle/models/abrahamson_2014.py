@@ -88,8 +88,9 @@ def _evaluate(
                 rock, ln_s = exp(path + t.rock_site), smaller(ln_v[i], t.ln_v1) - t.ln_vlin
                 ln_y[i] = path + soil_term(t.a10, t.b, t.c, _N, ln_s, rock) + _basin_slope(t, v[i]) * basin[i]
                 slope[i] = ONE + soil_slope(t.b, t.c, _N, ln_s, rock)
-            for i in range(rrup.size if in_japan else 0):
-                ln_y[i] += _japan_site(t, v[i])
+            if in_japan:
+                for i in range(rrup.size):
+                    ln_y[i] += _japan_site(t, v[i])
             for i in range(rrup.size):
                 y[i] = stored(out, ln_y[i])
             if len(out.scatter):

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..kernels.spectra import Output
 from ..provenance import Input
+from ..sources.rupture import Rupture
 from .measures import period, usual
 from .metrics import Metric
 from .settings import Setting
@@ -37,6 +38,10 @@ class Earthquake(NamedTuple):
     magnitude: float
     rake: float | None = None
     ms: float | None = None
+
+    @classmethod
+    def of(cls, rupture: Rupture) -> "Earthquake":
+        return cls(rupture.magnitude, rupture.usual_rake, rupture.ms)
 
 
 class Key(NamedTuple):

@@ -6,7 +6,7 @@ of their chances, a zone's area is the mean of their areas, and a random field i
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from functools import partial
+from functools import cached_property, partial
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -16,12 +16,13 @@ from ..errors import InputError
 from ..kernels import spectra
 from ..kernels.spectra import Output
 from ..sources.frame import heading, to_the_right
-from ..sources.rupture import Rupture
+from ..sources.rupture import Rupture, surfaces_of
 from ..sources.scaling import LG_LENGTH_SIGMA
+from ..sources.surface import Measurable
 from .base import SITE_PARAMETERS, Earthquake, Inputs, Model
 from .external.table import SampledTable
 from .intensity import DEGREES
-from .metrics import ELLIPSE, REPI
+from .metrics import ELLIPSE, REPI, Ruler
 from .spectrum import Distribution, Spectrum, completed, rupture_parameters
 
 _LENGTHS = 10 ** (LG_LENGTH_SIGMA * np.array([NormalDist().inv_cdf((k + 0.5) / 5) for k in range(5)]))  # x the usual
@@ -99,14 +100,21 @@ class Ensemble(Model):
         self.reach = float(np.median(lengths)) / 2
         """The km from the epicentre to an end of the usual rupture."""
         self.max_distance = model.max_distance + self.reach
+        self._lengths = lengths
+
+    @cached_property
+    def _surfaces(self) -> list[Measurable]:
+        rupture = self.rupture
         side = None if rupture.strike is None else rupture.dip_direction
         keys = {"strike": rupture.strike or 0.0, "length": None, "dip_direction": side}
-        self._surfaces = [
-            rupture.changed(**keys, length_ahead=length * place, length_behind=length * (1 - place)).surface
-            for length in lengths
-            for place in _PLACES
-        ]
-        self._rulers = [model.metric.ruler(surface) for surface in self._surfaces]
+        extents = ((length * place, length * (1 - place)) for length in self._lengths for place in _PLACES)
+        return surfaces_of(
+            [rupture.changed(**keys, length_ahead=ahead, length_behind=behind) for ahead, behind in extents]
+        )
+
+    @cached_property
+    def _rulers(self) -> list[Ruler]:
+        return [self.model.metric.ruler(surface) for surface in self._surfaces]
 
     @property
     def extent(self) -> np.ndarray:

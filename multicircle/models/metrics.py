@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import InputError
 from ..kernels import gc2, planar, sphere
 from ..sources.frame import to_the_right
-from ..sources.surface import Surface
+from ..sources.surface import Measurable
 
 Distances = dict[str, np.ndarray]
 Ruler = Callable[[np.ndarray], Distances]
@@ -35,7 +35,7 @@ FIELDS = {
 class Metric:
     fields: tuple[str, ...]
     """The first is the model's own distance, to which its stated range refers."""
-    ruler: Callable[[Surface], Ruler]
+    ruler: Callable[[Measurable], Ruler]
 
     @property
     def name(self) -> str:
@@ -48,8 +48,8 @@ def _flat(axes: np.ndarray, sites: np.ndarray) -> np.ndarray:
     return flat
 
 
-def _rm(surface: Surface) -> Ruler:
-    return partial(_to_sub_epicentres, surface.frame.vectors(np.concatenate(surface.chains)))
+def _rm(surface: Measurable) -> Ruler:
+    return partial(_to_sub_epicentres, surface.chain_vectors)
 
 
 def _to_sub_epicentres(points: np.ndarray, sites: np.ndarray) -> Distances:
@@ -61,9 +61,9 @@ def _to_sub_epicentres(points: np.ndarray, sites: np.ndarray) -> Distances:
 class _FlatRuler:
     """Any of Rjb, Rrup, Repi, Rhypo, Rx and Ry0, on one flat map about the epicentre."""
 
-    def __init__(self, fields: tuple[str, ...], surface: Surface) -> None:
-        self.fields, self.axes, self.has_strike = fields, surface.frame.axes, surface.strike is not None
-        self.pieces = {name: surface.geometry.pieces(name).rows for name in fields if name != "ry0"}
+    def __init__(self, fields: tuple[str, ...], surface: Measurable) -> None:
+        self.fields, self.axes, self.has_strike = fields, surface.axes, surface.strike is not None
+        self.pieces = {name: surface.pieces(name) for name in fields if name != "ry0"}
 
     def __call__(self, sites: np.ndarray) -> Distances:
         x, y = _flat(self.axes, sites)
@@ -82,10 +82,10 @@ def distances(*fields: str) -> Metric:
     return Metric(fields, partial(_FlatRuler, fields))
 
 
-def _trace(surface: Surface) -> Ruler:
+def _trace(surface: Measurable) -> Ruler:
     if surface.is_point:
         raise InputError("this model needs a fault: give the rupture a trace, or a strike and a length")
-    return partial(_to_traces, surface.frame.axes, [trace.astype(np.float32) for trace in surface.traces])
+    return partial(_to_traces, surface.axes, [trace.astype(np.float32) for trace in surface.traces])
 
 
 def _to_traces(axes: np.ndarray, traces: list[np.ndarray], sites: np.ndarray) -> Distances:
@@ -98,10 +98,10 @@ def _to_traces(axes: np.ndarray, traces: list[np.ndarray], sites: np.ndarray) ->
     return {"rtrace": nearest[0], "side": nearest[1]}
 
 
-def _ellipse(surface: Surface) -> Ruler:
+def _ellipse(surface: Measurable) -> Ruler:
     if surface.strike is None:
         raise InputError("this model needs the rupture's strike for the long axis of its ellipses")
-    east_and_north, up = surface.frame.axes[:2], surface.frame.axes[2]
+    east_and_north, up = surface.axes[:2], surface.axes[2]
     turned = [surface.strike @ east_and_north, to_the_right(surface.strike) @ east_and_north, up]
     return partial(_about_strike, np.array(turned))
 
@@ -119,7 +119,7 @@ def together(metrics: list[Metric]) -> Metric:
 
 
 class _SeveralRulers:
-    def __init__(self, metrics: list[Metric], surface: Surface) -> None:
+    def __init__(self, metrics: list[Metric], surface: Measurable) -> None:
         self.rulers = [metric.ruler(surface) for metric in metrics]
 
     def __call__(self, sites: np.ndarray) -> Distances:

@@ -1,6 +1,7 @@
 """The tectonic settings that models are made for, and the depths of their earthquakes."""
 
 import re
+from functools import cache
 from typing import NamedTuple
 
 from ..sources.rupture import Rupture
@@ -42,6 +43,13 @@ def in_setting_of(rupture: Rupture, setting: Setting) -> Rupture:
     return rupture.changed(setting=min(setting.kinds))
 
 
+@cache
 def kinds_of(region: str) -> set[str]:
     """What the name of a tectonic region type says of its earthquakes. Often nothing."""
     return next((kinds for words, kinds in _WORDS.items() if re.search(words, region.lower())), set())
+
+
+def setting_of(region: str | None) -> str | None:
+    """The `setting` of the ruptures in a tectonic region type, if its name tells."""
+    kinds = kinds_of(region or "")
+    return min(kinds).replace("active", "crust") if len(kinds) == 1 else None

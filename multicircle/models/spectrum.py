@@ -6,7 +6,7 @@ import numpy as np
 
 from ..kernels import spectra
 from ..kernels.spectra import Output
-from ..sources.surface import Surface
+from ..sources.surface import Measurable
 from .base import RUPTURE_PARAMETERS, SITE_PARAMETERS, Earthquake, Inputs, Model
 from .geometric_mean import conversion
 from .measures import bracket
@@ -85,9 +85,9 @@ class Spectrum:
         return Distribution(values[0, :count], dict(zip(scatter, values[1:, :count])))
 
 
-def rupture_parameters(model: Model, surface: Surface) -> dict[str, float]:
+def rupture_parameters(model: Model, surface: Measurable) -> dict[str, float]:
     """The values of the rupture parameters that a model reads."""
-    return {name: float(surface.geometry.parameter(name)[0]) for name in model.parameters if name in RUPTURE_PARAMETERS}
+    return {name: surface.parameter(name) for name in model.parameters if name in RUPTURE_PARAMETERS}
 
 
 def completed(model: Model, inputs: Inputs, constants: dict[str, float]) -> dict[str, np.ndarray]:

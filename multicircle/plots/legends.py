@@ -99,7 +99,7 @@ def remarks(cube: xr.Dataset, words: Words, *, with_comment: bool = True) -> lis
     """What a reader must know, a line each: how the values were made, and what was assumed."""
     attrs, model = cube.attrs, cube.attrs.get("model", "")
     level = words("median {} sigma", f"{epsilon:+g}") if (epsilon := attrs.get("epsilon")) else words("median")
-    level = words("the largest {} of any of them", level) if "envelope" in attrs else level
+    level = words("the largest {} of any of them", level) if "envelope" in attrs and "epsilon" in attrs else level
     if "realisation" in attrs:
         level = words("random field {} of seed {}", attrs["realisation"], attrs.get("seed", 0))
     made: tuple[Any, ...] = (
@@ -236,14 +236,14 @@ def colours(layer: Layer, levels: np.ndarray) -> list[str]:
         middle = np.searchsorted(levels, 1) - (0.5 if 1 in levels else 1)
         away = (np.arange(levels.size - 1) - middle) / max(middle, levels.size - 2 - middle, 1)
         return [mpl.colors.to_hex(each) for each in mpl.colormaps["RdBu_r"](0.5 + 0.45 * away)]
-    ramp = mpl.colormaps["YlOrRd" if layer.is_motion else "RdPu" if layer.is_chance else "viridis"]
+    ramp = mpl.colormaps["YlOrRd" if layer.is_motion else "RdPu" if layer.is_chance or layer.is_rate else "viridis"]
     shades = np.linspace(0.03, 0.95, levels.size - 1) if levels.size > 2 or layer.is_motion else [0.6]
     return [mpl.colors.to_hex(each) for each in ramp(shades)]
 
 
 def colour_below(layer: Layer, bands: list[str]) -> str:
     """Of the values under the lowest level. Only the faintest motions and chances are white."""
-    is_faint = (layer.is_motion and not layer.is_ratio) or layer.is_chance or layer.name == "intensity"
+    is_faint = (layer.is_motion and not layer.is_ratio) or layer.is_chance or layer.is_rate or layer.name == "intensity"
     return "#ffffff" if is_faint else bands[0]
 
 
@@ -268,6 +268,9 @@ def scale_name(layer: Layer, words: Words, *, is_short: bool = False) -> str:
     if "_q" in layer.name and layer.is_motion:
         imt, level = layer.name.split("_q")
         return words("{}, quantile {}", scale_name(layer._replace(name=imt), words), level)
+    if layer.is_rate:
+        imt, level = layer.name.split("_rate_over_")
+        return words("Annual rate at which {} exceeds {}", imt, f"{level} {unit(imt)}")
     if layer.is_chance:
         imt, level = layer.name.split("_over_")
         return words("Chance that {} exceeds {}", imt, f"{level} {unit(imt)}")

@@ -90,7 +90,7 @@ def draw_maps(figure: Figure, cube: xr.Dataset, drawn: list[Panel], options: Opt
         if options.sites is not None:
             overlays.draw_sites(axes, options.sites, extent, words)
         plain = words(layer.name) if len(layers) > 1 else ""
-        plain = legends.scale_name(layer, words) if layer.is_chance else plain
+        plain = legends.scale_name(layer, words) if layer.is_chance or layer.is_rate else plain
         plain = legends.pick_title(part, words, with_event="events" in cube.attrs) if are_picks else plain
         is_hazard = part.attrs.get("product") == "hazard" and (layer.return_period or layer.is_motion)
         title = legends.hazard_title(part, layer, words) if is_hazard else plain
@@ -181,7 +181,8 @@ def _draw_values(
         bar.minorticks_off()
     else:
         bar.set_ticks(levels.tolist(), labels=legends.level_labels(layer, levels))
-    bar.set_label(words("Chance") if layer.is_chance else legends.scale_name(layer, words, is_short=True))
+    short = "Chance" if layer.is_chance else "Times a year" if layer.is_rate else ""
+    bar.set_label(words(short) if short else legends.scale_name(layer, words, is_short=True))
     return scale
 
 

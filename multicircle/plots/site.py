@@ -69,14 +69,16 @@ def draw_spectrum(figure: Figure | Axes, site: xr.Dataset, title: str | None) ->
 
 def draw_curves(figure: Figure | Axes, site: xr.Dataset, imts: list[str], title: str | None) -> None:
     if not any(str(name).endswith("_rate") for name in site.data_vars):
-        raise InputError("the cube has no hazard curves; make it with `curves`")
+        raise InputError(
+            "the cube has no hazard curves; make it with `curves`, or of `events` that have rates with `exceedance`"
+        )
     _heading(figure, site, title)
-    units, return_periods = list(dict.fromkeys(map(unit, imts))), site["return_period"].values
+    units, return_periods = list(dict.fromkeys(map(unit, imts))), np.array(site.get("return_period", ()))
     if isinstance(figure, Axes) and len(units) > 1:
         raise InputError("`ax` has room for one unit, so for PGV or for the other measures")
     every = [figure] if isinstance(figure, Axes) else panels(figure, len(units), 2, (6.4 / len(units) ** 0.4, 4.4))
     for axes, own in zip(every, units):
-        floor, ends = min(1e-5, 0.1 / return_periods.max()), []
+        floor, ends = min(1e-5, 0.1 / return_periods.max(initial=1)), []
         for imt in (imt for imt in imts if unit(imt) == own):
             curve = of_measure(site, imt, "_rate")
             levels, rates = curve[curve.dims[0]].values, curve.values

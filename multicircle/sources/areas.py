@@ -63,6 +63,18 @@ class AreaRuptures(DistributedRuptures):
     def landmarks(self, km: float) -> np.ndarray:
         return np.empty((0, 2)) if self.mean_width > _WIDE else super().landmarks(km)
 
+    def drawn_places(self, index: int, count: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """They are uniform on the equal-area map: each is in one of the polygon's triangles, by its area."""
+        areas = shapely.area(self._triangles)
+        corners = shapely.get_coordinates(self._triangles).reshape(-1, 4, 2)[:, :3]
+        chosen = corners[random.choice(areas.size, count, p=areas / areas.sum())]
+        places = np.einsum("nc,ncx->nx", random.dirichlet((1, 1, 1), count), chosen)
+        return axes_at(self.source.vectors(places)), np.zeros(count, int)
+
+    @cached_property
+    def _triangles(self) -> np.ndarray:
+        return shapely.get_parts(shapely.constrained_delaunay_triangles(self.source.flat))
+
     def cut(self) -> list[Part]:
         flat, step = self.source.flat, self.step
         west, south, east, north = flat.bounds

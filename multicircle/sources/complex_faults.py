@@ -9,7 +9,7 @@ from .floating import ONE_PLACE, PIECES_PER_PART, FaultSurface, FloatingRuptures
 from .frame import Frame, bounding_circle, lon_lat
 from .mesh import STRAIGHT_ENOUGH, Mesh, Windows
 from .model import ComplexFaultSource
-from .parts import Part, RuptureSet, Shapes, Steps, View
+from .parts import Largest, Part, RuptureSet, Sample, Shapes, Steps, View
 from .pieces import Geometry, Ragged, ranges, trace_segments
 from .scaling import rupture_area
 from .thinning import Detail, chosen_positions
@@ -55,9 +55,7 @@ class ComplexFaultRuptures(FloatingRuptures):
     def cut(self) -> list[Part]:
         mesh, parts = self.mesh, list[Part]()
         for index in np.flatnonzero(self.rates).tolist():
-            if index not in self._windows:
-                self._windows[index] = mesh.windows(self._areas[index], self.fault.aspect_ratio)
-            windows = self._windows[index]
+            windows = self._windows_of(index)
             shares = np.full(windows.top.size, 1 / windows.top.size)
             if self._detail:
                 chosen, weights = self._chosen(self._detail, windows, index)
@@ -70,6 +68,29 @@ class ComplexFaultRuptures(FloatingRuptures):
                 run = slice(start, start + size)
                 parts.append(_MeshPart(self, index, windows.take(run), shares[run]))
         return parts
+
+    def _windows_of(self, index: int) -> Windows:
+        if index not in self._windows:
+            self._windows[index] = self.mesh.windows(self._areas[index], self.fault.aspect_ratio)
+        return self._windows[index]
+
+    def drawn(self, index: int, count: int, random: np.random.Generator) -> Sample:
+        windows = self._windows_of(index)
+        return self._sample(windows.take(random.integers(windows.top.size, size=count)))
+
+    def largest(self) -> list[Largest]:
+        index = int(np.flatnonzero(self.rates)[-1])
+        windows = self.mesh.covering(self._windows_of(index))
+        return [Largest(self.magnitudes[index], self.rates[index] / windows.top.size, self._sample(windows))]
+
+    def _sample(self, windows: Windows) -> Sample:
+        mesh, nodes = self.mesh, self.fault.frame.geographic(self.mesh.nodes)
+        middles = _between_nodes(mesh.nodes, (windows.top + windows.bottom) / 2, (windows.left + windows.right) / 2)
+        edges = (
+            nodes[np.ix_(np.unique(mesh.key_rows.clip(top, bottom)), np.unique(mesh.key_columns.clip(left, right)))]
+            for top, bottom, left, right in zip(*windows)
+        )
+        return Sample.of_one_fault(self.fault.frame.geographic(middles), edges, self.fault.rake)
 
     def _chosen(self, detail: Detail, windows: Windows, index: int) -> tuple[np.ndarray, np.ndarray]:
         """The windows that stand for all, rising, and for how many each does.

@@ -1,13 +1,14 @@
 """The ruptures at one place of a point or area source: planes centred on a hypocentre, and slid to fit the layer."""
 
 import math
+from abc import abstractmethod
 from functools import lru_cache
 
 import numpy as np
 
-from .frame import heading
+from .frame import heading, lon_lat, on_globe
 from .model import NodalPlane, Seismicity, SeismogenicLayer
-from .parts import Shapes, SourceRuptures, View
+from .parts import Sample, Shapes, SourceRuptures, View
 from .pieces import Geometry, Ragged, alike_rows, ranges, trace_segments
 from .scaling import rupture_size
 from .strands import SUB_FAULT_LENGTH, chain_steps, down_dip
@@ -29,6 +30,23 @@ class DistributedRuptures(SourceRuptures):
         self.span = max(math.hypot(length, width) for length, width in largest)
         self.overhang = max(math.hypot(length / 2, width) for length, width in largest)
         """The most km from an epicentre to its rupture's far corner. A rupture may have slid its whole width."""
+
+    @abstractmethod
+    def drawn_places(self, index: int, count: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """The axes at some epicentres of one magnitude, turned with their ruptures, and whose each is."""
+
+    def drawn(self, index: int, count: int, random: np.random.Generator) -> Sample:
+        axes, owners = self.drawn_places(index, count, random)
+        planes, depths = self.seismicity.planes, self.seismicity.depths
+        shares = np.outer([plane.probability for plane in planes], [depth.probability for depth in depths])
+        kinds = random.choice(shares.size, count, p=shares.ravel())
+        geometry = _geometry(self.seismicity, (self.magnitudes[index],))
+        flat = np.concatenate([geometry.hypocentres[:, None], geometry.quadrilaterals.rows[:, [0, 1, 3, 2]]], axis=1)[
+            kinds
+        ]
+        points = np.concatenate([lon_lat(on_globe(flat, axes)), flat[..., 2:]], axis=-1)
+        rakes = np.array([plane.rake for plane in planes])[kinds // len(depths)]
+        return Sample(points[:, 0], list(points[:, 1:].reshape(count, 1, 2, 2, 3)), rakes, owners)
 
 
 def _size(layer: SeismogenicLayer, magnitude: float, nodal: NodalPlane) -> tuple[float, float]:

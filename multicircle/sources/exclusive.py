@@ -7,7 +7,7 @@ import numpy as np
 
 from .frame import arc, bounding_circle
 from .model import ExclusiveSources, Source
-from .parts import Part, SourceRuptures, Spots, Steps
+from .parts import Part, Sample, SourceRuptures, Spots, Steps
 
 
 class ExclusiveRuptures(SourceRuptures):
@@ -44,6 +44,12 @@ class ExclusiveRuptures(SourceRuptures):
 
     def cut(self) -> list[Part]:
         return [part for source, _ in self._weighted for part in source.parts]
+
+    def with_weights(self) -> list[tuple[SourceRuptures, float]]:
+        return self._weighted
+
+    def drawn(self, index: int, count: int, random: np.random.Generator) -> Sample:
+        raise TypeError("draw from each of `with_weights`")
 
     def landmarks(self, km: float) -> np.ndarray:
         return np.concatenate([source.landmarks(km) for source, _ in self._weighted])

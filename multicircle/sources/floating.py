@@ -12,7 +12,7 @@ from ..kernels import planar, sphere
 from . import strands
 from .frame import Frame
 from .model import FaultSource
-from .parts import Part, RuptureSet, Shapes, SourceRuptures, Steps, View
+from .parts import Largest, Part, RuptureSet, Sample, Shapes, SourceRuptures, Steps, View
 from .pieces import Geometry, Ragged, pieces_of, ranges, trace_segments
 from .scaling import rupture_size
 from .thinning import Detail, gauss_nodes
@@ -47,6 +47,10 @@ class _Sliding(NamedTuple):
             nodes, weights = gauss_nodes(int(self.positions[magnitude]), int(self.nodes[magnitude]))
             places[run], shares[run] = nodes[indices[run]], weights[indices[run]]
         return (places + 0.5) / self.positions[bins] * self.room[bins], shares
+
+    def covering(self, index: int) -> np.ndarray:
+        """The km by which the fewest ruptures of a magnitude have slid, if they are to leave no gap."""
+        return np.linspace(0, self.room[index], 1 + math.ceil(self.room[index] / self.size[index] - _TIE))
 
 
 class FaultSurface:
@@ -130,34 +134,33 @@ class FaultRuptures(FloatingRuptures):
         ends = np.unique(np.interp(marks, pieces, numbers).round()).astype(int)
         return [_FaultPart(self, range(start, end)) for start, end in itertools.pairwise(ends.tolist())]
 
+    def drawn(self, index: int, count: int, random: np.random.Generator) -> Sample:
+        bins = np.full(count, index)
+        along, down = (
+            way.at(bins, random.integers(way.positions[index], size=count))[0] for way in (self.along, self.down)
+        )
+        return self._sample(index, along, down)
 
-class _FaultPart(Part):
-    """A run of a fault's ruptures, which are numbered by magnitude and then by position."""
+    def largest(self) -> list[Largest]:
+        index = int(np.flatnonzero(self.rates)[-1])
+        along, down = (
+            km.ravel() for km in np.meshgrid(self.along.covering(index), self.down.covering(index), indexing="ij")
+        )
+        return [Largest(self.magnitudes[index], self.rates[index] / along.size, self._sample(index, along, down))]
 
-    def __init__(self, source: FaultRuptures, numbers: range) -> None:
-        self.source, self.fault, self.sine, self.numbers = source, source.fault, source.sine, numbers
-        self.centre, self.radius, self.depths = source.centre, source.radius, source.depths
+    def _sample(self, index: int, along: np.ndarray, down: np.ndarray) -> Sample:
+        """The ruptures of one magnitude that have slid by some km."""
+        geometry = self.geometry(np.full(along.size, index), along, down, with_chains=False)
+        cells, frame = geometry.quadrilaterals, self.fault.frame
+        by_rupture = np.split(frame.geographic(cells.rows), cells.first[1:-1])
+        edges = (np.concatenate([own[:1, [0, 3]], own[:, [1, 2]]]).swapaxes(0, 1) for own in by_rupture)
+        return Sample.of_one_fault(frame.geographic(geometry.hypocentres), edges, self.fault.rake)
 
-    def ruptures(self, view: View) -> list[RuptureSet]:
-        source, fault, numbers = self.source, self.fault, np.arange(self.numbers.start, self.numbers.stop)
-        firsts = np.append(0, source.counts.cumsum()).astype(int)
-        bins = np.searchsorted(firsts, numbers, "right") - 1
-        column, row = np.divmod(numbers - firsts[bins], source.down.nodes[bins].astype(int))
-        start, share_along = source.along.at(bins, column)
-        slid_down, share_down = source.down.at(bins, row)
-        top = fault.layer.top_depth + slid_down * self.sine
-
-        geometry = self._geometry(start, top, source.along.size[bins], source.down.size[bins], view)
-        shapes = Shapes.of(geometry, view, bins, np.full(bins.size, fault.rake))
-        rates = source.rates[bins] * share_along * share_down
-        return [RuptureSet(fault.frame.axes[None], shapes, rates[None], source.local_rates[None], np.zeros(1, int))]
-
-    def _geometry(
-        self, start: np.ndarray, top: np.ndarray, length: np.ndarray, width: np.ndarray, view: View
-    ) -> Geometry:
-        """The geometry of the ruptures that begin `start` km along the trace, and `top` km deep."""
-        (marks, directions, areas, dips), slope = self.source.original.segments, self.fault.slope
-        height = width * self.sine
+    def geometry(self, bins: np.ndarray, start: np.ndarray, slid_down: np.ndarray, *, with_chains: bool) -> Geometry:
+        """The ruptures of some magnitudes that begin `start` km along the trace, and have slid some km down dip."""
+        (marks, directions, areas, dips), slope = self.original.segments, self.fault.slope
+        length, width = self.along.size[bins], self.down.size[bins]
+        top, height = self.fault.layer.top_depth + slid_down * self.sine, width * self.sine
 
         def at(segment: np.ndarray, km: np.ndarray, depth: np.ndarray) -> np.ndarray:
             """The points of the fault under some marks along its trace."""
@@ -176,7 +179,7 @@ class _FaultPart(Part):
         shares = (ends - begins) * areas[segment]
 
         middle, depth = start + length / 2, top + height / 2
-        each_way = strands.chain_steps(length / 2) * ("rm" in view.distances)
+        each_way = strands.chain_steps(length / 2) * with_chains
         steps, chain = ranges(-each_way, each_way + 1)
         km = middle[chain] + strands.SUB_FAULT_LENGTH * steps
         points = at(np.searchsorted(marks[1:-1], km), km, depth[chain])
@@ -191,3 +194,23 @@ class _FaultPart(Part):
             width=width,
             slack=np.inf,
         )
+
+
+class _FaultPart(Part):
+    """A run of a fault's ruptures, which are numbered by magnitude and then by position."""
+
+    def __init__(self, source: FaultRuptures, numbers: range) -> None:
+        self.source, self.fault, self.numbers = source, source.fault, numbers
+        self.centre, self.radius, self.depths = source.centre, source.radius, source.depths
+
+    def ruptures(self, view: View) -> list[RuptureSet]:
+        source, fault, numbers = self.source, self.fault, np.arange(self.numbers.start, self.numbers.stop)
+        firsts = np.append(0, source.counts.cumsum()).astype(int)
+        bins = np.searchsorted(firsts, numbers, "right") - 1
+        column, row = np.divmod(numbers - firsts[bins], source.down.nodes[bins].astype(int))
+        start, share_along = source.along.at(bins, column)
+        slid_down, share_down = source.down.at(bins, row)
+        geometry = source.geometry(bins, start, slid_down, with_chains="rm" in view.distances)
+        shapes = Shapes.of(geometry, view, bins, np.full(bins.size, fault.rake))
+        rates = source.rates[bins] * share_along * share_down
+        return [RuptureSet(fault.frame.axes[None], shapes, rates[None], source.local_rates[None], np.zeros(1, int))]

@@ -102,7 +102,7 @@ def to_the_right(direction: np.ndarray) -> np.ndarray:
     return direction[..., ::-1] * (1, -1)
 
 
-def unwrap(lon: ArrayLike, near: float) -> np.ndarray:
+def unwrap(lon: ArrayLike, near: float | np.ndarray) -> np.ndarray:
     """Longitudes moved by whole turns to within 180 degrees of `near`."""
     return np.asarray(lon) - 360 * np.round((np.asarray(lon) - near) / 360)
 

@@ -86,6 +86,19 @@ class Mesh:
             fits &= (top == 0) & (left < left[lengthened & overruns].min())
         return Windows(top, bottom, left, right).take(fits) if fits.any() else whole
 
+    def covering(self, windows: Windows) -> Windows:
+        """A few of some windows that hold every cell which any does. Each in turn adds the most that are still bare."""
+        top, bottom, left, right = windows
+        is_bare, chosen = np.ones((self.rows, self.columns), bool), list[int]()
+        while True:
+            total = np.pad(is_bare.cumsum(axis=0).cumsum(axis=1), ((1, 0), (1, 0)))
+            gains = total[bottom, right] - total[bottom, left] - total[top, right] + total[top, left]
+            if not gains.max():
+                return windows.take(np.sort(chosen))
+            best = int(gains.argmax())
+            is_bare[top[best] : bottom[best], left[best] : right[best]] = False
+            chosen.append(best)
+
 
 def _nearest(
     size: Callable[[np.ndarray], np.ndarray], wanted: float, first: np.ndarray, last: int

@@ -6,7 +6,7 @@ A source is cut into compact *parts*. A part builds its ruptures as *shapes* at 
 import copy
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -25,9 +25,9 @@ SPOT = 30.0
 
 @dataclass(frozen=True)
 class Steps:
-    area: float
-    rupture: float
-    magnitude: float
+    area: float = 5.0
+    rupture: float = 1.0
+    magnitude: float = 0.1
     mesh: float = 5.0
     of_job: bool = False
     """Whether a job's conventions hold: an area's step is only an upper limit, and Rrup is `View.curved`.
@@ -129,6 +129,28 @@ class Spots(NamedTuple):
         return Spots(vectors / np.linalg.norm(vectors, axis=1, keepdims=True), rates, shares)
 
 
+class Sample(NamedTuple):
+    """Some of a source's ruptures, all of one magnitude. Their points are (lon, lat, depth)."""
+
+    hypocentres: np.ndarray  # (ruptures, 3)
+    strands: Sequence[Sequence[np.ndarray]]  # those of each rupture
+    rakes: np.ndarray
+    sources: np.ndarray  # which of the source's ids each belongs to
+
+    @classmethod
+    def of_one_fault(cls, hypocentres: np.ndarray, strands: Iterable[np.ndarray], rake: float) -> "Sample":
+        count = len(hypocentres)
+        return cls(hypocentres, [[strand] for strand in strands], np.full(count, rake), np.zeros(count, int))
+
+
+class Largest(NamedTuple):
+    """Some of the largest ruptures of a fault, with the annual rate of each."""
+
+    magnitude: float
+    rate: float
+    ruptures: Sample
+
+
 class SourceRuptures(ABC):
     """What every kind of source must say of its ruptures."""
 
@@ -158,6 +180,18 @@ class SourceRuptures(ABC):
 
     @abstractmethod
     def cut(self) -> list[Part]: ...
+
+    @abstractmethod
+    def drawn(self, index: int, count: int, random: np.random.Generator) -> Sample:
+        """Some ruptures of the magnitude with that index, each drawn by its share of that magnitude's rate."""
+
+    def largest(self) -> list[Largest]:
+        """The largest rupture of a fault, at as many places as cover it. Points and areas have none."""
+        return []
+
+    def with_weights(self) -> list[tuple["SourceRuptures", float]]:
+        """The sources whose rates, times some weights, add up to its own."""
+        return [(self, 1.0)]
 
     @cached_property
     def original(self) -> Self:

@@ -37,6 +37,9 @@ class Ragged(NamedTuple):
     def owners(self) -> np.ndarray:
         return np.repeat(np.arange(self.first.size - 1), np.diff(self.first))
 
+    def of_one(self, rupture: int) -> np.ndarray:
+        return self.rows[self.first[rupture] : self.first[rupture + 1]]
+
     def take(self, chosen: np.ndarray) -> "Ragged":
         if len(self.rows) == self.first.size - 1:
             return Ragged.one_each(self.rows[chosen])

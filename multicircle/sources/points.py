@@ -68,6 +68,11 @@ class PointRuptures(DistributedRuptures):
         cells = alike(self.outline // _CELL + 0.0)
         return [_PointPart(self, cell[start : start + size]) for cell in cells for start in range(0, cell.size, size)]
 
+    def drawn_places(self, index: int, count: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        rates = self.by_place[:, index].astype(float)
+        places = self.places.take(random.choice(rates.size, count, p=rates / rates.sum()))
+        return places.frames, places.owners
+
     def ruptures_at(self, chosen: np.ndarray, view: View) -> RuptureSet:
         """The ruptures of some of the places."""
         shapes, shares = shapes_of(self.seismicity, tuple(self.magnitudes), view)

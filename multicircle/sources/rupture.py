@@ -1,27 +1,45 @@
 """One earthquake, as the user describes it."""
 
+import copy
+import itertools
+import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from datetime import date, datetime
 from functools import cached_property
-from types import MappingProxyType
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ..errors import InputError, number, unknown, warn
+from ..errors import InputError, PointSourceWarning, number, unknown, warn
+from ..kernels.sphere import EARTH_RADIUS
 from ..provenance import Input
 from . import strands as geometry
-from .frame import MAX_VERTICES, Frame, Points, checked_points, heading, position, to_the_right
+from .frame import (
+    MAX_VERTICES,
+    Frame,
+    Points,
+    checked_points,
+    heading,
+    local_axes,
+    lon_lat,
+    on_globe,
+    position,
+    to_the_right,
+    unwrap,
+)
+from .rectangles import Rectangle, RectangleStack, StackedRectangle
 from .settings import HABITS, Habit, checked_setting
-from .surface import Surface, mean_direction
+from .surface import Measurable, Surface, mean_direction
 
 Line = Sequence[Sequence[float]]
 MAGNITUDE_FROM, STRIKE_FROM = "magnitude_from", "strike_from"
 """The keys of a rupture's `assumptions`, which a cube keeps as attributes."""
-MOST_EVENTS = 20_000
-"""The limit on the earthquakes of one run, which is that of a search of the USGS's catalogue."""
+MOST_EVENTS = 200_000
+"""The limit on the earthquakes of one run, which keeps it under 1 GB."""
+LABELS = ("rate", "source")
+"""The keys that only travel with an earthquake. They change none of its motions or random fields."""
 
 _COMPASS = ("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW")
 _LIMITS = {
@@ -34,7 +52,10 @@ _LIMITS = {
     "depth": (-10, 800),
     "top_depth": (0, 800),
     "bottom_depth": (0, 800),
+    "rate": (0, math.inf),
 }
+_FAR_FROM_EPICENTRE = 40.0  # km
+_STACK = 8192  # ruptures that are laid out together: more would need more memory on the way
 _STRAIGHT = ("strike", "length", "length_ahead", "length_behind")
 _CONFLICTS = {
     "length": ("length_ahead", "length_behind"),
@@ -125,6 +146,10 @@ class Rupture:
     setting : {"crust", "stable", "interface", "slab"}, optional
         Its tectonic setting. An interface or a slab sets the default size (Strasser et al. 2010), dip, rake and depth.
         By default it is the crust, or the setting of a subduction model.
+    rate : float, optional
+        How many times a year it happens, as in an event set.
+    source : str, optional
+        The id of the seismic source that it belongs to.
 
     Examples
     --------
@@ -153,10 +178,12 @@ class Rupture:
     ms: float | None = None
     time: str | None = None
     setting: str | None = None
+    rate: float | None = None
+    source: str | None = None
 
     inputs: ClassVar[tuple[Input, ...]] = ()
     """The files that it was read from, which a reader sets on the instance."""
-    assumptions: ClassVar[Mapping[str, str]] = MappingProxyType({})
+    assumptions: ClassVar[Mapping[str, str]] = {}
     """Where its magnitude or strike comes from, if it was not given."""
 
     def __post_init__(self) -> None:
@@ -171,15 +198,20 @@ class Rupture:
         elif self.magnitude >= 6 and self.strike is None and not given.keys() & set(_STRAIGHT):
             warn(
                 f"M {self.magnitude:g} with no strike is taken as a point source: near-fault motion will be too low. "
-                "Give `strike`, or `ensemble` for the mean over the ruptures that could be"
+                "Give `strike`, or `ensemble` for the mean over the ruptures that could be",
+                PointSourceWarning,
             )
 
     def to_dict(self) -> dict[str, Any]:
         """The keys that were given, as in a rupture file."""
-        return {field.name: value for field in fields(self) if (value := getattr(self, field.name)) is not None}
+        return {key: value for key in KEYS if (value := getattr(self, key)) is not None}
+
+    def unlabelled(self) -> dict[str, Any]:
+        """The keys that tell one earthquake from another."""
+        return {key: value for key, value in self.to_dict().items() if key not in LABELS}
 
     def read_from(self, inputs: Sequence[Input], assumptions: Mapping[str, str] | None = None) -> Self:
-        object.__setattr__(self, "assumptions", dict(assumptions or {}))
+        object.__setattr__(self, "assumptions", dict(assumptions) if assumptions else Rupture.assumptions)
         object.__setattr__(self, "inputs", tuple(inputs))
         return self
 
@@ -205,9 +237,11 @@ class Rupture:
         is_straight, has_no_length = self.strike is not None, self.length is None and self.length_ahead is None
         if self.strands is None and not self.is_point:
             found |= {"length": sum(self._lengths)} if is_straight and has_no_length else {}
-            found |= {"width": self.surface.geometry.width[0]} if None in (self.top_depth, self.bottom_depth) else {}
+            top, bottom = self.depth_range
+            width = (bottom - top) / math.sin(math.radians(self._dip))
+            found |= {"width": width} if None in (self.top_depth, self.bottom_depth) else {}
             found |= {"dip": self._dip} if self.dip is None else {}
-        found |= {"depth": self.surface.depth} if self.depth is None else {}
+        found |= {"depth": self.hypocentre_depth} if self.depth is None else {}
         rounded = {key: round(float(value or 0), 1) for key, value in found.items()}
         return {**rounded, **({"rake": self.usual_rake} if self.rake is None else {})}
 
@@ -216,6 +250,8 @@ class Rupture:
         """The azimuth to which it is taken to dip, which is to the right of its strike, if nobody said."""
         if self.dip_direction is not None or self.strands is not None or self.is_point or self._dip == 90:
             return None
+        if self.strike is not None:
+            return round(self.strike + 90) % 360
         assert self.surface.strike is not None
         return round(float(np.degrees(np.arctan2(*self.surface.strike))) + 90) % 360
 
@@ -243,21 +279,28 @@ class Rupture:
         """The (lon, lat) points that outline the rupture and its epicentre."""
         return np.vstack([(self.lon, self.lat), *(ring[:, :2] for ring in self.outlines)])
 
+    @property
+    def rectangle(self) -> Rectangle | None:
+        """The plane of a straight rupture or of a point, with every default filled in. A mapped rupture has none."""
+        if self.trace is not None or self.strands is not None:
+            return None
+        side = 1
+        if self.dip_direction is not None and not self.is_point:
+            side = 1 if dips_to_the_right(np.outer((0, 1), heading(self.strike or 0)), self.dip_direction) else -1
+        depth = self.hypocentre_depth if self.is_point else self._stated_depth
+        return Rectangle(self.strike or 0.0, *self._lengths, self._dip, side, depth, *self.depth_range)
+
     @cached_property
     def surface(self) -> Surface:
         """The rupture's geometry in km about the epicentre, with every default filled in."""
-        depth = self._hypocentre_depth
         if self.trace is None and self.strands is None:
             strike = None if self.strike is None else heading(self.strike)
             chains = [np.outer(geometry.chain_offsets(*self._lengths), heading(self.strike or 0))]
         else:
             strike = mean_direction(self._strands)
-            chains = geometry.sub_epicentres(self._strands, depth)
-        if self.depth is None:  # the default must not lie outside a mapped rupture
-            depths = np.concatenate([strand[..., 2].ravel() for strand in self._strands])
-            depth = float(np.clip(depth, depths.min(), depths.max()))
+            chains = geometry.sub_epicentres(self._strands, self._stated_depth)
         point_dip = self._dip if self.is_point else None
-        return Surface(self._frame, self._strands, chains, max(0.0, depth), strike, point_dip)
+        return Surface(self._frame, self._strands, chains, self.hypocentre_depth, strike, point_dip)
 
     @cached_property
     def _frame(self) -> Frame:
@@ -274,7 +317,16 @@ class Rupture:
         return length / 2, length / 2
 
     @property
-    def _hypocentre_depth(self) -> float:
+    def hypocentre_depth(self) -> float:
+        """In km, and never above the surface. The default does not lie outside a mapped rupture."""
+        if self.depth is not None or self.is_point:
+            return max(0.0, self._stated_depth)
+        top, bottom = self.depth_range
+        return max(0.0, min(max(self._stated_depth, top), bottom))
+
+    @property
+    def _stated_depth(self) -> float:
+        """The hypocentre's, or else what the other keys suggest."""
         if self.depth is not None:
             return self.depth
         if self.bottom_depth is not None:
@@ -283,20 +335,26 @@ class Rupture:
 
     @property
     def _default_height(self) -> float:
-        return self.habit.width(self.magnitude, self.rake) * np.sin(np.radians(self._dip))
+        return self.habit.width(self.magnitude, self.rake) * math.sin(math.radians(self._dip))
 
     @property
-    def _depth_range(self) -> tuple[float, float]:
-        """The rupture's top and bottom.
+    def depth_range(self) -> tuple[float, float]:
+        """The rupture's top and bottom, in km.
 
         Unless given, it has its setting's usual width, about the hypocentre or down from a surface trace.
         """
-        depth, height, top, bottom = self._hypocentre_depth, self._default_height, self.top_depth, self.bottom_depth
+        if self.strands is not None:
+            depths = [point[2] for strand in self.strands for edge in strand for point in edge]
+            return min(depths), max(depths)
+        if self.is_point:
+            return self.hypocentre_depth, self.hypocentre_depth
+        depth, top, bottom = self._stated_depth, self.top_depth, self.bottom_depth
         if top is None:
+            height = self._default_height
             centred = depth - height / 2 if bottom is None else min(depth, bottom - height)
             top = 0.0 if self.trace is not None else max(0.0, centred)
         if bottom is None:
-            bottom = max(top + height, self.depth or 0)
+            bottom = max(top + self._default_height, self.depth or 0)
         return top, bottom
 
     @cached_property
@@ -304,46 +362,45 @@ class Rupture:
         """The strands, each dipping to its right."""
         if self.strands is not None:
             return [geometry.dipping_right(self._frame.flatten(strand)) for strand in self.strands]
-        if self.is_point:
-            return [np.tile([0, 0, max(0.0, self._hypocentre_depth)], (2, 2, 1))]
-        if self.trace is not None:
-            line = geometry.without_repeats(self._frame.flatten(self.trace))
-        else:
-            line = np.outer(np.multiply(self._lengths, (-1, 1)), heading(self.strike or 0))
+        if rectangle := self.rectangle:
+            return [rectangle.strand]
+        assert self.trace is not None
+        line = geometry.without_repeats(self._frame.flatten(self.trace))
         if self.dip_direction is not None:
             line = line if dips_to_the_right(line, self.dip_direction) else line[::-1]
-        slope = geometry.down_dip(geometry.mean_strike(line), self._dip)
-        if self.trace is None:  # the plane holds the hypocentre
-            line = line - self._hypocentre_depth * slope[:2]
-        return [geometry.hang(line, slope, *self._depth_range)]
+        return [geometry.hang(line, geometry.down_dip(geometry.mean_strike(line), self._dip), *self.depth_range)]
+
+    def _is_near(self, lon: float, lat: float) -> bool:
+        """Whether a place is surely not far from the epicentre."""
+        east = abs((lon - self.lon + 180) % 360 - 180) * math.cos(math.radians(self.lat))
+        return math.radians(east + abs(lat - self.lat)) * EARTH_RADIUS <= _FAR_FROM_EPICENTRE
 
     def _check_surface(self) -> None:
-        top, bottom = self._depth_range
+        top, bottom = self.depth_range
         if bottom <= top:
             raise InputError(f"bottom_depth ({bottom:g} km) must be greater than top_depth ({top:g} km)")
+        if self.rectangle:
+            if not top <= max(0, self._stated_depth) <= bottom:
+                raise InputError(
+                    f"depth {self.depth:g} km is outside the rupture, which spans {top:g} to {bottom:g} km"
+                )
+            return
+        if self.strands is not None and self._is_near(*self.strands[0][0][0][:2]):  # which spares the search
+            return
         gap = min(geometry.nearest_to_origin(strand, 0)[0] for strand in self._strands)
-        if self.strike is not None and not top <= max(0, self._hypocentre_depth) <= bottom:
-            raise InputError(f"depth {self.depth:g} km is outside the rupture, which spans {top:g} to {bottom:g} km")
         if gap > 150:
             raise InputError(f"the epicentre is {gap:,.0f} km from the rupture; are lon and lat swapped in one?")
-        if gap > 40:
+        if gap > _FAR_FROM_EPICENTRE:
             warn(f"the epicentre is {gap:.0f} km from the rupture")
+
+
+KEYS = tuple(field.name for field in fields(Rupture))
 
 
 def _checked(key: str, value: Any) -> object:
     if key in _LIMITS:
         return number(key, value, *_LIMITS[key])
-    checks: dict[str, Callable[[Any], object]] = {
-        "name": str,
-        "time": checked_time,
-        "setting": checked_setting,
-        "rake": checked_rake,
-        "dip": checked_dip,
-        "dip_direction": checked_direction,
-        "trace": lambda points: checked_points("trace", points, least=2),
-        "strands": checked_strands,
-    }
-    return checks.get(key, float)(value)
+    return _CHECKS.get(key, float)(value)
 
 
 def checked_strands(strands: Any) -> tuple[tuple[Points, ...], ...]:
@@ -364,6 +421,19 @@ def checked_strands(strands: Any) -> tuple[tuple[Points, ...], ...]:
     return tuple(checked)
 
 
+_CHECKS: dict[str, Callable[[Any], object]] = {
+    "name": str,
+    "source": str,
+    "time": checked_time,
+    "setting": checked_setting,
+    "rake": checked_rake,
+    "dip": checked_dip,
+    "dip_direction": checked_direction,
+    "trace": lambda points: checked_points("trace", points, least=2),
+    "strands": checked_strands,
+}
+
+
 def _deepens(depths: np.ndarray) -> bool:
     return bool((np.diff(depths, axis=0) >= 0).all() and (depths[-1] > depths[0]).all())
 
@@ -377,3 +447,30 @@ def _check_combination(given: dict[str, Any]) -> None:
         raise InputError(f"missing key {missing!r}: give both lengths, or a centred 'length'")
     if "strike" not in given and any(given.get(key) for key in _STRAIGHT):
         raise InputError("missing key 'strike': a rupture with a length needs one")
+
+
+def surfaces_of(ruptures: Sequence[Rupture]) -> list[Measurable]:
+    return [surface or rupture.surface for rupture, surface in zip(ruptures, stacked_rectangles(ruptures))]
+
+
+def stacked_rectangles(ruptures: Sequence[Rupture]) -> list[StackedRectangle | None]:
+    """The surfaces of the straight ruptures and the points among some, laid out together, which is far quicker."""
+    surfaces = list[StackedRectangle | None]()
+    for start in range(0, len(ruptures), _STACK):
+        some = [(rupture, rupture.rectangle) for rupture in ruptures[start : start + _STACK]]
+        rows = [(rupture.lon, rupture.lat, rupture.strike is not None, *plane) for rupture, plane in some if plane]
+        lon, lat, has_strike, *planes = np.reshape(rows, (-1, 3 + len(Rectangle._fields))).T.copy()
+        stack, row = RectangleStack(lon, lat, Rectangle(*planes), has_strike > 0), itertools.count()
+        surfaces += [StackedRectangle(stack, next(row)) if plane else None for _, plane in some]
+    return surfaces
+
+
+def extent_of(ruptures: Sequence[Rupture]) -> np.ndarray:
+    """The (lon, lat) points that outline some ruptures and their epicentres."""
+    planes = [rupture.rectangle for rupture in ruptures]
+    mapped = [copy.copy(rupture).extent for rupture, plane in zip(ruptures, planes) if not plane]  # none is cached
+    rows = [(rupture.lon, rupture.lat, *plane) for rupture, plane in zip(ruptures, planes) if plane]
+    lon, lat, *fields_of_planes = np.reshape(rows, (-1, 2 + len(Rectangle._fields))).T
+    corners = lon_lat(on_globe(Rectangle(*fields_of_planes).strand.reshape(-1, 4, 3), local_axes(lon, lat)))
+    corners[..., 0] = unwrap(corners[..., 0], lon[:, None])
+    return np.vstack([np.column_stack([lon, lat]), corners.reshape(-1, 2), *mapped])

@@ -27,7 +27,7 @@ from .parts import Part, RuptureSet, Shapes, Spots, Steps, View, along
 from .per_point import alike
 from .pieces import Geometry, Ragged, several_traces
 from .surface import area_and_parameters
-from .whole import ListedRuptures
+from .whole import ListedRuptures, OnGlobe, whole_rupture
 
 _CELL = 1.5  # degrees: the ruptures whose middles are in one such cell share a flat map
 _TIE = 1e-3  # km
@@ -105,6 +105,19 @@ class MultiFaultRuptures(ListedRuptures):
         shares, rates = 1 / np.diff(self.members.first)[ruptures], np.zeros((len(self.sections), self.magnitudes.size))
         np.add.at(rates, (sections, self.bins[ruptures]), shares * self.per_year * self.repeats.sum(axis=1)[ruptures])
         return Spots(self.centres, rates, np.bincount(sections, shares) / self.bins.size)
+
+    def on_globe(self, index: int) -> OnGlobe:
+        _, rake, sections = self.source.possibilities[index].rupture
+        strands = [self.source.sections[section] for section in sections]
+        whole = whole_rupture(strands, rake)
+        return OnGlobe((whole.lon, whole.lat, whole.hypocentre_depth), list(map(np.array, strands)), rake)
+
+    def largest_indices(self) -> list[int]:
+        """The largest rupture of each section. Of equals, the commonest."""
+        ruptures, sections = self.members.owners, self.members.rows
+        ruptures, sections = (values[self.mean_rates[ruptures] > 0] for values in (ruptures, sections))
+        order = np.lexsort([-self.mean_rates[ruptures], -self.bins[ruptures]])
+        return np.unique(ruptures[order][np.unique(sections[order], return_index=True)[1]]).tolist()
 
     def cut(self) -> list[Part]:
         parts, pieces = list[Part](), self.members.sums(self._pieces[self.members.rows])

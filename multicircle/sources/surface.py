@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -9,7 +10,35 @@ from . import strands as geometry
 from .frame import Frame
 from .pieces import Geometry, Ragged, segment_ends, several_traces
 
-_POINT_LENGTH = 1e-3  # km: just enough for the top edge of a point to have a direction
+POINT_LENGTH = 1e-3
+"""The km that are just enough for the top edge of a point to have a direction."""
+
+
+class Measurable(Protocol):
+    """What is needed of a rupture to measure its distances and its parameters."""
+
+    @property
+    def axes(self) -> np.ndarray:
+        """The east, north and up vectors at its epicentre."""
+
+    @property
+    def is_point(self) -> bool: ...
+
+    @property
+    def strike(self) -> np.ndarray | None: ...
+
+    @property
+    def traces(self) -> list[np.ndarray]: ...
+
+    @property
+    def chain_vectors(self) -> np.ndarray:
+        """The unit vectors of its sub-epicentres."""
+
+    def pieces(self, distance: str) -> np.ndarray:
+        """What a distance is measured to."""
+
+    def parameter(self, name: str) -> float:
+        """Its zhyp, ztor, dip or width."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +56,11 @@ class Surface:
     """Given only for a point, whose corners cannot show it."""
 
     @property
+    def nbytes(self) -> int:
+        """About how much memory it keeps, once its geometry is known."""
+        return 6000 + 10 * sum(strand.nbytes for strand in self.strands)
+
+    @property
     def is_point(self) -> bool:
         return self.point_dip is not None
 
@@ -35,13 +69,27 @@ class Surface:
         """Where each strand meets the surface, or would if it went on up."""
         return [geometry.surface_trace(strand) for strand in self.strands]
 
+    @property
+    def axes(self) -> np.ndarray:
+        return self.frame.axes
+
+    @property
+    def chain_vectors(self) -> np.ndarray:
+        return self.frame.vectors(np.concatenate(self.chains))
+
+    def pieces(self, distance: str) -> np.ndarray:
+        return self.geometry.pieces(distance).rows
+
+    def parameter(self, name: str) -> float:
+        return float(self.geometry.parameter(name)[0])
+
     @cached_property
     def geometry(self) -> Geometry:
         corners = np.concatenate([geometry.quadrilaterals(strand) for strand in self.strands])
         chain = np.concatenate(self.chains)
         strike = np.array([0.0, 1.0]) if self.strike is None else self.strike
         if self.is_point:
-            top_edges = [np.outer((0, _POINT_LENGTH), strike)]
+            top_edges = [np.outer((0, POINT_LENGTH), strike)]
         else:
             top_edges = [geometry.without_repeats(strand[0])[:, :2] for strand in self.strands]
         ztor, dip, width = np.array(self._means())[:, None]

@@ -1,14 +1,18 @@
 """The ruptures that do not float: those of characteristic and non-parametric sources."""
 
+from abc import abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from ..errors import warn
 from .edges import frame_of
 from .frame import arc, bounding_circle
 from .gridded import GriddedRupture
 from .model import CharacteristicSource, NonParametricSource
-from .parts import Part, RuptureSet, Shapes, SourceRuptures, Steps, View
+from .parts import Largest, Part, RuptureSet, Sample, Shapes, SourceRuptures, Steps, View
 from .pieces import Ragged
 from .rupture import Line, Rupture, checked_strands
 from .strands import points_on
@@ -35,6 +39,19 @@ def whole_rupture(strands: Strands, rake: float, planes: Strands | None = None) 
     return Rupture(7, lon, lat, depth=depth, rake=rake, strands=strands)
 
 
+class OnGlobe(NamedTuple):
+    """One rupture, whose points are (lon, lat, depth)."""
+
+    hypocentre: tuple[float, float, float]
+    strands: list[np.ndarray]
+    rake: float
+
+
+def _sample(ruptures: list[OnGlobe]) -> Sample:
+    hypocentres, strands, rakes = zip(*ruptures)
+    return Sample(np.array(hypocentres), strands, np.array(rakes), np.zeros(len(ruptures), int))
+
+
 class _Whole(Part):
     """One surface, which ruptures with some of its source's magnitudes."""
 
@@ -54,6 +71,17 @@ class _Whole(Part):
         shapes = self._shape(view).take(np.zeros(self.bins.size, int))._replace(bins=self.bins)
         frames, rates = self.surface.frame.axes[None], self.rates[None]
         return [RuptureSet(frames, shapes, rates, rates, np.zeros(1, int), repeats=self.repeats)]
+
+    @cached_property
+    def on_globe(self) -> OnGlobe:
+        """A cloud of points is given by the plane that fits it."""
+        if self.cloud:
+            warn(
+                "a rupture that is a cloud of points is written as the plane that fits it best, so its distances differ"
+            )
+        frame = self.surface.frame
+        strands = [frame.geographic(strand) for strand in self.surface.strands]
+        return OnGlobe((frame.lon, frame.lat, self.surface.depth), strands, self.rake)
 
     def _shape(self, view: View) -> Shapes:
         geometry, labels = self.surface.geometry, (np.zeros(1, int), np.array([self.rake]))
@@ -80,6 +108,13 @@ class CharacteristicRuptures(SourceRuptures):
     def cut(self) -> list[Part]:
         return [self._part]
 
+    def drawn(self, index: int, count: int, random: np.random.Generator) -> Sample:
+        return _sample([self._part.on_globe] * count)
+
+    def largest(self) -> list[Largest]:
+        index = np.flatnonzero(self.rates)[-1]
+        return [Largest(self.magnitudes[index], self.rates[index], _sample([self._part.on_globe]))]
+
 
 class ListedRuptures(SourceRuptures):
     """Ruptures that each have their own chances of happening in a span of years."""
@@ -104,6 +139,31 @@ class ListedRuptures(SourceRuptures):
     def quakes(self) -> set[tuple[float, float]]:
         return self._quakes
 
+    @abstractmethod
+    def on_globe(self, index: int) -> OnGlobe:
+        """One of its ruptures."""
+
+    @cached_property
+    def mean_rates(self) -> np.ndarray:
+        """How many times a year each rupture happens, on average."""
+        return self.repeats.sum(axis=1) * self.per_year
+
+    def drawn(self, index: int, count: int, random: np.random.Generator) -> Sample:
+        rates = self.mean_rates * (self.bins == index)
+        chosen = random.choice(rates.size, count, p=rates / rates.sum()).tolist()
+        ruptures = {index: self.on_globe(index) for index in set(chosen)}
+        return _sample([ruptures[index] for index in chosen])
+
+    def largest(self) -> list[Largest]:
+        return [
+            Largest(self.magnitudes[self.bins[index]], self.mean_rates[index], _sample([self.on_globe(index)]))
+            for index in self.largest_indices()
+        ]
+
+    def largest_indices(self) -> list[int]:
+        bins = np.where(self.mean_rates > 0, self.bins, -1)
+        return np.flatnonzero((bins == bins.max()) & (bins >= 0)).tolist()
+
 
 class NonParametricRuptures(ListedRuptures):
     def __init__(self, source: NonParametricSource, steps: Steps) -> None:
@@ -120,3 +180,6 @@ class NonParametricRuptures(ListedRuptures):
 
     def cut(self) -> list[Part]:
         return list(self._parts)
+
+    def on_globe(self, index: int) -> OnGlobe:
+        return self._parts[index].on_globe

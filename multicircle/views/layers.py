@@ -20,7 +20,7 @@ from ..psha.request import in_years
 from ..sources.frame import arc, position, unit_vectors, unwrap
 from ..sources.rupture import Rupture
 
-_UNITS = {"gravity": "g", "cm s-1": "cm/s", "m s-1": "m/s", "1": ""}
+_UNITS = {"gravity": "g", "cm s-1": "cm/s", "m s-1": "m/s", "1": "", "year-1": "1/yr"}
 _WINDOW = (512, 2048)
 _CHANCES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 1.0)
 _RATIOS = (
@@ -54,6 +54,11 @@ class Layer(NamedTuple):
     @property
     def is_chance(self) -> bool:
         return str(self.values.name).endswith("_exceedance")
+
+    @property
+    def is_rate(self) -> bool:
+        """Whether it is the annual rate at which a level is exceeded."""
+        return is_rate_name(self.name)
 
     @property
     def is_motion(self) -> bool:
@@ -102,6 +107,18 @@ def exceedance_names(cube: xr.Dataset, imt: str) -> list[str]:
     """The names of a measure's maps of the chance of exceeding a level, such as PGA_over_0.2."""
     has_any = imt in cube_measures(cube) and f"{of_measure(cube, imt).name}_exceedance" in cube
     return [f"{imt}_over_{level:g}" for level in cube[_level_dim(imt)].values] if has_any else []
+
+
+def rate_names(cube: xr.Dataset, imt: str) -> list[str]:
+    """The names of an event set's maps of the annual rate of exceeding a level, such as PGA_rate_over_0.2."""
+    has_any = (
+        imt in cube_measures(cube) and f"{of_measure(cube, imt).name}_rate" in cube and "return_period" not in cube.dims
+    )
+    return [f"{imt}_rate_over_{level:g}" for level in cube[_level_dim(imt)].values] if has_any else []
+
+
+def is_rate_name(name: str) -> bool:
+    return "_rate_over_" in name.lower()
 
 
 def companions(cube: xr.Dataset, imt: str) -> dict[str, xr.DataArray]:
@@ -184,6 +201,12 @@ def layers(cube: xr.Dataset, names: list[str], return_periods: list[float] | Non
                     f"the cube has no {name}; of such quantiles it has {', '.join(have_quantiles) or 'none'}"
                 )
             name, values = f"{imt}_q{level:g}", of_measure(cube, imt, "_quantile").sel(quantile=level, method="nearest")
+        elif is_rate_name(name):
+            measure, _, level_text = name.lower().partition("_rate_over_")
+            have_rates = rate_names(cube, imt := measures.canonical(measure))
+            if (name := f"{imt}_rate_over_{level_text}") not in have_rates:
+                raise InputError(f"the cube has no {name}; of such rates it has {', '.join(have_rates) or 'none'}")
+            values = of_measure(cube, imt, "_rate").isel({_level_dim(imt): have_rates.index(name)})
         elif chance := re.fullmatch(r"(.+)_over_([\d.]+(?:e-?\d+)?)", name.lower()):
             imt = measures.canonical(chance[1])
             if "realisation" in cube.attrs:
@@ -297,7 +320,7 @@ def contour_levels(layer: Layer, values: np.ndarray, *, trim: bool = False, fine
     With `trim`, the lowest hundredth of the motions may fall below the first level. With `fine`, a narrow range
     gets even steps, so that it still has enough colours.
     """
-    shown = values[np.isfinite(values) & ((values > 0) | (not layer.is_motion))]
+    shown = values[np.isfinite(values) & ((values > 0) | (not layer.is_motion and not layer.is_rate))]
     if not shown.size:
         raise InputError(f"{layer.label} is zero or missing at every site")
     low, high = float(shown.min()), float(shown.max())
@@ -305,6 +328,9 @@ def contour_levels(layer: Layer, values: np.ndarray, *, trim: bool = False, fine
         return np.arange(math.floor(low + 0.5) - 0.5, math.floor(high + 0.5) + 1)
     if layer.is_chance:
         return np.array(_CHANCES)
+    if layer.is_rate:  # 1 and 3 times the powers of ten, down to about a ten-thousandth of the highest
+        top = math.ceil(2 * math.log10(high))
+        return np.array([float(f"{1 + 2 * (half % 2)}e{half // 2}") for half in range(top - 9, top + 1)])
     if layer.is_ratio:
         return _round_ratios(float(np.percentile(np.abs(np.log(shown)), 99.5 if trim else 100)))
     if not layer.is_motion and low == high:

@@ -1,7 +1,7 @@
 """One event or one random field of a cube, as a cube of its own that every view understands."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 from typing import Any, TypeAlias
 
@@ -20,8 +20,11 @@ _OF_MEDIANS = tuple(f"{name}_{kind}" for name in MAPS for kind in ("exceedance",
 
 def events_of(cube: xr.Dataset) -> dict[int, dict[str, Any]]:
     """The attributes of each of a cube's earthquakes, by its index. A cube of one earthquake has none."""
-    every = dict(enumerate(json.loads(cube.attrs.get("events", "[]"))))
-    return {int(index): every[index] for index in cube["event"].values} if every and "event" in cube.dims else every
+    every = _parsed(cube.attrs["events"]) if "events" in cube.attrs else []
+    return {
+        index: every[index]
+        for index in (cube["event"].values.tolist() if every and "event" in cube.dims else range(len(every)))
+    }
 
 
 @lru_cache(1)
@@ -112,6 +115,7 @@ def as_envelope(cube: xr.Dataset) -> xr.Dataset:
         return cube
     if "realisation" in cube.attrs or not any(name in cube for name in MAPS):
         raise InputError("the cube has several earthquakes; choose one with `event`")
+    cube = cube if why_no_rates(cube) else with_annual_rates(cube)
     if cube.sizes["event"] == 1:
         return settled(cube.isel(event=0))
     found, flags = cube.drop_dims("event"), None
@@ -130,10 +134,66 @@ def as_envelope(cube: xr.Dataset) -> xr.Dataset:
     if "field" in found.dims:
         found = found.drop_dims("field")
     found.attrs = cube.attrs | {"title": f"Envelope of {cube.sizes['event']:,} earthquakes", "envelope": "true"}
-    found.attrs["events"] = json.dumps(list(events_of(cube).values()))
+    if "events" not in cube.attrs or cube["event"].values.tolist() != list(range(len(_parsed(cube.attrs["events"])))):
+        found.attrs["events"] = json.dumps(list(events_of(cube).values()))
     found = found.compute()
     found.encoding = cube.encoding
     return found
+
+
+def why_no_rates(cube: xr.Dataset) -> str | None:
+    """Why a cube of events cannot give annual rates of exceedance, if it cannot."""
+    if "event" not in cube.dims or "event_rate" not in cube.coords:
+        return "they need a cube of `events` that have a column rate"
+    if lacking := int(cube["event_rate"].isnull().sum()):
+        return f"{lacking:,} of its earthquakes have no rate"
+    if not any(f"{name}_exceedance" in cube for name in MAPS):
+        return "make it with `exceedance`"
+    return None
+
+
+def with_annual_rates(cube: xr.Dataset) -> xr.Dataset:
+    """Add `pga_rate` and its like, as in a hazard cube: the sum over the events of their rates times their chances."""
+    rates = {}
+    for name in (name for name in MAPS if f"{name}_exceedance" in cube):
+        chances = cube[f"{name}_exceedance"].reset_coords(drop=True)
+        chances = chances if chances.chunks else chances.chunk("auto")
+        about = {"long_name": chances.attrs.get("long_name", "").replace("chance", "annual rate"), "units": "year-1"}
+        total = (chances * cube["event_rate"].variable).sum("event", skipna=False)
+        rates[f"{name}_rate"] = total.astype("float32").assign_attrs(chances.attrs | about)
+    return cube.assign(rates)
+
+
+def summed_by_rate(cube: xr.Dataset, events: Picks) -> xr.Dataset:
+    """The envelope and the annual rates of a cube's events, or of some of them. A hazard cube stays as it is."""
+    if "return_period" in cube.dims and events is None:
+        return cube
+    some = cube if events is None else cube.sel(event=event_indices(cube, events))
+    if reason := why_no_rates(some):
+        raise InputError(f"the cube has no annual rates of exceedance or hazard curves: {reason}")
+    return as_envelope(some)
+
+
+def as_one_list(cube: xr.Dataset) -> tuple[xr.Dataset, dict[str, Any]]:
+    """A cube of events at listed sites as a longer list, event by event; and columns that say whose each row is."""
+    events, sites = np.indices((cube.sizes["event"], cube.sizes["site"])).reshape(2, -1)
+    which = {
+        "earthquake": np.array([event_label(*event) for event in map(_event_of(cube), cube["event"].values)], object)[
+            events
+        ]
+    }
+    which |= {name: cube[name].values[events] for name in ("event_rate", "event_source") if name in cube.coords}
+    over_sites = cube.drop_vars(
+        [name for name in cube.variables if "site" not in cube[name].dims and "event" in cube[name].dims]
+    )
+    listed_sites = over_sites.compute().isel(event=xr.Variable("site", events), site=xr.Variable("site", sites))
+    listed_sites.attrs = {key: value for key, value in cube.attrs.items() if key != "events"}
+    return listed_sites, which
+
+
+def _event_of(cube: xr.Dataset) -> Callable[[int], tuple[int, dict[str, Any]]]:
+    every = _parsed(cube.attrs["events"])
+    return lambda index: (int(index), every[index])
 
 
 def _parts(given: Picks | float) -> list[str]:

@@ -1,14 +1,16 @@
 """Everything that a cube holds for one place, as plain values."""
 
+import json
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ..grids.caveats import FLAGS
+from ..sources.rupture import LABELS
 from .disaggregation import distance_name, modes, source_ids
 from .layers import at_place, cube_measures, of_measure, site_variables, unit_in
-from .picks import event_label, events_of, on_classes
+from .picks import event_label, events_of, on_classes, why_no_rates, with_annual_rates
 
 _SOURCES = 5
 
@@ -25,23 +27,47 @@ def site_report(cube: xr.Dataset, lon: float, lat: float) -> dict[str, Any]:
         names = site_variables(cube.isel(site_class=0))
         return report | {"site_classes": [_values(each, names) for each in on_classes(site, "all")]}
     if "event" not in site.dims:
-        return report | _values(site, site_variables(cube))
-    shared, own = site_variables(cube), site_variables(cube.isel(event=0))
-    own = [name for name in own if name not in shared]
+        keys = json.loads(site.attrs.get("rupture", "{}"))
+        return report | {key: keys[key] for key in LABELS if key in keys} | _values(site, site_variables(cube))
+    shared = site_variables(cube)
+    by_event = _values(site, [name for name in site_variables(cube.isel(event=0)) if name not in shared])
+    by_event = {
+        key: _ByEvent(site[f"event_{key}"].values.tolist())
+        for key in ("source", "model")
+        if f"event_{key}" in site.coords
+    } | by_event
+    by_event = ({"rate": _plain(site["event_rate"])} if "event_rate" in site.coords else {}) | by_event
     events = [
-        {"event": index, "name": event_label(index, about)} | _values(site.sel(event=index), own)
-        for index, about in events_of(site).items()
+        {"event": index, "name": event_label(index, about)} | _of_one_event(by_event, position)
+        for position, (index, about) in enumerate(events_of(site).items())
     ]
-    return report | {name: _plain(site[name]) for name in shared} | {"events": events}
+    report |= {name: _plain(site[name]) for name in shared}
+    if not why_no_rates(site):
+        summed = with_annual_rates(site)
+        report["annual_rates"] = {
+            imt: _by_level(of_measure(summed, imt, "_rate").compute()) for imt in cube_measures(site)
+        }
+    return report | {"events": events}
+
+
+class _ByEvent(list):
+    """A value for each of a cube's earthquakes. An event set has too many to select them one by one."""
+
+
+def _of_one_event(report: Any, position: int) -> Any:
+    if isinstance(report, _ByEvent):
+        return report[position]
+    if isinstance(report, dict):
+        return {key: _of_one_event(value, position) for key, value in report.items()}
+    return [_of_one_event(value, position) for value in report] if isinstance(report, list) else report
 
 
 def _values(site: xr.Dataset, variables: list[str]) -> dict[str, Any]:
-    """The measures and some other variables at one site, for one earthquake or none."""
+    """The measures and some other variables at one site."""
     report: dict[str, Any] = {}
     for name in variables:
         if name in FLAGS:
-            bits = int(np.bitwise_or.reduce(site[name].values, axis=None))
-            report[name] = [meaning for bit, meaning in enumerate(FLAGS[name]) if bits >> bit & 1]
+            report[name] = _flags(name, site[name])
         elif name == "intensity_event":
             report[name] = _winner(site, site[name])
         else:
@@ -49,8 +75,7 @@ def _values(site: xr.Dataset, variables: list[str]) -> dict[str, Any]:
     if "intensity_field" in site:
         report["intensity_fields"] = _plain(site["intensity_field"])
     if "intensity_share" in site:
-        shares = zip(site["degree"].values, _plain(site["intensity_share"]))
-        report["intensity_share"] = {f"{degree:g}": share for degree, share in shares}
+        report["intensity_share"] = _by_level(site["intensity_share"])
     if "magnitude" in site.dims:
         report["distance"] = distance_name(site)
     if "return_period" in site.dims:
@@ -58,9 +83,27 @@ def _values(site: xr.Dataset, variables: list[str]) -> dict[str, Any]:
     return report | {"measures": [_measure(site, imt) for imt in cube_measures(site)]}
 
 
+def _flags(name: str, flags: xr.DataArray) -> list[Any]:
+    def spelled_out(bits: int) -> list[str]:
+        return [meaning for bit, meaning in enumerate(FLAGS[name]) if bits >> bit & 1]
+
+    if "event" in flags.dims:
+        return _ByEvent(map(spelled_out, flags.values.tolist()))
+    return spelled_out(int(np.bitwise_or.reduce(flags.values, axis=None)))
+
+
+def _by_level(values: xr.DataArray) -> dict[str, Any]:
+    """Its last dimension is that of the levels, or of the degrees."""
+    return {f"{level:g}": _plain(values[..., index]) for index, level in enumerate(values[values.dims[-1]].values)}
+
+
 def _measure(site: xr.Dataset, imt: str) -> dict[str, Any]:
     values = of_measure(site, imt)
-    entry = {"measure": imt, "units": unit_in(site, imt), "values" if values.ndim else "value": _plain(values)}
+    entry = {
+        "measure": imt,
+        "units": unit_in(site, imt),
+        "values" if set(values.dims) - {"event"} else "value": _plain(values),
+    }
     for companion in ("sigma", "tau", "phi", "risk_targeted", "mean_magnitude", "mean_distance", "mean_epsilon"):
         if f"{values.name}_{companion}" in site:
             entry[companion] = _plain(of_measure(site, imt, f"_{companion}"))
@@ -79,10 +122,7 @@ def _measure(site: xr.Dataset, imt: str) -> dict[str, Any]:
     if f"{values.name}_field" in site:
         entry["fields"] = _plain(of_measure(site, imt, "_field"))
     if f"{values.name}_exceedance" in site:
-        chances = of_measure(site, imt, "_exceedance")
-        entry["exceedance"] = {
-            f"{level:g}": each for level, each in zip(chances[chances.dims[0]].values, _plain(chances))
-        }
+        entry["exceedance"] = _by_level(of_measure(site, imt, "_exceedance"))
     if f"{values.name}_disaggregation" in site:
         entry |= {name: _plain(each) for name, each in modes(site, imt).items()}
     if f"{values.name}_by_source" in site:
@@ -107,4 +147,7 @@ def _largest(site: xr.Dataset, shares: np.ndarray) -> dict[str, float]:
 
 def _plain(array: xr.DataArray) -> Any:
     values = [None if np.isnan(value) else float(f"{value:.7g}") for value in array.values.ravel()]
+    if array.dims[:1] == ("event",):
+        size = len(values) // len(array)
+        return _ByEvent(values if array.ndim == 1 else (values[k : k + size] for k in range(0, len(values), size)))
     return values if array.ndim else values[0]

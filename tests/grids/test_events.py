@@ -205,7 +205,7 @@ def test_a_folder_of_real_event_folders(data):
         ("c.xml", quakeml(), ["no earthquakes"]),
         ("c.csv", "magnitude,lon,lat\n", ["no rows"]),
         ("c.csv", "lon,lat\n1,2", ["'magnitude' is missing"]),
-        ("c.csv", "magnitude,lon,lat\n" + "5,1,2\n" * 20_001, ["the limit is 20,000"]),
+        ("c.csv", "magnitude,lon,lat\n" + "5,1,2\n" * 200_001, ["the limit is 200,000"]),
     ],
     ids=range(9),
 )
@@ -221,7 +221,7 @@ def test_options_that_make_no_sense_for_a_list_are_refused():
         ([], {}, "no earthquakes"),
         (quakes, {"stations": "s.csv"}, "of one earthquake"),
         (quakes, {"envelope": True, "fields": 2}, "envelope is of medians"),
-        (quakes, {"fields": 100_000}, "limit is 4,000,000"),
+        (quakes, {"fields": 100_000, "imts": np.linspace(0.1, 5, 50)}, "limit is 4,000,000"),
         (quakes, {"model": "gb18306-tibet"}, "event 0 and 1 more"),
     ):
         with pytest.raises(mc.InputError, match=cause):

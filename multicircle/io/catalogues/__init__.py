@@ -4,8 +4,9 @@ from __future__ import annotations  # so that help() shows the aliases by name
 
 import itertools
 import re
+import warnings
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,11 +14,12 @@ from xml.etree.ElementTree import Element
 
 import pandas as pd
 
-from ...errors import InputError, Problems, Tally, check_keys, listed, located, unknown, warn
+from ...errors import InputError, PointSourceWarning, Problems, Tally, check_keys, listed, located, unknown, warn
 from ...provenance import FilePath, Input
-from ...sources.rupture import MAGNITUDE_FROM, MOST_EVENTS, Rupture
+from ...sources.rupture import KEYS, MAGNITUDE_FROM, MOST_EVENTS, STRIKE_FROM, Rupture
 from .. import quakeml
 from ..event_types import are_earthquakes
+from ..faults import TOO_FAR, FaultMap
 from ..feeds import feed_table, is_feed
 from ..other_formats import refuse_other_formats
 from ..ruptures import read_rupture
@@ -25,7 +27,7 @@ from ..shakemap import folder
 from ..shakemap.event import Keys
 from ..tables.quantities import magnitude_family
 from ..text import SOURCE_BYTES, parse_xml, read_text
-from .entries import RUPTURE_KEYS, Listing, event_name, rupture_of
+from .entries import Listing, event_name, rupture_of
 from .table import table_entries
 
 _RUPTURE_ENDINGS = (".toml", ".xml", ".json", ".geojson", ".quakeml", ".qml")
@@ -33,7 +35,11 @@ _SKIP, _AS_MW = _FOR_OTHER_MAGNITUDES = "skip", "as-mw"
 
 
 def read_ruptures(
-    source: FilePath | pd.DataFrame, *, other_magnitudes: str | None = None, **overrides: Any
+    source: FilePath | pd.DataFrame,
+    *,
+    other_magnitudes: str | None = None,
+    faults: FilePath | None = None,
+    **overrides: Any,
 ) -> list[Rupture]:
     """Read a list of earthquakes.
 
@@ -45,6 +51,8 @@ def read_ruptures(
     other_magnitudes : {"skip", "as-mw"}, optional
         Whether to leave out the earthquakes that have no moment magnitude, or to take their own as one. By default, a
         list that mixes types of magnitude is refused.
+    faults : path, optional
+        A file of fault traces. An earthquake that has no strike takes that of the nearest, if one is within 50 km.
     **overrides : optional
         Parameters of `Rupture` that add to or replace those of every earthquake.
 
@@ -61,13 +69,18 @@ def read_ruptures(
     [150.0, 45.0]
     """
     overrides = {key: value for key, value in overrides.items() if value is not None}
-    check_keys(overrides, RUPTURE_KEYS, required=())
+    check_keys(overrides, KEYS, required=())
     if other_magnitudes is not None and (other_magnitudes := other_magnitudes.lower()) not in _FOR_OTHER_MAGNITUDES:
         raise unknown("choice of `other_magnitudes`", other_magnitudes, _FOR_OTHER_MAGNITUDES)
+    if faults is not None and "strike" in overrides:
+        raise InputError("give either `faults` or `strike`")
+    fault_map = None if faults is None else FaultMap(faults)
     with located("the earthquakes" if isinstance(source, pd.DataFrame) else source):
         entries = list(_entries(source, overrides))
         if len(entries) > MOST_EVENTS:
             raise InputError(f"it has {len(entries):,} earthquakes, and the limit is {MOST_EVENTS:,}")
+        if fault_map:
+            entries = [entry._replace(read=partial(_along_a_fault, entry.read, fault_map)) for entry in entries]
         ruptures = _read_all(entries, _AS_MW if "magnitude" in overrides else other_magnitudes)
         if not ruptures:
             raise InputError("it has no earthquakes" + " with a moment magnitude" * bool(entries))
@@ -113,6 +126,22 @@ def _read_all(entries: list[Listing], other_magnitudes: str | None) -> list[Rupt
         warn(f"{skipped.total():,} earthquakes have no moment magnitude ({listed(skipped)}), and are left out")
     tally.warn()
     return ruptures
+
+
+def _along_a_fault(read: Callable[[], Rupture], faults: FaultMap) -> Rupture:
+    """An earthquake with the strike of the nearest fault, unless it has its own or none is near."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PointSourceWarning)
+        rupture = read()
+    if rupture.strike is not None or not rupture.is_point:
+        return rupture
+    fault = faults.nearest(rupture.lon, rupture.lat, rupture.magnitude)
+    if fault.km > TOO_FAR:
+        warn(f"no fault is within {TOO_FAR:g} km, so the earthquake stays a point", PointSourceWarning)
+        return rupture
+    fault._replace(name="as mapped").warn_if_doubtful()  # with no name, these warnings are all of one kind
+    assumptions = {**rupture.assumptions, STRIKE_FROM: fault.name}
+    return rupture.changed(strike=fault.strike).read_from((*rupture.inputs, *faults.inputs), assumptions)
 
 
 def _family(magnitude_type: str) -> str:

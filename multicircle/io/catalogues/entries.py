@@ -1,16 +1,13 @@
 """What every kind of list makes of one earthquake."""
 
 from collections.abc import Callable
-from dataclasses import fields
 from typing import NamedTuple
 
 from ...errors import check_keys
 from ...provenance import Input
-from ...sources.rupture import Rupture
+from ...sources.rupture import KEYS, Rupture
 from ..ruptures import read_rupture, with_overrides
 from ..shakemap.event import Keys
-
-RUPTURE_KEYS = [field.name for field in fields(Rupture)]
 
 
 class Listing(NamedTuple):
@@ -29,6 +26,6 @@ def event_name(place: str | None, identifier: str | None) -> str | None:
 
 def rupture_of(keys: Keys, inputs: tuple[Input, ...], overrides: Keys) -> Rupture:
     keys = {key: value for key, value in with_overrides(keys, overrides).items() if value is not None}
-    check_keys(keys, RUPTURE_KEYS, required=("lon", "lat", "ms" if "ms" in keys else "magnitude"))
-    rupture = read_rupture(**keys)
+    check_keys(keys, KEYS, required=("lon", "lat", "ms" if "ms" in keys else "magnitude"))
+    rupture = Rupture(**keys) if "magnitude" in keys else read_rupture(**keys)
     return rupture.read_from(inputs, rupture.assumptions)

@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +12,14 @@ import pandas as pd
 from ...errors import InputError, unknown, warn
 from ...models.base import MECHANISM_RAKES
 from ...provenance import Input
-from ...sources.rupture import Rupture, checked_time
+from ...sources.rupture import KEYS, Rupture, checked_time
 from ..event_types import are_earthquakes, is_event_type
 from ..nodal_planes import fault_keys
 from ..shakemap.event import Keys
 from ..tables import Table, read_table, warn_of_unused
 from ..tables.columns import LAT, LON, Column, ColumnSet, Common, KnownFormat
-from ..tables.quantities import BARE_M, DEGREES, DIRECTION, KM, MAGNITUDE, TEXT, TIME, magnitude_family
-from .entries import RUPTURE_KEYS, Listing, event_name, rupture_of
+from ..tables.quantities import BARE_M, DEGREES, DIRECTION, KM, MAGNITUDE, RATE, TEXT, TIME, magnitude_family
+from .entries import Listing, event_name, rupture_of
 
 _OF_A_DATE = ("y", "yr", "yy", "yyyy", "year", "d", "dd", "dy", "day", "年", "日")
 _OF_AN_ERROR_ELLIPSE = ("smajax", "sminax", "smaj", "smin", "semimajor", "semiminor", "semimajor90", "semiminor90")
@@ -69,6 +69,8 @@ EARTHQUAKES = ColumnSet(
         Column("id", TEXT, ("eventid", "publicid", "unid", "编号")),
         Column("place", TEXT, ("location", "eventlocationname", "flynnregion", "参考位置", "参考地名", "参考地点")),
         *(Column(name, TEXT) for name in ("setting", "trace", "strands")),
+        Column("rate", RATE, ("annualrate", "occurrencerate", "eventrate", "年发生率"), is_needed=False),
+        Column("source", TEXT, ("sourceid", "eventsource", "潜源")),
     ),
     required=("lon", "lat"),
     formats=(
@@ -99,24 +101,38 @@ def table_entries(source: Path | pd.DataFrame, inputs: tuple[Input, ...], overri
         raise InputError("the column 'magnitude' is missing")
     if "depth" in rows and "depth" not in overrides and rows["depth"].median() > _DEEPEST:
         raise InputError(f"most depths are over {_DEEPEST:g} km; if they are in metres, head the column depth (m)")
+    if "rate" in table.unreadable and rows["rate"].isna().all():  # words such as "high" are no annual rates
+        warn_of_unused([table.headers["rate"]])
+        del table.unreadable["rate"]
     if "event_type" in rows:
         rows = rows[are_earthquakes(rows["event_type"].tolist())]
 
-    every = {line: _without_blanks(row) for line, row in rows.to_dict("index").items()}
-    stated = {name for cells in every.values() for name in cells}
-    used, entries = {"event_type"}, []
-    for line, cells in every.items():
-        used |= _in_use(cells, table)
-        cells["magnitude_type"] = _magnitude_type(cells, table)
-        read = partial(_rupture, table, line, cells, inputs, overrides)
-        entries.append(Listing(f"line {line}", read, cells["magnitude_type"]))
-    _name_by_place(every)
+    columns = {str(name): rows[name].tolist() for name in rows}
+    lines, stated, used, types = rows.index.tolist(), set[str](), {"event_type"}, []
+    in_use = cache(lambda names: _in_use(dict.fromkeys(names), table))
+    for position in range(len(lines)):
+        cells = _cells(columns, position)
+        stated |= cells.keys()
+        used |= in_use(tuple(cells))
+        types.append(_magnitude_type(cells, table))
     warn_of_unused(header for name, header in table.headers.items() if name in stated - used)
-    return iter(entries)
+    if columns.keys() & {"id", "place"}:
+        by_line = {line: _cells(columns, position) for position, line in enumerate(lines)}
+        _name_by_place(by_line)
+        columns["name"] = [cells["name"] or "" for cells in by_line.values()]
+    columns["magnitude_type"] = types
+
+    def read(position: int) -> Rupture:
+        """A row's cells are put together only now, since those of an event set would fill the memory."""
+        cells = {"magnitude_type": ""} | _cells(columns, position)
+        return _rupture(table, lines[position], cells, inputs, overrides)
+
+    return (Listing(f"line {line}", partial(read, position), types[position]) for position, line in enumerate(lines))
 
 
-def _without_blanks(row: dict[Any, Any]) -> Keys:
-    return {str(name): cell for name, cell in row.items() if cell != "" and not pd.isna(cell)}
+def _cells(columns: dict[str, list[Any]], position: int) -> Keys:
+    """A row's cells that are neither blank nor NaN."""
+    return {name: cell for name, cells in columns.items() if (cell := cells[position]) != "" and cell == cell}
 
 
 def _planes(cells: Keys) -> list[dict[str, float]]:
@@ -164,7 +180,7 @@ def _rupture(table: Table, line: Any, cells: Keys, inputs: tuple[Input, ...], ov
     for name, words in table.unreadable.items():
         if line in words.index and name not in overrides:
             raise InputError(f"{table.headers[name].strip()} {words[line]!r:.40} is not a number")
-    keys = {key: _value(key, cell) for key, cell in cells.items() if key in RUPTURE_KEYS}
+    keys = {key: _value(key, cell) for key, cell in cells.items() if key in KEYS}
     keys["time"] = _time(cells, table.labels.get("time") or table.labels.get("date", ""))
     keys = _mechanism_keys(cells, overrides.get("strike", cells.get("strike"))) | keys
 

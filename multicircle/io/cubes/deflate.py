@@ -39,7 +39,7 @@ def compress(shapes: Mapping[str, Chunking], digits: int | None, region: Region,
             part = block[tuple(slice(first, first + size) for first, size in zip(start, sizes))]
             if part.shape != sizes:
                 part = np.pad(part, [(0, whole - size) for whole, size in zip(sizes, part.shape)])
-            corner = tuple(region[dim].start if dim in region else i for dim, i in zip(dims, start))
+            corner = tuple(i + (region[dim].start if dim in region else 0) for dim, i in zip(dims, start))
             chunks.append(Chunk(name, corner, isal_zlib.compress(_shuffled(rounded(part, digits)).data, _LEVEL)))
     return chunks
 

@@ -13,9 +13,9 @@ import numpy as np
 import xarray as xr
 
 from ...errors import InputError, number
-from ...grids.caveats import tally, warn_of_cube
+from ...grids.caveats import count_flags, tally, warn_of_cube
 from ...grids.cube import as_cube
-from ...grids.schedule import SPATIAL, Region, Values, each_tile, lazy_variables, regions_of
+from ...grids.schedule import SPATIAL, Region, Values, each_tile, lazy_variables, names_in, regions_of
 from ...provenance import FilePath
 from ..output import Recorded, check_room
 from .journal import Journal
@@ -60,6 +60,8 @@ class WritePlan:
         # Tiles of one size, as both formats need. A cube that is ours has them already.
         if self.lazy:
             self._tile = {dim: max(cube[self.lazy[0]].chunksizes[dim]) for dim in self.dims}
+            by_event = [cube[name].chunksizes["event"] for name in self.lazy if "event" in cube[name].dims]
+            self._tile |= {"event": max(by_event[0])} if by_event and by_event[0][1:] else {}
         else:
             self._tile = {dim: min(cube.sizes[dim], round(_CHUNK_SITES ** (1 / len(self.dims)))) for dim in self.dims}
         for name, variable in list(cube.variables.items()):
@@ -69,17 +71,20 @@ class WritePlan:
                 cube[name] = variable.copy(data=rounded(variable.values, self.digits))
             elif variable.chunks:
                 cube[name] = variable.compute()
-        self.cube = cube
+        self.cube, self._flags_so_far = cube, dict[tuple[int, ...], np.ndarray]()
         self.counts = tally(
             {str(name): cube[name].values for name in cube.data_vars if name not in self.lazy}, len(self.dims)
         )
 
     def chunks(self, name: Hashable) -> tuple[int, ...]:
         """A tile of one map, or of one disaggregation. The small tiles of many events or fields go in bundles."""
-        sizes, room = self.cube[name].sizes, max(1, 2 * _CHUNK_SITES // math.prod(self._tile.values()))
+        sizes, room = self.cube[name].sizes, max(1, 2 * _CHUNK_SITES // math.prod(self._tile[dim] for dim in self.dims))
         chunks = {dim: self._tile.get(str(dim), size if dim in _BINS else 1) for dim, size in sizes.items()}
         for dim in (each for each in ("field", "event") if each in sizes):
-            chunks[dim] = math.ceil(sizes[dim] / math.ceil(sizes[dim] / room))
+            if dim in self._tile:  # no chunk may lie across two tiles
+                chunks[dim] = next(size for size in range(room, 0, -1) if self._tile[dim] % size == 0)
+            else:
+                chunks[dim] = math.ceil(sizes[dim] / math.ceil(sizes[dim] / room))
             room = max(1, room // chunks[dim])
         return tuple(chunks.values())
 
@@ -101,33 +106,44 @@ class WritePlan:
             return
         lazy, journal = self.cube[self.lazy].reset_coords(drop=True), self._journal
         done, waiting = 0, []
+        events = lazy.sizes["event"] if "event" in self._tile else 1  # `done` counts each site once for each
         for region in regions_of(lazy):
             if journal and journal.has(region):
-                yield region, self._counted(*_count_and_store(store, region, journal.kept(region, self.lazy)))
+                yield (
+                    region,
+                    self._counted(
+                        region, *_count_and_store(store, region, journal.kept(region, names_in(lazy, region)))
+                    ),
+                )
                 done += _size(region)
             else:
                 waiting.append(region)
         if journal and progress:
-            progress(done, self.sites)
+            progress(done // events, self.sites)
         handle: Callable[..., Any] = _as_they_are if journal else partial(_count_and_store, store)
         with contextlib.closing(each_tile(lazy, handle, waiting)) as tiles:
             for region, result in tiles:
                 if journal:
                     journal.keep(region, result)
                     result = _count_and_store(store, region, result)
-                yield region, self._counted(*result)
+                yield region, self._counted(region, *result)
                 done += _size(region)
                 if progress:
-                    progress(done, self.sites)
+                    progress(done // events, self.sites)
 
-    def _counted(self, counts: Counter[str], stored: _Stored) -> _Stored:
+    def _counted(self, region: Region, counts: Counter[str], flags: np.ndarray | None, stored: _Stored) -> _Stored:
         self.counts.update(counts)
+        if flags is not None:
+            place = tuple(region[dim].start for dim in self.dims)
+            self._flags_so_far[place] = flags | self._flags_so_far.get(place, np.uint8(0))
         return stored
 
     def finish(self) -> None:
         """Call this once the output is in its place."""
         if self._journal:
             self._journal.remove()
+        for flags in self._flags_so_far.values():
+            self.counts.update(count_flags("extrapolated", flags))
         warn_of_cube(self.counts, self.cube.attrs)
 
 
@@ -141,8 +157,12 @@ def _as_they_are(_: Region, values: Values) -> Values:
 
 def _count_and_store(
     store: Callable[[Region, Values], _Stored], region: Region, values: Values
-) -> tuple[Counter[str], _Stored]:
-    return tally(values, len(region)), store(region, values)
+) -> tuple[Counter[str], np.ndarray | None, _Stored]:
+    """A tile that has only some of the events gives its sites' flags, which are counted once all have been joined."""
+    if "event" not in region or "extrapolated" not in values:
+        return tally(values, len(region.keys() - {"event"})), None, store(region, values)
+    others = {name: block for name, block in values.items() if name != "extrapolated"}
+    return tally(others, len(region) - 1), np.bitwise_or.reduce(values["extrapolated"], axis=0), store(region, values)
 
 
 def dropped_bits(digits: int | None) -> int:

@@ -14,6 +14,7 @@ from ...views import layers
 from ...views.picks import Picks, event_indices, field_numbers
 from ..cubes.plan import inputs_of
 from ..output import check_output, check_room, first_headers, not_ours, replacing_in
+from .spreadsheets import write_csv
 
 _ID = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_-]{0,7}")  # what OpenQuake's custom_site_id can hold
 _DIGITS = 5  # of a degree, to which OpenQuake rounds a site
@@ -21,7 +22,7 @@ _VALUES_AT_ONCE, _BYTES_PER_CELL = 4_000_000, 10
 
 
 def write_gmfs(cube: xr.Dataset, path: Path, imts: Measures, events: Picks, fields: Picks) -> list[str]:
-    """Write both files, and return their names. `event_id` counts the fields of each earthquake in turn, from 0."""
+    """Write the files, and return their names. `event_id` counts the fields of each earthquake in turn, from 0."""
     if "field" not in cube.dims or "site" not in cube.dims or path.suffix.lower() != ".csv":
         raise InputError("the table gmfs is a .csv file, of a cube that was made with `fields` and `sites`")
     check_output(path, inputs := inputs_of(cube))
@@ -43,12 +44,19 @@ def write_gmfs(cube: xr.Dataset, path: Path, imts: Measures, events: Picks, fiel
     was_written = path.is_file() and first_headers(path, 2) == [b"event_id", b"custom_site_id"]
     if of_sites.exists() and not (was_written and first_headers(of_sites, 4) == [b"custom_site_id", b"lon", b"lat"]):
         raise not_ours(of_sites)
+    if "event_rate" in cube.coords:
+        names.append(f"{path.stem}_events.csv")
+        check_output(of_events := path.with_name(names[2]), inputs)
+        if of_events.exists() and not (was_written and first_headers(of_events, 2)[1:] == [b"earthquake"]):
+            raise not_ours(of_events)
     drawn = xr.Dataset({f"gmv_{imt}": layers.of_measure(cube, imt, "_field").variable for imt in chosen})
     with (
         replacing_in(path.parent, inputs) as temporary,
         temporary(names[0]).open("w", encoding="ascii", newline="") as file,
     ):
         sites.to_csv(temporary(names[1]), index=False, lineterminator="\n")
+        if names[2:]:
+            write_csv([_events(cube)], temporary(names[2]))
         for start in range(0, len(sites), step):
             ids = sites["custom_site_id"].iloc[start : start + step]
             values = drawn.isel(site=ids.index.to_numpy()).compute()
@@ -56,6 +64,19 @@ def write_gmfs(cube: xr.Dataset, path: Path, imts: Measures, events: Picks, fiel
             rows |= {str(name): each.values.ravel() for name, each in values.items()}
             pd.DataFrame(rows).to_csv(file, index=False, header=not start, float_format="%.6g", lineterminator="\n")
     return names
+
+
+def _events(cube: xr.Dataset) -> pd.DataFrame:
+    """What each `event_id` is of. An earthquake's fields share its rate."""
+    fields = cube.sizes["field"]
+    columns = {
+        "earthquake": "event_name",
+        "source": "event_source",
+        "magnitude": "event_magnitude",
+        "rate": "event_rate",
+    }
+    rows = pd.DataFrame({key: cube[name].values.repeat(fields) for key, name in columns.items() if name in cube.coords})
+    return rows.assign(rate=rows["rate"] / fields).rename_axis("event_id").reset_index()
 
 
 def _sites(cube: xr.Dataset) -> pd.DataFrame:

@@ -6,7 +6,7 @@ A *qualifier* is what a header adds to a column's name: the km of "Depth/km", th
 
 import re
 from collections.abc import Callable, Iterable
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 from ... import units
@@ -38,6 +38,7 @@ _SCALES = {
     r"peis": "PEIS",
 }
 _ZONES = {r"utc?|gmt|z|世界时": "+00:00", r"bjt|beijing(time)?|北京时间?": "+08:00"}
+_PER_YEAR = {r"(1?/|per)?(a|y|yr|year|annum)|(a|yr|year)\^?1|annual|次?/?年|每年": _NOTHING}
 _DATUMS = r"wgs(19)?84|cgcs2000|epsg:?4326"
 
 
@@ -63,7 +64,7 @@ def _label_among(spellings: dict[str, str], qualifier: str) -> str | None:
     return next((label for spelling, label in spellings.items() if re.fullmatch(spelling, text)), None)
 
 
-magnitude_family = partial(_label_among, _MAGNITUDE_TYPES)
+magnitude_family = lru_cache(256)(partial(_label_among, _MAGNITUDE_TYPES))
 """Mw for Mww, Mwc and their like, and so on. None for what is no type of magnitude."""
 
 
@@ -89,6 +90,7 @@ KM, DEGREES, SPEED = in_unit("km"), in_unit("degrees"), in_unit("m/s")
 LONGITUDE = Quantity("degrees east on WGS 84", partial(_hemisphere, "e|east|东经?", "w|west|西经?"))
 LATITUDE = Quantity("degrees north on WGS 84", partial(_hemisphere, "n|north|北纬?", "s|south|南纬?"))
 MAGNITUDE = Quantity("a moment magnitude", magnitude_family)
+RATE = Quantity("a rate a year", lambda qualifier: _label_among(_PER_YEAR, qualifier))
 NUMBER = Quantity("a plain number", lambda _: None)
 INTENSITY = Quantity("the Mercalli scale", partial(_label_among, _SCALES), is_text=True)
 TIME = Quantity("a time", _time_zone, is_text=True)

@@ -164,7 +164,7 @@ def _layer(cube: xr.Dataset, layer: Layer, values: np.ndarray, on_land: np.ndarr
         "imt": imt if imt.isupper() else None,
         "kind": kind,
         "period": period(imt) or 0 if is_on_spectrum else None,
-        "unit": layer.unit,
+        "unit": words("a year") if layer.is_rate else layer.unit,
         "scale": legends.hazard_title(cube, layer, words) + f" ({layer.unit})" * bool(layer.unit)
         if "return_period" in cube.dims and imt.isupper()
         else legends.scale_name(layer, words),

@@ -9,6 +9,7 @@ import xarray as xr
 
 from ...conditioning import rms
 from ...conditioning.stations import OUTLIER, USED
+from ...grids.caveats import SEVERAL_RANGES
 from ...views.layers import rupture_of
 from ...views.stations import recorded_measures, recordings
 from .. import legends
@@ -103,7 +104,7 @@ def limits(cube: xr.Dataset, words: Words) -> Iterator[str]:
     if "extrapolated" in cube and "model_range" in attrs:
         flags, stated = legends.sampled_flags(cube), attrs["model_range"]
         share = f"{100 * np.mean(flags > 0):.0f}"
-        if stated == "the range of a model":  # it has too many to list
+        if stated == SEVERAL_RANGES:
             yield from [words("{} % of the map is outside the range of one of the models.", share)] * int(flags.any())
         else:
             stated = words.within(stated, *_RANGE_PHRASES)

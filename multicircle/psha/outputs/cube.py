@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ...grids import cube
-from ...grids.caveats import model_range
+from ...grids.caveats import SEVERAL_RANGES, model_range
 from ...grids.cube import Field
 from ...models.base import Model
 from ...sources.model import AreaSource, MultiPointSource, PointSource, SourceModel
@@ -108,7 +108,7 @@ def _attributes(
             ensure_ascii=False,
         ),
         "references": "; ".join(dict.fromkeys(model.reference for model in models)),
-        "model_range": " or ".join(map(model_range, models)) if len(models) < 4 else "the range of a model",
+        "model_range": " or ".join(map(model_range, models)) if len(models) < 4 else SEVERAL_RANGES,
         "model_coefficients": "\n".join(filter(None, (model.coefficients for model in models))) or None,
         "model_providers": "\n".join(filter(None, (model.provenance for model in models))) or None,
         "component": None if any(model.component == "horizontal" for model in models) else models[0].component,

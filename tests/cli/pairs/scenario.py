@@ -20,9 +20,7 @@ OPTIONS = Options(
     common.OPTIONS
     | {
         "rupture": Option("quake.toml", {"name": "Filed", "depth": 12}),
-        "events": Option(
-            "--events events.csv", {"events": True}, excludes="rupture epicentre faults name stations felt"
-        ),
+        "events": Option("--events events.csv", {"events": True}, excludes="rupture epicentre name stations felt"),
         "other_magnitudes": Option("--other-magnitudes skip", needs=("events",)),
         "magnitude": Option("--magnitude 6.9", {"magnitude": 6.9}),
         "epicentre": Option("--epicentre 103.05,30.95,15", {"lon": 103.05, "lat": 30.95, "depth": 15}),
@@ -80,7 +78,10 @@ def title(meant):
 
 def check(cube, meant):
     if meant.get("strike") == 0:  # a mapped trace may run either way
-        meant = meant | {"strike": json.loads(cube.attrs["rupture"])["strike"]}
+        first = (
+            json.loads(cube.attrs["events"])[0]["rupture"] if "events" in meant else json.loads(cube.attrs["rupture"])
+        )
+        meant = meant | {"strike": first["strike"]}
         assert np.sin(np.radians(meant["strike"])) == pytest.approx(0, abs=0.01)
     sites, quakes = common.expected_sites(cube, meant), ruptures(meant)
     recordings = {key: meant[key] for key in ("stations", "felt", "felt_scale") if key in meant}
