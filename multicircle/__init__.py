@@ -7,7 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from ._version import __version__
-from .errors import ExtrapolationWarning, InputError, MulticircleWarning
+from .errors import ExtrapolationWarning, InputError, MagnitudeWarning, MulticircleWarning, PointSourceWarning
 
 if TYPE_CHECKING:
     from .api.cubes import query
@@ -57,7 +57,9 @@ __all__ = [
     "ExtrapolationWarning",
     "Grid",
     "InputError",
+    "MagnitudeWarning",
     "MulticircleWarning",
+    "PointSourceWarning",
     "Rupture",
     "Sites",
     "__version__",

@@ -46,6 +46,14 @@ class ExtrapolationWarning(MulticircleWarning):
     """A model was used outside its stated range."""
 
 
+class MagnitudeWarning(ExtrapolationWarning):
+    """An earthquake's magnitude is outside its model's stated range."""
+
+
+class UnusedReportsWarning(MulticircleWarning):
+    """A file of stations has felt reports too."""
+
+
 class PointSourceWarning(MulticircleWarning):
     """A large earthquake has no strike, and is taken as a point."""
 

@@ -10,6 +10,7 @@ from ..conditioning.felt import as_recordings
 from ..conditioning.maps import Conditioned, Fit
 from ..conditioning.stations import MAX_STATIONS, prepared
 from ..conditioning.stored import with_recordings
+from ..errors import UnusedReportsWarning
 from ..fields.conditioned import ConditionedFields
 from ..grids.scenario import Scenario, scenario_cube
 from ..grids.site_parameters import SiteParameters
@@ -59,7 +60,7 @@ def _fit_to(
     if stations is not None:
         with warnings.catch_warnings():
             if felt is not None:
-                warnings.filterwarnings("ignore", ".* felt reports are not used, unless")
+                warnings.simplefilter("ignore", UnusedReportsWarning)
             ready = prepared(read_stations(stations), rupture, model, ground)
     recorded = ready.imts if ready else ()
     if felt is not None:

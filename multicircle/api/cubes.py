@@ -11,9 +11,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..grids.cube import MOTIONS, as_cube
+from ..grids.cube import as_cube
 from ..grids.sites import Sites
 from ..io.cubes import open_cube
+from ..models.measures import BY_VARIABLE
 from ..provenance import FilePath
 from ..views.layers import nearest_site
 from ..views.picks import one_picked, settled
@@ -85,7 +86,7 @@ def _derived_at(
     site = site.compute(scheduler="synchronous")
     if (
         years is not None
-        and all(site[name].isnull().all() for name in MOTIONS if name in site)
+        and all(site[name].isnull().all() for name in BY_VARIABLE if name in site)
         and site["off_curve"].any()
     ):
         raise InputError("that return period is off the ends of the cube's curves there")

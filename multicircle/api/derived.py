@@ -16,7 +16,7 @@ from .._version import __version__
 from ..errors import InputError, number, warn
 from ..grids import cube as cubes
 from ..grids.caveats import FLAGS
-from ..grids.cube import CARRIED, MOTIONS, Field
+from ..grids.cube import CARRIED, Field
 from ..grids.raster import Raster
 from ..grids.schedule import SPATIAL
 from ..grids.site_parameters import SiteParameters
@@ -24,6 +24,7 @@ from ..grids.sites import Grid, GridAxes, Sites
 from ..io.cubes import open_cube
 from ..io.cubes.work import signed
 from ..io.tables.sites import read_sites
+from ..models.measures import BY_VARIABLE, kind_of
 from ..provenance import Input
 from ..psha.request import LEAST_RATE, checked_list, in_years
 from ..psha.risk import RiskTarget
@@ -207,7 +208,7 @@ def _with_years(cube: xr.Dataset, given: ArrayLike | None) -> tuple[xr.Dataset, 
     if given is None:
         return cube, None
     years, have = checked_list("a return period", in_years(given)), cube["return_period"].values
-    has_curves = any(f"{name}_rate" in cube for name in MOTIONS)
+    has_curves = any(f"{name}_rate" in cube for name in BY_VARIABLE)
     if np.isclose(years[:, None], have, 1e-6 if has_curves else 0.002).any(axis=1).all():
         return cube.sel(return_period=years_of(cube, years)), None
     return cube, years
@@ -222,8 +223,8 @@ def _check_years(cube: xr.Dataset, years: np.ndarray) -> None:
         {dim: np.unique(np.linspace(0, cube.sizes[dim] - 1, _SAMPLE, dtype=int)) for dim in SPATIAL if dim in cube.dims}
     )
     ends = [
-        sample[f"{name}_rate"].isel({"pgv_level" if name == "pgv" else "level": [0, -1]}).values
-        for name in MOTIONS
+        sample[f"{name}_rate"].isel({kind_of(name).level_dim: [0, -1]}).values
+        for name in BY_VARIABLE
         if f"{name}_rate" in cube
     ]
     rates = np.concatenate([each[each >= 0] for each in ends])
@@ -288,7 +289,7 @@ def _ratio(upper: xr.Dataset, lower: xr.Dataset) -> xr.Dataset:
         if not own.size and dim != "period":
             raise InputError(f"the two cubes have no {dim.replace('_', ' ')} in common")
         upper, lower = upper.isel({dim: own}), lower.isel({dim: other})
-    names = [name + ending for name in MOTIONS for ending in ("", "_risk_targeted")]
+    names = [name + ending for name in BY_VARIABLE for ending in ("", "_risk_targeted")]
     if not (names := [name for name in names if name in upper and name in lower and upper[name].size]):
         raise InputError("the two cubes have no measure in common")
 

@@ -21,7 +21,7 @@ from ..io.exports.earthquakes import write_earthquakes
 from ..io.exports.gmfs import write_gmfs
 from ..io.output import check_derived_picture, check_derived_table, check_room, replacing, replacing_in
 from ..io.ruptures import as_toml
-from ..models.measures import Measures
+from ..models.measures import BY_VARIABLE, Measures
 from ..provenance import FilePath
 from ..sources.rupture import LABELS, Rupture
 from ..views import layers, picks, tables
@@ -270,8 +270,10 @@ def _most_rows(cube: xr.Dataset, name: str) -> int:
 
     Those of disaggregation leave out empty bins, so are not counted.
     """
-    endings = {"uhs": ("pga", "pgv", "sa"), "curves": ("pga_rate", "pgv_rate", "sa_rate")}.get(name, ())
-    return sum(cube[each].size for each in endings if each in cube)
+    if name not in ("uhs", "curves"):
+        return 0
+    variables = (variable + "_rate" * (name == "curves") for variable in BY_VARIABLE)
+    return sum(cube[variable].size for variable in variables if variable in cube)
 
 
 def _usual_names(cube: xr.Dataset, suffix: str) -> list[str]:

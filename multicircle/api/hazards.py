@@ -203,14 +203,14 @@ def hazard(
     request = Request(zones, regions, where.sites, where.ground, settings, bins if disaggregate else None)
     cube = hazard_cube(plan_hazard(request))
     if not curves and "source" not in split_by:  # risk-targeted motions needed them
-        cube = cube.drop_dims(["level", "pgv_level"], errors="ignore").drop_vars(RATE_IN_REACH, errors="ignore")
+        cube = cube.drop_dims(measures.LEVEL_DIMS, errors="ignore").drop_vars(RATE_IN_REACH, errors="ignore")
     return signed(cube, work)
 
 
 def _split_by(given: str | Sequence[str] | None) -> set[str]:
     names = {part.strip().lower() for each in np.ravel(given or []) for part in str(each).split(",")}
-    for name in names - {"model", "source"}:
-        raise unknown("choice of `by`", name, ["model", "source"])
+    if others := names - {"model", "source"}:
+        raise unknown("choice of `by`", min(others), ["model", "source"])
     return names
 
 

@@ -21,7 +21,7 @@ from ..models import measures
 from ..models.base import Model
 from ..models.external.process import using
 from ..provenance import FilePath, Input
-from ..psha.request import DEFAULT_LEVELS, PGV_PER_G
+from ..psha.request import DEFAULT_LEVELS
 from ..sources.model import SourceModel
 from ..sources.parts import Steps
 from .models import DEFAULT, Models, by_region, region_key, weighted
@@ -152,12 +152,14 @@ def _levels(job: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
     """A cube has one axis of levels for all its accelerations, so each measure gets those of the others too."""
     if not (by_measure := job.get("intensity_measure_types_and_levels")):
         return {}
-    levels = sorted({level for imt, own in by_measure.items() if imt != "PGV" for level in own})
+    levels = sorted(
+        {level for imt, own in by_measure.items() if measures.kind_of(imt).is_acceleration for level in own}
+    )
     found = {"imts": list(by_measure), "levels": levels or None, "pgv_levels": by_measure.get("PGV")}
     if "levels" in given and measures.parse(given.get("imts"), by_measure) == ("PGV",):
         return found | {"pgv_levels": None}  # the user's are then in cm/s
     if "levels" not in given and "PGV" not in by_measure and "PGV" in measures.parse(given.get("imts"), ()):
-        return found | {"pgv_levels": DEFAULT_LEVELS * PGV_PER_G}
+        return found | {"pgv_levels": DEFAULT_LEVELS * measures.kind_of("PGV").per_g}
     return found
 
 
@@ -216,8 +218,9 @@ def _models(
     with located(tree := job["gsim_logic_tree_file"]):
         stated = model_tree(tree, lambda region: region.casefold() in (*wanted, DEFAULT), imts, problems)
     found = {region.casefold(): list(map(tuple, branches)) for region, branches in stated.items()}
-    for key in [] if DEFAULT in found else sorted(wanted.keys() - found.keys()):
-        problems.add(f"the region {wanted[key]!r} has sources and no ground-motion model", tree)
+    if DEFAULT not in found:
+        for key in sorted(wanted.keys() - found.keys()):
+            problems.add(f"the region {wanted[key]!r} has sources and no ground-motion model", tree)
     return found | own
 
 

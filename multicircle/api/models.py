@@ -182,9 +182,11 @@ def tell_apart(models: Sequence[Model]) -> None:
     for model in models:
         by_name[model.name][model.inputs, model.coefficients or model.identity].append(model)
     for name, versions in by_name.items():
+        if len(versions) == 1:
+            continue
         folders = [Path(inputs[0].path).parent.name if inputs else "" for inputs, _ in versions]
         by_folder = all(folders) and len(set(folders)) == len(folders)
-        for count, (folder, alike) in enumerate(zip(folders, versions.values()) if len(versions) > 1 else (), 1):
+        for count, (folder, alike) in enumerate(zip(folders, versions.values()), 1):
             for model in alike:
                 model.name = f"{folder}/{name}" if by_folder else f"{name} ({count})"
 

@@ -148,7 +148,8 @@ def main() -> None:
     if "is_long" not in work:  # a run of many minutes would not show the compiling, and a third would double the wait
         run(sites(work, 12))
     seconds = []
-    for count in [None] * int(work["rounds"]) if "rounds" in work else [int(work["few"]), None]:
+    counts = [None] * int(work["rounds"]) if "rounds" in work else [int(work["few"]), None]
+    for count in counts:
         places, start = sites(work, count), time.process_time()
         answer = run(places)
         seconds.append(time.process_time() - start)

@@ -7,7 +7,8 @@ import pandas as pd
 
 from ..errors import InputError, located, warn
 from ..grids.sites import site_vectors
-from ..models.base import SITE_PARAMETERS, Earthquake, Model
+from ..models.base import Earthquake, Model
+from ..models.ground import SITE_PARAMETERS
 from ..models.measures import period
 from ..models.metrics import RM, Metric
 from ..models.spectrum import Spectrum
@@ -71,8 +72,8 @@ class Records:
             needed = [name for name in ("epicentre_lon", "epicentre_lat", "lon", "lat") if name not in rows]
             raise InputError(f"the column {metric.name!r} is missing, and so is {', '.join(needed) or 'the geometry'}")
         if self.flatfile and metric is RM and "length" not in rows and rows["magnitude"].max() >= 6:
-            for name in sorted({"strike", "length_ahead", "length_behind"} - set(rows)):
-                raise InputError(f"the column {name!r} is missing; Rm needs it (or give Rm itself, as 'rm')")
+            if missing := {"strike", "length_ahead", "length_behind"} - set(rows):
+                raise InputError(f"the column {min(missing)!r} is missing; Rm needs it (or give Rm itself, as 'rm')")
         if self.flatfile and metric is not RM:
             fault = "a fault" if "dip" in rows else "a vertical fault"
             warn(f"there is no {metric.name} column, so it is measured to {fault} through each epicentre")

@@ -107,7 +107,7 @@ def scenario(
     stated["dip_direction"] = o.number_or_text(dip_direction)
     with warnings.catch_warnings():
         if ensemble:
-            warnings.filterwarnings("ignore", ".* taken as a point source")
+            warnings.simplefilter("ignore", mc.PointSourceWarning)
         if events and (rupture or epicentre or name):
             raise mc.InputError("--events lists the earthquakes, so give no rupture file, --epicentre or --name")
         if other_magnitudes and not events:
@@ -120,9 +120,8 @@ def scenario(
         )
         if dip_direction and not isinstance(quake, list) and quake.is_point and quake.strike is None:
             raise mc.InputError("--dip-direction needs a --strike, or a file that gives the fault")
-        warnings.filterwarnings(
-            "ignore", "the magnitude is(?!.*earthquakes)", mc.ExtrapolationWarning
-        )  # the writer counts the sites
+        if not events:
+            warnings.simplefilter("ignore", mc.MagnitudeWarning)  # the writer says so, with its count of the sites
         cube = mc.scenario(
             quake,
             sites,

@@ -37,7 +37,7 @@ def infer(
 ) -> None:
     """Find a rupture's strike and extent from its magnitude, epicentre and recordings."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".* with no strike is taken as a point")
+        warnings.simplefilter("ignore", mc.PointSourceWarning)
         quake = o.load_rupture(rupture, magnitude, epicentre, ms, strike, faults)
     given = quake.strike if strike is not None or faults else None
     found = mc.infer_rupture(quake, stations, o.number_or_text(vs30), vs30_fill=vs30_fill, strike=given, model=model)

@@ -43,7 +43,7 @@ _RIDGES = _OWN[:, :-1] + _OWN[:, 1:] - 2 * _NEXT  # Bii + Bjj - 2 Bij, by table 
 
 def period_of(imt: str) -> float:
     """The period that a measure is correlated as."""
-    return {"PGA": 0.01, "PGV": 1.0}.get(imt) or measures.period(imt) or 0.0
+    return measures.kind_of(imt).correlated_as or measures.period(imt) or 0.0
 
 
 def _interpolation(imts: Sequence[str]) -> np.ndarray:

@@ -18,6 +18,7 @@ from scipy.linalg import lapack
 
 from ..errors import InputError
 from ..kernels.sphere import EARTH_RADIUS
+from ..models.measures import PEAKS
 from .correlation import RANGES, Correlation, decays, period_of
 from .stations import Stations
 
@@ -159,7 +160,7 @@ class Misfit:
         for side in (-1, 1):
             gaps = {row: side * (period_of(each) - wanted) for row, each in enumerate(imts)}
             # Of two measures with one period, the very one comes first, and then SA.
-            ranked = sorted(gaps, key=lambda row: (gaps[row], imts[row] != imt, imts[row].startswith("PG")))
+            ranked = sorted(gaps, key=lambda row: (gaps[row], imts[row] != imt, imts[row] in PEAKS))
             served = np.zeros(usable.shape[1], bool)
             for row in (row for row in ranked if gaps[row] >= 0):
                 recordings[row] |= usable[row] & ~served

@@ -13,8 +13,9 @@ from ..errors import InputError, listed, warn
 from ..grids.site_parameters import ROCK, SiteParameters
 from ..grids.sites import Tile, site_vectors
 from ..kernels.sphere import EARTH_RADIUS
-from ..models.base import SITE_PARAMETERS, Model
-from ..models.measures import describe, in_cube_order, offered
+from ..models.base import Model
+from ..models.ground import SITE_PARAMETERS
+from ..models.measures import PEAKS, describe, in_cube_order, offered
 from ..provenance import Input
 from ..sources.frame import arc, unit_vectors
 from ..sources.rupture import Rupture
@@ -77,7 +78,7 @@ def warn_of_disagreement(motions: "DataFrameGroupBy[Any, Any]", names: ArrayLike
 
 def prepared(table: pd.DataFrame, rupture: Rupture, model: Model, ground: SiteParameters) -> Stations:
     """The stations as conditioning needs them, from the result of `read_stations`."""
-    recorded = in_cube_order(name for name in table if name in ("PGA", "PGV") or name.endswith(")"))
+    recorded = in_cube_order(name for name in table if name in PEAKS or name.endswith(")"))
     imts = offered(recorded, model.imts)
     if not imts:
         raise InputError(f"the stations have {describe(recorded)}, and {model.name} has {describe(model.imts)}")

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from ..grids import cube
-from ..models.measures import period
+from ..models.measures import kind_of, period
 from .maps import Fit
 from .stations import STATUSES
 
@@ -51,7 +51,8 @@ def _stations(fit: Fit, recorded: tuple[str, ...]) -> dict[str, xr.Variable]:
     event_terms = np.array([fit.screened[row].event_term for row in measures])
     flags = {"flag_values": np.arange(len(STATUSES), dtype=np.uint8), "flag_meanings": " ".join(STATUSES)}
     for name, rows in cube.motion_rows(recorded).items():
-        (what, units), dims = cube.MOTIONS[name], ("station_period", "station") if name == "sa" else ("station",)
+        kind = kind_of(name)
+        what, units, dims = kind.description, kind.cf_unit, ("station_period", "station") if kind.dims else ("station",)
         for ending, values, description, unit in (
             ("", np.exp(stations.ln_recorded), f"recorded {what}", units),
             ("_predicted", np.exp(fit.ln_medians), f"median {what} of the model alone", units),

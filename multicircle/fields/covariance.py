@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..conditioning.correlation import LOTH_BAKER, RANGES, Correlation
+from ..conditioning.correlation import LOTH_BAKER, RANGES, Correlation, period_of
 from ..errors import InputError, unknown
 from ..kernels.pyramid import SMOOTHING
-from ..models.measures import period
 
 JAYARAM_BAKER, INDEPENDENT = "jayaram-baker", "none"
 _STEPS = 0.25 * 2.0 ** np.arange(11)  # km, of all the lattices that there are
@@ -71,7 +70,7 @@ def loth_baker(correlation: Correlation, imts: Sequence[str], *, detailed: bool 
 
 def _jayaram_baker_range(imt: str) -> float:
     """In km, by Jayaram and Baker (2009), EESD 38, 1687-1708, with no clusters of Vs30."""
-    seconds = 1.0 if imt == "PGV" else period(imt) or 0.0
+    seconds = 0.0 if imt == "PGA" else period_of(imt)
     return 8.5 + 17.2 * seconds if seconds < 1 else 22 + 3.7 * seconds
 
 

@@ -85,7 +85,8 @@ class Chance:
         (levels, measures, _), size = covariance.level_factors.shape, vectors.shape[1]
         space, of_sites = space or DrawingSpace(measures, size), np.uint64(self.key("sites"))
         out = np.empty((self.count, measures, size), np.float32)
-        for first in self._fill_lanes(covariance, vectors, pulls, space) if levels else range(0, self.count, LANES):
+        batches = self._fill_lanes(covariance, vectors, pulls, space) if levels else range(0, self.count, LANES)
+        for first in batches:
             factor, correlated = covariance.site_factor, space.correlated
             realisations.finish(of_sites, first, sites, factor, coefficients, correlated, space.scratch, out)
         return out

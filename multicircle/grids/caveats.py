@@ -6,7 +6,7 @@ from collections.abc import Hashable, Mapping
 
 import numpy as np
 
-from ..errors import ExtrapolationWarning, warn
+from ..errors import ExtrapolationWarning, MagnitudeWarning, warn
 from ..kernels.spectra import MAGNITUDE, SETTING
 from ..models import fitting_model
 from ..models.base import Earthquake, Model
@@ -73,7 +73,7 @@ def warn_of_rupture(model: Model, rupture: Rupture, flags: int) -> None:
         depths, region = _depths_and_region(rupture)
         warn_of_setting(model, " ".join(filter(None, ("the", region, "earthquake is"))), depths, region)
     if flags & MAGNITUDE:
-        warn(f"the magnitude is extrapolated beyond {model_range(model)}", ExtrapolationWarning)
+        warn(f"the magnitude is extrapolated beyond {model_range(model)}", MagnitudeWarning)
 
 
 def _depths_and_region(rupture: Rupture) -> tuple[tuple[float, float], str | None]:

@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 
 from .._version import __version__
 from ..errors import number
-from ..models.measures import period
+from ..models.ground import GROUND
+from ..models.measures import ANY_VARIABLE, period
 from ..provenance import Input, as_attribute
 from .caveats import FLAGS, flag_attributes
 from .schedule import JOB_PREFIX
@@ -35,8 +36,8 @@ RATE_IN_REACH = "rate_in_reach"
 PLAIN_NUMBER = re.compile(r"(?=.{0,15}$)(-?(0|[1-9]\d*)(\.\d+)?)?")
 """A number or a blank. A code such as 007, or a long one, stays text."""
 _OUR_NAMES = (
-    r"(pga|pgv|sa|intensity|station|report|event|column|site)(_.*)?|name|field|level|period|return_period|quantile"
-    r"|magnitude|distance|epsilon|source|model|degree|within|risk_flag"
+    rf"({ANY_VARIABLE}|intensity|station|report|event|column|site)(_.*)?|name|field|level|period|return_period"
+    r"|quantile|magnitude|distance|epsilon|source|model|degree|within|risk_flag"
 )
 
 Job = Callable[[Tile], dict[str, np.ndarray]]
@@ -60,12 +61,6 @@ _MADE_BY = {
     "source": f"multicircle {__version__}",
     "history": f"made by multicircle {__version__}",
 }
-# To CF tools "g" is a gram, and "gravity" is the standard acceleration.
-MOTIONS = {
-    "pga": ("peak ground acceleration", "gravity"),
-    "pgv": ("peak ground velocity", "cm s-1"),
-    "sa": ("spectral acceleration, 5 % damped", "gravity"),
-}
 
 
 class Field(NamedTuple):
@@ -88,19 +83,11 @@ class Layout(NamedTuple):
 
 EXTRAPOLATED = Field("ways in which the site is outside the stated range of the model", None)
 _WITHIN = Field("1 within the shapes for which the cube was computed", "1", (), np.uint8)
-_GROUND = {
-    "vs30": Field("time-averaged shear-wave velocity of the top 30 m", "m s-1"),
-    "z1pt0": Field("depth to a shear-wave velocity of 1.0 km/s; missing where the default of the model is used", "m"),
-    "z2pt5": Field("depth to a shear-wave velocity of 2.5 km/s; missing where the default of the model is used", "km"),
-    "vs30measured": Field("1 where Vs30 is measured, 0 where it is inferred", "1"),
-    "backarc": Field("1 in the backarc", "1"),
-    "region": Field("number of the attenuation region", "1"),
-    "xvf": Field("distance to the volcanic front, positive in the forearc", "km"),
-}
+_VS30 = Field("time-averaged shear-wave velocity of the top 30 m", "m s-1")
 
 
 def ground_fields(parameters: Collection[str]) -> dict[str, Field]:
-    return {name: field for name, field in _GROUND.items() if name == "vs30" or name in parameters}
+    return {"vs30": _VS30} | {row.name: Field(row.description, row.unit) for row in GROUND if row.name in parameters}
 
 
 def axis(name: str, values: ArrayLike, description: str, units: str) -> dict[str, xr.Variable]:
@@ -112,15 +99,11 @@ def counting_axis(name: str, count: int, description: str) -> dict[str, xr.Varia
 
 
 def motion_rows(imts: tuple[str, ...]) -> dict[str, int | slice]:
-    """Where `pga`, `pgv` and `sa` are in an array by measure. The measures must be in cube order."""
+    """Where each variable, such as `pga` or `sa`, is in an array by measure. The measures must be in cube order."""
     rows: dict[str, int | slice] = {imt.lower(): row for row, imt in enumerate(imts) if not period(imt)}
     if len(rows) < len(imts):
         rows["sa"] = slice(len(rows), len(imts))
     return rows
-
-
-def motion_dims(name: str) -> tuple[str, ...]:
-    return ("period",) if name == "sa" else ()
 
 
 def period_axis(imts: tuple[str, ...]) -> dict[str, xr.Variable]:
@@ -272,8 +255,9 @@ def _site_coordinates(sites: Grid | GridAxes | Sites) -> dict[str, xr.Variable]:
             coordinates[name] = xr.Variable("site", getattr(sites, name), attrs)
     if isinstance(sites, Sites) and sites.name is not None:
         coordinates["name"] = text_variable("site", sites.name, "site name")
-    for place, (header, values) in enumerate(sites.columns.items() if isinstance(sites, Sites) else (), 1):
-        coordinates[f"{CARRIED}{place}"] = text_variable("site", values, header)
+    if isinstance(sites, Sites):
+        for place, (header, values) in enumerate(sites.columns.items(), 1):
+            coordinates[f"{CARRIED}{place}"] = text_variable("site", values, header)
     return coordinates
 
 

@@ -81,10 +81,11 @@ class Envelope:
         blocks = [
             _SiteBlock.of(sites[np.argsort(ground["vs30"][sites])], vectors, ground, shape[0]) for sites in indices
         ]
-        for batch in self._batches if blocks else ():
-            shakings = [self._events.scenario([index]).shaking for index in batch]
-            for block, ceilings in zip(blocks, self._over_blocks(batch, shakings, blocks)):
-                self._raise_block(block, batch, shakings, ceilings)
+        if blocks:
+            for batch in self._batches:
+                shakings = [self._events.scenario([index]).shaking for index in batch]
+                for block, ceilings in zip(blocks, self._over_blocks(batch, shakings, blocks)):
+                    self._raise_block(block, batch, shakings, ceilings)
 
         largest, events = np.full(shape, np.nan, np.float32), np.full(shape, -1, np.int32)
         flags, stored = np.zeros(shape[1], np.uint8), [*range(len(wanted.imts)), *[-1] * bool(wanted.scale)]

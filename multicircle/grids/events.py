@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from ..models.measures import BY_VARIABLE
 from ..provenance import Input
 from . import cube
 from .cube import Field
@@ -79,7 +80,7 @@ def _fields_of(by_model: list[Scenario]) -> dict[str, Field]:
     return {
         name: field
         for name, field in fields.items()
-        if (not name.startswith(tuple(cube.MOTIONS)) and not field.dims)
+        if (not name.startswith(tuple(BY_VARIABLE)) and not field.dims)
         or all(name in scenario.fields or name in scenario.constants for scenario in by_model)
     }
 
@@ -94,7 +95,7 @@ def _events_in_a_tile(events: EventList, values_per_site: int, sites: int, side:
 def envelope_cube(events: EventList, sites: Grid | Sites, tile: int | None) -> xr.Dataset:
     first, fields = events.of_kind(0), {}
     for name, field in first.fields.items():
-        if name in (*cube.MOTIONS, "intensity"):
+        if name in (*BY_VARIABLE, "intensity"):
             fields[name] = field if name == "intensity" else field._replace(description=f"largest {field.description}")
             about = f"index of the earthquake that gives the largest {name}; -1 where there is none"
             fields[f"{name}_event"] = Field(about, "1", field.dims, np.int32)

@@ -16,6 +16,7 @@ from ..kernels.stencils import LANES
 from ..models.base import Earthquake, Model
 from ..models.ensemble import Ensemble, EnsembleTerms
 from ..models.intensity import DEGREES, Scale
+from ..models.measures import kind_of
 from ..models.metrics import FIELDS
 from ..models.spectrum import Distribution, Spectrum
 from ..provenance import Input
@@ -40,7 +41,6 @@ TILE_VALUES = 12e6
 _PLAIN_BYTES = 10_000  # of one rupture's terms and geometry, at the most
 _SHARE_DECIMALS = 5  # so that none and all of an ensemble's ruptures are exactly 0 and 1
 _SCATTER = {"sigma": "total", "tau": "between-event", "phi": "within-event"}
-_PGV_PER_LEVEL = 100  # cm/s for each g, as for hazard curves
 
 Conditioner = Callable[[Tile, Mapping[str, np.ndarray]], SiteMotions]
 """Gives a tile's motions and sigmas, from its ground, in place of the model alone."""
@@ -71,9 +71,10 @@ class ScenarioRequest(NamedTuple):
         return [motions[..., self.computed.index(imt), :] for imt in self.scale.imts]
 
     def levels_of(self, name: str) -> tuple[str, np.ndarray]:
-        """The dimension and the values of the levels of `pga`, `pgv` or `sa`."""
-        factor = _PGV_PER_LEVEL if name == "pgv" and self.imts != ("PGV",) else 1
-        return "pgv_level" if name == "pgv" else "level", np.round(factor * np.array(self.levels), 10)
+        """The dimension and the values of the levels of a measure or its variable, as for hazard curves."""
+        kind = kind_of(name)
+        factor = 1 if self.imts == (kind.name,) else kind.per_g
+        return kind.level_dim, np.round(factor * np.array(self.levels), 10)
 
 
 class Scenario:
@@ -158,7 +159,7 @@ class Scenario:
     @cached_property
     def _terms_of_chances(self) -> EnsembleTerms:
         assert isinstance(self.model, Ensemble)
-        levels = [self.wanted.levels_of("pgv" if imt == "PGV" else "pga")[1] for imt in self.wanted.computed]
+        levels = [self.wanted.levels_of(imt)[1] for imt in self.wanted.computed]
         return self.model.terms_of_chances(self.spectrum_of_one, np.array(levels))
 
     @cached_property
@@ -194,11 +195,13 @@ class Scenario:
         """The variables that have a value at each site, but the ground's and the flags."""
         wanted, fields = self.wanted, {}
         level = f"median {wanted.epsilon:+g} sigma of" if wanted.epsilon else "median"
+        varying = ("sigma",) if self.conditioner else self.model.varying_scatter
         level = f"conditioned {level}" if self.conditioner else level
         for name in cube.motion_rows(wanted.imts):
-            (description, units), dims = cube.MOTIONS[name], cube.motion_dims(name)
+            measure = kind_of(name)
+            description, units, dims = measure.description, measure.cf_unit, measure.dims
             fields[name] = Field(f"{level} {description}", units, dims)
-            for kind in ("sigma",) if self.conditioner else self.model.varying_scatter:
+            for kind in varying:
                 fields[f"{name}_{kind}"] = _scatter_field(name, kind)
             if wanted.fields:
                 fields[f"{name}_field"] = Field(f"realisation of {description}", units, ("field", *dims))
@@ -237,8 +240,9 @@ class Scenario:
         axes = cube.period_axis(wanted.imts)
         if wanted.fields:
             axes |= cube.counting_axis("field", wanted.fields, "number of the realisation")
-        for name in cube.motion_rows(wanted.imts) if wanted.levels else ():
-            axes |= cube.axis(*wanted.levels_of(name), "level of ground motion", cube.MOTIONS[name][1])
+        if wanted.levels:
+            for name in cube.motion_rows(wanted.imts):
+                axes |= cube.axis(*wanted.levels_of(name), "level of ground motion", kind_of(name).cf_unit)
         if "intensity_share" in fields:
             axes |= cube.axis("degree", DEGREES, "whole degree of intensity", "1")
         flags = {"extrapolated": fields.get("extrapolated", cube.EXTRAPOLATED)}
@@ -327,4 +331,4 @@ def _chances(medians: np.ndarray, sigmas: np.ndarray, levels: np.ndarray) -> np.
 
 
 def _scatter_field(name: str, kind: str) -> Field:
-    return Field(f"{_SCATTER[kind]} standard deviation of ln {name}", "1", cube.motion_dims(name))
+    return Field(f"{_SCATTER[kind]} standard deviation of ln {name}", "1", kind_of(name).dims)

@@ -40,7 +40,8 @@ class SiteModel:
         gaps, _ = self._nearest(Tile(sites.lon, sites.lat, False))
         beyond = gaps > _REACH
         needs_vs30 = gives_vs30 and (sites.vs30 is None or np.isnan(sites.vs30))
-        for index in np.flatnonzero(beyond & needs_vs30)[:1]:
+        if (is_lost := beyond & needs_vs30).any():
+            index = is_lost.argmax()
             raise InputError(
                 f"site {index + 1} is {gaps[index]:.0f} km from any row of {self.name}, and the limit is {_REACH:g}; "
                 "give it a Vs30, or give `vs30`"

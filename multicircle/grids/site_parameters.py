@@ -10,13 +10,12 @@ import xarray as xr
 
 from .. import units
 from ..errors import InputError, check_keys, located, number, warn
-from ..models.base import SITE_PARAMETERS
+from ..models.ground import CARRIED_PARAMETERS, SITE_PARAMETERS
 from ..provenance import Input
 from .raster import ArrayRaster, Raster
 from .site_model import SiteModel
 from .sites import (
     DEFAULT_SPACING,
-    OPENQUAKE_ONLY,
     Grid,
     Sites,
     Tile,
@@ -89,7 +88,7 @@ class SiteParameters:
             name: cause
             for each in lists
             for name, cause in each.unusable.items()
-            if name in (*each.ground, *OPENQUAKE_ONLY)
+            if name in (*each.ground, *CARRIED_PARAMETERS)
         }
         has_vs30 = "vs30" in self._given or isinstance(self._source, float | Raster)
         self.is_given = has_vs30 or fill is not None
@@ -98,8 +97,8 @@ class SiteParameters:
 
     def given_among(self, parameters: Collection[str]) -> set[str]:
         """The site parameters that a run reads and the user gave. A faulty column of one is refused here."""
-        for name in self._unusable.keys() & parameters:
-            raise InputError(self._unusable[name])
+        if unusable := self._unusable.keys() & parameters:
+            raise InputError(self._unusable[min(unusable)])
         return self._given & set(parameters)
 
     @property
@@ -146,7 +145,8 @@ class SiteParameters:
         counts: dict[str, int] = {}
         for rows in self._lists:
             is_overridden = self._site_model is not None and rows is self._site_model.rows
-            for name in rows.ground.keys() - {"vs30", *(self._parameters if is_overridden else ())}:
+            overridden = self._parameters if is_overridden else ()
+            for name in rows.ground.keys() - {"vs30", *overridden}:
                 counts[name] = max(counts.get(name, 1), np.unique(rows.ground[name]).size)
         return {name: count for name, count in counts.items() if count > 1}
 
@@ -224,7 +224,7 @@ def _check_room_for_classes(
         "the Vs30 of the site list": isinstance(sites, Sites) and sites.vs30 is not None,
         "the Vs30 of the site model": site_model and site_model.rows.vs30 is not None,
     }
-    for other in (name for name, is_given in others.items() if is_given):
+    if other := next((name for name, is_given in others.items() if is_given), None):
         raise InputError(
             f"give either `site_classes` or {other}; derive applies any Vs30 to a cube of site classes afterwards"
         )

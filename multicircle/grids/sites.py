@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, located, number
+from ..errors import InputError, check_keys, located, number
 from ..kernels import sphere
+from ..models.ground import BY_NAME
 from ..provenance import Input
 from ..sources.frame import position
 
@@ -24,9 +25,6 @@ MARGIN = 200.0
 """The km by which a default region reaches beyond the source."""
 VS30_LIMITS = (20.0, 5000.0)
 """The Vs30 in m/s beyond which a value is a mistake, not an extrapolation."""
-_DEEPEST = {"z1pt0": (10_000, "m"), "z2pt5": (30, "km")}
-OPENQUAKE_ONLY = ("region", "xvf")
-"""The site parameters that only OpenQuake's models read. A list's column of one also stays among its other columns."""
 _MAX_AXIS = 5_000_000
 
 
@@ -43,17 +41,17 @@ def impossible(name: str, values: ArrayLike) -> np.ndarray:
     """Which values of Vs30 or a site parameter are mistakes. NaN is none."""
     if name == "vs30":
         return implausible(values)
-    if name in OPENQUAKE_ONLY:
-        return np.isinf(values)
-    if name in _DEEPEST:
-        return np.less(values, 0) | np.greater(values, _DEEPEST[name][0])
-    return ~np.isin(values, (0, 1)) & ~np.isnan(values)
+    if BY_NAME[name].is_switch:
+        return ~np.isin(values, (0, 1)) & ~np.isnan(values)
+    least, most = BY_NAME[name].limits
+    return np.less(values, least) | np.greater(values, most) | np.isinf(values)
 
 
 def ground_problem(name: str, value: float) -> str:
     if name == "vs30":
         return vs30_problem(value)
-    allowed = "from 0 to {:g} {}".format(*_DEEPEST[name]) if name in _DEEPEST else "1 or 0"
+    (least, most), unit = BY_NAME[name].limits, BY_NAME[name].unit
+    allowed = "1 or 0" if BY_NAME[name].is_switch else f"from {least:g} to {most:g} {unit}".removesuffix(" 1")
     return f"{name} is {value:g}; it must be {allowed}"
 
 
@@ -179,6 +177,8 @@ class Sites:
         1 where Vs30 is measured, and 0 where it is inferred.
     backarc : array_like, optional
         1 for a site in the backarc of a subduction zone. The default is 0.
+    **parameters : array_like, optional
+        Those that only OpenQuake's models read: `region`, and `xvf`, the km to the volcanic front.
 
     Examples
     --------
@@ -204,11 +204,14 @@ class Sites:
         z2pt5: ArrayLike | None = None,
         vs30measured: ArrayLike | None = None,
         backarc: ArrayLike | None = None,
+        **parameters: ArrayLike | None,
     ) -> None:
+        check_keys(parameters, BY_NAME, required=())
         self.lon = np.array(floats("lon", lon), float, ndmin=1)
         self.lat = np.array(floats("lat", lat), float, ndmin=1)
         self.name = None if name is None else np.array(name, object, ndmin=1)
         given = {"vs30": vs30, "z1pt0": z1pt0, "z2pt5": z2pt5, "vs30measured": vs30measured, "backarc": backarc}
+        given |= parameters
         self.ground = {key: self._per_site(key, values) for key, values in given.items() if values is not None}
         """The arrays of Vs30 and of the other site parameters that were given, by name."""
         columns = (self.lon, self.lat, self.name, *self.ground.values())
@@ -216,11 +219,13 @@ class Sites:
             raise InputError("lon, lat, vs30 and name must be flat lists of one length")
         if not self.lon.size:
             raise InputError("the list of sites is empty")
-        for index in np.flatnonzero(~((np.abs(self.lon) <= 360) & (np.abs(self.lat) <= 90)))[:1]:
+        if not (is_on_earth := (np.abs(self.lon) <= 360) & (np.abs(self.lat) <= 90)).all():
+            index = is_on_earth.argmin()
             with located(f"site {index + 1}"):
                 position(float(self.lon[index]), float(self.lat[index]))
         for key, values in self.ground.items():
-            for index in np.flatnonzero(impossible(key, values))[:1]:
+            if (is_wrong := impossible(key, values)).any():
+                index = is_wrong.argmax()
                 raise InputError(f"site {index + 1}: {ground_problem(key, values[index])}")
 
     def _per_site(self, key: str, values: ArrayLike) -> np.ndarray:

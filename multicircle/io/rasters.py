@@ -96,7 +96,9 @@ def _find_variable(file: netCDF4.Dataset, quantity: str) -> _Found:
     if not found:
         old_gmt = " (convert GMT's old format with gmt grdconvert)" if "x_range" in file.variables else ""
         raise InputError(f"it has no variable on lon and lat, or x and y, axes{old_gmt}")
-    for name in found if len(found) == 1 else (quantity, "z", "band1"):
+    if len(found) == 1:
+        return next(iter(found.values()))
+    for name in (quantity, "z", "band1"):
         if name in found:
             return found[name]
     raise InputError(f"it has several variables ({', '.join(found)}); name the right one {quantity}")

@@ -67,8 +67,8 @@ class ShapeSources:
         """
         names, found, bad = [self._name_of(feature) for feature in self._file.rows], [], {}
         unwanted = set() if self._leave_out == _ALL_BAD else set(map(str, self._leave_out))
-        for name in sorted(unwanted - set(names)):
-            raise unknown("name in leave_out", name, names[:1000])
+        if strangers := unwanted - set(names):
+            raise unknown("name in leave_out", min(strangers), names[:1000])
         prefix = f"{self._defaults['id']}: " if "id" in self._defaults else ""
         for name, feature in zip(names, self._file.rows):
             try:

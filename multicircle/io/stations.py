@@ -8,7 +8,7 @@ import pandas as pd
 from ..calibration.records import Records, per_station
 from ..conditioning.stations import SIGMA, warn_of_disagreement
 from ..errors import InputError, located
-from ..models.base import SITE_PARAMETERS
+from ..models.ground import SITE_PARAMETERS
 from ..models.measures import Measures, period
 from ..provenance import FilePath, Input
 from ..sources.rupture import Rupture
@@ -49,8 +49,9 @@ def read_stations(source: FilePath | pd.DataFrame) -> pd.DataFrame:
             raise InputError("there are no horizontal recordings")
     numbers = pd.Series([f"line {line}" for line in rows.index], rows.index)
     rows = rows.assign(name=rows["name"].mask(rows["name"] == "", numbers) if "name" in rows else numbers)
-    for imt in imts if "lowest_frequency" in rows else ():
-        rows[imt] = rows[imt].mask(rows["lowest_frequency"] * (period(imt) or 0) > 1 + 1e-9)
+    if "lowest_frequency" in rows:
+        for imt in imts:
+            rows[imt] = rows[imt].mask(rows["lowest_frequency"] * (period(imt) or 0) > 1 + 1e-9)
     if "station_key" in rows:
         rows = _without_components(rows, imts)
 

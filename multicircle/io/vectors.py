@@ -159,7 +159,8 @@ def _plain_geojson(text: str) -> bytes:
     """GDAL reads UTF-8 alone, and passes in silence over a feature whose type is not spelled as it expects."""
     document = parse_json(text)
     features = document.get("features") if isinstance(document, dict) else None
-    for number, feature in enumerate(features if isinstance(features, list) else (), 1):
+    features = features if isinstance(features, list) else []
+    for number, feature in enumerate(features, 1):
         if not isinstance(feature, dict):
             raise InputError(f"feature {number} is not an object")
         feature["type"] = "Feature"

@@ -20,12 +20,6 @@ from .settings import Setting
 
 RUPTURE_PARAMETERS = ("zhyp", "ztor", "dip", "width")
 """Depths of the hypocentre and of the top edge, and width down dip, in km; dip in degrees."""
-SITE_PARAMETERS = {"z1pt0": np.nan, "z2pt5": np.nan, "vs30measured": 0.0, "backarc": 0.0, "region": 0.0, "xvf": np.nan}
-"""The site parameters besides Vs30, with OpenQuake's names and units (m, km, 1 or 0), and their values if not given.
-
-NaN asks for a model's default. Only OpenQuake's models read `region`, the number of an attenuation region, and `xvf`,
-the km to the volcanic front.
-"""
 SCATTER = ("sigma", "tau", "phi")
 
 Inputs = Mapping[str, np.ndarray]

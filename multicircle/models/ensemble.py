@@ -19,8 +19,9 @@ from ..sources.frame import heading, to_the_right
 from ..sources.rupture import Rupture, surfaces_of
 from ..sources.scaling import LG_LENGTH_SIGMA
 from ..sources.surface import Measurable
-from .base import SITE_PARAMETERS, Earthquake, Inputs, Model
+from .base import Earthquake, Inputs, Model
 from .external.table import SampledTable
+from .ground import SITE_PARAMETERS
 from .intensity import DEGREES
 from .metrics import ELLIPSE, REPI, Ruler
 from .spectrum import Distribution, Spectrum, completed, rupture_parameters

@@ -41,6 +41,6 @@ _CONVERSIONS: dict[str, tuple[Conversion, Conversion, dict[float, Conversion]]] 
 def conversion(horizontal: str, imt: str) -> Conversion:
     pga, pgv, by_period = _CONVERSIONS[horizontal]
     if not (seconds := period(imt)):
-        return pga if imt == "PGA" else pgv
+        return {"PGA": pga, "PGV": pgv}[imt]
     ln_periods = np.log(list(by_period))
     return Conversion(*(float(np.interp(np.log(seconds), ln_periods, part)) for part in zip(*by_period.values())))

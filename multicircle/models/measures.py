@@ -1,9 +1,13 @@
-"""Intensity measures. Inside the package a measure is its canonical name: PGA, PGV or SA(period)."""
+"""Intensity measures. Inside the package a measure is its canonical name, such as PGA or SA(1.0).
+
+All that the package knows of a kind of measure is its row in KINDS.
+"""
 
 import itertools
 import math
 import re
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 from ..errors import InputError
 
@@ -16,13 +20,63 @@ Measures = str | float | Iterable[str | float] | None
 _SPECTRAL = re.compile(r"(?:P?SA)?[\s_(]*(\d+\.?\d*(?:E-?\d+)?|\.\d+)\s*S?\s*\)?")
 
 
+class MeasureKind(NamedTuple):
+    name: str
+    description: str
+    unit: str
+    cf_unit: str
+    """The unit as a cube states it. To CF tools "g" is a gram, and "gravity" is the standard acceleration."""
+    in_cgs: float
+    """One unit, in centimetres and seconds."""
+    highest: float
+    """Several times anything that has been recorded. A higher value in a table has the wrong unit."""
+    level_dim: str = "level"
+    """The dimension of its levels. Accelerations share one."""
+    per_g: float = 1.0
+    """Unless they are given, its levels are so many times the accelerations' levels in g."""
+    correlated_as: float | None = None
+    """The period in s whose correlation it is given, if it has no period of its own."""
+
+    @property
+    def variable(self) -> str:
+        """Its name in a cube."""
+        return self.name.lower()
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        return ("period",) if self.name == "SA" else ()
+
+    @property
+    def is_acceleration(self) -> bool:
+        return self.unit == "g"
+
+
+KINDS = (
+    MeasureKind("PGA", "peak ground acceleration", "g", "gravity", GRAVITY, 25, correlated_as=0.01),
+    MeasureKind("PGV", "peak ground velocity", "cm/s", "cm s-1", 1.0, 2000, "pgv_level", 100.0, correlated_as=1.0),
+    MeasureKind("SA", "spectral acceleration, 5 % damped", "g", "gravity", GRAVITY, 25),
+)
+BY_VARIABLE = {kind.variable: kind for kind in KINDS}
+PEAKS = tuple(kind.name for kind in KINDS if not kind.dims)
+"""The measures that have no period, in the order of a cube."""
+LEVEL_DIMS = tuple(dict.fromkeys(kind.level_dim for kind in KINDS))
+ANY_VARIABLE = "|".join(BY_VARIABLE)
+"""A pattern for the variable of any measure."""
+
+
+def kind_of(name: str) -> MeasureKind:
+    """The kind of a measure such as SA(1.0), or of a variable such as sa_rate."""
+    return BY_VARIABLE[name.lower().partition("(")[0].partition("_")[0]]
+
+
 def canonical(measure: str | float) -> str:
     text = str(measure).strip().upper()
-    if text in ("PGA", "PGV"):
+    if text in PEAKS:
         return text
     if (match := _SPECTRAL.fullmatch(text)) and 0 < float(match[1]) < math.inf:
         return f"SA({float(match[1])})"
-    raise InputError(f"unknown measure {measure!r:.40}; use PGA, PGV, or a period in seconds such as 0.3 or SA(1.0)")
+    choices = f"{', '.join(PEAKS)}, or a period in seconds such as 0.3 or SA(1.0)"
+    raise InputError(f"unknown measure {measure!r:.40}; use {choices}")
 
 
 def parse(measures: Measures, default: Iterable[str]) -> tuple[str, ...]:
@@ -42,8 +96,8 @@ def period(measure: str) -> float | None:
 
 
 def in_cube_order(measures: Iterable[str]) -> tuple[str, ...]:
-    """PGA, PGV, then rising periods, each once."""
-    return tuple(sorted(set(measures), key=lambda measure: (period(measure) or 0, measure)))
+    """The peaks, then rising periods, each once."""
+    return tuple(sorted(set(measures), key=lambda measure: (period(measure) or 0, KINDS.index(kind_of(measure)))))
 
 
 def usual(measures: tuple[str, ...]) -> tuple[str, ...]:
@@ -54,12 +108,12 @@ def usual(measures: tuple[str, ...]) -> tuple[str, ...]:
 
 
 def unit(measure: str) -> str:
-    return "cm/s" if measure == "PGV" else "g"
+    return kind_of(measure).unit
 
 
 def ln_cgs(measure: str) -> float:
     """The ln of the factor from a measure's unit to cm/s2 or cm/s."""
-    return 0.0 if measure == "PGV" else math.log(GRAVITY)
+    return math.log(kind_of(measure).in_cgs)
 
 
 def bracket(measure: str, tabulated: tuple[str, ...], owner: str) -> tuple[int, int, float]:

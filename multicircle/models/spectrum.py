@@ -7,8 +7,9 @@ import numpy as np
 from ..kernels import spectra
 from ..kernels.spectra import Output
 from ..sources.surface import Measurable
-from .base import RUPTURE_PARAMETERS, SITE_PARAMETERS, Earthquake, Inputs, Model
+from .base import RUPTURE_PARAMETERS, Earthquake, Inputs, Model
 from .geometric_mean import conversion
+from .ground import SITE_PARAMETERS
 from .measures import bracket
 
 

@@ -309,9 +309,10 @@ def source_shapes(cube: xr.Dataset) -> Iterator[Shape]:
             edges = () if each.is_point else (ring[: len(ring) // 2, :2] for ring in each.outlines)
             yield from (Shape("top edge of a rupture", edge) for edge in edges)
     if rupture := rupture_of(cube):
-        for ring, chain in zip(rupture.outlines, rupture.sub_epicentres) if not rupture.is_point else ():
-            yield Shape("outline", ring[:, :2])
-            yield Shape("rupture (top edge bold)", ring[: len(ring) // 2, :2])
-            if "rm" in cube:
-                yield Shape("sub-epicentres", chain)
+        if not rupture.is_point:
+            for ring, chain in zip(rupture.outlines, rupture.sub_epicentres):
+                yield Shape("outline", ring[:, :2])
+                yield Shape("rupture (top edge bold)", ring[: len(ring) // 2, :2])
+                if "rm" in cube:
+                    yield Shape("sub-epicentres", chain)
         yield Shape("epicentre", np.array([(rupture.lon, rupture.lat)]))

@@ -117,10 +117,11 @@ def draw_sites(axes: Axes, sites: Sites, extent: Extent, words: Words) -> None:
     inside = _inside(lon, lat, extent)
     inside = inside[np.sort(np.unique(np.column_stack([lon, lat])[inside], axis=0, return_index=True)[1])]
     axes.plot(lon[inside], lat[inside], "s", ms=4, mfc="#1f4e79", mec="white", mew=0.5, zorder=5, label=words("sites"))
-    for index in inside if inside.size <= _MAX_NAMES else ():
-        if sites.name is not None:
-            place: dict[str, Any] = {"xytext": (4, 3), "textcoords": "offset points"}
-            axes.annotate(sites.name[index], (lon[index], lat[index]), **place, size=8, bbox=_PLATE, zorder=6)
+    if inside.size <= _MAX_NAMES:
+        for index in inside:
+            if sites.name is not None:
+                place: dict[str, Any] = {"xytext": (4, 3), "textcoords": "offset points"}
+                axes.annotate(sites.name[index], (lon[index], lat[index]), **place, size=8, bbox=_PLATE, zorder=6)
 
 
 def draw_towns(axes: Axes, layer: Layer, extent: Extent, words: Words, kept_clear: list[Bbox]) -> None:
@@ -137,7 +138,8 @@ def draw_towns(axes: Axes, layer: Layer, extent: Extent, words: Words, kept_clea
         dot = Bbox([middle, middle]).padded(2 * point)
         if rank >= needed and (drawn >= room or dot.padded(6 * point).count_overlaps(taken)):
             continue
-        for side in _SIDES if rank < needed else _SIDES[:2]:
+        sides = _SIDES if rank < needed else _SIDES[:2]
+        for side in sides:
             label = _name(axes, town, side)
             box = Text.get_window_extent(label).padded(point)
             is_whole = all(frame.contains(*corner) for corner in box.get_points())

@@ -49,8 +49,9 @@ def draw_spectrum(figure: Figure | Axes, site: xr.Dataset, title: str | None) ->
             axes.plot(periods, site["sa_risk_targeted"].values, "k--", lw=1, label="risk-targeted")
     else:
         is_field = "realisation" in site.attrs
-        for spectrum in site["sa_field"].values[:_MOST_FIELDS] if "sa_field" in site else ():
-            axes.plot(periods, spectrum, color="0.6", lw=0.5, label=None if axes.lines else "random fields")
+        if "sa_field" in site:
+            for spectrum in site["sa_field"].values[:_MOST_FIELDS]:
+                axes.plot(periods, spectrum, color="0.6", lw=0.5, label=None if axes.lines else "random fields")
         sigma = site["sa_sigma"].values if "sa_sigma" in site else 0 * periods
         epsilon = site.attrs.get("epsilon", 0)
         median = site["sa"].values * np.exp(-epsilon * sigma)
@@ -104,8 +105,9 @@ def draw_curves(figure: Figure | Axes, site: xr.Dataset, imts: list[str], title:
 def _draw_parts(axes: Axes, site: xr.Dataset, imt: str, levels: np.ndarray) -> None:
     """Draw one measure's curves by model, and those of the sources that count most at its rarest map."""
     name = of_measure(site, imt).name
-    for each in of_measure(site, imt, "_rate_by_model") if f"{name}_rate_by_model" in site else ():
-        axes.plot(levels, each.where(each > 0).values, "--", lw=0.9, label=each["model"].item())
+    if f"{name}_rate_by_model" in site:
+        for each in of_measure(site, imt, "_rate_by_model"):
+            axes.plot(levels, each.where(each > 0).values, "--", lw=0.9, label=each["model"].item())
     if f"{name}_rate_by_source" in site:
         rates = of_measure(site, imt, "_rate_by_source").values
         level = np.abs(np.log(rates.sum(axis=0).clip(1e-30) * site["return_period"].values.max())).argmin()

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.exceedance import Weighting, tail_polynomial
-from ..models.base import RUPTURE_PARAMETERS, SITE_PARAMETERS, Earthquake, Inputs
+from ..models.base import RUPTURE_PARAMETERS, Earthquake, Inputs
+from ..models.ground import SITE_PARAMETERS
 from ..models.spectrum import Spectrum, completed
 from .request import Settings, Weighted
 

@@ -18,7 +18,7 @@ from ..errors import InputError, located, report_step, warn
 from ..grids.cache import Cache
 from ..grids.sites import KM_PER_DEGREE, Grid, Sites, Tile
 from ..models.base import Model
-from ..models.external.sweeps import FLAGS
+from ..models.ground import SWITCHES
 from ..sources.frame import bounding_circle, unit_vectors
 from ..sources.model import AreaSource, MultiPointSource, PointSource
 from . import costs
@@ -277,7 +277,7 @@ class _Planner:
             return "the sites are a list"
         if shortcuts == _NONE or settings.per_site:
             return "every site was asked for"
-        if others := sorted(self._varying - set(FLAGS)):
+        if others := sorted(self._varying - set(SWITCHES)):
             return f"{' and '.join(others)} {'vary' if others[1:] else 'varies'} from site to site"
         if (
             vs30_varies

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,13 +15,12 @@ from ..grids.site_parameters import SiteParameters
 from ..grids.sites import Grid, Sites
 from ..kernels.exceedance import LN_NOTHING
 from ..models.base import Model
+from ..models.measures import KINDS, kind_of
 from ..sources.model import Source, SourceModel
 from ..sources.parts import Steps
 
 DEFAULT_LEVELS = np.geomspace(1e-5, 10, 85)
 """The default levels in g, 14 to a factor of ten."""
-PGV_PER_G = 100.0
-"""PGV's levels in cm/s are this many times the others, unless given."""
 LEAST_RATE = 1e-5
 """The annual rate above which the shortcuts' bound on curves holds."""
 _NO_TRUNCATION = 12.0  # sigmas: a tail of 1e-33
@@ -58,16 +57,26 @@ class Columns:
     """The layout of a site's curves: each measure's levels in turn, then one that every earthquake exceeds."""
 
     def __init__(self, imts: tuple[str, ...], levels: ArrayLike | None, pgv_levels: ArrayLike | None) -> None:
-        if imts == ("PGV",) and pgv_levels is None:
-            levels, pgv_levels = None, levels
+        """The `levels` are in g, unless the only measure is no acceleration: then they are in its own unit."""
+        given: dict[str, Any] = {"pgv_level": pgv_levels}
+        if len(imts) == 1 and not kind_of(imts[0]).is_acceleration and given.get(kind_of(imts[0]).level_dim) is None:
+            levels, given[kind_of(imts[0]).level_dim] = None, levels
         self.levels = DEFAULT_LEVELS if levels is None else checked_list("a level", levels)
-        self.pgv_levels = self.levels * PGV_PER_G if pgv_levels is None else checked_list("a PGV level", pgv_levels)
-        by_measure = [self.pgv_levels if imt == "PGV" else self.levels for imt in imts]
+        self._by_dim = {
+            kind.level_dim: self.levels * kind.per_g
+            if given.get(kind.level_dim) is None
+            else checked_list(f"a {kind.name} level", given[kind.level_dim])
+            for kind in KINDS
+        }
+        by_measure = list(map(self.levels_of, imts))
         counts = [each.size for each in by_measure]
         self.starts = np.cumsum([0, *counts])
         self.measures = np.append(np.repeat(np.arange(len(imts)), counts), 0)
         self.ln_levels = np.append(np.log(np.concatenate(by_measure)), LN_NOTHING).astype(np.float32)
         self.count = self.ln_levels.size
+
+    def levels_of(self, measure: str) -> np.ndarray:
+        return self._by_dim[kind_of(measure).level_dim]
 
 
 class MaxDistance:

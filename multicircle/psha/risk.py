@@ -16,9 +16,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..grids.cube import MOTIONS, Field, motion_dims
+from ..grids.cube import Field
 from ..kernels import exceedance
 from ..kernels.products import product_with_transposed
+from ..models.measures import BY_VARIABLE, kind_of
 
 _STEP = 0.1  # in ln y, of the sum that stands for the integral
 _WIDTH = 5.0  # betas, beyond which the capacity's density is taken as 0
@@ -90,19 +91,19 @@ def _rates_at(ln_y: np.ndarray, ln_levels: np.ndarray, rates: np.ndarray) -> np.
 def risk_fields(motions: Iterable[str]) -> dict[str, Field]:
     """The variables for those of `pga` and `sa` that a cube has."""
     fields = {
-        f"{name}_risk_targeted": Field(f"risk-targeted {MOTIONS[name][0]}", MOTIONS[name][1], motion_dims(name))
-        for name in motions
-        if name != "pgv"
+        f"{kind.variable}_risk_targeted": Field(f"risk-targeted {kind.description}", kind.cf_unit, kind.dims)
+        for kind in map(kind_of, motions)
+        if kind.is_acceleration
     }
     if not fields:
-        raise InputError("`risk_targeted` is for PGA and SA, and there is only PGV")
+        raise InputError("`risk_targeted` is for PGA and SA, and the cube has neither")
     return fields | {"risk_flag": Field("the ends of a curve would move a risk-targeted motion by over 1 %", None)}
 
 
 def risk_variables(target: RiskTarget, curves: Mapping[str, np.ndarray], levels: np.ndarray) -> dict[str, np.ndarray]:
     """The values of `risk_fields`, from `pga_rate` and `sa_rate`, whose last axes are the levels and the sites."""
     values, are_unsure = dict[str, np.ndarray](), []
-    for name in (name for name in ("pga", "sa") if f"{name}_rate" in curves):
+    for name in (name for name in BY_VARIABLE if kind_of(name).is_acceleration and f"{name}_rate" in curves):
         rates = curves[f"{name}_rate"].swapaxes(-1, -2)
         motions, is_unsure = target.motions(levels, rates.reshape(-1, levels.size))
         values[f"{name}_risk_targeted"] = motions.reshape(rates.shape[:-1])

@@ -13,7 +13,7 @@ import numpy as np
 from ..errors import InputError
 from ..grids.site_parameters import SiteParameters
 from ..kernels.sphere import EARTH_RADIUS
-from ..models.base import SITE_PARAMETERS
+from ..models.ground import SITE_PARAMETERS
 from ..sources.areas import SHIFTS, AreaRuptures
 from ..sources.catalogue import ruptures_of
 from ..sources.exclusive import ExclusiveRuptures
@@ -132,24 +132,27 @@ class RegionSources:
     def terms(self, conditions: Conditions) -> dict[Term, Counter[str]]:
         """Each with its reasons, and the number of sources that have each of those."""
         terms = {}
-        for members, reading in self._readings.items() if self.near else ():
-            alike: dict[tuple[DistanceBand, tuple[Member, ...], Method, bool, bool], list[Route]] = defaultdict(list)
-            for source in self.near:
-                if isinstance(source, ExclusiveRuptures):
-                    terms[self._of_group(source, members, conditions)] = Counter([_EXCLUSIVE])
-                    continue
-                for route in _joined(list(self._routes(source, members, conditions)), conditions):
-                    alike[*route[:3], source.is_distributed, isinstance(source, FloatingRuptures)].append(route)
-            for (band, own, method, is_distributed, floats), routes in alike.items():
-                entries, is_tabled = tuple(route.entry for route in routes), method not in _PAIR_BY_PAIR
-                term = Term(
-                    *(conditions.shared, self.region.name, own, reading, band, method, entries, is_distributed),
-                    pair_band=ANY_DISTANCE if floats else band,
-                    panels=self._panels(own, method, conditions) if is_tabled else None,
-                    shifted=self._basins(own) if is_tabled and self._has_many_grounds(own) else (),
+        if self.near:
+            for members, reading in self._readings.items():
+                alike: dict[tuple[DistanceBand, tuple[Member, ...], Method, bool, bool], list[Route]] = defaultdict(
+                    list
                 )
-                by_source = {(route.reason, route.entry.source.original) for route in routes}
-                terms[term] = Counter(sorted(reason for reason, _ in by_source))
+                for source in self.near:
+                    if isinstance(source, ExclusiveRuptures):
+                        terms[self._of_group(source, members, conditions)] = Counter([_EXCLUSIVE])
+                        continue
+                    for route in _joined(list(self._routes(source, members, conditions)), conditions):
+                        alike[*route[:3], source.is_distributed, isinstance(source, FloatingRuptures)].append(route)
+                for (band, own, method, is_distributed, floats), routes in alike.items():
+                    entries, is_tabled = tuple(route.entry for route in routes), method not in _PAIR_BY_PAIR
+                    term = Term(
+                        *(conditions.shared, self.region.name, own, reading, band, method, entries, is_distributed),
+                        pair_band=ANY_DISTANCE if floats else band,
+                        panels=self._panels(own, method, conditions) if is_tabled else None,
+                        shifted=self._basins(own) if is_tabled and self._has_many_grounds(own) else (),
+                    )
+                    by_source = {(route.reason, route.entry.source.original) for route in routes}
+                    terms[term] = Counter(sorted(reason for reason, _ in by_source))
         return terms
 
     def _of_group(self, group: ExclusiveRuptures, members: tuple[Member, ...], conditions: Conditions) -> Term:

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..grids.cache import Cache
-from ..models.base import RUPTURE_PARAMETERS, SITE_PARAMETERS, Model
+from ..models.base import RUPTURE_PARAMETERS, Model
+from ..models.ground import SITE_PARAMETERS
 from ..sources.parts import SourceRuptures, View
 from ..sources.pieces import SEGMENT_DISTANCES
 from .bands import ANY_DISTANCE, DistanceBand

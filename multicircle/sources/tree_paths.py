@@ -62,8 +62,11 @@ class SourceTree(NamedTuple):
         """Which paths meet a set, given their choices in the earlier ones."""
         after = self.sets[index].after
         meets = np.full(len(choices), not after)
-        for earlier, branch_set in enumerate(self.sets[:index] if after else ()):
-            meets |= np.isin(choices[:, earlier], [k for k, each in enumerate(branch_set.branches) if each.id in after])
+        if after:
+            for earlier, branch_set in enumerate(self.sets[:index]):
+                meets |= np.isin(
+                    choices[:, earlier], [k for k, each in enumerate(branch_set.branches) if each.id in after]
+                )
         return meets
 
     def bundles(self, paths: Paths) -> list[Bundle]:

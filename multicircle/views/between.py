@@ -59,7 +59,8 @@ class Corners(NamedTuple):
 def among_classes(classes: np.ndarray, vs30: np.ndarray, lon: np.ndarray, lat: np.ndarray) -> Neighbours:
     """The site classes round some sites' Vs30. A site that has none gets no weights."""
     neighbours = Neighbours.on(np.log(classes.astype(np.float32), dtype=float), np.log(vs30, dtype=float))
-    for site in np.flatnonzero(np.isnan(neighbours.weights[0]) & ~np.isnan(vs30))[:1]:
+    if (is_outside := np.isnan(neighbours.weights[0]) & ~np.isnan(vs30)).any():
+        site = is_outside.argmax()
         raise InputError(
             f"a Vs30 of {vs30[site]:g}, at lon {lon[site]:g}, lat {lat[site]:g}, is outside the cube's site classes, "
             f"{classes.min():g} to {classes.max():g} m/s"

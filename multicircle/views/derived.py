@@ -95,10 +95,9 @@ class Derivation:
                     whole = slice(None) if used.size == of_corner.size and not self.is_elsewhere else None
                     if self.is_elsewhere and "vs30" in stored:
                         self._check_nodes(tile, window, sites[used], at_corner[used], stored["vs30"])
-                    for name, values in (
-                        self.question.answer(stored, whole or at_corner[used]).items() if used.size else ()
-                    ):
-                        sums[name].add(whole or sites[used], of_corner[used], values)
+                    if used.size:
+                        for name, values in self.question.answer(stored, whole or at_corner[used]).items():
+                            sums[name].add(whole or sites[used], of_corner[used], values)
         blended = {name: each.values for name, each in sums.items()}
         if "within" in self.cube and not self.is_elsewhere:
             blended |= read(self.cube, ["within"], window_of(self.cube, tile))

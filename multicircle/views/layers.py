@@ -20,7 +20,7 @@ from ..psha.request import in_years
 from ..sources.frame import arc, position, unit_vectors, unwrap
 from ..sources.rupture import Rupture
 
-_UNITS = {"gravity": "g", "cm s-1": "cm/s", "m s-1": "m/s", "1": "", "year-1": "1/yr"}
+_UNITS = {kind.cf_unit: kind.unit for kind in measures.KINDS} | {"m s-1": "m/s", "1": "", "year-1": "1/yr"}
 _WINDOW = (512, 2048)
 _CHANCES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 1.0)
 _RATIOS = (
@@ -62,7 +62,9 @@ class Layer(NamedTuple):
 
     @property
     def is_motion(self) -> bool:
-        return bool(re.fullmatch(r"(pga|pgv|sa)(_quantile|_by_model|_risk_targeted)?", str(self.values.name)))
+        return bool(
+            re.fullmatch(rf"({measures.ANY_VARIABLE})(_quantile|_by_model|_risk_targeted)?", str(self.values.name))
+        )
 
     @property
     def is_ratio(self) -> bool:
@@ -72,7 +74,7 @@ class Layer(NamedTuple):
 
 def cube_measures(cube: xr.Dataset) -> list[str]:
     periods = np.atleast_1d(cube["period"].values).tolist() if "sa" in cube else []
-    return [name.upper() for name in ("pga", "pgv") if name in cube] + [measures.canonical(each) for each in periods]
+    return [name for name in measures.PEAKS if name.lower() in cube] + [measures.canonical(each) for each in periods]
 
 
 def unit_in(cube: xr.Dataset, imt: str) -> str:
@@ -94,7 +96,11 @@ def site_variables(cube: xr.Dataset) -> list[str]:
     period."""
     spatial = set(SPATIAL) & set(cube.dims)
     others = (str(name) for name, each in cube.data_vars.items() if set(each.dims) - {"return_period"} == spatial)
-    return [name for name in others if spatial and not re.fullmatch(f"(pga|pgv|sa)(_.*)?|{RATE_IN_REACH}", name)]
+    return [
+        name
+        for name in others
+        if spatial and not re.fullmatch(f"({measures.ANY_VARIABLE})(_.*)?|{RATE_IN_REACH}", name)
+    ]
 
 
 def quantile_names(cube: xr.Dataset, imt: str) -> list[str]:
@@ -139,7 +145,7 @@ def of_no_field(what: str) -> InputError:
 
 
 def _level_dim(imt: str) -> str:
-    return "pgv_level" if imt == "PGV" else "level"
+    return measures.kind_of(imt).level_dim
 
 
 def every_name(cube: xr.Dataset) -> list[str]:
@@ -177,7 +183,7 @@ def years_of(cube: xr.Dataset, return_periods: ArrayLike | None, *, first: bool 
 def of_measure(cube: xr.Dataset, imt: str, suffix: str = "") -> xr.DataArray:
     """One measure's part of `pga`, `pgv` or `sa`, or of a companion such as `sa_sigma`."""
     period = measures.period(imt)
-    values = cube[("sa" if period else imt.lower()) + suffix]
+    values = cube[measures.kind_of(imt).variable + suffix]
     return values.sel(period=period) if "period" in values.dims else values
 
 
@@ -240,7 +246,7 @@ def layers(cube: xr.Dataset, names: list[str], return_periods: list[float] | Non
 
 def _varies(cube: xr.Dataset, imt: str, kind: str) -> bool:
     """Whether the cube has a map of a measure's sigma, tau, phi or winning event."""
-    name = f"{'sa' if measures.period(measures.canonical(imt)) else imt}_{kind}"
+    name = f"{measures.kind_of(measures.canonical(imt)).variable}_{kind}"
     return measures.canonical(imt) in cube_measures(cube) and name in cube and bool(set(SPATIAL) & set(cube[name].dims))
 
 

@@ -10,10 +10,11 @@ import xarray as xr
 
 from ..errors import InputError, listed, unknown
 from ..grids.site_parameters import ROCK
+from ..models.measures import BY_VARIABLE
 from .layers import thinned
 
 Picks: TypeAlias = int | str | Sequence[int | str] | None
-MAPS = ("pga", "pgv", "sa", "intensity")
+MAPS = (*BY_VARIABLE, "intensity")
 """The variables that have fields and envelopes."""
 _OF_MEDIANS = tuple(f"{name}_{kind}" for name in MAPS for kind in ("exceedance", "share", "sigma", "tau", "phi"))
 
@@ -86,12 +87,13 @@ def on_classes(cube: xr.Dataset, given: Picks | float, *, default_all: bool = Fa
         return [cube]
     classes, wanted = cube["site_class"].values.tolist(), []
     usual = classes if default_all else [min(classes, key=lambda each: abs(np.log(each / ROCK)))]
-    for part in _parts(given) if given is not None else ():
-        matching = [each for each in classes if part.lower() in ("all", f"{each:g}", str(each))]
-        if not matching:
-            have = ", ".join(f"{each:g}" for each in classes)
-            raise InputError(f"the cube has no `site_class` {part}; it has {have}, and derive gives those between")
-        wanted += matching
+    if given is not None:
+        for part in _parts(given):
+            matching = [each for each in classes if part.lower() in ("all", f"{each:g}", str(each))]
+            if not matching:
+                have = ", ".join(f"{each:g}" for each in classes)
+                raise InputError(f"the cube has no `site_class` {part}; it has {have}, and derive gives those between")
+            wanted += matching
     return [settled(cube.sel(site_class=each)) for each in wanted or usual]
 
 

@@ -20,7 +20,7 @@ class Recordings(NamedTuple):
 
 def recorded_measures(cube: xr.Dataset) -> list[str]:
     periods = cube["station_period"].values.tolist() if "station_sa" in cube else []
-    return [name.upper() for name in ("pga", "pgv") if f"station_{name}" in cube] + list(
+    return [name for name in measures.PEAKS if f"station_{name.lower()}" in cube] + list(
         map(measures.canonical, periods)
     )
 

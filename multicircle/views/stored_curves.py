@@ -8,13 +8,14 @@ import xarray as xr
 
 from ..errors import InputError
 from ..grids.caveats import FLAGS
-from ..grids.cube import MOTIONS, RATE_IN_REACH, Field
+from ..grids.cube import RATE_IN_REACH, Field
 from ..grids.schedule import SPATIAL, Values
 from ..kernels import exceedance
+from ..models.measures import ANY_VARIABLE, BY_VARIABLE, LEVEL_DIMS, kind_of
 from ..psha.risk import RiskTarget, risk_fields, risk_variables
 
-_CURVES = re.compile(r"(pga|pgv|sa)_rate(_quantile|_by_model|)")
-_SMOOTH_DIMS = {"site_class", "return_period", "period", "quantile", "model", "level", "pgv_level", "event", "degree"}
+_CURVES = re.compile(rf"({ANY_VARIABLE})_rate(_quantile|_by_model|)")
+_SMOOTH_DIMS = {"site_class", "return_period", "period", "quantile", "model", *LEVEL_DIMS, "event", "degree"}
 _VALUES_AT_ONCE = 200_000  # of curves, which then stay in the processor's cache
 
 
@@ -32,7 +33,7 @@ class Question:
     ) -> None:
         """`years` are return periods that the cube has no maps for."""
         self._years, self._target = years, target
-        self._levels = {dim: cube[dim].values for dim in ("level", "pgv_level") if dim in cube.dims}
+        self._levels = {dim: cube[dim].values for dim in LEVEL_DIMS if dim in cube.dims}
         curves = [name for name in map(str, cube.data_vars) if _CURVES.fullmatch(name)]
         if not curves and (years is not None or target):
             have = ", ".join(f"{each:g}" for each in cube["return_period"].values)
@@ -53,13 +54,15 @@ class Question:
             motion, dims = name.partition("_")[0], field_of(cube[name]).dims[:-1]
             others = tuple(dim for dim in dims if dim != "period")
             stored = cube.get(own := name.replace("_rate", ""))
-            description = MOTIONS[motion][0] if stored is None else stored.attrs.get("long_name", "")
-            self.fields[own] = Field(description, MOTIONS[motion][1], (*others, "return_period", *dims[len(others) :]))
+            description = kind_of(motion).description if stored is None else stored.attrs.get("long_name", "")
+            self.fields[own] = Field(
+                description, kind_of(motion).cf_unit, (*others, "return_period", *dims[len(others) :])
+            )
             self.fields["off_curve"] = Field(
                 "the return period is off the end of a measure's curve", None, ("return_period",)
             )
         for_risk = [name for name in ("pga_rate", "sa_rate") if name in curves and target]
-        self.fields |= risk_fields(name for name in MOTIONS if f"{name}_rate" in curves) if target else {}
+        self.fields |= risk_fields(name for name in BY_VARIABLE if f"{name}_rate" in curves) if target else {}
         totals = [RATE_IN_REACH] * (RATE_IN_REACH in cube and bool(self._read))
         self.needs = list(dict.fromkeys([*self._kept, *self._read, *for_risk, *totals]))
         """The stored variables that the answer is made of."""
@@ -69,10 +72,10 @@ class Question:
         values = {name: stored[name][..., nodes] for name in self._kept}
         flags = []
         for name in self._read:
-            own, levels = name.replace("_rate", ""), self._levels["pgv_level" if name.startswith("pgv") else "level"]
+            own, levels = name.replace("_rate", ""), self._levels[kind_of(name).level_dim]
             maps, off_curve = self._maps(stored[name], levels, stored.get(RATE_IN_REACH), nodes)
-            values[own] = maps.swapaxes(-2, -3) if name.startswith("sa") else maps
-            flags += [off_curve.reshape(-1, *off_curve.shape[-2:])] * (own in MOTIONS)
+            values[own] = maps.swapaxes(-2, -3) if kind_of(name).dims else maps
+            flags += [off_curve.reshape(-1, *off_curve.shape[-2:])] * (own in BY_VARIABLE)
         if flags:
             values["off_curve"] = np.bitwise_or.reduce(np.concatenate(flags))
         if self._target:

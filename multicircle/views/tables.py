@@ -9,13 +9,13 @@ import pandas as pd
 import xarray as xr
 
 from ..conditioning.stations import STATUSES
-from ..models.measures import period, unit
+from ..models.measures import ANY_VARIABLE, LEVEL_DIMS, kind_of, period, unit
 from .disaggregation import edges_of, modes, source_ids
 from .layers import of_measure, unit_in
 from .stations import recorded_measures, recordings
 
 _VALUES_AT_ONCE = 200_000
-_HEADERS = {"return_period": "return_period_yr", "level": "level", "pgv_level": "level"}
+_HEADERS = {"return_period": "return_period_yr", **dict.fromkeys(LEVEL_DIMS, "level")}
 
 
 class Tidy(NamedTuple):
@@ -37,7 +37,7 @@ def _rows(values: xr.DataArray | xr.Dataset, name: str | None = None) -> pd.Data
 def _spectra(cube: xr.Dataset, imt: str) -> pd.DataFrame:
     """PGA is at a period of 0, and PGV at none."""
     rows = _rows(of_measure(cube, imt), "value")
-    rows.insert(rows.shape[1] - 1, "period_s", {"PGA": 0.0, "PGV": np.nan}.get(imt, period(imt)))
+    rows.insert(rows.shape[1] - 1, "period_s", period(imt) or (0.0 if kind_of(imt).is_acceleration else np.nan))
     return rows.assign(unit=unit_in(cube, imt), **_variant_columns(cube, imt, "", "value"))
 
 
@@ -45,8 +45,9 @@ def _variant_columns(cube: xr.Dataset, imt: str, suffix: str, header: str) -> di
     """A column for each quantile and each model of a variable, in the order of its rows."""
     columns = {}
     for dim, ending, label in (("quantile", "quantile", "q{:g}"), ("model", "by_model", "by_{}")):
-        for each in of_measure(cube, imt, f"{suffix}_{ending}") if dim in cube.dims else ():
-            columns[f"{header}_{label.format(each[dim].item())}"] = _rows(each, header)[header].to_numpy()
+        if dim in cube.dims:
+            for each in of_measure(cube, imt, f"{suffix}_{ending}"):
+                columns[f"{header}_{label.format(each[dim].item())}"] = _rows(each, header)[header].to_numpy()
     return columns
 
 
@@ -103,7 +104,7 @@ TABLES = {
 
 
 def tables_in(cube: xr.Dataset) -> list[str]:
-    have = {re.sub("^(pga|pgv|sa)_", "_", str(each)) for each in cube}
+    have = {re.sub(f"^({ANY_VARIABLE})_", "_", str(each)) for each in cube}
     names = [name for name, table in TABLES.items() if table.variable in have]
     names = [name for name in names if name != "earthquakes" or "disaggregation" in names]
     return names + ["stations"] * ("station" in cube.dims)

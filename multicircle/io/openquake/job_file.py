@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, Problems, number, unknown, warn
+from ...models.ground import GROUND
 from ...models.measures import canonical
 from ..text import RUPTURE_BYTES, read_text, to_number
 from .logic_trees import file_in
@@ -139,10 +140,8 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
     "region": _places,
     "region_grid_spacing": _positive,
     "reference_vs30_value": _positive,
-    "reference_vs30_type": _is_measured,
-    "reference_backarc": _truth,
-    "reference_depth_to_1pt0km_per_sec": _number,
-    "reference_depth_to_2pt5km_per_sec": _number,
+    **{row.job_key: _truth if row.is_switch else _number for row in GROUND if row.job_key},
+    "reference_vs30_type": _is_measured,  # which is a switch in words
     "intensity_measure_types_and_levels": _levels,
     "truncation_level": _number,
     "maximum_distance": _by_region,

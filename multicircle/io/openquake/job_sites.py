@@ -11,17 +11,12 @@ import numpy as np
 from ...errors import InputError, warn
 from ...grids.site_model import SiteModel
 from ...grids.site_parameters import site_classes_of
-from ...grids.sites import KM_PER_DEGREE, OPENQUAKE_ONLY, Grid, Sites, checked_vs30, usual_basin_depths
+from ...grids.sites import KM_PER_DEGREE, Grid, Sites, checked_vs30, usual_basin_depths
+from ...models.ground import CARRIED_PARAMETERS, GROUND
 from ...sources.frame import unwrap
 from ..tables.sites import job_sites
 
-_REFERENCES = {
-    "vs30": "reference_vs30_value",
-    "z1pt0": "reference_depth_to_1pt0km_per_sec",
-    "z2pt5": "reference_depth_to_2pt5km_per_sec",
-    "vs30measured": "reference_vs30_type",
-    "backarc": "reference_backarc",
-}
+_REFERENCES = {"vs30": "reference_vs30_value"} | {row.name: row.job_key for row in GROUND if row.job_key}
 _MODELS_DEFAULT = -999
 _BASINS = ("z1pt0", "z2pt5")
 
@@ -93,7 +88,7 @@ def _listed(job: Mapping[str, Any], reference: Mapping[str, float], *, overridde
     if (
         overridden
         and "vs30" in reference
-        and (columns := [name for name in sites.ground if name not in ("backarc", *OPENQUAKE_ONLY)])
+        and (columns := [name for name in sites.ground if name not in ("backarc", *CARRIED_PARAMETERS)])
     ):
         warn(f"the job's reference values replace the columns {', '.join(columns)} of its sites_csv")
         return _without(sites, *columns)

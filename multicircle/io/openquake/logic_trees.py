@@ -37,7 +37,8 @@ def _branch_sets(path: Path) -> Iterator[tuple[str, Element]]:
     root = parse_xml(read_text(path, SOURCE_BYTES))
     tree = child(root, "logicTree")
     for level in tree:
-        for each in level if level.tag == "logicTreeBranchingLevel" else [level]:
+        branch_sets = list(level) if level.tag == "logicTreeBranchingLevel" else [level]
+        for each in branch_sets:
             if each.tag != "logicTreeBranchSet":
                 raise InputError(f"<{each.tag}> is not supported")
             yield each.get("branchSetID", "without an id"), each

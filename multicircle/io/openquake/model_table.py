@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 
 from ...errors import InputError, unknown, warn
-from ...models.measures import canonical, in_cube_order
+from ...models.measures import PEAKS, canonical, in_cube_order
 from ...models.tabulated import Tables
 from ..text import SOURCE_BYTES, read_bytes
 
@@ -61,7 +61,7 @@ def _faults(group: str, by_measure: dict[str, np.ndarray]) -> dict[str, str]:
 
 def _by_measure(file: h5py.File, group: str, distances: int, magnitudes: int) -> dict[str, np.ndarray]:
     """Each of shape (magnitudes, distances)."""
-    peaks = (name for name in ("PGA", "PGV") if f"{group}/{name}" in file)
+    peaks = (name for name in PEAKS if f"{group}/{name}" in file)
     found = {name: _array(file, f"{group}/{name}", (distances, 1, magnitudes))[:, 0].T for name in peaks}
     if f"{group}/SA" in file or not found:
         periods = _array(file, f"{group}/T", (None,))

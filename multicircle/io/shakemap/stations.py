@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element
 import pandas as pd
 
 from ... import units
-from ...errors import InputError, unknown, warn
+from ...errors import InputError, UnusedReportsWarning, unknown, warn
 from ...models import measures
 from ...sources.frame import position
 from .. import channels
@@ -157,7 +157,10 @@ def table_of(rows: list[dict[str, object]], notes: Counter[str]) -> pd.DataFrame
             else "it has no recordings"
         )
     if notes["felt reports"]:
-        warn(f"{notes['felt reports']:,} felt reports are not used, unless the file is given as `felt` too")
+        warn(
+            f"{notes['felt reports']:,} felt reports are not used, unless the file is given as `felt` too",
+            UnusedReportsWarning,
+        )
     if others := [f"{count:,} {what} are not used" for what, count in notes.items() if what != "felt reports"]:
         warn("; ".join(others))
     table = pd.DataFrame(rows)

@@ -17,14 +17,16 @@ from . import Table
 from .columns import Column, KnownFormat, Match
 from .quantities import NUMBER
 
+_PEAK = "|".join(measures.PEAKS)
 _OURS = re.compile(
-    r"(?:(?P<before>[a-z0-9]+)[\s_-]+)?(?P<measure>pg[av]|p?sa[\s_]*\(?\s*[\d.,]+\s*s?\s*\)?)[\s_-]*"
+    rf"(?:(?P<before>[a-z0-9]+)[\s_-]+)?(?P<measure>{_PEAK.lower()}|p?sa[\s_]*\(?\s*[\d.,]+\s*s?\s*\)?)[\s_-]*"
     r"(?:(?P<sigma>ln[\s_-]*(?:sigma|stddev))|value|geomean|rotd50|(?P<after>\w+?))??"
     r"[\s_]*(?:[(\[](?P<unit>.*)[)\]]|(?P<bare>%?g|gal|[cm]?m/s\S*))?"
 )
 _BY_FREQUENCY = re.compile(r"f(?P<hertz>\d+\.\d+)sa_(geomean|rotd50)")
 _ESM = re.compile(r"(?P<channel>u|v|rotd50)_(?:(?P<peak>pg[av])|t(?P<seconds>\d+_\d+))")  # its w is vertical
-HIGHEST = {"g": 25, "cm/s": 2000}  # several times anything recorded
+HIGHEST = {kind.unit: kind.highest for kind in measures.KINDS}
+_OTHER_UNITS = {"g": ("%g", "cm/s2", "m/s2"), "cm/s": ("m/s", "mm/s")}  # that a message suggests
 _OF_CHANNEL = " of "  # joins a measure and a horizontal channel, in the name of a column
 
 GMPROCESS = KnownFormat(
@@ -87,7 +89,7 @@ def convert_amplitudes(table: Table) -> tuple[str, ...]:
     """
     rows, by_measure = table.rows, defaultdict(list)
     for name in rows:
-        if re.fullmatch(r"PG[AV]|SA\(.*\)", imt := name.partition(_OF_CHANNEL)[0]):
+        if re.fullmatch(rf"{_PEAK}|SA\(.*\)", imt := name.partition(_OF_CHANNEL)[0]):
             by_measure[imt].append(name)
     for imt, names in list(by_measure.items()):
         if imt in names:
@@ -121,9 +123,7 @@ def _amplitudes(table: Table, column: str, imt: str) -> pd.Series:
     stated = unit_of(table, column) or own
     factor = units.factor(stated, own)
     if factor is None:
-        raise unknown(
-            f"unit of {imt}", stated, ("cm/s", "m/s", "mm/s") if imt == "PGV" else ("g", "%g", "cm/s2", "m/s2")
-        )
+        raise unknown(f"unit of {imt}", stated, (own, *_OTHER_UNITS.get(own, ())))
     values = table.rows[column] * factor
     if column != imt:
         values = values.abs()  # one channel's peak has a sign

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...calibration.records import Records
 from ...conditioning.stations import SIGMA
-from ...errors import InputError, listed, located, unknown, warn
+from ...errors import InputError, UnusedReportsWarning, listed, located, unknown, warn
 from ...models import measures
 from ...models.base import MECHANISM_RAKES, Earthquake, fault_type
 from ...provenance import FilePath, Input
@@ -22,8 +22,8 @@ from .columns import Column, ColumnSet, Hint, KnownFormat, header_key
 from .quantities import DEGREES, KM, LATITUDE, LONGITUDE, MAGNITUDE, NUMBER, SPEED, TEXT, in_unit, magnitude_family
 from .sites import (
     NAME,
+    PARAMETER_COLUMNS,
     POSITION,
-    SITE_PARAMETERS,
     VS30,
     VS30_HINT,
     check_positions,
@@ -38,7 +38,7 @@ _OF_STATIONS = (
     *POSITION,
     NAME._replace(headers=("stationid", *NAME.headers, "stationcode", "sitecode")),
     VS30,
-    *SITE_PARAMETERS,
+    *PARAMETER_COLUMNS,
     Column("gmprocess_vs30_measured", SPEED, ("measuredvs30",)),
     Column("gmprocess_vs30_map", SPEED, ("vs30mpscamap",)),
     Column("gmprocess_vs30_slope", SPEED, ("vs30mpsslope",)),
@@ -147,8 +147,8 @@ def as_records(
 ) -> Records:
     table, found = read_station_rows(source, with_distances=True) if rupture else _read_flatfile(source, imts)
     wanted = measures.in_cube_order(measures.parse(imts, found))
-    for imt in set(wanted) - set(found):
-        raise InputError(f"the column {imt!r} is missing")
+    if missing := set(wanted) - set(found):
+        raise InputError(f"the column {min(missing)!r} is missing")
     if rupture:
         warn_if_swapped("the stations", table, rupture.extent)
     quakes, ruptures = _one_event(table, rupture) if rupture else _events(table)
@@ -162,7 +162,7 @@ def _without_felt_reports(table: Table) -> Table:
         return table
     if felt.all():
         raise InputError("it has only felt reports, which are not used as stations; give it as `felt`")
-    warn(f"{felt.sum():,} felt reports are not used, unless the file is given as `felt` too")
+    warn(f"{felt.sum():,} felt reports are not used, unless the file is given as `felt` too", UnusedReportsWarning)
     return replace(table, rows=table.rows[~felt].copy())
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...errors import InputError, located, warn
 from ...grids.sites import Sites, ground_problem, impossible
+from ...models.ground import GROUND, SiteParameter
 from ...provenance import FilePath, Input
 from ...sources.frame import arc, bounding_circle, unit_vectors
 from ..openquake.site_model import is_site_model, site_model_rows
@@ -22,22 +23,26 @@ POSITION = (
 )
 VS30 = Column("vs30", SPEED, ("vs30ms (m/s)", "vs30mps (m/s)", "vs30msec (m/s)", "剪切波速"))
 VS30_HINT = Hint("vs30(?!measured)", "if it holds Vs30 in m/s, head it vs30", unless=("vs30",))  # or all would be rock
-SITE_PARAMETERS = (
-    Column("z1pt0", in_unit("m"), ("z1p0", "z1.0", "z1"), is_needed=False),
-    Column("z2pt5", KM, ("z2.5",), is_needed=False),
-    Column("z2p5", in_unit("m"), is_needed=False),
-    Column("vs30measured", TEXT, ("vs30type",)),
-    Column("backarc", TEXT),
+
+
+def _column(row: SiteParameter) -> Column:
+    quantity = TEXT if row.is_switch else NUMBER if row.unit == "1" else in_unit(row.unit)
+    return Column(row.name, quantity, row.aliases, is_needed=False)
+
+
+PARAMETER_COLUMNS = (
+    *(_column(row) for row in GROUND if not row.is_carried),
+    Column("z2p5", in_unit("m"), is_needed=False),  # the NGA tables' own, in metres
 )
 _DEPTH = Column("depth", KM._replace(is_text=True), is_needed=False)  # which is only told from 0
 SITES = ColumnSet(
-    (*POSITION, NAME, VS30, *SITE_PARAMETERS, _DEPTH),
+    (*POSITION, NAME, VS30, *PARAMETER_COLUMNS, _DEPTH),
     required=("lon", "lat"),
     hints=[VS30_HINT],
     unheaded=("lon", "lat", "depth"),
     carries_others=True,
 )
-_READ_AND_CARRIED = ColumnSet((Column("region", NUMBER), Column("xvf", KM)), required=())
+_READ_AND_CARRIED = ColumnSet((_column(row) for row in GROUND if row.is_carried), required=())
 
 _SWITCH_WORDS = {"1": 1, "true": 1, "yes": 1, "measured": 1, "0": 0, "false": 0, "no": 0, "inferred": 0, "": np.nan}
 _VS30_TYPES = {r".*(infer|estimat|proxy|slope|not.measured|unmeasured).*": "inferred", r"measured.*": "measured"}
@@ -171,7 +176,7 @@ def check_site_parameters(table: Table) -> dict[str, str]:
     Few models read them, so a wrong value only becomes NaN, and its cause is returned.
     """
     rows, causes = table.rows, {}
-    for name, quantity, *_ in SITE_PARAMETERS:
+    for name, quantity, *_ in PARAMETER_COLUMNS:
         faults: dict[int, str] = {}
         if name in table.unusable:
             rows[name], causes[name] = np.nan, table.unusable[name]

@@ -8,9 +8,10 @@ import numpy as np
 
 from ...errors import InputError, unknown
 from ..base import SCATTER
+from ..ground import SITE_PARAMETERS
 from .provider import INPUTS, Description, ModelFailureError, Points, Provider, in_order
 
-_USUAL = {"zhyp": 10, "ztor": 2, "dip": 60, "width": 10, "vs30": 760, "z1pt0": np.nan, "z2pt5": np.nan}
+_USUAL = {"zhyp": 10, "ztor": 2, "dip": 60, "width": 10, "vs30": 760} | SITE_PARAMETERS
 
 
 class FunctionProvider(Provider):

@@ -58,7 +58,8 @@ def _maker(branch: StatedBranch, imts: tuple[str, ...], magnitude: str | None) -
 def _parts(value: Any, seen: set[int]) -> Iterator[Any]:
     """A model, and all the models that it is made of."""
     if isinstance(value, dict | list | tuple):
-        for each in value.values() if isinstance(value, dict) else value:
+        members = value.values() if isinstance(value, dict) else value
+        for each in members:
             yield from _parts(each, seen)
     elif hasattr(value, "REQUIRES_DISTANCES") and id(value) not in seen:
         seen.add(id(value))

@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...kernels.spectra import Output
-from ..base import RUPTURE_PARAMETERS, SITE_PARAMETERS, Earthquake, Inputs, Key, Model
+from ..base import RUPTURE_PARAMETERS, Earthquake, Inputs, Key, Model
+from ..ground import SITE_PARAMETERS, SWITCHES
 from ..measures import in_cube_order
 from ..metrics import RM, Metric, distances, together
 from ..settings import UNSTATED
 from . import store
 from .provider import DISTANCES, Points, Provider
 from .sampling import WORST_ERROR, sample, without_values
-from .sweeps import FLAGS
 from .table import SampledTable
 
 _KEY_CHANGE = 0.04  # in ln units: the most that a motion may change between two of the fast method's tables
@@ -80,7 +80,7 @@ class ExternalModel(Model):
         stated = SITE_PARAMETERS | dict(site_parameters)
         stated["xvf"] = np.nan_to_num(stated["xvf"], nan=_FOREARC)
         needs = self.description.needs
-        fixed = {name: float(stated[name]) for name in SITE_PARAMETERS if name in needs and name not in FLAGS}
+        fixed = {name: float(stated[name]) for name in SITE_PARAMETERS if name in needs and name not in SWITCHES}
         return store.digest(imts, fixed), fixed
 
     def _with(self, table: SampledTable, *, awaits_sampling: bool) -> Model:

@@ -9,7 +9,8 @@ import numpy as np
 
 from ...errors import InputError
 from ...provenance import Input
-from ..base import RUPTURE_PARAMETERS, SITE_PARAMETERS
+from ..base import RUPTURE_PARAMETERS
+from ..ground import SITE_PARAMETERS
 from ..measures import bracket, in_cube_order, offered
 
 if TYPE_CHECKING:

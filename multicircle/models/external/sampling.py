@@ -8,8 +8,9 @@ import numpy as np
 
 from ...errors import report_step
 from ...kernels.spectra import Output
+from ..ground import SWITCHES
 from .provider import DISTANCES, Points, Provider
-from .sweeps import FLAGS, RANGES, Lines, Sweep, thinned
+from .sweeps import RANGES, Lines, Sweep, thinned
 from .table import SampledTable
 
 _TOLERANCE, _WIDER_TOLERANCE = 0.001, 0.0025  # of a chord along one axis, in ln units: the second for a large table
@@ -95,7 +96,7 @@ def _with_nodes(lines: Lines, sweeps: dict[str, Sweep], mechanisms: np.ndarray, 
         name: np.abs(np.diff(sweeps[name].values[indices], axis=0)).max(axis=1) for name, indices in kept.items()
     }
     kinks = {name: sweep.kinks for name, sweep in sweeps.items()}
-    for name in (name for name in FLAGS if name in lines.points and sweeps):
+    for name in (name for name in SWITCHES if name in lines.points and sweeps):
         nodes[name], changes[name], kinks[name] = np.array([0.0, 1.0]), np.zeros(1), np.empty(0)
     nothing = np.empty(0, np.float32)
     return SampledTable(
@@ -111,7 +112,8 @@ def _filled(table: SampledTable, provider: Provider, only: np.ndarray | None) ->
     points |= {name: np.full(count, value) for name, value in table.fixed.items()}
     rakes = np.unique(table.mechanisms, return_index=True)[1] / 2 - 180
     values = np.full((rakes.size, magnitudes.size, count, quantities, len(table.imts)), np.nan, np.float32)
-    for mechanism, magnitude in itertools.product(range(rakes.size), range(magnitudes.size) if only is None else only):
+    wanted = range(magnitudes.size) if only is None else only
+    for mechanism, magnitude in itertools.product(range(rakes.size), wanted):
         report_step("sampling %s at M %.1f", provider.description.name, magnitudes[magnitude])
         with_rake = points | {"rake": np.full(count, rakes[mechanism])}
         needed = {name: with_rake[name] for name in provider.description.needs}
@@ -142,7 +144,7 @@ def _holds_at_round_values(table: SampledTable, lines: Lines) -> bool:
     """A model may treat one value apart, such as a Vs30 of 760, and no random point would ever fall on it."""
     random = np.random.default_rng(0)
     trials = [(magnitude, lines.random_points(4, random)) for magnitude in np.arange(35, 98) / 10]
-    for name in table.nodes.keys() - {"magnitude", *FLAGS}:
+    for name in table.nodes.keys() - {"magnitude", *SWITCHES}:
         whole = np.arange(math.ceil(table.nodes[name][0]), table.nodes[name][-1])
         trials += [(magnitude, lines.random_points(whole.size, random) | {name: whole}) for magnitude in _TRIED_FIRST]
     return not any((_errors(table, lines.provider, size, 0, points) > WORST_ERROR).any() for size, points in trials)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..ground import SWITCHES
 from .provider import DISTANCES, Provider
 from .table import coordinate
 
@@ -18,7 +19,6 @@ RANGES = {
     "vs30": (100.0, 3100.0),
 }
 """What a table spans. The provider is asked for anything beyond."""
-FLAGS = ("vs30measured", "backarc")
 """The inputs that are 0 or 1."""
 _LINES, _POINTS = 24, 400
 _LINE_MAGNITUDES = (4.3, 5.4, 6.3, 7.2, 8.1, 9.2)  # a provider takes one a call, so the lines share these
@@ -69,7 +69,7 @@ class Lines:
         """Inputs all over their ranges, with more of the shallow depths that matter most."""
         points = {}
         for name in self.provider.description.needs:
-            if name in self.fixed or name in FLAGS:
+            if name in self.fixed or name in SWITCHES:
                 points[name] = np.full(count, self.fixed[name]) if name in self.fixed else random.integers(0, 2, count)
             else:
                 across = random.permutation((np.arange(count) + random.random(count)) / count)

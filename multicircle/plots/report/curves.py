@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...models.measures import unit
+from ...models.measures import BY_VARIABLE, unit
 from ...sources.frame import unwrap
 from ...views.frames import whole_extent
 from ...views.layers import Layer, cube_measures, of_measure
@@ -17,7 +17,7 @@ _MOST_VALUES = 6_000_000  # about as many as fit in that
 
 
 def has_curves(cube: xr.Dataset) -> bool:
-    return any(f"{name}_rate" in cube for name in ("pga", "pgv", "sa"))
+    return any(f"{name}_rate" in cube for name in BY_VARIABLE)
 
 
 def curve_data(by_class: list[xr.Dataset]) -> dict[str, Any]:

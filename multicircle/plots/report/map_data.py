@@ -14,7 +14,7 @@ from ...errors import InputError
 from ...grids.sites import Sites
 from ...io import geography
 from ...io.geography import Town
-from ...models.measures import period
+from ...models.measures import kind_of, period
 from ...sources.frame import unwrap
 from ...views.frames import Extent, damaging_extent, in_view, whole_extent
 from ...views.layers import Layer, contour_levels
@@ -153,7 +153,7 @@ def _layer(cube: xr.Dataset, layer: Layer, values: np.ndarray, on_land: np.ndarr
         levels = np.array([0.001, 0.002])
     numerals = [legends.ROMAN[degree - 1] for degree in legends.degrees_of(levels[:-1])]
     own, (imt, _, kind) = recordings(cube, layer.name), layer.name.partition("_")
-    is_on_spectrum = layer.is_motion and imt != "PGV" and (not kind or kind.startswith("q"))
+    is_on_spectrum = layer.is_motion and kind_of(imt).is_acceleration and (not kind or kind.startswith("q"))
     colours = legends.colours(layer, levels)
     return {
         "name": layer.name,

@@ -98,7 +98,9 @@ class BinnedSum(Sum):
 
     def add_to(self, out: np.ndarray) -> None:
         super().add_to(out)
-        for measure in np.unique(self._levels.measures) if self._greatest.any() else ():
+        if not self._greatest.any():
+            return
+        for measure in np.unique(self._levels.measures):
             columns = np.flatnonzero(self._levels.measures == measure)
             ln_medians = MEDIAN_STEP * (self._firsts[measure] + np.arange(self._count))
             rates, of_sigma = np.zeros((2, len(self._cases), self._sites, columns.size), np.float32)

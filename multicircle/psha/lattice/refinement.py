@@ -42,7 +42,8 @@ def interpolate_tile(lattice: Lattice, tile: ClassedSites, out: Readings) -> Non
     """
     wanted, all_levels = np.flatnonzero(out.wanting), LevelWindow(lattice.settings)
     kinds = sum((tile.ground[name][wanted] * 2**bit for bit, name in enumerate(lattice.flags)), np.zeros(wanted.size))
-    for kind in np.unique(kinds) if lattice.flags else [0]:
+    present = np.unique(kinds) if lattice.flags else [0]
+    for kind in present:
         sites = wanted[kinds == kind]
         refinement = Refinement(lattice, tile, sites)
         if not lattice.curves and all_levels.levels.size > _FEW_LEVELS:

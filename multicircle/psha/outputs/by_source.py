@@ -39,7 +39,8 @@ class CurvesBySource:
             case = Case({name: values[site] for name, values in tile.ground.items()})
             query, _ = Query.of(tile.lon[[site]], tile.lat[[site]], [case], self._levels)
             for term in self._terms:
-                for sources, rates in self._of_group(term, query) if term.alternatives else [self._rates(term, query)]:
+                by_source = self._of_group(term, query) if term.alternatives else [self._rates(term, query)]
+                for sources, rates in by_source:
                     shared[sources, site] += rates[:, : curves.shape[1]]
         return shared * (curves / shared.sum(axis=0, dtype=float).clip(1e-30)).astype(np.float32)
 

@@ -10,6 +10,7 @@ from ...grids import cube
 from ...grids.caveats import SEVERAL_RANGES, model_range
 from ...grids.cube import Field
 from ...models.base import Model
+from ...models.measures import kind_of
 from ...sources.model import AreaSource, MultiPointSource, PointSource, SourceModel
 from ..plan import Plan
 from ..quantiles import MOST_PATHS
@@ -61,12 +62,11 @@ def _variables(plan: Plan, disaggregation: Disaggregation | None) -> tuple[dict[
         "return_period", settings.return_periods, "return period", "year"
     )
     for name in cube.motion_rows(settings.imts):
-        what, units = cube.MOTIONS[name]
-        dims = ("return_period", *cube.motion_dims(name))
+        kind = kind_of(name)
+        what, units, dims = kind.description, kind.cf_unit, ("return_period", *kind.dims)
         fields[name] = Field(what, units, dims)
         if settings.curves:
-            level = "pgv_level" if name == "pgv" else "level"
-            levels = settings.columns.pgv_levels if name == "pgv" else settings.columns.levels
+            level, levels = kind.level_dim, settings.columns.levels_of(name)
             fields[f"{name}_rate"] = Field(f"annual rate of exceeding a {what}", "year-1", (*dims[1:], level))
             axes |= cube.axis(level, levels, "level of ground motion", units)
         for mean in (each for each in (name, f"{name}_rate") if each in fields and settings.quantiles.size):
@@ -122,7 +122,10 @@ def _attributes(
         "epsilon_star": "true" if settings.epsilon_star else None,
         "min_distance": settings.min_distance or None,
         "levels": " ".join(f"{level:.6g}" for level in columns.levels),
-        "pgv_levels": " ".join(f"{level:.6g}" for level in columns.pgv_levels) if "PGV" in settings.imts else None,
+        **{
+            f"{kind_of(imt).level_dim}s": " ".join(f"{level:.6g}" for level in columns.levels_of(imt))
+            for imt in settings.imts
+        },
         **{f"{name}_step": float(getattr(steps, name)) for name in ("area", "rupture", "magnitude", "mesh")},
     }
 

@@ -120,11 +120,12 @@ class HazardTiles:
             self._read_each(variant, sites.elsewhere(site, lon, lat), np.arange(lon.size), at_each)
             return np.stack([readings.maps.reshape(lon.size, -1) for readings in at_each], axis=1)
 
-        for own in by_class if self.plan.interpolates_ratios and not self.settings.curves and by_class.size else ():
-            maps, unserved = self._interpolated(sites, own, mean.maps[own], partial(at_nodes, own[0]), variant.size)
-            for readings, of_variant in zip(every[1:], maps):
-                readings.maps[own] = of_variant
-            is_wanted[np.delete(own, unserved)] = False
+        if self.plan.interpolates_ratios and (not self.settings.curves) and by_class.size:
+            for own in by_class:
+                maps, unserved = self._interpolated(sites, own, mean.maps[own], partial(at_nodes, own[0]), variant.size)
+                for readings, of_variant in zip(every[1:], maps):
+                    readings.maps[own] = of_variant
+                is_wanted[np.delete(own, unserved)] = False
         self._read_each(variant, sites, np.flatnonzero(is_wanted), every)
         return every[1:]
 
