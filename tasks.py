@@ -58,9 +58,12 @@ def lowest_versions() -> list[str]:
 
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
     extras = [
-        each for name, own in project["optional-dependencies"].items() if name not in ("dev", "coasts") for each in own
+        of_extra
+        for name, requirement in project["optional-dependencies"].items()
+        if name not in ("dev", "coasts")
+        for of_extra in requirement
     ]
-    return [each.replace(">=", "==") for each in (*project["dependencies"], *extras)]
+    return [requirement.replace(">=", "==") for requirement in (*project["dependencies"], *extras)]
 
 
 def main(task: str = "", *arguments: str) -> None:

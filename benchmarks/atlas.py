@@ -43,8 +43,12 @@ def site_classes_and_outlines(bench: Bench) -> Iterator[Result]:
         "resume": (*_UTAH, "--resume"),
     }
     bench.usage(*_UTAH, "--spacing", 0.5)  # compile
-    runs = in_turn({name: partial(bench.usage, *own) for name, own in commands.items()}, 1 + bench.large, warm_up=False)
-    plan, start, plain, classes, within, resume = ([run.processor for run in own] for own in runs.values())
+    runs = in_turn(
+        {name: partial(bench.usage, *arguments) for name, arguments in commands.items()}, 1 + bench.large, warm_up=False
+    )
+    plan, start, plain, classes, within, resume = (
+        [run.processor for run in of_command] for of_command in runs.values()
+    )
 
     def share_of_the_box(aside: list[float]) -> list[float]:
         return [(part - fixed) / (whole - fixed) for part, whole, fixed in zip(within, plain, aside)]

@@ -65,8 +65,8 @@ def fields_on_a_grid(bench: Bench) -> Iterator[Result]:
     )
     with dask.config.set(scheduler="synchronous"):
         times = timed(cases, bench.rounds)
-    for name, each in times.items():
-        yield Result(f"{count} fields, {bench.label(1e6)}, {name}", "ns/value", scaled(each, 1e9 / count / side**2))
+    for name, seconds in times.items():
+        yield Result(f"{count} fields, {bench.label(1e6)}, {name}", "ns/value", scaled(seconds, 1e9 / count / side**2))
     for name in ("loth-baker", "jayaram-baker"):
         yield Result(
             f"circulant embedding / {name}",
@@ -94,7 +94,7 @@ def many_fields(bench: Bench) -> Iterator[Result]:
         "more": partial(_fields, bench, 1e6, 400),
     }
     runs = in_turn(cases, min(3, bench.rounds), warm_up=False)
-    plain, conditioned, more = ([time for time, _ in each] for each in runs.values())
+    plain, conditioned, more = ([time for time, _ in of_case] for of_case in runs.values())
     yield Result(f"100 fields of 3 measures, {bench.label(1e6)}", "s", plain)
     yield Result(f"those on {count:,} stations / plain", "ratio", ratios(conditioned, plain), at_most=3, aim=1.5)
     yield Result("time per field, at 4 times the fields", "ratio", ratios(scaled(more, 1 / 4), plain), at_most=1.2)
@@ -106,7 +106,9 @@ def many_fields(bench: Bench) -> Iterator[Result]:
     yield Result(name, "s", [time])
     yield Result(f"{name}, written", "MB/s", [(bench.folder / "out.nc").stat().st_size / 1e6 / time])
     yield Result(f"{name}, peak", "MB", [peak], at_most=1000)
-    yield Result("time per site, at 10 times the sites", "ratio", [time / 10 / each for each in plain], at_most=1.2)
+    yield Result(
+        "time per site, at 10 times the sites", "ratio", [time / 10 / smaller for smaller in plain], at_most=1.2
+    )
 
 
 def envelope(bench: Bench) -> Iterator[Result]:
@@ -119,19 +121,19 @@ def envelope(bench: Bench) -> Iterator[Result]:
     quakes, grid = mc.read_ruptures(path), mc.Grid(100.5, 108.5, 28, 36, 8 / (bench.side(1e6) - 1))
     lon, lat = np.meshgrid(grid.lon, grid.lat)
     vs30 = mc.scenario(quakes[0], grid, bench.raster(), imts="PGA")["vs30"].values
-    found = {}
+    maxima = {}
 
     def loop() -> None:
-        found["loop"] = largest = np.zeros((len(imts), *grid.shape), np.float32)
+        maxima["loop"] = largest = np.zeros((len(imts), *grid.shape), np.float32)
         for quake in quakes:
             np.maximum(largest, mc.predict(quake, lon, lat, vs30, imts=imts, workers=1), out=largest)
 
     def ours() -> None:
         cube = mc.scenario(quakes, grid, bench.raster(), imts=imts, envelope=True).compute(scheduler="synchronous")
-        found["ours"] = np.stack([cube["pga"].values, cube["sa"].values[0]])
+        maxima["ours"] = np.stack([cube["pga"].values, cube["sa"].values[0]])
 
     times = timed({"loop": loop, "ours": ours}, min(2, bench.rounds))
-    if not np.array_equal(found["ours"], found["loop"]):
+    if not np.array_equal(maxima["ours"], maxima["loop"]):
         raise SystemExit("the envelope is not the loop's maximum, so nothing is compared")
     name = f"envelope of {count:,} ruptures, {bench.label(1e6)}"
     yield Result(name, "s", times["ours"])

@@ -20,7 +20,9 @@ def main() -> None:
     cube = xr.Dataset(variables, {"lat": np.arange(side, dtype=float), "lon": np.arange(side, dtype=float)})
     cube["sa"], cube["extrapolated"] = (("period", *plane), constant(20)), (plane, constant(dtype="u1"))
     # Chunked like ours, which xarray writes faster than its default layout.
-    encoding = {name: {"chunksizes": (1,) * (each.ndim - 2) + (min(side, 400),) * 2} for name, each in cube.items()}
+    encoding = {
+        name: {"chunksizes": (1,) * (variable.ndim - 2) + (min(side, 400),) * 2} for name, variable in cube.items()
+    }
     cube.to_netcdf(path, engine="netcdf4", encoding=encoding)
 
 

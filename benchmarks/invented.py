@@ -1,4 +1,4 @@
-"""Invented source models of the kinds that national models are made of."""
+"""An invented job of multi-fault ruptures."""
 
 from pathlib import Path
 
@@ -23,26 +23,6 @@ truncation_level = 3
 maximum_distance = 300
 poes = 0.0021 0.0004
 """
-
-
-def own_points(path: Path) -> Path:
-    """Write 2,000 points, 0.1 degrees apart, each with its own a, b, maximum and strike, and 12 faults among them."""
-    random, entries = np.random.default_rng(25), []
-    for lon, lat in np.indices((50, 40)).reshape(2, -1).T / 10:
-        b, greatest, strike = random.uniform((0.75, 6.5, 0), (1.15, 7.5, 360))
-        entries.append(
-            f'type = "point"\nlon = {lon}\nlat = {lat}\nplanes = {{strike = {strike:.0f}, dip = 60, rake = 90}}\n'
-            f'magnitudes = {{type = "gutenberg-richter", a = {random.normal(5 * b - 3.7, 0.4):.3f}, b = {b:.3f}, '
-            f"min = 5, max = {greatest:.1f}}}"
-        )
-    for start in random.uniform((0.5, 0.5), (4, 3), (12, 2)):
-        trace = (start + np.cumsum(random.normal(random.normal(0, 0.12, 2), 0.02, (4, 2)), axis=0)).round(3)
-        entries.append(
-            f'type = "fault"\ntrace = {trace.tolist()}\ndip = 55\nrake = 90\n'
-            'magnitudes = {type = "gutenberg-richter", a = 3, b = 0.9, min = 6.5, max = 7.3}'
-        )
-    path.write_text("".join(f"[[source]]\ntop_depth = 0\nbottom_depth = 20\n{entry}\n" for entry in entries))
-    return path
 
 
 def multi_fault_job(folder: Path) -> Path:

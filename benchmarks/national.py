@@ -19,7 +19,7 @@ import pandas as pd
 
 import multicircle as mc
 from multicircle.bench.measure import Result, in_turn, ratios
-from multicircle.bench.workloads import BA08, SOURCES
+from multicircle.bench.workloads import BA08, SOURCES, points_and_faults
 from multicircle.models import named_model
 from multicircle.psha.plan import plan_hazard
 from multicircle.psha.thresholds import Thresholds
@@ -78,7 +78,7 @@ def western_us(bench: Bench) -> Iterator[Result]:
 def works(bench: Bench) -> dict[str, Work]:
     """Each with the least gain on the release. A bound under 1 allows for noise."""
     three = ("--model", "multi-circle,boore-2014,chiou-youngs-2014", "--imt", "PGA,0.2,1.0")
-    points = invented.own_points(bench.folder / "points.toml"), "--region=1/4/0.5/3.5", "--spacing", 0.05, *three
+    points = points_and_faults(bench.folder / "points.toml"), "--region=1/4/0.5/3.5", "--spacing", 0.05, *three
     tenth = AUSTRALIA, "--region=140/153.25/-39/-28.25", "--spacing", 0.05, "--no-curves"
     canada = CANADA, "--region=-128/-118.01/46/55.99", "--spacing", 0.01, "--no-curves"
     subduction = JOBS / "subduction/job.ini", "--region=139.5/142.5/30.5/33", "--spacing", 0.025
@@ -178,7 +178,7 @@ def each_way(bench: Bench) -> Iterator[Result]:
         "Sydney, without integrals": (AUSTRALIA, sydney | {"spacing": 0.1}, {"narrowest_area": math.inf}),
     }
     for name, (job, given, changed) in ways.items():
-        _, usual, without = (_computing(job, Thresholds(**each), **given) for each in ({}, {}, changed))
+        _, usual, without = (_computing(job, Thresholds(**limits), **given) for limits in ({}, {}, changed))
         yield Result(f"{name} / with", "ratio", [without / usual], at_least=1.5)
     with_quantiles = partial(_computing, CANADA, Thresholds(), **canada, quantiles=[0.16, 0.84])
     _, usual = with_quantiles(), with_quantiles()

@@ -65,10 +65,10 @@ def scenario(bench: Bench) -> Iterator[Result]:
     theirs, answer = _peer(bench).run("scenario", model="BooreAtkinson2008", **work, **as_work(rupture))
     difference = np.abs(ours()[:, some] / answer[0] - 1)
     yield agreement("scenario, difference from OpenQuake, 99th percentile", np.percentile(difference, 99), 0.02)
-    theirs, own = scaled(theirs, 1e9 / some.stop), scaled(timed({"": ours}, bench.rounds)[""], 1e9 / count)
+    theirs, our_times = scaled(theirs, 1e9 / some.stop), scaled(timed({"": ours}, bench.rounds)[""], 1e9 / count)
     yield Result("scenario, BA08, OpenQuake", "ns/site", theirs)
-    yield Result("scenario, BA08, multicircle", "ns/site", own)
-    yield Result("scenario, OpenQuake / multicircle", "ratio", ratios(theirs, own), at_least=100, aim=300)
+    yield Result("scenario, BA08, multicircle", "ns/site", our_times)
+    yield Result("scenario, OpenQuake / multicircle", "ratio", ratios(theirs, our_times), at_least=100, aim=300)
 
 
 def nga_west2(bench: Bench) -> Iterator[Result]:
@@ -92,9 +92,11 @@ def nga_west2(bench: Bench) -> Iterator[Result]:
             yield agreement(f"{name}, {variable}, difference, 99th percentile", difference, 0.03)
         cube = mc.scenario(rupture, mc.Sites(lon, lat, vs30), None, name, imts)
         with dask.config.set(scheduler="synchronous"):
-            own = scaled(timed({"": partial(compute_tiles, cube)}, 2 * bench.rounds)[""], 1e9 / count)
-        yield Result(f"{name}, multicircle", "ns/site", own)
-        yield Result(f"{name}, OpenQuake / ours", "ratio", ratios(scaled(theirs, 1e9 / some.stop), own), at_least=100)
+            our_times = scaled(timed({"": partial(compute_tiles, cube)}, 2 * bench.rounds)[""], 1e9 / count)
+        yield Result(f"{name}, multicircle", "ns/site", our_times)
+        yield Result(
+            f"{name}, OpenQuake / ours", "ratio", ratios(scaled(theirs, 1e9 / some.stop), our_times), at_least=100
+        )
 
 
 def hazard(bench: Bench) -> Iterator[Result]:
@@ -105,11 +107,15 @@ def hazard(bench: Bench) -> Iterator[Result]:
     )
     commands = {str(count): partial(bench.hazard, count, "--model", BA08, "--workers", 1) for count in (0, 1e6)}
     runs = in_turn(commands, bench.rounds).values()
-    own = [(whole - fixed) * 1e6 / bench.side(1e6) ** 2 for (fixed, _), (whole, _) in zip(*runs)]
+    our_times = [(whole - fixed) * 1e6 / bench.side(1e6) ** 2 for (fixed, _), (whole, _) in zip(*runs)]
     yield Result("hazard, OpenQuake, per added site", "us/site", [theirs])
-    yield Result(f"hazard, multicircle, {bench.label(1e6)}, per added site", "us/site", own)
+    yield Result(f"hazard, multicircle, {bench.label(1e6)}, per added site", "us/site", our_times)
     yield Result(
-        "hazard, OpenQuake / multicircle", "ratio", [theirs / each for each in own], at_least=10_000, aim=50_000
+        "hazard, OpenQuake / multicircle",
+        "ratio",
+        [theirs / our_time for our_time in our_times],
+        at_least=10_000,
+        aim=50_000,
     )
 
 
@@ -128,11 +134,11 @@ def canada(bench: Bench) -> Iterator[Result]:
     yield agreement_of_rates("Canada", mc.hazard(**mc.read_job(CANADA, sites=sites, levels=HAZARD_LEVELS)), answer)
     grid = ("--region", f"-128/{-128 + (bench.side(1e6) - 1) / 100}/46/{46 + (bench.side(1e6) - 1) / 100}")
     time, peak = bench.command("hazard", CANADA, *grid, "--spacing", 0.01, "--no-curves", "--workers", 1)
-    own = time * 1e6 / bench.side(1e6) ** 2
+    our_time = time * 1e6 / bench.side(1e6) ** 2
     yield Result("Canada, OpenQuake, per added site", "us/site", [theirs])
-    yield Result(f"Canada, multicircle, whole command, {bench.label(1e6)}", "us/site", [own])
+    yield Result(f"Canada, multicircle, whole command, {bench.label(1e6)}", "us/site", [our_time])
     yield Result("Canada, multicircle, peak", "MB", [peak], at_most=1000)
-    yield Result("Canada, OpenQuake / multicircle", "ratio", [theirs / own], at_least=1000, aim=10_000)
+    yield Result("Canada, OpenQuake / multicircle", "ratio", [theirs / our_time], at_least=1000, aim=10_000)
 
 
 def sampled_scenario(bench: Bench) -> Iterator[Result]:
@@ -144,8 +150,8 @@ def sampled_scenario(bench: Bench) -> Iterator[Result]:
         theirs, answer = _peer(bench).run("scenario", model=model, **work)
         name = f"{model} sampled, {len(imts)} measures, {count:,} sites"
         yield agreement(f"{name}, difference, 99th percentile", np.percentile(np.abs(ours() / answer[0] - 1), 99), 0.02)
-        own = timed({"": ours}, bench.rounds)[""]
-        yield Result(f"{name}, OpenQuake / ours", "ratio", ratios(theirs, own), at_least=30)
+        our_times = timed({"": ours}, bench.rounds)[""]
+        yield Result(f"{name}, OpenQuake / ours", "ratio", ratios(theirs, our_times), at_least=30)
 
 
 def sampled_hazard(bench: Bench) -> Iterator[Result]:
@@ -154,7 +160,7 @@ def sampled_hazard(bench: Bench) -> Iterator[Result]:
     for ours, theirs, sites, most in pairs:
         names = (f"openquake:{theirs}", ours)
         cases = {name: partial(bench.hazard, sites, "--model", name, "--workers", 1) for name in names}
-        sampled, built_in = ([time for time, _ in each] for each in in_turn(cases, min(2, bench.rounds)).values())
+        sampled, built_in = ([time for time, _ in of_case] for of_case in in_turn(cases, min(2, bench.rounds)).values())
         yield Result(
             f"hazard, {bench.label(sites)}, {theirs} / {ours}", "ratio", ratios(sampled, built_in), at_most=most
         )
@@ -163,10 +169,10 @@ def sampled_hazard(bench: Bench) -> Iterator[Result]:
 def papua_new_guinea(bench: Bench) -> Iterator[Result]:
     """Both sides run the whole job, with reading and start-up."""
     if bench.has(job := JOBS / "png_2016/job.ini"):
-        (own, _), *_ = in_turn({"": partial(bench.command, "hazard", job, "--workers", 1)}, 1)[""]
+        (our_time, _), *_ = in_turn({"": partial(bench.command, "hazard", job, "--workers", 1)}, 1)[""]
         theirs = seconds(partial(output, [OPENQUAKE, ROOT / "tests/peer/hazardlib_side.py", job], ROOT, **ONE_CORE))
-        yield Result("Papua New Guinea, 2 sites, multicircle", "s", [own])
-        yield Result("Papua New Guinea, OpenQuake / multicircle", "ratio", [theirs / own], at_least=20, aim=100)
+        yield Result("Papua New Guinea, 2 sites, multicircle", "s", [our_time])
+        yield Result("Papua New Guinea, OpenQuake / multicircle", "ratio", [theirs / our_time], at_least=20, aim=100)
 
 
 def australia(bench: Bench) -> Iterator[Result]:
@@ -185,8 +191,8 @@ def australia(bench: Bench) -> Iterator[Result]:
     yield Result("Australia, one source model, OpenQuake, per added site", "us/site", [theirs])
     yield Result("Australia, 572,721 sites, two cores", "s", [run.seconds], aim=300)
     yield Result("Australia, 572,721 sites, peak", "MB", [run.peak], at_most=1000)
-    own = 1e6 * run.processor / 572_721
-    yield Result("Australia, OpenQuake / multicircle, per core", "ratio", [theirs / own], at_least=1000)
+    our_time = 1e6 * run.processor / 572_721
+    yield Result("Australia, OpenQuake / multicircle, per core", "ratio", [theirs / our_time], at_least=1000)
 
 
 def western_us(bench: Bench) -> Iterator[Result]:
@@ -205,11 +211,15 @@ def western_us(bench: Bench) -> Iterator[Result]:
     maps = {81: "--region=-112.2/-111.8/40.6/41", 10_201: "--region=-114/-109/37/42"}
     common = "hazard", WESTERN_US, "--spacing", 0.05, "--workers", 1
     runs = in_turn({region: partial(bench.usage, *common, region) for region in maps.values()}, 2).values()
-    own = [1e6 * (many.processor - few.processor) / (max(maps) - min(maps)) for few, many in zip(*runs)]
+    our_times = [1e6 * (many.processor - few.processor) / (max(maps) - min(maps)) for few, many in zip(*runs)]
     yield Result("western US, OpenQuake, per added site", "us/site", [theirs])
-    yield Result("western US, multicircle, per added site", "us/site", own)
+    yield Result("western US, multicircle, per added site", "us/site", our_times)
     yield Result(
-        "western US, OpenQuake / multicircle", "ratio", [theirs / each for each in own], at_least=1000, aim=10_000
+        "western US, OpenQuake / multicircle",
+        "ratio",
+        [theirs / our_time for our_time in our_times],
+        at_least=1000,
+        aim=10_000,
     )
 
 
@@ -221,14 +231,18 @@ def scattered_fields(bench: Bench) -> Iterator[Result]:
     cube = make().compute()
     ours = np.log(cube["pga_field"] / cube["pga"]).values.T / float(cube["pga_phi"])  # type: ignore[attr-defined]
     nearest = KDTree(places := np.column_stack([lon, lat])).query(places, 2)[1][:, 1]
-    roughness = [np.var(each - each[nearest]) for each in (ours, answer)]  # eta cancels
+    roughness = [np.var(fields - fields[nearest]) for fields in (ours, answer)]  # eta cancels
     yield agreement("fields, variance between neighbours, difference", abs(roughness[0] / roughness[1] - 1), 0.03)
     with dask.config.set(scheduler="synchronous"):
-        own = timed({"": lambda: make().compute()}, bench.rounds)[""]
+        our_times = timed({"": lambda: make().compute()}, bench.rounds)[""]
     name = f"{count:,} fields at {lon.size:,} sites"
-    yield Result(f"{name}, multicircle", "s", own)
+    yield Result(f"{name}, multicircle", "s", our_times)
     yield Result(
-        f"{name}, hazardlib's JB2009 / multicircle", "ratio", [theirs[0] / each for each in own], at_least=5, aim=20
+        f"{name}, hazardlib's JB2009 / multicircle",
+        "ratio",
+        [theirs[0] / our_time for our_time in our_times],
+        at_least=5,
+        aim=20,
     )
 
 
@@ -250,15 +264,15 @@ def event_set(bench: Bench) -> Iterator[Result]:
         max(abs(epsilons.mean()), abs(epsilons.std() - 1)),
         allowed,
     )
-    name, own = (
+    name, our_times = (
         f"{len(quakes):,} earthquakes at {len(sites):,} sites, no correlation",
         [run.processor / len(quakes) for run in runs],
     )
-    yield Result(f"{name}, multicircle", "ms/event", scaled(own, 1000))
+    yield Result(f"{name}, multicircle", "ms/event", scaled(our_times, 1000))
     yield Result(
         f"{name}, hazardlib / multicircle",
         "ratio",
-        [theirs[0] / len(some) / seconds for seconds in own],
+        [theirs[0] / len(some) / seconds for seconds in our_times],
         at_least=3,
         aim=20,
     )

@@ -53,9 +53,9 @@ def draw_walk_throughs(data: Path, figures: Path) -> None:
         for picture in ("luding.png", "dam-disaggregation.png", "fields.png"):
             shutil.copy(folder / picture, figures)
     stations = data / "wenchuan/stations.csv"
-    found = mc.infer_rupture(mc.Rupture(7.9, 103.364, 30.986, name="Wenchuan 2008, M 7.9"), stations)
-    mc.plot(found, figures / "wenchuan_inferred.png")
-    cube = mc.scenario(found, vs30=data / "wenchuan/vs30.grd", imts="PGA", stations=stations)
+    inferred = mc.infer_rupture(mc.Rupture(7.9, 103.364, 30.986, name="Wenchuan 2008, M 7.9"), stations)
+    mc.plot(inferred, figures / "wenchuan_inferred.png")
+    cube = mc.scenario(inferred, vs30=data / "wenchuan/vs30.grd", imts="PGA", stations=stations)
     mc.plot(cube.compute(), figures / "wenchuan_map.png")
 
 

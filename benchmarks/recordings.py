@@ -82,21 +82,27 @@ class _Dense:
     """PGA on PGA: one Cholesky factor, and then a triangular solve in float32 for each block of sites."""
 
     def __init__(self, stations: pd.DataFrame, lon: np.ndarray, lat: np.ndarray, vs30: np.ndarray) -> None:
-        own, self.plain = (
+        at_stations, self.plain = (
             mc.scenario(WENCHUAN, sites, imts="PGA").compute() for sites in (stations, mc.Sites(lon, lat, vs30))
         )
-        table, self.tau, phi = ADAPTIVE.between(["PGA"], ["PGA"]), float(own["pga_tau"]), float(own["pga_phi"])
+        table, self.tau, phi = (
+            ADAPTIVE.between(["PGA"], ["PGA"]),
+            float(at_stations["pga_tau"]),
+            float(at_stations["pga_phi"]),
+        )
         self.amplitudes, self.within = (phi**2 * table.by_range[0, 0]).astype(np.float32), 1.25 * phi**2
-        self.stations, self.sites = (6371 * unit_vectors(each["lon"], each["lat"]) for each in (own, self.plain))
+        self.stations, self.sites = (
+            6371 * unit_vectors(cube["lon"], cube["lat"]) for cube in (at_stations, self.plain)
+        )
         self.shared, self.site_shared = (
             np.vstack(
-                [np.full(each["rm"].size, self.tau), ADAPTIVE.slopes(each["rm"].values, each["vs30"].values)]
+                [np.full(cube["rm"].size, self.tau), ADAPTIVE.slopes(cube["rm"].values, cube["vs30"].values)]
             ).astype("f4")
-            for each in (own, self.plain)
+            for cube in (at_stations, self.plain)
         )
         matrix = self._covariance(self.stations, self.shared).astype(float)
         factor = linalg.cholesky(matrix + phi**2 * table.same_station[0, 0] * np.eye(len(matrix)), lower=True)
-        self.whitened = linalg.solve_triangular(factor, np.log(stations["PGA"] / own["pga"].values), lower=True)
+        self.whitened = linalg.solve_triangular(factor, np.log(stations["PGA"] / at_stations["pga"].values), lower=True)
         self.factor = np.asfortranarray(factor, np.float32)
         self.scale = ADAPTIVE.scale(self.whitened @ self.whitened, len(matrix))
 
@@ -115,8 +121,8 @@ class _Dense:
                 self.whitened.astype("f4") @ solved,
                 np.einsum("ij,ij->j", solved, solved),
             )
-        own = np.sum(self.site_shared**2, axis=0) + self.within
-        return np.log(self.plain["pga"].values) + shifts, np.sqrt(self.scale * (own - reductions))
+        variance = np.sum(self.site_shared**2, axis=0) + self.within
+        return np.log(self.plain["pga"].values) + shifts, np.sqrt(self.scale * (variance - reductions))
 
 
 def _world_population(path: Path, per_degree: int) -> None:

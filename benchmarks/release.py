@@ -66,7 +66,7 @@ def against_release(bench: Bench) -> Iterator[Result]:
         works["western Canada, 150,000 sites"] = lambda side: side.command("hazard", CANADA, *grid)
     for name, work in works.items():
         runs = in_turn({"now": partial(work, bench), "then": partial(work, old)}, bench.rounds)
-        now, then = ([time for time, _ in each] for each in runs.values())
+        now, then = ([time for time, _ in of_side] for of_side in runs.values())
         yield Result(f"{name}, over {RELEASE}", "ratio", ratios(now, then), at_most=1.05)
 
 

@@ -64,7 +64,7 @@ def sizes(bench: Bench) -> Iterator[Result]:
         "grid": mc.Grid(101, 107, 29, 35, 6 / (side - 1)),
         "scattered": mc.Sites(*scattered(side**2)[:2]),
     }
-    for name, times in timed({name: partial(compute, each) for name, each in places.items()}, bench.rounds).items():
+    for name, times in timed({name: partial(compute, where) for name, where in places.items()}, bench.rounds).items():
         yield Result(f"scenario tiles, {name} sites", NS, scaled(times, 1e9 / side**2))
 
 
@@ -78,11 +78,13 @@ def kernels(bench: Bench) -> Iterator[Result]:
         out = Output(np.empty((len(model.imts), RUN), "f4"), 0, True)
         cases[model.name], counts[model.name] = partial(shaking.spectrum.write, inputs, out), len(model.imts)
         rulers[model.metric.name] = partial(shaking.ruler, vectors)
-    each = {name: scaled(t, 1e9 / RUN / counts[name]) for name, t in timed(cases, 20 * bench.rounds).items()}
-    for name, times in each.items():
+    per_value = {name: scaled(t, 1e9 / RUN / counts[name]) for name, t in timed(cases, 20 * bench.rounds).items()}
+    for name, times in per_value.items():
         yield Result(f"kernel, {name}", "ns/site/measure", times)
-    slowest = max((name for name in each if name in _SIMPLE), key=lambda name: np.median(each[name]))
-    yield Result("slowest simple model / multi-circle", "ratio", ratios(each[slowest], each["multi-circle"]), at_most=2)
+    slowest = max((name for name in per_value if name in _SIMPLE), key=lambda name: np.median(per_value[name]))
+    yield Result(
+        "slowest simple model / multi-circle", "ratio", ratios(per_value[slowest], per_value["multi-circle"]), at_most=2
+    )
     for name, times in timed(rulers, 20 * bench.rounds).items():
         yield Result(f"distance, {name}", NS, scaled(times, 1e9 / RUN))
 
@@ -93,7 +95,7 @@ def command(bench: Bench) -> Iterator[Result]:
         return process("-m", "benchmarks.constant_cube", bench.side(1e7), out)
 
     runs = in_turn({"ours": partial(bench.scenario, 1e7), "floor": floor}, bench.rounds)
-    (ours, peaks), floors = map(list, zip(*runs["ours"])), [each[0] for each in runs["floor"]]
+    (ours, peaks), floors = map(list, zip(*runs["ours"])), [run[0] for run in runs["floor"]]
     yield Result(f"command, {bench.label(1e7)}", "s", ours)
     yield Result("only importing and writing", "s", floors)
     yield Result("command / only importing and writing", "ratio", ratios(ours, floors), at_most=1.5, aim=1.1)
@@ -102,7 +104,9 @@ def command(bench: Bench) -> Iterator[Result]:
         time, peak = bench.scenario(1e8)
         yield Result(f"command, {bench.label(1e8)}", "s", [time])
         yield Result(f"command, {bench.label(1e8)}, peak", "MB", [peak], at_most=600)
-        yield Result("time per site, at ten times the sites", "ratio", [time / 10 / each for each in ours], at_most=1.2)
+        yield Result(
+            "time per site, at ten times the sites", "ratio", [time / 10 / smaller for smaller in ours], at_most=1.2
+        )
     else:
         print("100 million sites need 12 GB of disk, so that case is left out", file=sys.stderr)
 
@@ -114,7 +118,7 @@ def compression(bench: Bench) -> Iterator[Result]:
         yield Result(f"{name}, size", "MB", [(bench.folder / "out.nc").stat().st_size / 1e6])
     cases = {"plain": (), "small": ("--compress", "--digits", "3")}
     runs = in_turn({name: partial(bench.scenario, 1e7, *more) for name, more in cases.items()}, bench.rounds)
-    plain, small = ([time for time, _ in each] for each in runs.values())
+    plain, small = ([time for time, _ in of_case] for of_case in runs.values())
     yield Result(
         f"{bench.label(1e7)}, --compress --digits 3 / plain", "ratio", ratios(small, plain), at_most=1.5, aim=1.1
     )
@@ -136,11 +140,11 @@ def hazard(bench: Bench) -> Iterator[Result]:
     options = {"one": (1, "--model", BA08), "two": (2, "--model", BA08), "own": (2,)}
     cases = {name: partial(bench.hazard, 1e6, "--workers", *more) for name, more in options.items()}
     runs = in_turn(cases, bench.rounds if bench.large else 1, warm_up=False)
-    one, two, own = ([time for time, _ in each] for each in runs.values())
+    one, two, our_times = ([time for time, _ in of_case] for of_case in runs.values())
     yield Result(f"hazard, {bench.label(1e6)}, BA08, one worker", "s", one)
     yield Result(f"hazard, {bench.label(1e6)}, BA08, two workers", "s", two)
     yield Result("hazard, two workers against one", "ratio", ratios(one, two), at_least=1.8, aim=1.95)
-    yield Result("hazard, multi-circle / BA08", "ratio", ratios(own, two), at_most=1)
+    yield Result("hazard, multi-circle / BA08", "ratio", ratios(our_times, two), at_most=1)
     yield Result(f"hazard, {bench.label(1e6)}, peak", "MB", [peak for _, peak in runs["two"]], at_most=1000)
     # Memory settles within a few tiles, so fewer sites serve unless the large suite is asked for.
     many = bench.hazard(1e6 if bench.large else 1e5, "--model", BA08, area_step=3.15, rupture_step=0.62)
@@ -182,7 +186,7 @@ def curves_and_quantiles(bench: Bench) -> Iterator[Result]:
     def ratio(above: tuple[Any, ...], below: tuple[Any, ...]) -> tuple[list[float], list[float]]:
         """The times of one command over another's, and its peaks."""
         runs = in_turn({"above": partial(bench.command, *above), "below": partial(bench.command, *below)}, 1)
-        (times, peaks), (others, _) = (map(list, zip(*each)) for each in runs.values())
+        (times, peaks), (others, _) = (map(list, zip(*of_case)) for of_case in runs.values())
         return ratios(times, others), peaks
 
     width = (bench.side(2.5e5) - 1) / 120

@@ -63,7 +63,7 @@ def survey_table(data: Path) -> str:
     for name, recipe in RECIPES.items():
         compared = against_surveys(data / "china_surveys.csv", recipe)
         by_degree = (compared[numeral].dropna().to_numpy() for numeral in DEGREES.values())
-        cells = [f"{own.mean():+.2f}, {rms(own):.2f}" for own in by_degree]
+        cells = [f"{of_degree.mean():+.2f}, {rms(of_degree):.2f}" for of_degree in by_degree]
         cells += [f"**{rms(ln_ratios(compared)):.2f}** ({ln_ratios(compared).size})", f"{share_in_range(compared):.0%}"]
         right = (compared["highest"] == compared["our_highest"]).sum()
         lines.append(f"| {name} | {' | '.join(cells)} | {right} of {len(compared)} |")

@@ -44,12 +44,12 @@ DRAWN = ("multi-circle", BA08, POINT)
 
 
 def nga(data: Path) -> dict[str, Residuals]:
-    records, own = read_records(data / "nga/nga_west1_mainshocks.csv", None), named_model("multi-circle")
+    records, multi_circle = read_records(data / "nga/nga_west1_mainshocks.csv", None), named_model("multi-circle")
     points = replace(records, rows=records.rows.assign(rm=records.rows["repi"]))
     return {
-        own.name: residuals(records, own),
+        multi_circle.name: residuals(records, multi_circle),
         BA08: residuals(records, named_model(BA08)),
-        POINT: residuals(points, own),
+        POINT: residuals(points, multi_circle),
     } | {name: residuals(records, named_model(name)) for name in CRUSTAL}
 
 
@@ -63,8 +63,10 @@ def wenchuan(data: Path) -> dict[str, Residuals]:
         POINT: (mc.Rupture(straight.magnitude, straight.lon, straight.lat, length=0), "multi-circle"),
     }
     cases |= {name: (cases[BA08][0], name) for name in (*CRUSTAL, *(f"{name}:china" for name in NGA_WEST2))}
-    found = {name: (read_records(path, rupture), named_model(model)) for name, (rupture, model) in cases.items()}
-    return {name: residuals(replace(each, rows=each.rows[near]), model) for name, (each, model) in found.items()}
+    by_name = {name: (read_records(path, rupture), named_model(model)) for name, (rupture, model) in cases.items()}
+    return {
+        name: residuals(replace(records, rows=records.rows[near]), model) for name, (records, model) in by_name.items()
+    }
 
 
 def canada(data: Path) -> pd.DataFrame:
@@ -85,10 +87,10 @@ def canada(data: Path) -> pd.DataFrame:
 def canada_table(values: pd.DataFrame) -> str:
     lines = ["| Place | PGA at 2 % in 50 years: code, ours (g) | All values, against the code | Against OpenQuake |"]
     lines.append("|---" * 4 + "|")
-    for place, own in values.groupby("place", sort=False):
-        pga = own[own["imt"] == "PGA"].nsmallest(1, "annual_probability").iloc[0]
-        changes = (100 * (own["ours"] / own[other] - 1) for other in ("nbcc2015", "openquake"))
-        spans = " | ".join(f"{round(each.min()):+d} to {round(each.max()):+d} %" for each in changes)
+    for place, at_place in values.groupby("place", sort=False):
+        pga = at_place[at_place["imt"] == "PGA"].nsmallest(1, "annual_probability").iloc[0]
+        changes = (100 * (at_place["ours"] / at_place[other] - 1) for other in ("nbcc2015", "openquake"))
+        spans = " | ".join(f"{round(change.min()):+d} to {round(change.max()):+d} %" for change in changes)
         lines.append(f"| {place} | {pga['nbcc2015']:.3f}, {pga['ours']:.3f} | {spans} |")
     return "\n".join(lines) + "\n"
 
@@ -103,7 +105,9 @@ def conditioning_table(data: Path) -> str:
         folder = data / "shakemap" / name
         felt = data / "felt/northridge_dyfi.xml" if name == "northridge" else folder
         events[f"{name.title()} {year}"] = folder, folder, felt
-    events |= {each.name.replace("_", " ").title(): (each,) * 3 for each in sorted((data / "earthquakes").iterdir())}
+    events |= {
+        folder.name.replace("_", " ").title(): (folder,) * 3 for folder in sorted((data / "earthquakes").iterdir())
+    }
     for name, (rupture, stations, felt) in events.items():
         model = SUBDUCTION.get(name, "multi-circle")
         with contextlib.suppress(mc.InputError):  # it has no instruments
@@ -146,21 +150,23 @@ def inference_table(data: Path) -> str:
                 rows,
             )
     for name, (mapped, stations) in cases.items():
-        found: Any = mc.infer_rupture(mc.Rupture(mapped.magnitude, mapped.lon, mapped.lat), stations)
+        inferred: Any = mc.infer_rupture(mc.Rupture(mapped.magnitude, mapped.lon, mapped.lat), stations)
         cells = []
-        for each in (mapped, found):
-            is_turned = abs((each.strike - found.strike + 180) % 360 - 180) > 90
-            ahead, behind = (each.length_ahead, each.length_behind)[:: -1 if is_turned else 1]
-            cells.append(f"{(each.strike + 180 * is_turned) % 360:.0f}, {ahead:.0f}, {behind:.0f}")
-        lines.append(f"| {name}, M {mapped.magnitude:.1f} | {' | '.join(cells)} | {'yes' if found.settled else 'no'} |")
+        for rupture in (mapped, inferred):
+            is_turned = abs((rupture.strike - inferred.strike + 180) % 360 - 180) > 90
+            ahead, behind = (rupture.length_ahead, rupture.length_behind)[:: -1 if is_turned else 1]
+            cells.append(f"{(rupture.strike + 180 * is_turned) % 360:.0f}, {ahead:.0f}, {behind:.0f}")
+        lines.append(
+            f"| {name}, M {mapped.magnitude:.1f} | {' | '.join(cells)} | {'yes' if inferred.settled else 'no'} |"
+        )
     return "\n".join(lines) + "\n"
 
 
 def draw_by_period(figure: Any, results: dict[str, dict[str, Residuals]]) -> None:
     every = iter(panels(figure, 4, 2, (4.4, 2.8), sharex=True, sharey="row"))
     for column, label in (("bias", "Mean of ln(recorded / predicted)"), ("std", "Standard deviation")):
-        for (title, each), axes in zip(results.items(), every):
-            for name, result in each.items():
+        for (title, by_model), axes in zip(results.items(), every):
+            for name, result in by_model.items():
                 periods = result.summary["imt"].map(period).astype(float)
                 axes.plot(periods, result.summary[column], "o-", ms=3, label=name)
             axes.axhline(0, color="k", lw=0.8)
@@ -183,8 +189,8 @@ def table(results: dict[str, dict[str, Residuals]]) -> str:
         "| Records | Model | PGA: mean, deviation | SA(1.0): mean, deviation | PGA within a factor of 2 |",
         "|---" * 5 + "|",
     ]
-    for title, each in results.items():
-        for name, result in each.items():
+    for title, by_model in results.items():
+        for name, result in by_model.items():
             pga, sa = (result.summary.set_index("imt").loc[imt] for imt in ("PGA", "SA(1.0)"))
             figures = " | ".join(f"{row['bias']:.2f}, {row['std']:.2f}" for row in (pga, sa))
             lines.append(f"| {title}, {pga['records']:,.0f} | {name} | {figures} | {pga['within_factor_2']:.0%} |")
@@ -197,7 +203,7 @@ def main() -> None:
     if not data.is_dir():
         raise SystemExit(f"the recordings are not in {data}; see docs/validation.md")
     results, folder = {"NGA mainshocks": nga(data), "Wenchuan": wenchuan(data)}, DOCS / "figures"
-    drawn = {title: {name: each[name] for name in DRAWN} for title, each in results.items()}
+    drawn = {title: {name: by_model[name] for name in DRAWN} for title, by_model in results.items()}
     with canvas(folder / "by_period.png", "png") as figure:
         draw_by_period(figure, drawn)
     with canvas(folder / "nga_by_distance.png", "png") as figure:

@@ -10,7 +10,6 @@ from ._version import __version__
 from .errors import ExtrapolationWarning, InputError, MagnitudeWarning, MulticircleWarning, PointSourceWarning
 
 if TYPE_CHECKING:
-    from .api.cubes import query
     from .api.derived import derive
     from .api.event_sets import events
     from .api.exports import export
@@ -18,6 +17,7 @@ if TYPE_CHECKING:
     from .api.hazards import hazard
     from .api.jobs import read_job
     from .api.models import custom_model, list_models, save_model
+    from .api.queries import query
     from .api.recordings import compare, fit, infer_rupture, residuals
     from .api.reports import report
     from .api.scenarios import predict, scenario
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from .sources.rupture import Rupture
 
 _MODULES = {
-    ".api.cubes": ("query",),
+    ".api.queries": ("query",),
     ".api.derived": ("derive",),
     ".api.event_sets": ("events",),
     ".api.exports": ("export",),

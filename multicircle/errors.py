@@ -98,8 +98,8 @@ class Tally:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", MulticircleWarning)
             yield
-        for each in caught:
-            self._kinds.setdefault(_kind(str(each.message)), (each, {}))[1][thing] = None
+        for warning in caught:
+            self._kinds.setdefault(_kind(str(warning.message)), (warning, {}))[1][thing] = None
 
     def warn(self) -> None:
         for first, things in self._kinds.values():
@@ -156,7 +156,7 @@ def normalised(what: str, weights: Iterable[object]) -> list[float]:
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, suggesting the nearest."""
-    by_lower = {each.lower(): each for each in known}
+    by_lower = {choice.lower(): choice for choice in known}
     near = difflib.get_close_matches(str(name).lower(), by_lower, n=1)
     hint = f"did you mean {by_lower[near[0]]!r}?" if near else f"choose from {', '.join(by_lower.values())}"
     return InputError(f"unknown {kind} {name!r:.60}; {hint}")

@@ -35,5 +35,5 @@ def _digest(path: Path, *_state: int) -> str:
 
 
 def as_attribute(inputs: Iterable[Input]) -> str | None:
-    entries = [{"name": each.name, "sha256": each.sha256} for each in dict.fromkeys(inputs)]
+    entries = [{"name": file.name, "sha256": file.sha256} for file in dict.fromkeys(inputs)]
     return json.dumps(entries, ensure_ascii=False) if entries else None

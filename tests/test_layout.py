@@ -1,4 +1,5 @@
 import ast
+import graphlib
 import re
 from collections import Counter
 
@@ -41,6 +42,19 @@ def test_imports_point_one_way():
     edges = {(parts[0], other) for parts, tree in modules() for other in imported_folders(parts, tree)}
     assert ("grids", "kernels") in edges
     assert [(a, b) for a, b in edges if a != "cli" and RANK[b] >= RANK[a]] == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports inside a function, or for the type checker alone, count too."""
+    trees = {parts[:-1] if parts[-1] == "__init__" else parts: (parts, tree) for parts, tree in modules()}
+    imports = {module: set() for module in trees}
+    for module, (parts, tree) in trees.items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                base = (*parts[: -node.level], *(node.module.split(".") if node.module else ()))
+                imports[module] |= {(*base, name.name) if (*base, name.name) in trees else base for name in node.names}
+    assert ("sources", "kinds") in imports["sources", "logic_tree"]
+    graphlib.TopologicalSorter(imports).prepare()  # which raises on a circle
 
 
 def test_command_calls_only_the_public_interface():

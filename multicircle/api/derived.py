@@ -88,7 +88,7 @@ def derive(
     """
     work, stored = dict(locals()), _kept_open(cube)
     target = _risk_target(risk_targeted, beta, collapse_chance, risk)
-    asks_more = target or any(each is not None for each in (return_periods, vs30, sites))
+    asks_more = target or any(option is not None for option in (return_periods, vs30, sites))
     if over is not None and asks_more:
         raise InputError("`over` goes alone; derive each of the two cubes first")
     if over is not None:
@@ -112,7 +112,7 @@ def derived(
 
     fields, axes = dict(question.fields), _axes(stored)
     axes |= {} if years is None else cubes.axis("return_period", years, "return period", "year")
-    job = Derivation(stored, question, dict(axes), ground, is_elsewhere=sites is not None)
+    tile_function = Derivation(stored, question, dict(axes), ground, is_elsewhere=sites is not None)
     if "site_class" in stored.dims and ground is None:
         fields = {name: field._replace(dims=("site_class", *field.dims)) for name, field in fields.items()}
     if "within" in stored and sites is None:
@@ -121,7 +121,9 @@ def derived(
     attrs |= {"risk_target": target.description} if target else {}
     attrs |= {"between_nodes": "bilinear in ln"} if sites is not None else {}
     side = window_side(stored, question.needs)
-    return _cube_of(job, places, side, cubes.Layout(fields, axes, attrs, ground.inputs if ground else ()), stored)
+    return _cube_of(
+        tile_function, places, side, cubes.Layout(fields, axes, attrs, ground.inputs if ground else ()), stored
+    )
 
 
 def _kept_open(given: Cube) -> xr.Dataset:
@@ -184,10 +186,12 @@ def _ground(cube: xr.Dataset, vs30: Vs30, places: GridAxes | Grid | Sites) -> Si
     ground = SiteParameters(source := opened_vs30(vs30), None, places)  # type: ignore[arg-type]
     asked = np.array(ground.few_vs30 if listed is None else np.unique(listed[~np.isnan(listed)]), np.float32)
     if "site_class" not in cube.dims:
-        own = str(cube.attrs.get("vs30_source"))
-        if asked.size == 1 and own == str(float(asked[0])) and not isinstance(source, Raster | xr.DataArray):
+        stated_vs30 = str(cube.attrs.get("vs30_source"))
+        if asked.size == 1 and stated_vs30 == str(float(asked[0])) and not isinstance(source, Raster | xr.DataArray):
             return None
-        raise InputError(f"the cube has no site classes, only its own Vs30 ({own}); make it with `site_classes`")
+        raise InputError(
+            f"the cube has no site classes, only its own Vs30 ({stated_vs30}); make it with `site_classes`"
+        )
     classes = cube["site_class"].values
     if listed is not None or ground.uniform_vs30:
         count = 1 if listed is None else None
@@ -227,7 +231,7 @@ def _check_years(cube: xr.Dataset, years: np.ndarray) -> None:
         for name in BY_VARIABLE
         if f"{name}_rate" in cube
     ]
-    rates = np.concatenate([each[each >= 0] for each in ends])
+    rates = np.concatenate([end[end >= 0] for end in ends])
     if rates.size and rates.min() * years[-1] > 1:
         raise InputError(f"{years[-1]:,.6g} years is beyond the cube's curves, which end near {1 / rates.min():,.0f}")
     if rates.any() and rates.max() * years[0] < 0.01:
@@ -235,7 +239,9 @@ def _check_years(cube: xr.Dataset, years: np.ndarray) -> None:
 
 
 def _axes(cube: xr.Dataset) -> dict[str, xr.Variable]:
-    others = (name for name, each in cube.coords.items() if each.dims and not set(each.dims) & set(SPATIAL))
+    others = (
+        name for name, coordinate in cube.coords.items() if coordinate.dims and not set(coordinate.dims) & set(SPATIAL)
+    )
     return {str(name): xr.Variable(cube[name].dims, cube[name].values, cube[name].attrs) for name in others}
 
 
@@ -244,28 +250,39 @@ def _name_of(cube: xr.Dataset) -> str:
 
 
 def _cube_of(
-    job: cubes.Job, places: GridAxes | Grid | Sites, side: int, layout: cubes.Layout, *parents: xr.Dataset
+    tile_function: cubes.TileFunction,
+    places: GridAxes | Grid | Sites,
+    side: int,
+    layout: cubes.Layout,
+    *parents: xr.Dataset,
 ) -> xr.Dataset:
     """A lazy cube that says all that its first parent says of itself, and where it comes from."""
     first, used = parents[0], {dim for field in layout.fields.values() for dim in field.dims}
     others = {
-        name: each for name, each in first.data_vars.items() if not set(each.dims) & set(SPATIAL) and len(parents) == 1
+        name: variable
+        for name, variable in first.data_vars.items()
+        if not set(variable.dims) & set(SPATIAL) and len(parents) == 1
     }
-    used |= {str(dim) for each in others.values() for dim in each.dims}
+    used |= {str(dim) for variable in others.values() for dim in variable.dims}
     inputs = [
-        Input(each["name"], each["sha256"]) for cube in parents for each in json.loads(cube.attrs.get("inputs", "[]"))
+        Input(record["name"], record["sha256"])
+        for cube in parents
+        for record in json.loads(cube.attrs.get("inputs", "[]"))
     ]
     attrs: dict[str, object] = {str(key): value for key, value in first.attrs.items() if key not in _OF_THE_RUN}
     attrs |= {"derived_from": " over ".join(map(_name_of, parents)), "multicircle_version": __version__}
     attrs["history"] = f"{attrs.get('history', '')}; derived from {attrs['derived_from']} by multicircle {__version__}"
-    axes = {name: each for name, each in layout.axes.items() if set(each.dims) <= used}
+    axes = {name: axis for name, axis in layout.axes.items() if set(axis.dims) <= used}
     cube = cubes.lazy_cube(
-        job, places, side, cubes.Layout(layout.fields, axes, attrs | dict(layout.attrs), (*inputs, *layout.inputs))
+        tile_function,
+        places,
+        side,
+        cubes.Layout(layout.fields, axes, attrs | dict(layout.attrs), (*inputs, *layout.inputs)),
     )
-    cube.update({name: each.variable.compute() for name, each in others.items()})
-    own = cube.encoding["inputs"][len(inputs) :]
-    cube.encoding["inputs"] = own + [
-        path for each in parents for path in (each.encoding.get("source"), *each.encoding.get("inputs", ()))
+    cube.update({name: variable.variable.compute() for name, variable in others.items()})
+    further_inputs = cube.encoding["inputs"][len(inputs) :]
+    cube.encoding["inputs"] = further_inputs + [
+        path for parent in parents for path in (parent.encoding.get("source"), *parent.encoding.get("inputs", ()))
     ]
     return cube
 
@@ -285,10 +302,10 @@ def _ratio(upper: xr.Dataset, lower: xr.Dataset) -> xr.Dataset:
     for dim in (
         dim for dim in ("site_class", "return_period", "period", "event") if dim in upper.dims and dim in lower.dims
     ):
-        own, other = np.nonzero(np.isclose(upper[dim].values[:, None], lower[dim].values, 0.002))
-        if not own.size and dim != "period":
+        in_upper, other = np.nonzero(np.isclose(upper[dim].values[:, None], lower[dim].values, 0.002))
+        if not in_upper.size and dim != "period":
             raise InputError(f"the two cubes have no {dim.replace('_', ' ')} in common")
-        upper, lower = upper.isel({dim: own}), lower.isel({dim: other})
+        upper, lower = upper.isel({dim: in_upper}), lower.isel({dim: other})
     names = [name + ending for name in BY_VARIABLE for ending in ("", "_risk_targeted")]
     if not (names := [name for name in names if name in upper and name in lower and upper[name].size]):
         raise InputError("the two cubes have no measure in common")

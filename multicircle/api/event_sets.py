@@ -12,9 +12,9 @@ from ..grids.sites import Grid, checked_region
 from ..models.settings import setting_of
 from ..sources.catalogue import ruptures_of
 from ..sources.event_sets import EventSource, Selection, event_set, largest_events
-from ..sources.model import SourceModel
 from ..sources.parts import Steps
 from ..sources.rupture import Rupture
+from ..sources.source_model import SourceModel
 from .bulk import checked_seed
 from .hazards import Sources, as_source_model
 from .jobs import sources_and_steps

@@ -104,7 +104,7 @@ def export(
     if isinstance(result, Rupture):
         if path.suffix.lower() != ".toml":
             raise InputError(f"a rupture is written as TOML; end {path} in .toml")
-        with replacing(path, [each.path for each in result.inputs]) as temporary:
+        with replacing(path, [file.path for file in result.inputs]) as temporary:
             temporary.write_text(as_toml(result, getattr(result, "notes", ())), "utf-8")
         return [path.name]
 
@@ -125,7 +125,7 @@ def export(
         if event is not None and "site" in whole.dims and suffix in _TABLES and (table or "sites").lower() == "sites":
             return _export_events_at_sites(whole, picks.event_indices(whole, event), field, imts, path, temporary)
         parts = picks.picked(whole, event, field)
-        parts = [each for part in parts for each in picks.on_classes(part, site_class, default_all=True)]
+        parts = [on_class for part in parts for on_class in picks.on_classes(part, site_class, default_all=True)]
         cube = parts[0]
         if "site" in cube.dims and suffix not in _TABLES:
             raise InputError("the cube holds listed sites, not a grid; export it as .csv or .xlsx")
@@ -133,7 +133,9 @@ def export(
         by_part = [layers.layers(part, names, layers.years_of(part, return_periods)) for part in parts]
         chosen = by_part[0]
         if suffix not in _TABLES:
-            chosen = [_described(layer, part, len(parts) > 1) for part, own in zip(parts, by_part) for layer in own]
+            chosen = [
+                _described(layer, part, len(parts) > 1) for part, of_part in zip(parts, by_part) for layer in of_part
+            ]
         if suffix in _CONTOURS:
             from ..io.exports.geojson import write_contours
 
@@ -187,7 +189,9 @@ def _described(layer: layers.Layer, part: xr.Dataset, is_among_others: bool) -> 
         words.append(f"over {about['over']}")
     if about.get("epsilon"):
         words.append(f"median {about['epsilon']:+g} sigma")
-    return layer._replace(picked=", ".join(words), about={key: each for key, each in about.items() if each is not None})
+    return layer._replace(
+        picked=", ".join(words), about={key: value for key, value in about.items() if value is not None}
+    )
 
 
 def _rows_of_picks(parts: list[xr.Dataset], by_part: list[list[layers.Layer]]) -> Iterator[pd.DataFrame]:
@@ -259,8 +263,8 @@ def _sheets(
     years = list(dict.fromkeys(layer.return_period for layer in chosen if layer.return_period))
 
     def tidy_rows(name: str) -> Iterator[pd.DataFrame]:
-        for each in by_class:
-            yield from tables.tidy_rows(each.sel(return_period=years) if years else each, name, imts)
+        for on_class in by_class:
+            yield from tables.tidy_rows(on_class.sel(return_period=years) if years else on_class, name, imts)
 
     return {name: spreadsheets.site_rows(cube, chosen) if name == "sites" else tidy_rows(name) for name in names}
 
@@ -293,7 +297,7 @@ def _export_folder(result: Residuals | Comparison, folder: Path, format: str) ->
     from .figures import figures_of
 
     format, written = canvas.picture_format(f"figure.{format}"), []
-    with replacing_in(folder, [each.path for each in result.inputs]) as temporary:
+    with replacing_in(folder, [file.path for file in result.inputs]) as temporary:
         for name, table in result.tables.items():
             written.append(f"{name}.csv")
             spreadsheets.write_csv([table], new := temporary(written[-1]))

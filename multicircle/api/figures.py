@@ -121,11 +121,11 @@ def plot(
     with canvas.styled():
         figure = cast(Figure, ax.figure.figure) if ax else canvas.blank()
         is_cube = not isinstance(result, tuple | Rupture | pd.DataFrame)
-        if not is_cube and (ax or any(each is not None for each in (levels, event, field))):
+        if not is_cube and (ax or any(option is not None for option in (levels, event, field))):
             raise InputError("`ax`, `levels`, `event` and `field` are for a cube")
         if isinstance(result, tuple):
             analysis = cast("Residuals | Comparison", result)
-            inputs: Inputs = [each.path for each in analysis.inputs]
+            inputs: Inputs = [file.path for file in analysis.inputs]
             _drawing_of(analysis, kind)(figure)
         elif isinstance(result, pd.DataFrame):
             from ..plots.fits import draw_event_terms
@@ -133,12 +133,15 @@ def plot(
             inputs = result.attrs.get("inputs", ())
             draw_event_terms(figure, result, imts, title)
         elif isinstance(result, Rupture):
-            inputs = [each.path for each in result.inputs]
+            inputs = [file.path for file in result.inputs]
             _draw_rupture(figure, result, title)
         else:
             marked, borders = marked_sites(sites), read_boundaries(boundaries)
             with opened(result) as cube:
-                inputs = [*inputs_of(cube), *(each.path for own in (marked, borders) if own for each in own.inputs)]
+                inputs = [
+                    *inputs_of(cube),
+                    *(file.path for given in (marked, borders) if given for file in given.inputs),
+                ]
                 if path:
                     check_output(path, inputs)
                 kind = (kind or ("map" if at is None and site is None else "spectrum")).lower()
@@ -151,7 +154,7 @@ def plot(
                 if kind in _MAP_KINDS:
                     lines = borders.lines if borders else []
                     options = maps.Options(title, marked, lines, _extent(cube, region), language, axes=ax)
-                    parts = [each for own in by_class for each in picks.picked(own, event, field)]
+                    parts = [on_class for part in by_class for on_class in picks.picked(part, event, field)]
                     _draw_maps(figure, cube, parts, kind, names, years, levels, options)
                 elif levels is not None or (ax and kind in ("residuals", "disaggregation")):
                     raise InputError(f"`{'ax' if levels is None else 'levels'}` is not for a plot of {kind}")
@@ -209,7 +212,7 @@ def _draw_maps(
     if not is_one_earthquake:
         heading = heading.isel(event=[])
         heading.attrs["title"] = f"{len({part.attrs['picked'] for part in parts})} earthquakes"
-    maps.draw_maps(figure, heading, drawn, options._replace(levels=_levels(levels, [each.layer for each in drawn])))
+    maps.draw_maps(figure, heading, drawn, options._replace(levels=_levels(levels, [panel.layer for panel in drawn])))
 
 
 def _levels(given: ArrayLike | None, chosen: list[layers.Layer]) -> np.ndarray | None:
@@ -240,11 +243,13 @@ def _map_layers(cube: xr.Dataset, kind: str, names: list[str], years: list[float
             raise InputError("the cube's sigma is the same everywhere; it varies with `stations`, and for some models")
         names = [f"{name}_sigma" for name in names]
     elif kind == "exceedance":
-        names = [each for name in layers.layers(cube, names) for each in layers.exceedance_names(cube, name.name)]
+        names = [
+            map_name for name in layers.layers(cube, names) for map_name in layers.exceedance_names(cube, name.name)
+        ]
         if not names:
             raise InputError("the cube has no chances of exceedance; make it with `exceedance`")
     elif kind == "rate":
-        names = [each for layer in layers.layers(cube, names) for each in layers.rate_names(cube, layer.name)]
+        names = [map_name for layer in layers.layers(cube, names) for map_name in layers.rate_names(cube, layer.name)]
         if not names:
             raise InputError("a map of annual rates needs a cube of `events` that have a column rate")
     elif kind == "event":
@@ -305,6 +310,6 @@ def _draw_site(
     if kind == "disaggregation":
         site_plots.draw_disaggregation(cast(Figure, figure), site, layers.layers(site, names or imts[:1], years), title)
         return
-    usual = [each for each in imts if each in ("PGA", "SA(0.2)", "SA(1.0)")] if len(imts) > _MOST_CURVES else imts
+    usual = [imt for imt in imts if imt in ("PGA", "SA(0.2)", "SA(1.0)")] if len(imts) > _MOST_CURVES else imts
     chosen = layers.layers(site, names or usual or imts[:1], years)
     site_plots.draw_curves(figure, site, list(dict.fromkeys(layer.name for layer in chosen)), title)

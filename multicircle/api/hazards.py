@@ -22,9 +22,9 @@ from ..models.measures import Measures
 from ..provenance import FilePath
 from ..psha.outputs.cube import hazard_cube
 from ..psha.plan import plan_hazard
-from ..psha.request import Columns, Region, Request, Settings, checked_list, in_years
-from ..sources.model import SourceModel
+from ..psha.request import Columns, Request, Settings, TectonicRegion, checked_list, in_years
 from ..sources.parts import Steps
+from ..sources.source_model import SourceModel
 from .models import Models
 from .places import SiteClasses, Vs30, Where, places
 from .regions import Distance, regions_of
@@ -193,13 +193,13 @@ def hazard(
         epsilon_star=epsilon_star,
         quantiles=np.unique(
             [
-                number("each of `quantiles`", each, 0, 1)
-                for each in np.ravel(np.array(() if quantiles is None else quantiles, object))
+                number("each of `quantiles`", quantile, 0, 1)
+                for quantile in np.ravel(np.array(() if quantiles is None else quantiles, object))
             ]
         ),
     )
     bins = {"magnitude": magnitude_bins, "distance": distance_bins, "epsilon": epsilon_bins}
-    disaggregate = disaggregate or any(each is not None for each in bins.values())
+    disaggregate = disaggregate or any(edges is not None for edges in bins.values())
     request = Request(zones, regions, where.sites, where.ground, settings, bins if disaggregate else None)
     cube = hazard_cube(plan_hazard(request))
     if not curves and "source" not in split_by:  # risk-targeted motions needed them
@@ -208,7 +208,7 @@ def hazard(
 
 
 def _split_by(given: str | Sequence[str] | None) -> set[str]:
-    names = {part.strip().lower() for each in np.ravel(given or []) for part in str(each).split(",")}
+    names = {part.strip().lower() for entry in np.ravel(given or []) for part in str(entry).split(",")}
     if others := names - {"model", "source"}:
         raise unknown("choice of `by`", min(others), ["model", "source"])
     return names
@@ -224,15 +224,15 @@ def as_source_model(given: Sources) -> SourceModel:
     return given
 
 
-def _measures(regions: list[Region], imts: Measures) -> tuple[str, ...]:
+def _measures(regions: list[TectonicRegion], imts: Measures) -> tuple[str, ...]:
     """The measures to compute: by default those that all the models have. Any that a model lacks are named at once."""
-    members = [each for region in regions for each in region.models]
-    common = [imt for imt in members[0].model.default_imts if all(imt in each.model.imts for each in members)]
+    members = [model for region in regions for model in region.models]
+    common = [imt for imt in members[0].model.default_imts if all(imt in member.model.imts for member in members)]
     wanted, problems = measures.in_cube_order(measures.parse(imts, common)), Problems()
     if not wanted:
         raise InputError("the models have no measure in common")
-    for each in members:
+    for branch in members:
         with problems.noting():
-            measures.check(each.model.name, each.model.imts, [imt for imt in wanted if each.weight_of(imt)])
+            measures.check(branch.model.name, branch.model.imts, [imt for imt in wanted if branch.weight_of(imt)])
     problems.raise_any()
     return wanted

@@ -22,8 +22,8 @@ from ..models.base import Model
 from ..models.external.process import using
 from ..provenance import FilePath, Input
 from ..psha.request import DEFAULT_LEVELS
-from ..sources.model import SourceModel
 from ..sources.parts import Steps
+from ..sources.source_model import SourceModel
 from .models import DEFAULT, Models, by_region, region_key, weighted
 
 _REQUIRED = {
@@ -102,7 +102,7 @@ def read_job(path: FilePath, **overrides: Any) -> dict[str, Any]:
         sources = replace(sources, inputs=(*sources.inputs, Input.of(job["gsim_logic_tree_file"])))
     kept = {DEFAULT, *map(str.casefold, sources.regions)}  # a minimum magnitude can leave a region with no sources
     for key in ("model", "max_distance"):
-        given[key] = {name: each for name, each in given[key].items() if name in kept}
+        given[key] = {name: value for name, value in given[key].items() if name in kept}
     has_list = "sites" in given or isinstance(keywords.get("sites"), Sites)
     if job.get("disagg_by_src") and has_list:
         keywords["by"] = "source"
@@ -153,14 +153,14 @@ def _levels(job: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
     if not (by_measure := job.get("intensity_measure_types_and_levels")):
         return {}
     levels = sorted(
-        {level for imt, own in by_measure.items() if measures.kind_of(imt).is_acceleration for level in own}
+        {level for imt, of_imt in by_measure.items() if measures.kind_of(imt).is_acceleration for level in of_imt}
     )
-    found = {"imts": list(by_measure), "levels": levels or None, "pgv_levels": by_measure.get("PGV")}
+    keywords = {"imts": list(by_measure), "levels": levels or None, "pgv_levels": by_measure.get("PGV")}
     if "levels" in given and measures.parse(given.get("imts"), by_measure) == ("PGV",):
-        return found | {"pgv_levels": None}  # the user's are then in cm/s
+        return keywords | {"pgv_levels": None}  # the user's are then in cm/s
     if "levels" not in given and "PGV" not in by_measure and "PGV" in measures.parse(given.get("imts"), ()):
-        return found | {"pgv_levels": DEFAULT_LEVELS * measures.kind_of("PGV").per_g}
-    return found
+        return keywords | {"pgv_levels": DEFAULT_LEVELS * measures.kind_of("PGV").per_g}
+    return keywords
 
 
 def _return_periods(job: Mapping[str, Any]) -> dict[str, Any]:
@@ -198,38 +198,40 @@ def _models(
     path: Path,
     job: Mapping[str, Any],
     regions: set[str],
-    own: dict[str, Any],
+    users_models: dict[str, Any],
     imts: tuple[str, ...],
     problems: Problems,
 ) -> dict[str, Any]:
     """The models of each region, by its name in lower case. The job's are read only where the user gives none."""
-    if DEFAULT in own:
-        return own
-    wanted = {region.casefold(): region for region in sorted(regions) if region.casefold() not in own}
+    if DEFAULT in users_models:
+        return users_models
+    wanted = {region.casefold(): region for region in sorted(regions) if region.casefold() not in users_models}
     if ("gsim" in job) == ("gsim_logic_tree_file" in job):
         raise InputError(f"{path}: it needs either gsim_logic_tree_file or gsim")
     if "gsim" in job:
         with located(f"{path}: gsim"):
             gsim = StatedModel(job["gsim"], {}, path.parent)
             if not (ours := own_model(gsim, imts)) and would_start_in_vain(problems):
-                return own
+                return users_models
             model = model_of(ours or gsim, imts)
-        return (dict.fromkeys(wanted, model) if regions else {DEFAULT: model}) | own
+        return (dict.fromkeys(wanted, model) if regions else {DEFAULT: model}) | users_models
     with located(tree := job["gsim_logic_tree_file"]):
         stated = model_tree(tree, lambda region: region.casefold() in (*wanted, DEFAULT), imts, problems)
-    found = {region.casefold(): list(map(tuple, branches)) for region, branches in stated.items()}
-    if DEFAULT not in found:
-        for key in sorted(wanted.keys() - found.keys()):
+    jobs_models = {region.casefold(): list(map(tuple, branches)) for region, branches in stated.items()}
+    if DEFAULT not in jobs_models:
+        for key in sorted(wanted.keys() - jobs_models.keys()):
             problems.add(f"the region {wanted[key]!r} has sources and no ground-motion model", tree)
-    return found | own
+    return jobs_models | users_models
 
 
 def _distances(path: Path, job: Mapping[str, Any], regions: set[str], given: object) -> dict[str, Any]:
     by_name = given if isinstance(given, Mapping) else {} if given is None else {DEFAULT: given}
-    own = {region_key(name, regions): each for name, each in by_name.items()}
-    if DEFAULT in own or job.get("maximum_distance") is None:
-        return own
-    found = {name.casefold(): each for name, each in job["maximum_distance"].items()} | own
-    if lacking := [region for region in sorted(regions) if region.casefold() not in found and DEFAULT not in found]:
+    users_distances = {region_key(name, regions): distance for name, distance in by_name.items()}
+    if DEFAULT in users_distances or job.get("maximum_distance") is None:
+        return users_distances
+    distances = {name.casefold(): distance for name, distance in job["maximum_distance"].items()} | users_distances
+    if lacking := [
+        region for region in sorted(regions) if region.casefold() not in distances and DEFAULT not in distances
+    ]:
         raise InputError(f"{path}: maximum_distance has nothing for {', '.join(map(repr, lacking))}, and no default")
-    return found
+    return distances

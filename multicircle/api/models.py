@@ -133,18 +133,22 @@ def save_model(model: Models, path: FilePath, imts: Measures = None, *, openquak
         raise InputError(f"{chosen.name} needs no table; for OpenQuake's own version of a class, write openquake:CLASS")
     if not ready.table or not ready.table.values.size:
         raise InputError(f"{chosen.name} cannot be saved: it has several distances, or no table fits it within 0.5 %")
-    with replacing(path, [each.path for each in chosen.inputs]) as temporary:
+    with replacing(path, [file.path for file in chosen.inputs]) as temporary:
         write_sampled(ready.description, ready.table, temporary)
 
 
 def one_model(given: Models, openquake: FilePath | None = None) -> Model:
     """The one model that the `model` keyword names. Several become their weighted mean."""
     with using(openquake):
-        each = weighted(given)
-    if any(member.by_measure for member in each):
+        members = weighted(given)
+    if any(member.by_measure for member in members):
         raise InputError("weights by measure serve hazard only")
-    tell_apart([member.model for member in each])
-    return each[0].model if len(each) == 1 else Mean([WeightedModel(member.model, member.weight) for member in each])
+    tell_apart([member.model for member in members])
+    return (
+        members[0].model
+        if len(members) == 1
+        else Mean([WeightedModel(member.model, member.weight) for member in members])
+    )
 
 
 def models_by_setting(given: Models, ruptures: Sequence[Rupture], openquake: FilePath | None = None) -> list[Model]:
@@ -206,7 +210,9 @@ def weighted(given: Models, folder: Path = Path()) -> list[Weighted]:
             shares[key] = normalised(what, [table.get(key, table[DEFAULT]) for table in tables])
     usual = shares.pop(DEFAULT)
     return [
-        Weighted(load_model(name, folder), usual[index], {key: each[index] for key, each in shares.items()} or None)
+        Weighted(
+            load_model(name, folder), usual[index], {key: by_model[index] for key, by_model in shares.items()} or None
+        )
         for index, (name, _) in enumerate(entries)
     ]
 
@@ -217,7 +223,7 @@ def _by_measure(weight: object) -> dict[str, float]:
     if DEFAULT not in weight:
         raise InputError(f"weights by measure need a {DEFAULT!r}")
     return {
-        key if key == DEFAULT else measures.canonical(key): number("a weight", each) for key, each in weight.items()
+        key if key == DEFAULT else measures.canonical(key): number("a weight", share) for key, share in weight.items()
     }
 
 
@@ -226,7 +232,7 @@ def _entries(given: Models) -> list[tuple[Any, Any]]:
     if isinstance(given, Mapping):
         return list(given.items())
     if isinstance(given, list | tuple):
-        return [pair for each in given for pair in ([each] if isinstance(each, tuple) else _entries(each))]
+        return [pair for entry in given for pair in ([entry] if isinstance(entry, tuple) else _entries(entry))]
     if not isinstance(given, str) or _is_whole(given):
         return [(given, None)]
     parts = (part.strip() for part in given.split(",") if part.strip())
@@ -244,16 +250,16 @@ def by_region(given: Models | None, regions: Collection[str], kind: str = "tecto
     if given is None:
         return {}
     if isinstance(given, Mapping) and not all(map(_is_weight, given.values())):
-        return {region_key(name, regions, kind): each for name, each in given.items()}
+        return {region_key(name, regions, kind): models for name, models in given.items()}
     if isinstance(given, str):
         given = [given] if _is_whole(given) else given.split(";")
     if not isinstance(given, list | tuple):
         return {DEFAULT: given}
-    found: dict[str, list[Any]] = {}
+    models_by_region: dict[str, list[Any]] = {}
     for entry in given:
         name, rest = _split_region(entry, regions) if isinstance(entry, str) else (DEFAULT, entry)
-        found.setdefault(region_key(name, regions, kind), []).append(rest)
-    return dict(found)
+        models_by_region.setdefault(region_key(name, regions, kind), []).append(rest)
+    return dict(models_by_region)
 
 
 def _is_weight(value: object) -> bool:

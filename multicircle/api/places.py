@@ -74,4 +74,4 @@ def _outline(within: "Shapes") -> "Outline":
     from ..io.vectors import read_features
 
     features = read_features(within)
-    return Outline([each.shape for each in features.rows], features.inputs)
+    return Outline([row.shape for row in features.rows], features.inputs)

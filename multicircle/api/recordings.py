@@ -62,9 +62,9 @@ def fit(
     True
     """
     quake = None if rupture is None else as_rupture(rupture)
-    found = read_records(records, quake, imts)
-    table = fit_form(found, form, by_mechanism=by_mechanism)
-    table.attrs["inputs"] = [each.path for each in (*found.inputs, *(quake.inputs if quake else ()))]
+    flatfile = read_records(records, quake, imts)
+    table = fit_form(flatfile, form, by_mechanism=by_mechanism)
+    table.attrs["inputs"] = [file.path for file in (*flatfile.inputs, *(quake.inputs if quake else ()))]
     return table
 
 
@@ -203,7 +203,7 @@ def infer_rupture(
     if not quake.is_point and strike is None:
         warn("the rupture's own geometry is not used: only its magnitude, hypocentre and mechanism are")
     ground = SiteParameters(opened_vs30(vs30), vs30_fill, Sites(quake.lon, quake.lat))
-    found = infer(quake, chosen, prepared(read_stations(stations), quake, chosen, ground), strike)
-    if not found.settled:
-        warn(found.notes[-1])
-    return found
+    inferred = infer(quake, chosen, prepared(read_stations(stations), quake, chosen, ground), strike)
+    if not inferred.settled:
+        warn(inferred.notes[-1])
+    return inferred

@@ -105,7 +105,7 @@ def report(
         raise InputError(f"cannot tell the format of {path}; end it in .html, or in .csv or .xlsx for the zones alone")
     people, marked = _population(population, population_unit), marked_sites(sites)
     borders = read_boundaries(boundaries, name_field)
-    inputs = [each.path for own in (borders, marked) if own for each in own.inputs]
+    inputs = [file.path for shapes in (borders, marked) if shapes for file in shapes.inputs]
     inputs += [os.fspath(population)] if isinstance(population, str | os.PathLike) else []
     with opened(cube) as whole, replacing(path, [*inputs_of(whole), *inputs]) as temporary:
         data = picks.as_envelope(picks.one_picked(whole, event, field))
@@ -122,11 +122,11 @@ def report(
             raise InputError("a report is of one `site_class`, or without it of them all")
         main = _main_layers(data)
         if suffix in _TABLES:
-            found = _exposure(data, main, people, [], np.empty((0, 2)))
-            zones = _for_the_user(data, _zones(data, main, found))
+            exposed = _exposure(data, main, people, [], np.empty((0, 2)))
+            zones = _for_the_user(data, _zones(data, main, exposed))
             write_table([zones], temporary, suffix, len(zones))
         else:
-            files = [Path(each).name for each in inputs]
+            files = [Path(file).name for file in inputs]
             zones, content = _content(data, by_class, main, people, borders, marked, files, words)
             temporary.write_text(page(content | {"title": legends.title_of(data, title, words)}), "utf-8")
     return zones
@@ -174,10 +174,10 @@ def _exposure(
     return exposure(main, people, districts, places, _land(cube), _fields(cube, main[0]), shares)
 
 
-def _zones(cube: xr.Dataset, main: list[Layer], found: Exposure) -> list[pd.DataFrame]:
+def _zones(cube: xr.Dataset, main: list[Layer], exposed: Exposure) -> list[pd.DataFrame]:
     """Each main layer's zones, with their labels and ranges."""
     by_layer = []
-    for layer, zones in zip(main, found.zones):
+    for layer, zones in zip(main, exposed.zones):
         levels = zones["level"].to_numpy()
         labels: dict[str, object] = {"intensity": legends.degrees_of(levels)}
         if layer.name != "intensity":
@@ -216,15 +216,15 @@ def _content(
         listed = pd.DataFrame({"name": names, "lon": cube["lon"].values, "lat": cube["lat"].values})
         by_layer, shown_tables = [pd.DataFrame()], [tables.place_table("Sites", listed, main, at_sites, words)]
     else:
-        found, by_layer, shown_tables = _grid_tables(cube, main, people, borders, marked, towns, words)
-        by_field, districts = found.by_field, found.districts
+        exposed, by_layer, shown_tables = _grid_tables(cube, main, people, borders, marked, towns, words)
+        by_field, districts = exposed.by_field, exposed.districts
     shown_tables += [tables.event_table(cube, main[0], words), tables.model_table(cube, words)]
     shown_tables = [table for table in shown_tables if table.rows]
 
     shown = [Panel(part, layer) for part in by_class for layer in _shown_layers(part)]
-    values = packed([each.layer for each in shown], 1 - curves.SHARE * curves.has_curves(cube))
+    values = packed([panel.layer for panel in shown], 1 - curves.SHARE * curves.has_curves(cube))
     lines = borders.lines if borders else []
-    by_importance, needed = legends.by_importance(towns, layers.values_at(main[0], [each[1:3] for each in towns]))
+    by_importance, needed = legends.by_importance(towns, layers.values_at(main[0], [town[1:3] for town in towns]))
     data = map_data(cube, shown, values, by_importance, lines, marked, words)
     data |= {"neededTowns": needed, "curves": curves.curve_data(by_class)}
     data |= table_data(shown_tables, districts, whole_extent(cube))
@@ -281,25 +281,27 @@ def _grid_tables(
 ) -> tuple[Exposure, list[pd.DataFrame], list[tables.PageTable]]:
     """What lies under a grid, its zones by layer, and the page's tables of those."""
     rows = borders.rows if borders else []
-    districts = [District(each.name, each.shape) for each in rows if shapely.get_dimensions(each.shape) == 2]
+    districts = [District(row.name, row.shape) for row in rows if shapely.get_dimensions(row.shape) == 2]
     places = {"Towns": pd.DataFrame([town[:4] for town in towns], columns=["name", "lon", "lat", "population"])}
     if marked:
-        own = pd.DataFrame({"name": _names(marked.name, len(marked)), "lon": marked.lon, "lat": marked.lat})
-        places = {"Sites": own, **places}
-    positions = np.concatenate([own[["lon", "lat"]].to_numpy(float) for own in places.values()])
-    found = _exposure(cube, main, people, districts, positions)
-    by_layer = _zones(cube, main, found)
+        users_sites = pd.DataFrame({"name": _names(marked.name, len(marked)), "lon": marked.lon, "lat": marked.lat})
+        places = {"Sites": users_sites, **places}
+    positions = np.concatenate([table[["lon", "lat"]].to_numpy(float) for table in places.values()])
+    exposed = _exposure(cube, main, people, districts, positions)
+    by_layer = _zones(cube, main, exposed)
     land, (west, east, south, north) = _land(cube), whole_extent(cube)
     has_sea = land is not None and not land.covers(shapely.box(west, south, east, north))
     saved = [_for_the_user(cube, [zones]) for zones in by_layer]
     shown = [
-        *tables.zone_tables(cube, main, found, saved, words, on_land=has_sea),
-        tables.district_table(main[0], found.districts, Precision.of(cube), words),
+        *tables.zone_tables(cube, main, exposed, saved, words, on_land=has_sea),
+        tables.district_table(main[0], exposed.districts, Precision.of(cube), words),
     ]
-    at_places = np.split(found.at_places, np.cumsum([len(own) for own in places.values()]))
-    shown += [tables.place_table(title, own, main, at, words) for (title, own), at in zip(places.items(), at_places)]
-    return found, by_layer, shown
+    at_places = np.split(exposed.at_places, np.cumsum([len(table) for table in places.values()]))
+    shown += [
+        tables.place_table(title, table, main, at, words) for (title, table), at in zip(places.items(), at_places)
+    ]
+    return exposed, by_layer, shown
 
 
 def _names(given: np.ndarray | None, count: int) -> list[str]:
-    return [str(each) for each in (range(1, count + 1) if given is None else given)]
+    return [str(name) for name in (range(1, count + 1) if given is None else given)]

@@ -277,9 +277,9 @@ def _note_stations(rupture: Rupture) -> None:
     """Warn of unused stations in the event folder that a rupture was read from."""
     from ..io.shakemap.folder import belongs_to_event, station_files
 
-    paths = (Path(each.path) for each in rupture.inputs)
+    paths = (Path(file.path) for file in rupture.inputs)
     for folder in {path.parent for path in paths if belongs_to_event(path) and path.exists()}:
-        if names := [each.name for each in station_files(folder)]:
+        if names := [file.name for file in station_files(folder)]:
             warn(f"the event's folder has stations ({', '.join(names)}), which are used only if given as `stations`")
 
 

@@ -17,11 +17,12 @@ from ..errors import MulticircleWarning
 from ..grids.sites import Grid
 from ..models import named_model
 from . import machine, plain_numpy, workloads
-from .measure import Result, ratios, seconds, timed
+from .measure import Result, in_turn, ratios, second_call, seconds, timed
 from .openquake import Peer, agreement, agreement_of_rates, as_work
 from .workloads import BA08, HAZARD_IMTS, HAZARD_LEVELS, HAZARD_SETTINGS, SOURCES, WENCHUAN, compute_tiles, scattered
 
 _PER_SECOND = "sites/s"
+_FIELDS = 100
 
 
 def results(scale: float, openquake: Path | None) -> Iterator[Result]:
@@ -31,7 +32,10 @@ def results(scale: float, openquake: Path | None) -> Iterator[Result]:
         folder = Path(name).resolve()
         yield from _scenario(_count(2e6, scale))
         yield _conditioned(_count(5e5, scale), max(20, round(300 * min(1, scale))))
+        yield _fields(_count(5e5, scale))
         yield _hazard(_count(1e6, scale))
+        yield _smoothed_hazard(_count(1e4, scale), folder)
+        yield Result("peak memory of all the work above", "MB", [machine.peak_megabytes()])
         yield from machine.memory_and_disk(folder, _count(5e7, scale), rounds=3)
         if openquake:
             yield from _against_openquake(Peer(openquake, folder), scale)
@@ -58,8 +62,14 @@ def _scenario(count: int) -> Iterator[Result]:
         "plain NumPy": partial(plain_numpy.with_numpy, *plain_numpy.inputs(rupture), *sites),
     }
     agreement("the difference from plain NumPy", np.abs(cases["plain NumPy"]() / cases["one core"]() - 1).max(), 1e-4)
-    for name, times in timed(cases, 5).items():
-        yield Result(f"scenario, 22 measures, {name}, {count:,} sites", _PER_SECOND, [count / each for each in times])
+    times = in_turn({name: partial(second_call, case) for name, case in cases.items()}, 3, warm_up=False)
+    for name in cases:
+        rates = [count / time for time in times[name]]
+        yield Result(f"scenario, 22 measures, {name}, {count:,} sites", _PER_SECOND, rates)
+    for name in ("all cores", "one core"):
+        yield Result(
+            f"scenario, our speed on {name} over plain NumPy's", "times", ratios(times["plain NumPy"], times[name])
+        )
 
 
 def _conditioned(count: int, stations: int) -> Result:
@@ -71,8 +81,24 @@ def _conditioned(count: int, stations: int) -> Result:
     return Result(f"conditioned on {stations} stations, 22 measures, {count:,} sites", _PER_SECOND, [count / time])
 
 
-def _hazard(count: int, name: str = "hazard map, 6 measures") -> Result:
+def _fields(count: int) -> Result:
+    run = partial(scenario, WENCHUAN, imts="PGA", fields=_FIELDS)
+    compute_tiles(run(_grid((103, 103.2, 31, 31.2), 400)))
+    return _rate(f"{_FIELDS} random fields of PGA", run(_grid((101, 107, 29, 35), count)))
 
+
+def _smoothed_hazard(count: int, folder: Path) -> Result:
+    """Reading the sources and planning the run are timed too."""
+    run = partial(hazard, workloads.points_and_faults(folder / "points.toml"), model="boore-2014", imts="PGA,1.0")
+    compute_tiles(run(_grid((2, 2.2, 1, 1.2), 400)))
+    grid = _grid((1, 4, 0.5, 3.5), count)
+    count, time = grid.lon.size * grid.lat.size, seconds(lambda: compute_tiles(run(grid)))
+    return Result(
+        f"hazard map, smoothed seismicity and faults, 2 measures, {count:,} sites", _PER_SECOND, [count / time]
+    )
+
+
+def _hazard(count: int, name: str = "hazard map, a zone and a fault, 6 measures") -> Result:
     def run(grid: Grid) -> xr.Dataset:
         return hazard(SOURCES, grid, None, BA08, HAZARD_IMTS, **HAZARD_SETTINGS)
 
@@ -88,7 +114,7 @@ def _against_openquake(peer: Peer, scale: float) -> Iterator[Result]:
     theirs, answer = peer.run("scenario", model="BooreAtkinson2008", **work)
     agreement("the scenario's difference from OpenQuake", np.percentile(np.abs(ours() / answer[0] - 1), 99), 0.02)
     name = f"scenario, BA08, {len(imts)} measures, {count:,} sites"
-    yield Result(f"OpenQuake: {name}", _PER_SECOND, [count / each for each in theirs])
+    yield Result(f"OpenQuake: {name}", _PER_SECOND, [count / seconds_taken for seconds_taken in theirs])
     yield Result(f"ours over OpenQuake, on one core: {name}", "times", ratios(theirs, timed({"": ours}, 3)[""]))
 
     work = {"sources": str(SOURCES), "imts": HAZARD_IMTS, "levels": HAZARD_LEVELS}
@@ -97,6 +123,6 @@ def _against_openquake(peer: Peer, scale: float) -> Iterator[Result]:
         "hazard", hazard(SOURCES, sites, None, BA08, HAZARD_IMTS, curves=True, **HAZARD_SETTINGS), answer
     )
     with dask.config.set(scheduler="synchronous"):
-        yield (own := _hazard(_count(1e6, scale), "hazard map, 6 measures, one core"))
+        yield (our_map := _hazard(_count(1e6, scale), "hazard map, 6 measures, one core"))
     yield Result(f"OpenQuake: hazard, for each added site up to {len(sites)}", _PER_SECOND, [1e6 / microseconds])
-    yield Result("ours over OpenQuake, on one core: hazard", "times", [own.median * microseconds / 1e6])
+    yield Result("ours over OpenQuake, on one core: hazard", "times", [our_map.median * microseconds / 1e6])

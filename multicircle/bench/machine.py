@@ -1,20 +1,23 @@
-"""What this machine is, and how fast its memory and its disk are."""
+"""What this machine is, and how fast its memory and its disk are, and how busy it is."""
 
 import os
 import platform
+import sys
 from collections.abc import Iterator
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import llvmlite.binding as llvm
 import numpy as np
+import psutil
 
+from .._version import __version__
 from ..grids.schedule import worker_count
 from .measure import Result, timed
 
-_PACKAGES = ("multicircle", "numba", "numpy", "xarray", "dask", "netCDF4", "pandas")
+_PACKAGES = ("numba", "numpy", "xarray", "dask", "netCDF4", "pandas")
 
 
 def hardware() -> dict[str, Any]:
@@ -35,7 +38,40 @@ def hardware() -> dict[str, Any]:
 
 
 def versions() -> dict[str, str]:
-    return {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
+    return (
+        {"python": platform.python_version()}
+        | {"multicircle": __version__}
+        | {name: version(name) for name in _PACKAGES}
+    )
+
+
+def peak_megabytes() -> float:
+    """The most memory that this process has held."""
+    if sys.platform == "win32":
+        return psutil.Process().memory_info().peak_wset / 1e6
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+
+
+class ProcessorTime(NamedTuple):
+    """Seconds so far, summed over the machine's cores."""
+
+    total: float
+    idle: float
+    ours: float
+    """Those of this process, and of the programs that it has run."""
+
+    @classmethod
+    def now(cls) -> "ProcessorTime":
+        times = psutil.cpu_times()._asdict()
+        total = sum(seconds for state, seconds in times.items() if not state.startswith("guest"))  # in `user` already
+        return cls(total, times["idle"] + times.get("iowait", 0), sum(os.times()[:4]))
+
+    def share_of_others(self, since: "ProcessorTime") -> float:
+        """The share of the cores' time that other programs, or a virtual machine's host, have taken."""
+        total, idle, ours = np.subtract(self, since)
+        return float(np.clip((total - idle - ours) / total, 0, 1)) if total else 0.0
 
 
 def memory_and_disk(folder: Path, values: int, rounds: int) -> Iterator[Result]:
@@ -50,4 +86,4 @@ def memory_and_disk(folder: Path, values: int, rounds: int) -> Iterator[Result]:
 
     cases = {"fill new memory": partial(np.full_like, block, 2), "write a file": partial(write, False)}
     for name, times in timed(cases | {"write a file and flush it": partial(write, True)}, rounds).items():
-        yield Result(f"{name}, {block.nbytes / 1e6:,.3g} MB", "GB/s", [block.nbytes / 1e9 / each for each in times])
+        yield Result(f"{name}, {block.nbytes / 1e6:,.3g} MB", "GB/s", [block.nbytes / 1e9 / time for time in times])

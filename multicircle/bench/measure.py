@@ -25,7 +25,7 @@ class Result:
     aim: float | None = None
 
     def __post_init__(self) -> None:
-        self.samples = [float(each) for each in self.samples]  # JSON takes no NumPy scalars
+        self.samples = [float(sample) for sample in self.samples]  # JSON takes no NumPy scalars
 
     @property
     def median(self) -> float:

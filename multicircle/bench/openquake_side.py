@@ -29,10 +29,10 @@ Run = Callable[[Any], np.ndarray]
 
 def sites(work: Any, count: int | None) -> Any:
     names = ["vs30", "vs30measured", "z1pt0", "z2pt5"]
-    found = site.SiteCollection.from_points(work["lon"][:count], work["lat"][:count], req_site_params=names)
-    found.array["vs30"], found.array["vs30measured"] = work["vs30"][:count], False
-    found.array["z1pt0"] = found.array["z2pt5"] = -999  # each model's default
-    return found
+    collection = site.SiteCollection.from_points(work["lon"][:count], work["lat"][:count], req_site_params=names)
+    collection.array["vs30"], collection.array["vs30measured"] = work["vs30"][:count], False
+    collection.array["z1pt0"] = collection.array["z2pt5"] = -999  # each model's default
+    return collection
 
 
 def scenario(work: Any) -> Run:
@@ -42,9 +42,9 @@ def scenario(work: Any) -> Run:
     maker = contexts.simple_cmaker([valid.gsim(str(work["model"]))], list(work["imts"]), mags=[f"{rupture.mag:.2f}"])
 
     def run(places: Any) -> np.ndarray:
-        found = maker.get_mean_stds([maker.recarray(list(maker.get_ctxs([rupture], places)))])[:2, 0]
-        np.exp(found[0], out=found[0])
-        return found
+        motions = maker.get_mean_stds([maker.recarray(list(maker.get_ctxs([rupture], places)))])[:2, 0]
+        np.exp(motions[0], out=motions[0])
+        return motions
 
     return run
 
@@ -89,7 +89,7 @@ def classical(work: Any, group: Any, weights: dict[Any, float], truncation: floa
         return lambda _: np.zeros(1)
     for index, source in enumerate(parts):
         source.id, source.grp_id, source.trt_smr = index, 0, 0
-    magnitudes = sorted({f"{each:.2f}" for part in parts for each, _ in part.get_annual_occurrence_rates()})
+    magnitudes = sorted({f"{magnitude:.2f}" for part in parts for magnitude, _ in part.get_annual_occurrence_rates()})
     group.sources = grid_point_sources(parts, SHORTCUT)
     for index, source in enumerate(group.sources):
         source.id, source.weight = index, 1

@@ -79,11 +79,11 @@ def compare(
         check_units_roughly(records)
     for side, sites in _profiles(rupture).items():
         for model in models:
-            own = tuple(dict.fromkeys((*model.default_imts, *offered(imts, model.imts))))
+            model_imts = tuple(dict.fromkeys((*model.default_imts, *offered(imts, model.imts))))
             distances = model.metric.ruler(surface)(sites) | {"vs30": np.full(_DISTANCES.size, vs30, np.float32)}
             inputs = completed(model, distances, rupture_parameters(model, surface))
-            ln_medians = Spectrum(model, quake, own).ln_medians(inputs)
-            medians = dict(zip(own, np.exp(ln_medians)))
+            ln_medians = Spectrum(model, quake, model_imts).ln_medians(inputs)
+            medians = dict(zip(model_imts, np.exp(ln_medians)))
             if (ratio := model.extras(distances).get("vh_ratio")) is not None:
                 medians["V/H"] = ratio
             labels = {"model": model.name, "component": model.component, "side": side, "distance": _DISTANCES}
@@ -91,7 +91,11 @@ def compare(
     curves = pd.concat(tables, ignore_index=True)
     if lacking := set(imts) - set(curves["imt"]):
         raise InputError(f"none of these models has {min(lacking)}")
-    files = (*rupture.inputs, *(records.inputs if records else ()), *(file for each in models for file in each.inputs))
+    files = (
+        *rupture.inputs,
+        *(records.inputs if records else ()),
+        *(file for model in models for file in model.inputs),
+    )
     return Comparison(rupture, vs30, curves, None if records is None else _recordings(rupture, records), imts, files)
 
 
@@ -101,7 +105,7 @@ def _profiles(rupture: Rupture) -> dict[str, np.ndarray]:
     if rupture.is_point:
         return {"any direction": rupture.surface.frame.vectors(np.outer(_DISTANCES, (1, 0))).T.copy()}
     traces = rupture.surface.traces
-    trace = min(traces, key=lambda each: np.hypot(*strands.foot(each).point))
+    trace = min(traces, key=lambda trace: np.hypot(*strands.foot(trace).point))
     foot, segment, _ = strands.foot(trace)
     across = to_the_right(strands.mean_strike(trace[segment : segment + 2]))
     profiles = {}
@@ -134,18 +138,19 @@ def _by_bin(result: Comparison) -> pd.DataFrame:
     for (model, component, imt, side), curve in result.curves.groupby(
         ["model", "component", "imt", "side"], sort=False
     ):
-        found = result.recordings
-        if found is not None and imt in found:
-            found = found[
-                (found["component"] == ("horizontal" if imt == "V/H" else component)) & (found["side"] == side)
+        recordings = result.recordings
+        if recordings is not None and imt in recordings:
+            recordings = recordings[
+                (recordings["component"] == ("horizontal" if imt == "V/H" else component))
+                & (recordings["side"] == side)
             ]
-            distance, recorded = found.dropna(subset=imt)[["distance", imt]].to_numpy(float).T
+            distance, recorded = recordings.dropna(subset=imt)[["distance", imt]].to_numpy(float).T
         else:
             distance = recorded = np.empty(0)
         for low, high in itertools.pairwise(BINS):
-            own = (distance.clip(1) > low) & (distance <= high)
-            at = distance[own].clip(1) if own.any() else np.geomspace(max(low, 1), high, 20)
+            in_bin = (distance.clip(1) > low) & (distance <= high)
+            at = distance[in_bin].clip(1) if in_bin.any() else np.geomspace(max(low, 1), high, 20)
             predicted = np.interp(np.log(at), np.log(curve["distance"]), np.log(curve["median"]))
-            mean = np.exp(np.log(recorded[own]).mean()) if own.any() else np.nan
-            rows.append((model, imt, side, low, high, np.exp(predicted.mean()), own.sum(), mean))
+            mean = np.exp(np.log(recorded[in_bin]).mean()) if in_bin.any() else np.nan
+            rows.append((model, imt, side, low, high, np.exp(predicted.mean()), in_bin.sum(), mean))
     return pd.DataFrame(rows, columns=["model", "imt", "side", "from_km", "to_km", "predicted", "records", "recorded"])

@@ -71,19 +71,19 @@ class Records:
         if not self.ruptures or not ({"lon", "lat"} <= set(rows) or (metric is RM and "repi" in rows)):
             needed = [name for name in ("epicentre_lon", "epicentre_lat", "lon", "lat") if name not in rows]
             raise InputError(f"the column {metric.name!r} is missing, and so is {', '.join(needed) or 'the geometry'}")
-        if self.flatfile and metric is RM and "length" not in rows and rows["magnitude"].max() >= 6:
-            if missing := {"strike", "length_ahead", "length_behind"} - set(rows):
-                raise InputError(f"the column {min(missing)!r} is missing; Rm needs it (or give Rm itself, as 'rm')")
+        needs_extent = self.flatfile and metric is RM and "length" not in rows and rows["magnitude"].max() >= 6
+        if needs_extent and (missing := {"strike", "length_ahead", "length_behind"} - set(rows)):
+            raise InputError(f"the column {min(missing)!r} is missing; Rm needs it (or give Rm itself, as 'rm')")
         if self.flatfile and metric is not RM:
             fault = "a fault" if "dip" in rows else "a vertical fault"
             warn(f"there is no {metric.name} column, so it is measured to {fault} through each epicentre")
         out = {name: np.full(len(rows), np.nan, np.float32) for name in metric.fields}
         lon, lat, repi = rows.reindex(columns=["lon", "lat", "repi"]).to_numpy(float).T
-        for event, own in rows.groupby("event").indices.items():
+        for event, of_event in rows.groupby("event").indices.items():
             if rupture := self.ruptures.get(event):
                 if metric is RM and sum(map(len, rupture.surface.chains)) == 1:
-                    out["rm"][own] = repi[own]  # serves records with no position
-                placed = own[np.isfinite(lon[own] + lat[own])]
+                    out["rm"][of_event] = repi[of_event]  # serves records with no position
+                placed = of_event[np.isfinite(lon[of_event] + lat[of_event])]
                 with located(f"earthquake {event!r}"):
                     for name, values in metric.ruler(rupture.surface)(site_vectors(lon[placed], lat[placed])).items():
                         out[name][placed] = values
@@ -91,8 +91,10 @@ class Records:
 
     def inputs_of(self, model: Model) -> dict[str, np.ndarray]:
         """All that a model reads, by record."""
-        found = self.distances(model.metric)
-        found["vs30"] = (self.column("vs30") if model.vs30_range else np.full(len(self.rows), 760)).astype(np.float32)
+        model_inputs = self.distances(model.metric)
+        model_inputs["vs30"] = (self.column("vs30") if model.vs30_range else np.full(len(self.rows), 760)).astype(
+            np.float32
+        )
         assumed = []
         for name in model.parameters:
             values = self.rows.get(name, pd.Series(np.nan, self.rows.index))
@@ -102,10 +104,10 @@ class Records:
                 defaults = {event: self._surface(event).geometry.parameter(name)[0] for event in self.quakes}
                 values = values.fillna(self.rows["event"].map(defaults))
                 assumed.append(name)
-            found[name] = values.to_numpy(np.float32, copy=True)
+            model_inputs[name] = values.to_numpy(np.float32, copy=True)
         if assumed and self.flatfile:
             warn(f"where the table has no {', '.join(assumed)}, that of a rupture of the usual size is taken")
-        return found
+        return model_inputs
 
     def _surface(self, event: str) -> Surface:
         """An event's rupture surface.
@@ -124,10 +126,10 @@ class Records:
         needed = [values for name, values in inputs.items() if name not in SITE_PARAMETERS]
         known = np.isfinite(np.sum(needed, axis=0) + self.column("magnitude"))
         out = np.full((len(imts), known.size), np.nan)
-        for event, own in self.rows.groupby("event").indices.items():
-            if (own := own[known[own]]).size:
+        for event, of_event in self.rows.groupby("event").indices.items():
+            if (of_event := of_event[known[of_event]]).size:
                 spectrum = Spectrum(model, self.quakes[event], imts)
-                out[:, own] = spectrum.ln_medians({name: values[own] for name, values in inputs.items()})
+                out[:, of_event] = spectrum.ln_medians({name: values[of_event] for name, values in inputs.items()})
         return out
 
     def usable(self, imts: tuple[str, ...], known: np.ndarray) -> dict[str, np.ndarray]:
@@ -150,6 +152,6 @@ class Records:
             "beyond their longest usable period": filtered,
         }
         if any(causes.values()):
-            counts = "; ".join(f"{cause}: {', '.join(each)}" for cause, each in causes.items() if each)
+            counts = "; ".join(f"{cause}: {', '.join(columns)}" for cause, columns in causes.items() if columns)
             warn(f"left out of {len(self.rows):,} records, {counts}")
         return masks

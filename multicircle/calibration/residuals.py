@@ -56,15 +56,19 @@ def residuals(records: Records, model: Model, max_distance: float | None = None)
         **{name: inputs[name] for name in model.metric.fields}
     )
     base.insert(0, "line", base.index)
-    each = [
+    by_measure = [
         _split(base.assign(imt=imt, recorded=records.column(imt), predicted=values)[mask], int(np.sum(~usable[imt])))
         for imt, values in zip(imts, predicted)
         if (mask := usable[imt] & known).any()
     ]
-    if not each:
+    if not by_measure:
         raise InputError("no record is left to compare with")
-    by_record, by_event, summary = (pd.concat(tables, ignore_index=True) for tables in zip(*each))
-    files = [*records.inputs, *model.inputs, *(file for each in records.ruptures.values() for file in each.inputs)]
+    by_record, by_event, summary = (pd.concat(tables, ignore_index=True) for tables in zip(*by_measure))
+    files = [
+        *records.inputs,
+        *model.inputs,
+        *(file for rupture in records.ruptures.values() for file in rupture.inputs),
+    ]
     return Residuals(model, by_record, by_event, summary, tuple(files))
 
 

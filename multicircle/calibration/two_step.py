@@ -104,9 +104,11 @@ def fit_multi_circle(records: Records, *, by_mechanism: bool) -> pd.DataFrame:
 
 def _ln_pga_rock(model: Model, data: _Data, known: np.ndarray) -> np.ndarray:
     out = np.zeros(data.rm.size)
-    for own in pd.Series(data.event).groupby(np.where(known, data.event, np.nan)).indices.values():
-        spectrum = Spectrum(model, Earthquake(data.magnitude[own[0]]), ("PGA",))
-        out[own] = spectrum.ln_medians({"rm": data.rm[own], "vs30": np.full(own.size, 760, np.float32)})[0]
+    for of_event in pd.Series(data.event).groupby(np.where(known, data.event, np.nan)).indices.values():
+        spectrum = Spectrum(model, Earthquake(data.magnitude[of_event[0]]), ("PGA",))
+        out[of_event] = spectrum.ln_medians({"rm": data.rm[of_event], "vs30": np.full(of_event.size, 760, np.float32)})[
+            0
+        ]
     return out
 
 
@@ -120,16 +122,16 @@ def _two_steps(data: _Data, ln_rock: np.ndarray, by_mechanism: bool) -> _Fitted:
     one = _step_one(event, data.rm.astype(float), ln_rock)
     values, covariance, tau, tau_error = _step_two(design, one)
 
-    found = {"c": one.c, "H": one.h, "phi": one.phi, **dict(zip(design, values)), "tau": tau}
+    estimates = {"c": one.c, "H": one.h, "phi": one.phi, **dict(zip(design, values)), "tau": tau}
     errors = dict(zip(("c", "H", *design), np.sqrt([*np.diag(one.covariance), *np.diag(covariance)])))
     errors |= {"phi": one.phi / np.sqrt(2 * one.freedom), "tau": tau_error}
     if by_mechanism:  # for a rupture with no rake: the mean over the earthquakes
-        shares = np.array([0, 0, 0, *(np.mean(each) for each in constants.values())])
-        found["a"], errors["a"] = shares @ values, np.sqrt(shares @ covariance @ shares)
+        shares = np.array([0, 0, 0, *(np.mean(constant) for constant in constants.values())])
+        estimates["a"], errors["a"] = shares @ values, np.sqrt(shares @ covariance @ shares)
     names = [*COLUMNS, *(constants if by_mechanism else ())]
     extent = {"magnitude_min": magnitudes.min(), "magnitude_max": magnitudes.max(), "distance_max": data.rm.max()}
     counts = {"records": event.size, "events": first.size}
-    coefficients = {name: found[name] for name in names} | {f"{name}_se": errors[name] for name in names}
+    coefficients = {name: estimates[name] for name in names} | {f"{name}_se": errors[name] for name in names}
     events = {"event": numbers, "magnitude": magnitudes, "mechanism": mechanisms, "records": one.counts}
     events |= {"event_term": one.event_terms, "fitted": np.column_stack(list(design.values())) @ values}
     return _Fitted(coefficients | extent | counts, pd.DataFrame(events))
@@ -184,10 +186,10 @@ def _step_one(event: np.ndarray, rm: np.ndarray, ln_rock: np.ndarray) -> _StepOn
     ln_h = optimize.minimize_scalar(lambda trial: solve(trial)[0], bounds=bounds, options={"xatol": 1e-7}).x
     (squares, c), h = solve(ln_h), np.exp(ln_h)
     slopes = np.log(rm + h), c / (rm + h)
-    jacobian = np.column_stack([within(each) for each in slopes])
+    jacobian = np.column_stack([within(slope) for slope in slopes])
     phi = max(np.sqrt(squares / freedom), 1e-9)
     covariance = phi**2 * np.linalg.inv(jacobian.T @ jacobian)
-    gradients = np.column_stack([mean(each) for each in slopes])
+    gradients = np.column_stack([mean(slope) for slope in slopes])
     return _StepOne(c, h, phi, freedom, covariance, mean(ln_rock - c * slopes[0]), counts, gradients)
 
 
@@ -199,12 +201,12 @@ def _step_two(design: dict[str, np.ndarray], one: _StepOne) -> tuple[np.ndarray,
     if values[~free] < 0:
         values[free], tau, weights = _weighted_fit(x[:, free], one)
         values[~free] = 0
-    own = np.linalg.inv(x.T @ (weights[:, None] * x))
+    step_two_covariance = np.linalg.inv(x.T @ (weights[:, None] * x))
     # An error in c or H shifts every event term at once, which the weights know nothing of.
-    carried = own @ x.T @ (weights[:, None] * one.gradients)
+    carried = step_two_covariance @ x.T @ (weights[:, None] * one.gradients)
     variance_error = np.sqrt(2 * (len(x) - len(design))) / np.sum(weights * (1 - len(design) / len(x)))
     tau_error = variance_error / (2 * tau) if tau**2 > variance_error / 4 else np.sqrt(variance_error)
-    return values, own + carried @ one.covariance @ carried.T, tau, tau_error
+    return values, step_two_covariance + carried @ one.covariance @ carried.T, tau, tau_error
 
 
 def _weighted_fit(x: np.ndarray, one: _StepOne) -> tuple[np.ndarray, float, np.ndarray]:

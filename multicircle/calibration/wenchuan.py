@@ -22,15 +22,17 @@ def fit_wenchuan(records: Records) -> pd.DataFrame:
     usable = records.usable(records.imts, np.isfinite(distance))
     components, rows = records.column("component"), []
     for imt, component, name in itertools.product(records.imts, sorted(set(components)), SIDES):
-        own = (
+        in_group = (
             (components == component) & ((side > 0) == (name == SIDES[0])) & (distance > 0) & (distance <= MAX_DISTANCE)
         )
-        chosen = own & usable[imt]
+        chosen = in_group & usable[imt]
         with located(f"{imt}, {component}, {name}"):
-            found = _least_squares(distance[chosen], np.log10(records.column(imt)[chosen]) + ln_cgs(imt) / np.log(10))
+            fitted = _least_squares(distance[chosen], np.log10(records.column(imt)[chosen]) + ln_cgs(imt) / np.log(10))
         stations = records.rows["station_key"][chosen].nunique() if "station_key" in records.rows else chosen.sum()
-        counts = {"stations": stations, "records": chosen.sum(), "left_out": np.sum(own & ~chosen)}
-        rows.append({"imt": imt, "component": component, "side": name, **found, "magnitude": quake.magnitude, **counts})
+        counts = {"stations": stations, "records": chosen.sum(), "left_out": np.sum(in_group & ~chosen)}
+        rows.append(
+            {"imt": imt, "component": component, "side": name, **fitted, "magnitude": quake.magnitude, **counts}
+        )
     table = pd.DataFrame(rows).set_index("imt")
     slopes = (table["b1"] + table["b2"] / (np.log(10) * r) for r in (table["floor"], MAX_DISTANCE))
     if len(rising := table[np.maximum(*slopes) > 0]):

@@ -10,6 +10,8 @@ import multicircle as mc
 from .console import print_table, say
 from .options import option
 
+_BUSY = 0.1  # the share of the cores above which other programs change the figures noticeably
+
 
 def bench(
     as_json: Annotated[bool, Option("--json", help="Print JSON, for comparing machines.")] = False,
@@ -22,13 +24,22 @@ def bench(
 
     if not 0 < scale <= 20:
         raise mc.InputError(f"--scale is {scale:g}; it must be above 0 and at most 20")
-    hardware, measured = machine.hardware(), list[dict[str, Any]]()
+    hardware, measured, start = machine.hardware(), list[dict[str, Any]](), machine.ProcessorTime.now()
     for result in results(scale, program(openquake) if openquake else None):
         say(f"measured {result.name}")
         measured.append({"name": result.name, "value": result.median, "unit": result.unit})
+    busy = machine.ProcessorTime.now().share_of_others(start)
     if as_json:
-        print(json.dumps({"hardware": hardware, "versions": machine.versions(), "results": measured}, indent=1))
+        about = {"hardware": hardware, "versions": machine.versions(), "busy_share": round(busy, 3)}
+        print(json.dumps(about | {"results": measured}, indent=1))
         return
-    print("{processor} ({architecture}, {vectors}), {cores} cores\n".format(**hardware))
-    rows = [(each["name"], f"{float(format(each['value'], '.3g')):,.12g}", each["unit"]) for each in measured]
+    print(
+        f"multicircle {mc.__version__} on",
+        "{processor} ({architecture}, {vectors}), {cores} cores\n".format(**hardware),
+    )
+    rows = [(row["name"], f"{float(format(row['value'], '.3g')):,.12g}", row["unit"]) for row in measured]
     print_table(("work", "measured", "unit"), rows)
+    if busy > _BUSY:
+        print(
+            f"\nThe machine was busy: other programs took {100 * busy:.0f} % of its cores, so these speeds are too low."
+        )

@@ -33,7 +33,7 @@ _ASSUMED = {
 def scenario(
     output: o.CubeOutput,
     rupture: o.RuptureFiles = None,
-    region: o.Region = None,
+    region: o.MapEdges = None,
     spacing: o.Spacing = None,
     sites: o.SiteList = None,
     vs30: o.Vs30 = None,
@@ -192,7 +192,7 @@ def hazard(
     plan: Annotated[
         bool, Option("--plan", help="Print how it would be computed, with its time, memory and disk, and stop.")
     ] = False,
-    region: o.Region = None,
+    region: o.MapEdges = None,
     spacing: o.Spacing = None,
     sites: o.SiteList = None,
     vs30: o.Vs30 = None,

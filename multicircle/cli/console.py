@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 _QUIET_SECONDS, _STEP_SECONDS = 10.0, 2.0  # between lines in a log, and on a terminal
-_FLAGS = {"imts": "--imt", "at": "--at LON,LAT"}
+_IRREGULAR_FLAGS = {"imts": "--imt", "at": "--at LON,LAT"}
 
 
 def say(message: str) -> None:
@@ -19,7 +19,11 @@ def say(message: str) -> None:
 def with_flags(message: object) -> str:
     """The library names its keywords in backquotes. Here they are flags."""
     text = re.sub(r"`lon` and `lat`|`lon`|`lat`", "--epicentre LON,LAT", str(message))
-    return re.sub(r"`([a-z][a-z0-9_]*)`", lambda found: _FLAGS.get(found[1], "--" + found[1].replace("_", "-")), text)
+    return re.sub(
+        r"`([a-z][a-z0-9_]*)`",
+        lambda keyword_match: _IRREGULAR_FLAGS.get(keyword_match[1], "--" + keyword_match[1].replace("_", "-")),
+        text,
+    )
 
 
 def show_warning(message: object, *_: object, **__: object) -> None:
@@ -31,7 +35,7 @@ def size_on_disk(path: Path) -> str:
 
     path = path.expanduser()
     return decimal(
-        sum(each.stat().st_size for each in (path.rglob("*") if path.is_dir() else [path]) if each.is_file())
+        sum(file.stat().st_size for file in (path.rglob("*") if path.is_dir() else [path]) if file.is_file())
     )
 
 

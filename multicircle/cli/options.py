@@ -35,7 +35,7 @@ Strike = Annotated[
 Ms = Annotated[float | None, option("M", "Surface-wave magnitude, for the gb18306 models. Alone, it serves as M too.")]
 Faults = Annotated[Path | None, option("FILE", "Mapped fault traces, the nearest of which gives the strike.")]
 
-Region = Annotated[str | None, option("W/E/S/N", "The grid's edges. Default: the source plus 200 km.")]
+MapEdges = Annotated[str | None, option("W/E/S/N", "The grid's edges. Default: the source plus 200 km.")]
 Spacing = Annotated[str | None, option("0.01|30s", "Degrees or arc-seconds. Default: a Vs30 raster's nodes, or 30s.")]
 SiteList = Annotated[
     Path | None, option("FILE", "A table of lon, lat and optionally vs30 and name, in place of a grid.")

@@ -40,12 +40,13 @@ def infer(
         warnings.simplefilter("ignore", mc.PointSourceWarning)
         quake = o.load_rupture(rupture, magnitude, epicentre, ms, strike, faults)
     given = quake.strike if strike is not None or faults else None
-    found = mc.infer_rupture(quake, stations, o.number_or_text(vs30), vs30_fill=vs30_fill, strike=given, model=model)
+    inferred = mc.infer_rupture(quake, stations, o.number_or_text(vs30), vs30_fill=vs30_fill, strike=given, model=model)
     figure = output.with_suffix(f".{format.lower()}")
-    mc.export(found, output)
-    mc.plot(found, figure, replace_others=False)
-    print(f"{output}: strike {found.strike:g}, {found.length_ahead:g} km ahead and {found.length_behind:g} km behind")
-    print(*found.notes, f"{figure}: how well each strike and extent fits", sep="\n")
+    mc.export(inferred, output)
+    mc.plot(inferred, figure, replace_others=False)
+    extent = f"{inferred.length_ahead:g} km ahead and {inferred.length_behind:g} km behind"
+    print(f"{output}: strike {inferred.strike:g}, {extent}")
+    print(*inferred.notes, f"{figure}: how well each strike and extent fits", sep="\n")
 
 
 def fit(
@@ -131,7 +132,7 @@ def compare(
 def _optional_rupture(
     path: Path | None, magnitude: float | None, epicentre: str | None, ms: float | None
 ) -> "mc.Rupture | None":
-    if path is None and any(each is not None for each in (magnitude, epicentre, ms)):
+    if path is None and any(option is not None for option in (magnitude, epicentre, ms)):
         raise mc.InputError("--magnitude, --epicentre and --ms go with --rupture")
     return o.load_rupture([path], magnitude, epicentre, ms) if path else None
 

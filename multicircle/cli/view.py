@@ -147,9 +147,9 @@ def query(
         return
     classes = report.pop("site_classes", [{}])
     _print_place(report | classes[0])
-    for each in classes[1:]:
+    for site_class in classes[1:]:
         print()
-        _print_place(each)
+        _print_place(site_class)
 
 
 def _print_place(report: dict[str, Any]) -> None:
@@ -184,14 +184,16 @@ def _print_place(report: dict[str, Any]) -> None:
     cells = [[row["measure"], row["units"], *(row["values"] if years else map(row.get, keys))] for row in rows]
     cells = [line for row, mean in zip(rows, cells) for line in (mean, *_other_lines(row))]
     print()
-    header = ["measure", "units", *([f"{round(each, 1):g} yr" for each in years] if years else keys)]
+    header = ["measure", "units", *([f"{round(period, 1):g} yr" for period in years] if years else keys)]
     print_table(header, [[math.nan if cell is None else cell for cell in row] for row in cells])
     if for_risk := [[row["measure"], row["units"], row["risk_targeted"]] for row in rows if row.get("risk_targeted")]:
         print()
         print_table(["measure", "units", "risk-targeted"], for_risk)
     if "mean_magnitude" in rows[0]:
         print()
-        earthquakes = [_earthquakes(row, index, each) for row in rows for index, each in enumerate(years)]
+        earthquakes = [
+            _earthquakes(row, index, return_period) for row in rows for index, return_period in enumerate(years)
+        ]
         print_table(["measure", "years", "mean M, km, epsilon", "modal M, km, epsilon", "main source"], earthquakes)
 
 
@@ -201,8 +203,8 @@ def _other_lines(row: dict[str, Any]) -> list[list[object]]:
 
 
 def _range_of(values: list[float | None]) -> str:
-    if len(known := [each for each in values if each is not None]) < 2:
-        return "".join(f"{each:.3g}" for each in known)
+    if len(known := [value for value in values if value is not None]) < 2:
+        return "".join(f"{value:.3g}" for value in known)
     cuts = statistics.quantiles(known, n=20, method="inclusive")
     return f"{cuts[0]:.3g} to {cuts[-1]:.3g}"
 
@@ -215,8 +217,13 @@ def _print_events(events: list[dict[str, Any]]) -> None:
         events = sorted(events, key=lambda event: -(event["measures"][0]["value"] or 0))[:_MOST_EVENTS]
     header = [f"{row['measure']} ({row['units']})" for row in events[0]["measures"][:_MOST_COLUMNS]]
     cells = [
-        [each["event"], each["name"], *map(each.get, more), *(row["value"] for row in each["measures"][:_MOST_COLUMNS])]
-        for each in events
+        [
+            event["event"],
+            event["name"],
+            *map(event.get, more),
+            *(row["value"] for row in event["measures"][:_MOST_COLUMNS]),
+        ]
+        for event in events
     ]
     print()
     print_table(

@@ -46,7 +46,7 @@ _NEAR = 0.5  # sides from a box's edge: the cusp of a station further away chang
 _MANY_STATIONS = 85  # near a box whose sums are costly to make again
 _LARGE_BOX_BYTES, _SMALL_BOX_BYTES = 55e6, 25e6  # kept apart, or the many small would push out the costly large
 _CHEBYSHEV = np.cos(np.pi * (np.arange(SIDE) + 0.5) / SIDE)
-_NORTH, _EAST = (each.ravel() for each in np.meshgrid(_CHEBYSHEV, _CHEBYSHEV, indexing="ij"))
+_NORTH, _EAST = (axis.ravel() for axis in np.meshgrid(_CHEBYSHEV, _CHEBYSHEV, indexing="ij"))
 
 
 def _powers(east: np.ndarray, north: np.ndarray) -> np.ndarray:

@@ -80,7 +80,7 @@ class Correlation(NamedTuple):
 
     def between(self, first: Sequence[str], second: Sequence[str]) -> CrossCorrelations:
         a, b = _interpolation(first), _interpolation(second)
-        own_a, own_b = (each @ np.diagonal(_TABLES.sum(axis=0)) for each in (a, b))
+        own_a, own_b = (weights @ np.diagonal(_TABLES.sum(axis=0)) for weights in (a, b))
         parts = a @ _TABLES @ b.T + np.einsum("abi,ti->tab", _ridge(a, b), _RIDGES)
         b1, b2, b3 = parts / np.sqrt(np.outer(own_a, own_b))  # rounding left them 1 % off
         rho = b1 + b2 + b3
@@ -101,7 +101,7 @@ LOTH_BAKER = Correlation("loth-baker", regional=0, slope=(0, 0, 0), prior_record
 
 
 def named_correlation(name: str) -> Correlation:
-    known = {each.name: each for each in (ADAPTIVE, LOTH_BAKER)}
+    known = {correlation.name: correlation for correlation in (ADAPTIVE, LOTH_BAKER)}
     if str(name).lower() not in known:
         raise unknown("`correlation`", name, known)
     return known[name.lower()]

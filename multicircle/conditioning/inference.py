@@ -118,7 +118,7 @@ class _Search:
             raise InputError(f"no usable station is within {_REACH + self.usual:.0f} km of the epicentre")
         gaps = np.abs(np.log(np.divide.outer([period_of(self.stations.imts[row]) for row in rows], _PERIODS)))
         gaps += [[1e-6 * (self.stations.imts[row] == "PGV")] for row in rows]
-        counted = {rows[each] for each in gaps.argmin(axis=0)}
+        counted = {rows[position] for position in gaps.argmin(axis=0)}
         ln_likelihood = sum(self._ln_likelihood(RecordingIndices.of_measure(row, usable)) for row in counted)
 
         posterior = self.ln_prior + ln_likelihood
@@ -142,7 +142,7 @@ class _Search:
         """
         stations, imt = self.stations, self.stations.imts[recordings.measures[0]]
         spectrum = Spectrum(self.model, Earthquake(self.point.magnitude, self.point.rake), (imt,))
-        tau, phi = (np.full(stations.status.shape, each[0], float) for each in tau_and_phi(spectrum.scatter))
+        tau, phi = (np.full(stations.status.shape, part[0], float) for part in tau_and_phi(spectrum.scatter))
         slopes = _CORRELATION.slopes(np.zeros(stations.lon.size), stations.ground["vs30"]) * [[0], [1], [0]]
         precision = Misfit(stations, _CORRELATION, stations.ln_recorded, tau, phi, slopes, 0 * stations.lon).precision(
             recordings
@@ -151,7 +151,7 @@ class _Search:
         possible = np.isfinite(self.ln_prior)
         vs30 = np.tile(stations.ground["vs30"][recordings.stations], possible.sum())
         out = np.zeros((self.strikes.size, *possible.shape))
-        for own, strike in zip(out, self.strikes):
+        for of_strike, strike in zip(out, self.strikes):
             ahead, behind = (self._rm(azimuth, recordings.stations) for azimuth in (strike, strike + 180))
             rm = np.minimum(ahead[:, None], behind)[possible]
             ln_medians = spectrum.ln_medians({"rm": rm.ravel().astype(np.float32), "vs30": vs30})
@@ -160,7 +160,7 @@ class _Search:
             weighted = r @ precision
             gain = 1 + np.sum(f @ precision * f, axis=1)
             misfit = np.sum(weighted * r, axis=1) - np.sum(weighted * f, axis=1) ** 2 / gain
-            own[possible] = -(misfit + np.log(gain)) / 2
+            of_strike[possible] = -(misfit + np.log(gain)) / 2
         return out
 
     def _rm(self, azimuth: float, stations: np.ndarray) -> np.ndarray:

@@ -81,7 +81,7 @@ class Misfit:
         ends = [0, *np.flatnonzero(np.diff(recordings.measures)) + 1, phi.size]
         out = np.zeros((phi.size, phi.size))
         for rows, columns in itertools.combinations_with_replacement(
-            [slice(*each) for each in itertools.pairwise(ends)], 2
+            [slice(*bounds) for bounds in itertools.pairwise(ends)], 2
         ):
             pair = recordings.measures[rows.start], recordings.measures[columns.start]
             first, second = recordings.stations[rows], recordings.stations[columns]
@@ -109,7 +109,7 @@ class Misfit:
     def scale(self, recordings: RecordingIndices, weights: np.ndarray) -> float:
         """The factor on every variance, given K^-1 r. Only instruments count: reports would make sigma too small."""
         is_instrument = ~self.stations.is_report[recordings.stations]
-        instruments = RecordingIndices(*(each[is_instrument] for each in recordings))
+        instruments = RecordingIndices(*(recording[is_instrument] for recording in recordings))
         residuals = self.residuals[instruments]
         if not is_instrument.all():
             weights = self.solved(instruments)[1] if residuals.size else residuals
@@ -153,12 +153,12 @@ class Misfit:
         imts, wanted = self.stations.imts, period_of(imt)
         recordings, is_report = np.zeros_like(usable), self.stations.is_report
         first = "PGV" if imt == "PGV" else "PGA" if wanted < 0.3 else "SA(1.0)"
-        offered = (imts.index(each) for each in (first, "SA(1.0)", "PGV", "PGA") if each in imts)
-        for row in [row for row in offered if (usable[row] & is_report).any()][:1]:
-            recordings[row] = usable[row] & is_report
+        offered = (imts.index(measure) for measure in (first, "SA(1.0)", "PGV", "PGA") if measure in imts)
+        if reported := [row for row in offered if (usable[row] & is_report).any()]:
+            recordings[reported[0]] = usable[reported[0]] & is_report
         usable = usable & ~is_report
         for side in (-1, 1):
-            gaps = {row: side * (period_of(each) - wanted) for row, each in enumerate(imts)}
+            gaps = {row: side * (period_of(recorded) - wanted) for row, recorded in enumerate(imts)}
             # Of two measures with one period, the very one comes first, and then SA.
             ranked = sorted(gaps, key=lambda row: (gaps[row], imts[row] != imt, imts[row] in PEAKS))
             served = np.zeros(usable.shape[1], bool)

@@ -49,11 +49,11 @@ class Fit:
         shaking = Shaking(rupture, model, stations.imts)
         ground = stations.ground | {"vs30": np.nan_to_num(stations.ground["vs30"], nan=760)}  # those are not used
         inputs = shaking.inputs(stations.vectors, ground)
-        found = shaking.spectrum.distribution(inputs)
+        predicted = shaking.spectrum.distribution(inputs)
         self.model, self.stations, self.distances = model, stations, inputs[model.metric.name]
-        self.ln_medians = np.where(np.isnan(stations.ground["vs30"]), np.nan, found.ln_medians.astype(float))
+        self.ln_medians = np.where(np.isnan(stations.ground["vs30"]), np.nan, predicted.ln_medians.astype(float))
         residuals = stations.ln_recorded - self.ln_medians
-        tau, phi = (np.broadcast_to(each, residuals.shape).astype(float) for each in tau_and_phi(found.scatter))
+        tau, phi = (np.broadcast_to(part, residuals.shape).astype(float) for part in tau_and_phi(predicted.scatter))
         slopes = correlation.slopes(self.distances.astype(float), ground["vs30"])
         self.misfit = Misfit(stations, correlation, residuals, tau, phi, slopes, self.distances.astype(float))
 
@@ -65,8 +65,8 @@ class Fit:
             check_stations(stations.imts, residuals[:, judged], model)
         _check_reports(residuals[:, stations.is_report], model)
         self.screened = list(screen(self.misfit, (stations.status == USED) & self.is_instrument))
-        self.errors = np.array([each.errors for each in self.screened])
-        self.status = np.where([each.outliers for each in self.screened], np.uint8(OUTLIER), stations.status)
+        self.errors = np.array([measure.errors for measure in self.screened])
+        self.status = np.where([measure.outliers for measure in self.screened], np.uint8(OUTLIER), stations.status)
         self.usable = self.status == USED
         if not self.usable.any():
             raise InputError("no station is usable: every recording is an outlier")
@@ -76,7 +76,7 @@ class Fit:
         """The km from the rupture, on the map, to the nearest recording that is used."""
 
     def warn_of_doubts(self) -> None:
-        sigmas = np.array([each.sigmas for each in self.screened])
+        sigmas = np.array([measure.sigmas for measure in self.screened])
         odd = self.of_instruments & (np.abs(self.errors) > np.minimum(OUTLIER_SIGMAS * sigmas, np.log(OUTLIER_FACTOR)))
         if (outliers := self.status == OUTLIER).any():
             warn(f"left out as outliers, with how many times the map of the other stations: {self._named(outliers)}")
@@ -150,7 +150,9 @@ class Conditioned:
         ground = {name: values[order] for name, values in ground.items()}
         plain = self._shaking.at(_runs(vectors), ground, epsilon=False)
         model, spectrum = self._shaking.model, self._shaking.spectrum
-        tau, phi = tau_and_phi(plain.scatter or {name: each[:, None].copy() for name, each in spectrum.scatter.items()})
+        tau, phi = tau_and_phi(
+            plain.scatter or {name: values[:, None].copy() for name, values in spectrum.scatter.items()}
+        )
         slopes = self._correlation.slopes(plain.distances[model.metric.name], ground["vs30"])
         sites = kernel.TileSites(vectors, across, slopes, tau, phi, plain.motions, np.empty_like(plain.motions))
         for box, run in runs.items():

@@ -54,13 +54,17 @@ class Stations:
         imts, both = in_cube_order((*self.imts, *other.imts)), (self, other)
 
         def by_measure(name: str, blank: float) -> np.ndarray:
-            tables = (pd.DataFrame(getattr(each, name), each.imts).reindex(imts, fill_value=blank) for each in both)
+            tables = (
+                pd.DataFrame(getattr(stations, name), stations.imts).reindex(imts, fill_value=blank)
+                for stations in both
+            )
             return np.hstack(list(tables))
 
         names, lon, lat, intensities = (
-            np.concatenate([getattr(each, name) for each in both]) for name in ("names", "lon", "lat", "intensities")
+            np.concatenate([getattr(stations, name) for stations in both])
+            for name in ("names", "lon", "lat", "intensities")
         )
-        ground = {name: np.concatenate([each.ground[name] for each in both]) for name in self.ground}
+        ground = {name: np.concatenate([stations.ground[name] for stations in both]) for name in self.ground}
         values = by_measure("ln_recorded", np.nan), by_measure("variances", 0), by_measure("status", NOT_RECORDED)
         return Stations(names, lon, lat, ground, imts, *values, (*self.inputs, *other.inputs), intensities)
 
@@ -89,7 +93,7 @@ def prepared(table: pd.DataFrame, rupture: Rupture, model: Model, ground: SitePa
     places = _places(table)
     if (count := places.max() + 1) > MAX_STATIONS:
         raise InputError(f"there are {count:,} stations, and the limit is {MAX_STATIONS:,}; leave out the furthest")
-    names = table["name"].groupby(places).agg(lambda each: " + ".join(dict.fromkeys(each))).to_numpy(object)
+    names = table["name"].groupby(places).agg(lambda group: " + ".join(dict.fromkeys(group))).to_numpy(object)
     ln_values = np.log(table[list(imts)]).groupby(places)
     warn_of_disagreement(table[list(imts)].groupby(places), names, "instruments at one place", "and are averaged")
     if merged := [name for name in names if " + " in name]:
@@ -101,7 +105,7 @@ def prepared(table: pd.DataFrame, rupture: Rupture, model: Model, ground: SitePa
     own_ground = ground_of(first, Tile(lon, lat, False), ground, model)
 
     flags = table.get("flagged", pd.Series("", table.index)).groupby(places).agg(" ".join).str.split()
-    flagged = np.array([[imt in each for each in flags] for imt in imts])
+    flagged = np.array([[imt in flag for flag in flags] for imt in imts])
     missing = np.isnan(ln_recorded)
     reasons = {FLAGGED: missing & flagged, NOT_RECORDED: missing, NO_VS30: np.isnan(own_ground["vs30"])}
     status = np.select(list(reasons.values()), list(reasons), USED).astype(np.uint8)
@@ -125,7 +129,7 @@ def check_earthquake(table: pd.DataFrame, rupture: Rupture, model: Model, kind: 
             )
     source = KDTree(unit_vectors(*np.concatenate([rupture.extent, *rupture.sub_epicentres]).T))
     lon, lat = table["lon"].to_numpy(), table["lat"].to_numpy()
-    given, swapped = (EARTH_RADIUS * source.query(unit_vectors(*each))[0].min() for each in ((lon, lat), (lat, lon)))
+    given, swapped = (EARTH_RADIUS * source.query(unit_vectors(*pair))[0].min() for pair in ((lon, lat), (lat, lon)))
     if given > max(_FAR, model.max_distance):
         hint = "are lon and lat swapped?" if swapped < _FAR else "are they from another earthquake?"
         raise InputError(f"the nearest {kind} is {given:,.0f} km from the rupture; {hint}")
@@ -147,16 +151,17 @@ def ground_of(
     rows: pd.DataFrame, tile: Tile, ground: SiteParameters, model: Model, kind: str = "station"
 ) -> dict[str, np.ndarray]:
     """A station's own values, or else those that a site in its place would get."""
-    own = {name: rows[name].to_numpy(np.float32) for name in ("vs30", *SITE_PARAMETERS) if name in rows}
-    lacking = np.isnan(own.setdefault("vs30", np.full(len(rows), np.nan, np.float32)))
-    found = ground.on(Tile(tile.lon, tile.lat, False, own), model.parameters)
+    stated_ground = {name: rows[name].to_numpy(np.float32) for name in ("vs30", *SITE_PARAMETERS) if name in rows}
+    lacking = np.isnan(stated_ground.setdefault("vs30", np.full(len(rows), np.nan, np.float32)))
+    completed = ground.on(Tile(tile.lon, tile.lat, False, stated_ground), model.parameters)
     if not ground.has_map:
-        found["vs30"] = np.nan_to_num(found["vs30"], nan=ROCK)
+        completed["vs30"] = np.nan_to_num(completed["vs30"], nan=ROCK)
         if lacking.any():
+            taken = completed["vs30"][lacking][0]
             warn(
-                f"{lacking.sum():,} of {lacking.size:,} {kind}s have no Vs30, and take {found['vs30'][lacking][0]:g} "
+                f"{lacking.sum():,} of {lacking.size:,} {kind}s have no Vs30, and take {taken:g} "
                 "m/s; a raster as `vs30` would give each its own"
             )
-    elif (off := np.isnan(found["vs30"])).any():
+    elif (off := np.isnan(completed["vs30"])).any():
         warn(f"{off.sum():,} {kind}s are left out: they have no Vs30, and are off the raster. `vs30_fill` gives one")
-    return found
+    return completed

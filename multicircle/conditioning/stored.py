@@ -63,6 +63,6 @@ def _stations(fit: Fit, recorded: tuple[str, ...]) -> dict[str, xr.Variable]:
         about = {"long_name": f"whether the recorded {name} is used, or why not", **flags}
         added[f"station_{name}_status"] = xr.Variable(dims, fit.status[kept][rows].astype(np.uint8), about)
         added[f"station_{name}_event_term"] = _variable(dims[:-1], event_terms[rows], f"event term of ln {name}", "1")
-    if periods := [each for imt in recorded if (each := period(imt))]:
+    if periods := [seconds for imt in recorded if (seconds := period(imt))]:
         added |= cube.axis("station_period", periods, "recorded oscillator period", "s")
     return added

@@ -81,23 +81,27 @@ class ConditionedFields:
             np.ascontiguousarray(np.hstack(weights).reshape(-1, LANES, count).swapaxes(1, 2)),
         )
 
-    def __call__(self, tile: Tile, ground: Mapping[str, np.ndarray], found: SiteMotions) -> np.ndarray:
+    def __call__(self, tile: Tile, ground: Mapping[str, np.ndarray], site_motions: SiteMotions) -> np.ndarray:
         shaking = self._shaking
         scatter = (
             shaking.at(tile.runs(RUN), ground).scatter if shaking.model.varying_scatter else shaking.spectrum.scatter
         )
-        tau, phi = (per_site(each, found.motions) for each in tau_and_phi(scatter))
-        slopes = self._correlation.slopes(found.distances[shaking.model.metric.name], ground["vs30"])
+        tau, phi = (per_site(part, site_motions.motions) for part in tau_and_phi(scatter))
+        slopes = self._correlation.slopes(site_motions.distances[shaking.model.metric.name], ground["vs30"])
         lon, lat = tile.positions()
         sites = SiteTerms(
-            self._chance.keys_of_places(place_numbers(lon, lat)), found.motions, phi * self._root_of_scale, tau, slopes
+            self._chance.keys_of_places(place_numbers(lon, lat)),
+            site_motions.motions,
+            phi * self._root_of_scale,
+            tau,
+            slopes,
         )
         vectors, pulls, finer = site_vectors(lon, lat), self._pulls, self._usual.first_lattice
         usual_pulls = Pulls(pulls.cells[finer:], pulls.reach[finer:], pulls.amplitudes[finer:], pulls.weights)
         drawn = self._chance.draw(self._usual, vectors, sites, self._coefficients, usual_pulls)
         gaps, _ = self._recordings.query(vectors.T, distance_upper_bound=_BESIDE / EARTH_RADIUS)
         if (beside := np.flatnonzero(np.isfinite(gaps))).size:
-            vectors, *terms = (each.take(beside, axis=1) for each in (vectors, *sites))
+            vectors, *terms = (values.take(beside, axis=1) for values in (vectors, *sites))
             drawn[..., beside] = self._chance.draw(
                 self._detailed, vectors, SiteTerms(*terms), self._coefficients, pulls
             )

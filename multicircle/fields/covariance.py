@@ -35,7 +35,7 @@ class Covariance(NamedTuple):
         return float(_STEPS[self.first_lattice])
 
     def of_first(self, count: int) -> "Covariance":
-        return Covariance(self.first_lattice, *(each[..., :count, :count].copy() for each in self[1:]))
+        return Covariance(self.first_lattice, *(factor[..., :count, :count].copy() for factor in self[1:]))
 
 
 def checked_name(name: str | None) -> str:
@@ -83,7 +83,7 @@ def _shared_out(
         by_level += (detailed_weights if detailed else level_weights)(km, finest)[:, None, None] * matrix
     first = 0 if detailed else int(np.searchsorted(_STEPS, finest))
     by_level = by_level[first : np.flatnonzero(by_level.any(axis=(1, 2))).max(initial=-1) + 1]
-    factors = np.array([_factor(each) for each in by_level], np.float32).reshape(by_level.shape)
+    factors = np.array([_factor(matrix) for matrix in by_level], np.float32).reshape(by_level.shape)
     rest = whole - np.einsum("lmk,lnk->mn", factors, factors)
     variance = np.float32(_level_covariance()[0])
     return Covariance(first, factors / np.sqrt(variance), _factor(rest), _factor(rho))

@@ -43,10 +43,10 @@ def patches_for(places: np.ndarray, levels: int) -> tuple[np.ndarray, np.ndarray
     for power in range(_NARROWEST, levels + _WIDEST):
         by_power[power + 1] = by_power[power].merged(by_power[power].codes >> 2)
 
-    found, power = [np.empty(0, PATCH)], _NARROWEST
+    by_level, power = [np.empty(0, PATCH)], _NARROWEST
     for level in range(levels):
         choices = range(max(power, level + _NARROWEST), level + _WIDEST + 1)  # a parent holds all its children
-        _, power = min((by_power[each].nodes(level), each) for each in choices)
+        _, power = min((by_power[choice].nodes(level), choice) for choice in choices)
         squares = by_power[power]
         patches = np.empty(squares.starts.size, PATCH)
         patches["level"], patches["start"], patches["stop"] = (
@@ -58,8 +58,8 @@ def patches_for(places: np.ndarray, levels: int) -> tuple[np.ndarray, np.ndarray
             squares.least >> level,
             squares.most >> level,
         )
-        found.append(patches)
-    every = np.concatenate(found)
+        by_level.append(patches)
+    every = np.concatenate(by_level)
     return order, every[np.lexsort((-every["level"], every["start"]))]
 
 

@@ -64,10 +64,10 @@ class Chance:
     def shared_coefficients(self, covariance: Covariance, terms: int) -> np.ndarray:
         """Eta, and the like for any slopes: shape (realisations, measures, terms)."""
         factor = covariance.event_factor
-        found = np.zeros((self.count, len(factor), terms), np.float32)
+        coefficients = np.zeros((self.count, len(factor), terms), np.float32)
         for k, column in enumerate(factor.T):
-            found += column[:, None] * normals(self.key(f"shared {k}"), self.count, terms)[:, None]
-        return found
+            coefficients += column[:, None] * normals(self.key(f"shared {k}"), self.count, terms)[:, None]
+        return coefficients
 
     def draw(
         self,
@@ -116,7 +116,7 @@ class Chance:
 
 
 def place_numbers(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-    east, north = (np.floor(each * _PER_DEGREE + _ROUND_UP_FROM).astype(np.int64) for each in (lon, lat))
+    east, north = (np.floor(degrees * _PER_DEGREE + _ROUND_UP_FROM).astype(np.int64) for degrees in (lon, lat))
     return east % (360 * _PER_DEGREE) + (north << 32)
 
 
@@ -157,16 +157,17 @@ class PlainFields:
         """There is a chance for each of the shaking's ruptures."""
         self._chances, self._covariance, self._shaking = chances, covariance, shaking
 
-    def __call__(self, tile: Tile, ground: Mapping[str, np.ndarray], found: SiteMotions) -> np.ndarray:
+    def __call__(self, tile: Tile, ground: Mapping[str, np.ndarray], site_motions: SiteMotions) -> np.ndarray:
         (lon, lat), covariance = tile.positions(), self._covariance
         vectors, numbers = site_vectors(lon, lat), place_numbers(lon, lat)
-        space, no_slopes = DrawingSpace(len(found.motions), lon.size), np.empty((0, lon.size), np.float32)
+        space, no_slopes = DrawingSpace(len(site_motions.motions), lon.size), np.empty((0, lon.size), np.float32)
         tau, phi = (
-            per_site(each, found.motions) for each in _parts_of_sigma(found.scatter or self._shaking.spectrum.scatter)
+            per_site(part, site_motions.motions)
+            for part in _parts_of_sigma(site_motions.scatter or self._shaking.spectrum.scatter)
         )
         by_rupture = (
             np.ascontiguousarray(values.reshape(len(values), -1, lon.size).swapaxes(0, 1))
-            for values in (found.motions, phi, tau)
+            for values in (site_motions.motions, phi, tau)
         )
         fields = []
         for chance, medians, own_phi, own_tau in zip(self._chances, *by_rupture):
@@ -186,19 +187,21 @@ class EnsembleFields:
         which, turns = np.random.default_rng(chance.key("ruptures")).random((chance.count, 2)).T
         self._ruptures, self._turns = (which * ensemble.count).astype(int), turns * (ensemble.rupture.strike is None)
 
-    def __call__(self, tile: Tile, ground: Mapping[str, np.ndarray], found: SiteMotions) -> np.ndarray:
-        (lon, lat), ones = tile.positions(), np.ones_like(found.motions)
+    def __call__(self, tile: Tile, ground: Mapping[str, np.ndarray], site_motions: SiteMotions) -> np.ndarray:
+        (lon, lat), ones = tile.positions(), np.ones_like(site_motions.motions)
         vectors, eta = site_vectors(lon, lat), self._chance.shared_coefficients(self._covariance, 1)
         sites = SiteTerms(
             self._chance.keys_of_places(place_numbers(lon, lat)), ones, ones, 0 * ones, np.empty((0, lon.size), "f4")
         )
         fields = self._chance.draw(self._covariance, vectors, sites, eta)  # exp(eps) so far
         for index in np.unique(self._ruptures):
-            own = np.flatnonzero(self._ruptures == index)
-            for run in np.array_split(own, min(own.size, -(-own.size * lon.size // _SITES_AT_ONCE))):
+            of_rupture = np.flatnonzero(self._ruptures == index)
+            for run in np.array_split(
+                of_rupture, min(of_rupture.size, -(-of_rupture.size * lon.size // _SITES_AT_ONCE))
+            ):
                 turned = self._as_seen(vectors.T, self._turns[run] if self._turns.any() else np.zeros(1))
                 ln_medians, scatter = self._ensemble.of_one(index, self._spectrum, turned, ground)
-                tau, phi = (each.swapaxes(0, 1) for each in _parts_of_sigma(scatter))
+                tau, phi = (part.swapaxes(0, 1) for part in _parts_of_sigma(scatter))
                 fields[run] = np.exp(ln_medians.swapaxes(0, 1) + tau * eta[run] + phi * np.log(fields[run]))
         fields[..., np.isnan(ground["vs30"])] = np.nan
         return fields

@@ -84,5 +84,5 @@ def _size(value: object, counted: set[int]) -> int:
     counted.add(id(value))
     if isinstance(value, dict | list | tuple):
         parts = value.values() if isinstance(value, dict) else value
-        return _OVERHEAD + sum(_size(each, counted) for each in parts)
+        return _OVERHEAD + sum(_size(part, counted) for part in parts)
     return _OVERHEAD + getattr(value, "nbytes", 0)

@@ -18,7 +18,7 @@ from ..models.ground import GROUND
 from ..models.measures import ANY_VARIABLE, period
 from ..provenance import Input, as_attribute
 from .caveats import FLAGS, flag_attributes
-from .schedule import JOB_PREFIX
+from .schedule import TILE_FUNCTION_PREFIX
 from .sites import Grid, GridAxes, Sites, Tile
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ _OUR_NAMES = (
     r"|quantile|magnitude|distance|epsilon|source|model|degree|within|risk_flag"
 )
 
-Job = Callable[[Tile], dict[str, np.ndarray]]
+TileFunction = Callable[[Tile], dict[str, np.ndarray]]
 """Computes all variables of a tile at once. Their last axis runs over its sites."""
 
 _WGS84 = {
@@ -116,21 +116,21 @@ def checked_tile(tile: object) -> int:
 
 
 def lazy_cube(
-    job: Job,
+    tile_function: TileFunction,
     sites: Grid | GridAxes | Sites,
     tile: int,
     layout: Layout,
     within: "Outline | None" = None,
     events_in_a_tile: int | None = None,
 ) -> xr.Dataset:
-    """A Dataset whose fields come from `job`, in tiles of at most `tile` by `tile` sites, and of so many events."""
+    """A lazy Dataset, in tiles of at most `tile` by `tile` sites, and of so many events."""
     import dask.array as da  # only here, since reading a cube does without it
 
     if within:
-        job = partial(_run_within, job, within, layout)
+        tile_function = partial(_run_within, tile_function, within, layout)
         layout = layout._replace(fields={**layout.fields, "within": _WITHIN}, inputs=(*layout.inputs, *within.inputs))
     events = da.arange(layout.axes["event"].size, chunks=events_in_a_tile) if events_in_a_tile else None
-    tiles, tiled = _tiles(job, sites, checked_tile(tile), events)
+    tiles, tiled = _tiles(tile_function, sites, checked_tile(tile), events)
     spatial, variables = tuple(dim for dim in tiled if dim != "event"), {}
     for name, field in layout.fields.items():
         sizes = {dim: layout.axes[dim].size for dim in field.dims}
@@ -154,7 +154,7 @@ def lazy_cube(
     stated = {key: value for key, value in attrs.items() if value is not None}
     cube = xr.Dataset(variables, {**layout.axes, **_site_coordinates(sites), "crs": _CRS.copy()}, stated)
     cube.coords.update(_carried_numbers(sites, cube) if isinstance(sites, Sites) else {})
-    cube.encoding["inputs"] = [each.path for each in inputs]  # so that no writer replaces one
+    cube.encoding["inputs"] = [file.path for file in inputs]  # so that no writer replaces one
     return cube
 
 
@@ -166,8 +166,8 @@ def _dtype(name: str, field: Field) -> type:
     return np.uint8 if name in FLAGS else field.dtype
 
 
-def _run_within(job: Job, within: "Outline", layout: Layout, tile: Tile) -> dict[str, np.ndarray]:
-    """Run a job on the rows and columns of a tile that reach into an outline. All other sites are missing."""
+def _run_within(tile_function: TileFunction, within: "Outline", layout: Layout, tile: Tile) -> dict[str, np.ndarray]:
+    """Compute the rows and columns of a tile that reach into an outline. All other sites are missing."""
     inside, values = within.holds(tile), dict[str, np.ndarray]()
     for name, field in layout.fields.items():
         sizes = (len(tile.events) if dim == "event" and tile.events else layout.axes[dim].size for dim in field.dims)
@@ -179,9 +179,9 @@ def _run_within(job: Job, within: "Outline", layout: Layout, tile: Tile) -> dict
             wanted = inside.reshape(tile.shape)[np.ix_(rows, columns)].ravel()
             part = Tile(tile.lon[columns], tile.lat[rows], True, wanted=wanted, events=tile.events)
         else:
-            wanted, ground = inside[inside], {name: each[inside] for name, each in tile.ground.items()}
+            wanted, ground = inside[inside], {name: given[inside] for name, given in tile.ground.items()}
             part = Tile(tile.lon[inside], tile.lat[inside], False, ground, events=tile.events)
-        computed = job(part)
+        computed = tile_function(part)
         for name, whole in values.items():
             whole[..., inside] = computed[name][..., wanted]
     return values | {"within": inside.astype(np.uint8)}
@@ -196,7 +196,7 @@ def as_cube(given: xr.Dataset | xr.DataArray) -> xr.Dataset:
     """A cube as it is. One variable, or what a user has made of some, gains what it needs to be opened again."""
     cube = given.to_dataset(name=given.name or "values") if isinstance(given, xr.DataArray) else given.copy()
     cube.encoding = dict(given.encoding)
-    if "crs" not in cube.variables and any(each.attrs.get("grid_mapping") == "crs" for each in cube.values()):
+    if "crs" not in cube.variables and any(variable.attrs.get("grid_mapping") == "crs" for variable in cube.values()):
         cube.coords["crs"] = _CRS
     if "multicircle_version" not in cube.attrs:
         cube.attrs = _MADE_BY | cube.attrs
@@ -204,14 +204,17 @@ def as_cube(given: xr.Dataset | xr.DataArray) -> xr.Dataset:
 
 
 def _tiles(
-    job: Job, sites: Grid | GridAxes | Sites, side: int, events: "da.Array | None"
+    tile_function: TileFunction, sites: Grid | GridAxes | Sites, side: int, events: "da.Array | None"
 ) -> tuple["da.Array", tuple[str, ...]]:
-    """A dask array whose blocks are the job's results, and its dimensions. The job is a single node of the graph."""
+    """A dask array whose blocks are the tile function's results, and its dimensions.
+
+    The function is a single node of the graph.
+    """
     import dask
     import dask.array as da
 
     token = uuid.uuid4().hex
-    shared = dask.delayed(job, name=JOB_PREFIX + token, traverse=False)
+    shared = dask.delayed(tile_function, name=TILE_FUNCTION_PREFIX + token, traverse=False)
 
     def split(values: np.ndarray, most: int) -> da.Array:
         return da.from_array(values, math.ceil(values.size / math.ceil(values.size / most)), name=False)
@@ -234,7 +237,7 @@ def _tiles(
 def _run(
     gridded: bool,
     names: tuple[str, ...],
-    job: Job,
+    tile_function: TileFunction,
     events: np.ndarray | None,
     lon: np.ndarray,
     lat: np.ndarray,
@@ -242,7 +245,7 @@ def _run(
 ) -> dict[str, np.ndarray]:
     own_events = None if events is None else range(events[0], events[-1] + 1)
     tile = Tile(lon, lat, gridded, dict(zip(names, ground)), events=own_events)
-    return {name: values.reshape(*values.shape[:-1], *tile.shape) for name, values in job(tile).items()}
+    return {name: values.reshape(*values.shape[:-1], *tile.shape) for name, values in tile_function(tile).items()}
 
 
 def _site_coordinates(sites: Grid | GridAxes | Sites) -> dict[str, xr.Variable]:
@@ -275,4 +278,4 @@ def _carried_numbers(sites: Sites, cube: xr.Dataset) -> dict[str, xr.Variable]:
 
 
 def text_variable(dim: str, values: Iterable[object], description: str) -> xr.Variable:
-    return xr.Variable(dim, np.array([str(each) for each in values], object), {"long_name": description})
+    return xr.Variable(dim, np.array([str(value) for value in values], object), {"long_name": description})

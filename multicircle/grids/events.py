@@ -63,12 +63,14 @@ def events_cube(events: EventList, sites: Grid | Sites, tile: int | None) -> xr.
     fields = {name: field._replace(dims=("event", *field.dims)) for name, field in fields.items()}
     layout = _layout(events, fields, _attributes(events, f"{len(events):,} earthquakes"))
     layout = layout._replace(axes={**layout.axes, **_event_coordinates(events)})
-    side = min(own.usual_tile(min(len(events), _FEWEST_IN_A_TILE, events.most_at_once)) for own in by_model)
+    side = min(scenario.usual_tile(min(len(events), _FEWEST_IN_A_TILE, events.most_at_once)) for scenario in by_model)
     side = side if tile is None else cube.checked_tile(tile)
-    at_once = _events_in_a_tile(events, max(own.values_per_site for own in by_model), math.prod(sites.shape), side)
+    at_once = _events_in_a_tile(
+        events, max(scenario.values_per_site for scenario in by_model), math.prod(sites.shape), side
+    )
     result = cube.lazy_cube(_EachEvent(events, fields), sites, side, layout, first.wanted.ground.within, at_once)
     for name in first.constants:
-        if name not in fields and all(name in own.constants for own in by_model):
+        if name not in fields and all(name in scenario.constants for scenario in by_model):
             values = np.array([events.of_kind(index).constants[name] for index in range(len(events))])
             result[name] = first.constant_variable(name, values, "event")
     return result

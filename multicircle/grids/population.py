@@ -78,7 +78,7 @@ class Population:
         down = _overlaps(lat_edges, self.raster.y).tocsc()
         out = np.zeros((lat_edges.size - 1, lon_edges.size - 1))
         for rows, columns in itertools.product(
-            *(_runs(np.flatnonzero(np.diff(each.indptr))) for each in (down, across))
+            *(_runs(np.flatnonzero(np.diff(matrix.indptr))) for matrix in (down, across))
         ):
             out += (across[:, columns] @ (down[:, rows] @ self._read(rows, columns)).T).T
         return out
@@ -87,15 +87,15 @@ class Population:
         """Each raster cell is cut into pieces a quarter as wide as our cells, and a piece goes where its middle is."""
         raster, crs, out = self.raster, self.raster.crs, np.zeros((lat_edges.size - 1, lon_edges.size - 1))
         assert crs
-        lattice = np.meshgrid(*(np.linspace(each[0], each[-1], 50) for each in (lon_edges, lat_edges)))
-        x, y = crs.from_wgs84(*(each.ravel() for each in lattice))
+        lattice = np.meshgrid(*(np.linspace(edges[0], edges[-1], 50) for edges in (lon_edges, lat_edges)))
+        x, y = crs.from_wgs84(*(axis.ravel() for axis in lattice))
         known = np.isfinite(x + y)
         if not known.any():
             return out
         (own_x, step_x), (own_y, step_y) = _stored(raster.x), _stored(raster.y)
         reach = [
-            np.flatnonzero(np.abs(own - (ends.max() + ends.min()) / 2) <= 0.505 * np.ptp(ends) + step)
-            for own, ends, step in ((own_y, y[known], step_y), (own_x, x[known], step_x))
+            np.flatnonzero(np.abs(edges - (ends.max() + ends.min()) / 2) <= 0.505 * np.ptp(ends) + step)
+            for edges, ends, step in ((own_y, y[known], step_y), (own_x, x[known], step_x))
         ]
         middle = known.nonzero()[0][known.sum() // 2]
         lon, lat = crs.to_wgs84(x[middle] + np.array([0, step_x]), y[middle] + np.array([0, step_y]))
@@ -103,13 +103,13 @@ class Population:
         theirs = math.hypot((np.diff(lon)[0] + 180) % 360 - 180, np.diff(lat)[0] / squeeze) * squeeze / math.sqrt(2)
         ours = min(np.diff(lon_edges).min() * squeeze, np.diff(lat_edges).min())
         pieces = int(np.clip(math.ceil(4 * theirs / ours), 1, _MOST_PIECES))
-        east, north = (each.ravel() for each in np.meshgrid(*[(np.arange(pieces) + 0.5) / pieces - 0.5] * 2))
+        east, north = (axis.ravel() for axis in np.meshgrid(*[(np.arange(pieces) + 0.5) / pieces - 0.5] * 2))
 
         for rows, columns in itertools.product(*map(_runs, reach)):
             values = self._read(rows, columns)
             inhabited = np.argwhere(values)
             for row, column in (
-                each.T for each in np.array_split(inhabited, 1 + len(inhabited) * east.size // _POINTS)
+                batch.T for batch in np.array_split(inhabited, 1 + len(inhabited) * east.size // _POINTS)
             ):
                 x, y = own_x[columns][column, None] + east * step_x, own_y[rows][row, None] + north * step_y
                 lon, lat = crs.to_wgs84(x.ravel(), y.ravel())
@@ -137,14 +137,14 @@ def _overlaps(edges: np.ndarray, axis: Axis, period: float = np.inf) -> "csr_arr
     last = theirs[theirs <= theirs[0] + period + 0.01 * (theirs[1] - theirs[0])][-1]
     cuts = cuts[(cuts >= max(edges[0], theirs[0])) & (cuts <= min(edges[-1], last))]
     middles = (cuts[1:] + cuts[:-1]) / 2
-    ours, own = np.searchsorted(edges, middles).clip(1) - 1, np.searchsorted(theirs, middles).clip(1) - 1
-    shares = np.diff(cuts) / np.diff(theirs)[own]
+    ours, of_raster = np.searchsorted(edges, middles).clip(1) - 1, np.searchsorted(theirs, middles).clip(1) - 1
+    shares = np.diff(cuts) / np.diff(theirs)[of_raster]
     from scipy.sparse import csr_array
 
-    return csr_array((shares, (ours, axis.order[own])), shape=(edges.size - 1, theirs.size - 1))
+    return csr_array((shares, (ours, axis.order[of_raster])), shape=(edges.size - 1, theirs.size - 1))
 
 
 def _runs(cells: np.ndarray) -> list[slice]:
     """Windows that hold some rising cells."""
     groups = np.split(cells, np.flatnonzero(np.diff(cells // _WINDOW)) + 1) if cells.size else []
-    return [slice(int(each[0]), int(each[-1]) + 1) for each in groups]
+    return [slice(int(group[0]), int(group[-1]) + 1) for group in groups]

@@ -145,8 +145,8 @@ def _windows(cells: np.ndarray) -> Iterator[np.ndarray]:
     """Positions in `cells`, in groups that each span at most one window."""
     if (valid := cells[cells >= 0]).size:
         window = np.where(cells >= 0, (cells - valid.min()) // _WINDOW, -1)
-        for each in np.unique(window[window >= 0]):
-            yield np.flatnonzero(window == each)
+        for number in np.unique(window[window >= 0]):
+            yield np.flatnonzero(window == number)
 
 
 def _span(cells: np.ndarray) -> slice:

@@ -109,7 +109,7 @@ class Scenario:
         terms = [self.shaking.spectrum.terms]
         terms += [self._terms_of_chances] if self.wanted.levels else []
         terms += [self._terms_of_shares] if self.wanted.scale else []
-        return self.model.count * _PLAIN_BYTES + sum(own.table.values.nbytes for own in terms if own.table)
+        return self.model.count * _PLAIN_BYTES + sum(term.table.values.nbytes for term in terms if term.table)
 
     def __call__(self, tile: Tile) -> Values:
         ground = self.wanted.ground.on(tile, self.model.parameters)
@@ -120,27 +120,29 @@ class Scenario:
         wanted, shaking = self.wanted, self.shaking
         computed = self.conditioner(tile, ground) if self.conditioner else shaking.at(runs, ground)
         motions, scatter, distances = computed
-        found = distances | self.model.extras(ground | distances)
-        found["extrapolated"] = shaking.flags(ground | distances)
+        variables = distances | self.model.extras(ground | distances)
+        variables["extrapolated"] = shaking.flags(ground | distances)
         drawn = self.sampler(tile, ground, computed) if self.sampler else None
         of_ruptures = self._chances_of_ruptures(ground | distances) if self._is_of_ruptures and wanted.levels else None
         for name, rows in cube.motion_rows(wanted.imts).items():
-            found[name] = motions[rows]
-            found |= {f"{name}_{kind}": values[rows] for kind, values in scatter.items()}
+            variables[name] = motions[rows]
+            variables |= {f"{name}_{kind}": values[rows] for kind, values in scatter.items()}
             if drawn is not None:
-                found[f"{name}_field"] = drawn[:, rows]
+                variables[f"{name}_field"] = drawn[:, rows]
             if of_ruptures is not None:
-                found[f"{name}_exceedance"] = of_ruptures[rows]
+                variables[f"{name}_exceedance"] = of_ruptures[rows]
             elif wanted.levels:
                 sigma = scatter["sigma"][rows] if scatter else shaking.spectrum.scatter["sigma"][rows, None]
-                found[f"{name}_exceedance"] = _chances(motions[rows], sigma, wanted.levels_of(name)[1])
+                variables[f"{name}_exceedance"] = _chances(motions[rows], sigma, wanted.levels_of(name)[1])
         if wanted.scale:
-            found["intensity"] = wanted.scale.convert(*wanted.for_intensity(motions))
+            variables["intensity"] = wanted.scale.convert(*wanted.for_intensity(motions))
         if wanted.scale and self._is_of_ruptures:
-            found["intensity_share"] = self._shares_of_ruptures(ground | distances)
+            variables["intensity_share"] = self._shares_of_ruptures(ground | distances)
         if wanted.scale and drawn is not None:
-            found["intensity_field"] = np.array([wanted.scale.convert(*wanted.for_intensity(each)) for each in drawn])
-        return found
+            variables["intensity_field"] = np.array(
+                [wanted.scale.convert(*wanted.for_intensity(field)) for field in drawn]
+            )
+        return variables
 
     @property
     def _is_of_ruptures(self) -> bool:
@@ -256,7 +258,7 @@ class Scenario:
             fields | cube.ground_fields(ground.given_among(parameters_of(models))) | flags,
             axes,
             {**attrs, **model_attributes(models), **common, **ground.attributes},
-            (*inputs, *(file for each in models for file in each.inputs), *ground.inputs),
+            (*inputs, *(file for model in models for file in model.inputs), *ground.inputs),
         )
 
     @property

@@ -24,12 +24,12 @@ if TYPE_CHECKING:
 SPATIAL = ("lat", "lon", "site")
 TILED = ("event", *SPATIAL)
 """The dimensions along which a cube may be cut into tiles."""
-JOB_PREFIX = "multicircle-job-"
+TILE_FUNCTION_PREFIX = "multicircle-tile-function-"
 """Starts the dask key of what all tiles share: model, sources and Vs30 reader."""
 _IN_FLIGHT_BYTES = 200e6  # of tiles under way: on many cores it trades threads against memory
 _GRACE_SECONDS = 2  # for tiles to finish after a failure: enough to store one, and little delay to Ctrl-C
 
-Region = dict[str, slice]
+Slices = dict[str, slice]
 Values = dict[str, np.ndarray]
 _Result = TypeVar("_Result")
 _Graph = dict[Any, Any]  # dask's, from keys to tasks
@@ -51,8 +51,8 @@ def worker_count(workers: int | None) -> int:
 def lazy_variables(cube: "xr.Dataset") -> list[str]:
     """The names of a cube's variables that are dask arrays of numbers over all of its spatial dimensions."""
     spatial = set(SPATIAL) & set(cube.dims)
-    over_all_sites = (each for each in cube.data_vars.values() if spatial and spatial <= set(each.dims))
-    return [str(each.name) for each in over_all_sites if each.chunks and each.dtype.kind in "fiu"]
+    over_all_sites = (variable for variable in cube.data_vars.values() if spatial and spatial <= set(variable.dims))
+    return [str(values.name) for values in over_all_sites if values.chunks and values.dtype.kind in "fiu"]
 
 
 def tiled_dims(cube: "xr.Dataset") -> list[str]:
@@ -60,47 +60,47 @@ def tiled_dims(cube: "xr.Dataset") -> list[str]:
     return [dim for dim in TILED if dim in cube.dims and (dim != "event" or len(cube.chunksizes.get(dim, ())) > 1)]
 
 
-def names_in(cube: "xr.Dataset", region: Region) -> list[str]:
+def names_in(cube: "xr.Dataset", slices: Slices) -> list[str]:
     """The variables of a tile. Those that all events share are in the tile of the first events alone."""
-    is_first = "event" not in region or region["event"].start == 0
+    is_first = "event" not in slices or slices["event"].start == 0
     return [str(name) for name, values in cube.data_vars.items() if is_first or "event" in values.dims]
 
 
-def regions_of(cube: "xr.Dataset") -> list[Region]:
+def tiles_of(cube: "xr.Dataset") -> list[Slices]:
     """Where the tiles of a lazy cube lie."""
     tiles = _Tiles(cube)
-    return list(map(tiles.region, tiles.indices))
+    return list(map(tiles.slices, tiles.indices))
 
 
 def each_tile(
-    cube: "xr.Dataset", handle: Callable[[Region, Values], _Result], regions: list[Region]
-) -> Generator[tuple[Region, _Result], None, None]:
-    """Compute the tiles in some `regions`, call `handle` on each where it was computed, and yield the results.
+    cube: "xr.Dataset", handle: Callable[[Slices, Values], _Result], chosen: list[Slices]
+) -> Generator[tuple[Slices, _Result], None, None]:
+    """Compute some of a cube's tiles, call `handle` on each where it was computed, and yield the results.
 
     The cube's variables must be lazy, alike in their chunks of sites and events, and whole along the rest. The
     scheduler is dask's current one. It gets each tile's graph only when there is room for the result, because a graph
     that is handed over whole runs ahead of a slow disk.
     """
     tiles = _Tiles(cube)
-    starts = {tuple(part.start for part in region.values()) for region in regions}
-    wanted = [index for index in tiles.indices if tuple(part.start for part in tiles.region(index).values()) in starts]
+    starts = {tuple(part.start for part in slices.values()) for slices in chosen}
+    wanted = [index for index in tiles.indices if tuple(part.start for part in tiles.slices(index).values()) in starts]
     waiting = iter(wanted)
-    finished: SimpleQueue[tuple[Region, Future]] = SimpleQueue()
+    finished: SimpleQueue[tuple[Slices, Future]] = SimpleQueue()
 
     def start(scheduler: _Scheduler, index: dict[Hashable, int]) -> None:
-        region = tiles.region(index)
-        future = scheduler.submit(*tiles.graph_of(index, partial(handle, region)))
-        future.add_done_callback(lambda done: finished.put((region, done)))
+        slices = tiles.slices(index)
+        future = scheduler.submit(*tiles.graph_of(index, partial(handle, slices)))
+        future.add_done_callback(lambda done: finished.put((slices, done)))
 
     with _current_scheduler(tiles.graph, cube.nbytes / len(tiles.indices)) as scheduler:
         for index in itertools.islice(waiting, scheduler.room):
             start(scheduler, index)
         for _ in wanted:
-            region, future = finished.get()
+            slices, future = finished.get()
             result = future.result()
             for index in itertools.islice(waiting, 1):
                 start(scheduler, index)
-            yield region, result
+            yield slices, result
 
 
 class _Tiles:
@@ -108,24 +108,24 @@ class _Tiles:
 
     def __init__(self, cube: "xr.Dataset") -> None:
         self._cube = cube
-        self._variables = {str(name): each.variable for name, each in cube.data_vars.items()}
+        self._variables = {str(name): variable.variable for name, variable in cube.data_vars.items()}
         self._edges = {dim: np.cumsum((0, *cube.chunksizes[dim])).tolist() for dim in tiled_dims(cube)}
         chunks = itertools.product(*(range(len(edges) - 1) for edges in self._edges.values()))
-        self.indices: list[dict[Hashable, int]] = [dict(zip(self._edges, each)) for each in chunks]
+        self.indices: list[dict[Hashable, int]] = [dict(zip(self._edges, chunk)) for chunk in chunks]
 
     @cached_property
     def graph(self) -> _Graph:
         return dict(self._cube.__dask_graph__())
 
-    def region(self, index: dict[Hashable, int]) -> Region:
+    def slices(self, index: dict[Hashable, int]) -> Slices:
         return {dim: slice(edges[index[dim]], edges[index[dim] + 1]) for dim, edges in self._edges.items()}
 
     def graph_of(self, index: dict[Hashable, int], handle: Callable[[Values], object]) -> tuple[_Graph, str]:
         """A graph that ends in a call to `handle`, and the key of that call."""
         from dask.optimization import cull
 
-        variables = {name: self._variables[name] for name in names_in(self._cube, self.region(index))}
-        keys = [(each.data.name, *(index.get(dim, 0) for dim in each.dims)) for each in variables.values()]
+        variables = {name: self._variables[name] for name in names_in(self._cube, self.slices(index))}
+        keys = [(variable.data.name, *(index.get(dim, 0) for dim in variable.dims)) for variable in variables.values()]
         graph, _ = cull(self.graph, keys)
         last = f"multicircle-store-{uuid.uuid4().hex}"
         graph[last] = (partial(_call_by_name, handle, list(variables)), keys)
@@ -156,8 +156,8 @@ def _on_cluster(client: "Client", graph: _Graph) -> _Scheduler:
     def submit(tasks: _Graph, key: str) -> Future:
         return client.get(tasks, [key], sync=False)[0]
 
-    # The job is sent once. The scheduler keeps it as a task, so it outlives any worker.
-    for key in [key for key in graph if str(key).startswith(JOB_PREFIX)]:
+    # The tile function is sent once. The scheduler keeps it as a task, so it outlives any worker.
+    for key in [key for key in graph if str(key).startswith(TILE_FUNCTION_PREFIX)]:
         graph[key] = submit({key: graph[key]}, key)
     threads = max(1, sum(client.nthreads().values()))
     return _Scheduler(submit, room=2 * threads)  # one to work on and one on its way, for each

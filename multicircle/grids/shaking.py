@@ -68,7 +68,9 @@ class Shaking:
     def ruler(self, vectors: np.ndarray) -> Distances:
         first, *others = (ruler(vectors) for ruler in self._rulers)
         return (
-            {name: np.concatenate([first[name], *(own[name] for own in others)]) for name in first} if others else first
+            {name: np.concatenate([first[name], *(other[name] for other in others)]) for name in first}
+            if others
+            else first
         )
 
     def inputs(self, vectors: np.ndarray, ground: Inputs) -> dict[str, np.ndarray]:
@@ -108,8 +110,8 @@ class Shaking:
         spectra.flag_sites(inputs[self.model.metric.name], inputs["vs30"], self._limits, 0, flags)
         if self.everywhere.any():
             flags |= self.everywhere.repeat(flags.size // self.everywhere.size)
-        if (own := self.model.flags(inputs)) is not None:
-            flags |= own
+        if (of_model := self.model.flags(inputs)) is not None:
+            flags |= of_model
         return flags
 
 

@@ -25,7 +25,7 @@ class SiteModel:
         `reference` holds a job's own site parameters, for the listed sites that no row reaches.
         """
         self.rows, self.inputs, self._reference = rows, rows.inputs, reference or {}
-        self.name = " and ".join(each.name for each in rows.inputs) or "a site model"
+        self.name = " and ".join(file.name for file in rows.inputs) or "a site model"
 
     def check(self, sites: Grid | Sites, *, gives_vs30: bool) -> None:
         """Refuse a listed site that needs a row's Vs30 and is out of reach. Warn of all else that is."""

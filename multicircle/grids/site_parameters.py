@@ -78,17 +78,17 @@ class SiteParameters:
         self._source, self._site_model = vs30_source(source), site_model
         self._to_m_per_s = _to_m_per_s(self._source) if isinstance(self._source, Raster) else 1.0
 
-        self._models = [each for each in (self._source, site_model) if isinstance(each, SiteModel)]
+        self._models = [given for given in (self._source, site_model) if isinstance(given, SiteModel)]
         for model in self._models:
             model.check(sites, gives_vs30=model is self._source or source is None)
         lists = [model.rows for model in self._models] + ([sites] if isinstance(sites, Sites) else [])
         self._lists = lists
-        self._given = {name for each in lists for name in each.ground} | set(self._parameters).union(*classes)
+        self._given = {name for listed in lists for name in listed.ground} | set(self._parameters).union(*classes)
         self._unusable = {
             name: cause
-            for each in lists
-            for name, cause in each.unusable.items()
-            if name in (*each.ground, *CARRIED_PARAMETERS)
+            for listed in lists
+            for name, cause in listed.unusable.items()
+            if name in (*listed.ground, *CARRIED_PARAMETERS)
         }
         has_vs30 = "vs30" in self._given or isinstance(self._source, float | Raster)
         self.is_given = has_vs30 or fill is not None
@@ -104,11 +104,11 @@ class SiteParameters:
     @property
     def attributes(self) -> dict[str, object]:
         """The attributes of a cube that say where its Vs30 is from."""
-        maps = [each for each in (self._source, self._site_model) if isinstance(each, Raster | SiteModel)]
+        maps = [given for given in (self._source, self._site_model) if isinstance(given, Raster | SiteModel)]
         if self.classes:
             return {"vs30_source": "site classes"}
         names = ["the site list"] * self._listed
-        names += [each.name for each in maps] if self._everywhere is None else [str(self._everywhere)]
+        names += [ground_map.name for ground_map in maps] if self._everywhere is None else [str(self._everywhere)]
         return {"vs30_source": ", then ".join(names), "vs30_fill": self._fill}
 
     @property
@@ -126,10 +126,10 @@ class SiteParameters:
         if isinstance(self._source, Raster):
             return []
         if self.classes:
-            return [each["vs30"] for each in self.classes]
+            return [site_class["vs30"] for site_class in self.classes]
         if self.uniform_vs30:
             return [self.uniform_vs30]
-        of_rows = (each.vs30 for each in self._lists if each.vs30 is not None)
+        of_rows = (listed.vs30 for listed in self._lists if listed.vs30 is not None)
         values = np.concatenate([[self._fill or np.nan, self._everywhere or np.nan], *of_rows]).astype(np.float32)
         values = np.unique(values[~np.isnan(values)])
         return values.tolist() if values.size <= _FEW_VS30 else []
@@ -153,22 +153,26 @@ class SiteParameters:
     @property
     def uniform_parameters(self) -> dict[str, float]:
         """The parameters, other than Vs30, that are given with one value for all sites."""
-        columns = {name: values for each in self._lists[::-1] for name, values in each.ground.items() if name != "vs30"}
-        return self._parameters | {name: float(each[0]) for name, each in columns.items() if (each == each[0]).all()}
+        columns = {
+            name: values for listed in self._lists[::-1] for name, values in listed.ground.items() if name != "vs30"
+        }
+        return self._parameters | {
+            name: float(column[0]) for name, column in columns.items() if (column == column[0]).all()
+        }
 
     def on(self, tile: Tile, parameters: Collection[str] = ()) -> dict[str, np.ndarray]:
         """Vs30, with NaN where it is missing, and any site parameters among `parameters`: float32, row by row."""
         names, size = ["vs30", *(name for name in SITE_PARAMETERS if name in parameters)], math.prod(tile.shape)
-        found: dict[str, np.ndarray] = {}
+        by_name: dict[str, np.ndarray] = {}
         for offered in self._in_order(tile):
             for name in offered.keys() & names:
                 values = offered[name] if np.ndim(offered[name]) else np.full(size, offered[name], np.float32)
-                found[name] = np.where(np.isnan(found[name]), values, found[name]) if name in found else values
-            if len(found) == len(names) and not any(np.isnan(each).any() for each in found.values()):
+                by_name[name] = np.where(np.isnan(by_name[name]), values, by_name[name]) if name in by_name else values
+            if len(by_name) == len(names) and not any(np.isnan(column).any() for column in by_name.values()):
                 break
         if tile.wanted is not None:
-            found["vs30"] = np.where(tile.wanted, found["vs30"], np.nan)
-        return {name: np.require(found[name], np.float32, ["C", "W"]) for name in names}
+            by_name["vs30"] = np.where(tile.wanted, by_name["vs30"], np.nan)
+        return {name: np.require(by_name[name], np.float32, ["C", "W"]) for name in names}
 
     def _in_order(self, tile: Tile) -> Iterator[Mapping[str, Any]]:
         """What each step of the order offers the sites of a tile, as arrays or single numbers."""
@@ -188,7 +192,8 @@ class SiteParameters:
             values = values * np.float32(self._to_m_per_s)
         if self._fill is not None or self._site_model:
             values[values <= 0] = np.nan  # the usual marks for sea and no data, where the file does not declare them
-        for index in np.flatnonzero(implausible(values) & (tile.wanted is None or tile.wanted))[:1]:
+        if (is_wrong := implausible(values) & (tile.wanted is None or tile.wanted)).any():
+            index = is_wrong.argmax()
             lon, lat = (axis[index] for axis in tile.positions())
             hint = "; if that marks no data, give `vs30_fill`" if values[index] <= 0 else ""
             raise InputError(f"{raster.name}, at lon {lon:g}, lat {lat:g}: {vs30_problem(values[index])}{hint}")
@@ -203,8 +208,8 @@ def site_classes_of(given: object) -> list[dict[str, float]]:
         given = NEHRP if given.strip().lower() == "nehrp" else re.split(r"[,/\uff0c ]+", given.strip(" ,"))
     classes = {}
     with located("`site_classes`"):
-        for each in np.ravel(np.array(given, object)):
-            stated = dict(each) if isinstance(each, Mapping) else {"vs30": each}
+        for entry in np.ravel(np.array(given, object)):
+            stated = dict(entry) if isinstance(entry, Mapping) else {"vs30": entry}
             if isinstance(vs30 := stated.pop("vs30", None), str):
                 if not re.fullmatch(r"\d+\.?\d*", vs30):
                     raise InputError(f"{vs30!r} is not understood; give nehrp, or values of Vs30 such as 260,760")
@@ -248,7 +253,9 @@ def _to_m_per_s(raster: Raster) -> float:
 
 def _checked(parameters: Mapping[str, float]) -> dict[str, float]:
     check_keys(parameters, SITE_PARAMETERS, required=())
-    checked = {name: number(name, float(each) if isinstance(each, bool) else each) for name, each in parameters.items()}
+    checked = {
+        name: number(name, float(stated) if isinstance(stated, bool) else stated) for name, stated in parameters.items()
+    }
     for name, value in checked.items():
         if impossible(name, value):
             raise InputError(ground_problem(name, value))

@@ -30,16 +30,16 @@ _LARGER_BY_PERIOD = {0.01: 0.126, 0.3: 0.159, 1.0: 0.173, 3.0: 0.182}
 def directions(names: Sequence[str], orientations: Sequence[str] = ()) -> list[str]:
     """What each channel of one station records. An orientation, where one is stated, comes before its name."""
     codes = [_code(name) for name in names]
-    found = [_ESM[code] if set(codes) == _ESM.keys() else _direction(code, codes) for code in codes]
+    of_channels = [_ESM[code] if set(codes) == _ESM.keys() else _direction(code, codes) for code in codes]
     for index, stated in enumerate(orientations):
-        if found[index] != BOREHOLE:
-            found[index] = _ORIENTATIONS.get(stated.strip().lower(), found[index])
-    if HORIZONTAL in found:
-        return found
+        if of_channels[index] != BOREHOLE:
+            of_channels[index] = _ORIENTATIONS.get(stated.strip().lower(), of_channels[index])
+    if HORIZONTAL in of_channels:
+        return of_channels
     is_alone = len(set(codes)) == 1
     return [
-        LARGER if each == UNKNOWN and (is_alone or code in ("unk", "derived")) else each
-        for code, each in zip(codes, found)
+        LARGER if direction == UNKNOWN and (is_alone or code in ("unk", "derived")) else direction
+        for code, direction in zip(codes, of_channels)
     ]
 
 

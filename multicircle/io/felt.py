@@ -65,9 +65,9 @@ def read_felt(source: FilePath | pd.DataFrame, scale: str | None = None) -> pd.D
         paths = [] if isinstance(source, pd.DataFrame) else _files(Path(source))
     rows, earthquake, problems, left_out = [], None, Problems(), Counter[str]()
     sources: list[FilePath | pd.DataFrame] = [*paths] or [source]
-    for each in sources:
-        with located(each if paths else label):
-            reports, stated, scale = _reports(each, scale)
+    for file in sources:
+        with located(file if paths else label):
+            reports, stated, scale = _reports(file, scale)
         earthquake = earthquake or stated
         for report in reports:
             with problems.noting(report.name):
@@ -94,15 +94,15 @@ def _files(path: Path) -> list[Path]:
         return [path]
     inputs = folder.input_folder(path)
     named = [
-        each for each in sorted(inputs.iterdir()) if re.match(r"(dyfi|felt).*\.(geojson|csv|xlsx)$", each.name.lower())
+        file for file in sorted(inputs.iterdir()) if re.match(r"(dyfi|felt).*\.(geojson|csv|xlsx)$", file.name.lower())
     ]
     lists = folder.station_files(inputs)
-    if any(each.name.lower().startswith("dyfi") for each in lists) or not named:
+    if any(file.name.lower().startswith("dyfi") for file in lists) or not named:
         named = lists
     if not named:
         raise InputError("the folder has no stationlist.xml, stationlist.json, *_dat.xml, dyfi*.geojson or felt*.csv")
-    if len(named) > 1 and not all(each.suffix.lower() in (".xml", ".json") for each in named):
-        raise InputError(f"there are several files of reports ({', '.join(each.name for each in named)}); name one")
+    if len(named) > 1 and not all(file.suffix.lower() in (".xml", ".json") for file in named):
+        raise InputError(f"there are several files of reports ({', '.join(file.name for file in named)}); name one")
     return named
 
 
@@ -181,14 +181,14 @@ def _degree(value: object) -> float:
     text = unicodedata.normalize("NFKC", str(value)).upper().strip().removesuffix("度").strip()
     if text in ("", "NULL", "NAN", "NONE", "NA", "N/A", "#N/A", "-"):
         return math.nan
-    found = []
+    degrees = []
     for part in re.split(r"(?<=\w)\s*[-\u2013~/]\s*", text):
-        if numerals := next((each for each in (_NUMERALS, _CHINESE_NUMERALS) if part in each), None):
-            found.append(numerals.index(part) + 1.0)
+        if numerals := next((spellings for spellings in (_NUMERALS, _CHINESE_NUMERALS) if part in spellings), None):
+            degrees.append(numerals.index(part) + 1.0)
         elif re.fullmatch(r"-?\d+([.,]\d*)?", part):
-            found.append(float(part.replace(",", ".")))
+            degrees.append(float(part.replace(",", ".")))
         else:
             raise InputError(f"the intensity {text!r:.30} is not understood; write it as 7, 6.5, VII or VI-VII")
-    if not 1 <= min(found) <= max(found) <= 12 or len(found) > 2:
+    if not 1 <= min(degrees) <= max(degrees) <= 12 or len(degrees) > 2:
         raise InputError(f"the intensity is {text:.30}; it must be from I to XII")
-    return sum(found) / len(found)
+    return sum(degrees) / len(degrees)

@@ -44,10 +44,10 @@ class Town(NamedTuple):
 
 def _data(package: str, name: str) -> Path | None:
     try:
-        found = importlib.util.find_spec(package)
+        spec = importlib.util.find_spec(package)
     except ImportError:
         return None
-    paths = (Path(folder) / name for folder in (found.submodule_search_locations or () if found else ()))
+    paths = (Path(folder) / name for folder in (spec.submodule_search_locations or () if spec else ()))
     return next((path for path in paths if path.exists()), None)
 
 
@@ -72,8 +72,8 @@ def land(extent: Extent) -> shapely.Geometry | None:
 def on_land(extent: Extent, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
     """Which nodes of a grid are on land. If none is, or that is not known, all count."""
     shapely.prepare(dry := land(extent))
-    found = shapely.contains_xy(dry, lon, lat[:, None])
-    return found if found.any() else ~found
+    is_dry = shapely.contains_xy(dry, lon, lat[:, None])
+    return is_dry if is_dry.any() else ~is_dry
 
 
 @lru_cache(8)
@@ -111,16 +111,16 @@ def _widened(extent: Extent, share: float) -> tuple[float, float, float, float]:
 def _polygons(extent: Extent, levels: tuple[int, ...]) -> shapely.Geometry:
     detail, (west, south, east, north) = _detail(extent), _widened(extent, 0.1)
     index, points = _shore_data(detail)
-    found = []
+    polygons = []
     for _, count, _, _, offset in index[np.isin(index[:, 0], levels) & (index[:, 2] < north) & (index[:, 3] > south)]:
         ring = points[int(offset) // 8 :][: int(count)]
         least, most = ring[:, 0].min(), ring[:, 0].max()
         for turn in (turn for turn in (-360, 0, 360, 720) if least + turn < east and most + turn > west and count > 3):
             clipped = shapely.clip_by_rect(shapely.Polygon(ring + np.array([turn, 0])), west, south, east, north)
-            found += shapely.get_parts(clipped).tolist()
+            polygons += shapely.get_parts(clipped).tolist()
     if detail == "i" and max(east - west, north - south) < _ROUNDED_WITHIN:
-        found = [shapely.Polygon(_rounded(shapely.get_coordinates(each.exterior))) for each in found]
-    return shapely.union_all(shapely.make_valid(found, method="structure", keep_collapsed=False))
+        polygons = [shapely.Polygon(_rounded(shapely.get_coordinates(polygon.exterior))) for polygon in polygons]
+    return shapely.union_all(shapely.make_valid(polygons, method="structure", keep_collapsed=False))
 
 
 def _rounded(ring: np.ndarray) -> np.ndarray:
@@ -143,12 +143,12 @@ def _shore_data(detail: str) -> tuple[np.ndarray, np.ndarray]:
 
 def rivers(extent: Extent) -> list[np.ndarray]:
     west, east, south, north = extent
-    tree, found = _all_rivers(_detail(extent)), []
+    tree, lines = _all_rivers(_detail(extent)), []
     for turn in (-360, 0, 360, 720):
         box = (west - turn, south, east - turn, north)
         parts = shapely.get_parts(shapely.clip_by_rect(tree.geometries[tree.query(shapely.box(*box))], *box))
-        found += [shapely.get_coordinates(part) + np.array([turn, 0]) for part in parts]
-    return found
+        lines += [shapely.get_coordinates(part) + np.array([turn, 0]) for part in parts]
+    return lines
 
 
 @cache
@@ -176,7 +176,7 @@ def _town_index() -> tuple[Path | None, np.ndarray]:
         about, arrays = user_cache.read(cached)
         if about == stamp:
             return path, arrays["index"]
-    rows = ((*map(float, each.groups()), each.start()) for each in _TOWN.finditer(path.read_bytes()))
+    rows = ((*map(float, match.groups()), match.start()) for match in _TOWN.finditer(path.read_bytes()))
     user_cache.write(cached, stamp, {"index": (index := np.fromiter(rows, (float, 4)))})
     return path, index
 
@@ -190,22 +190,22 @@ def towns(extent: Extent, most: int, language: str) -> list[Town]:
     if path is None or not inside.size:
         return []
     with path.open("rb") as file:
-        text, found = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ), []
-    for each in inside[np.argsort(-population[inside], kind="stable")][:most]:
-        at = int(offsets[each])
+        text, candidates = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ), []
+    for town_index in inside[np.argsort(-population[inside], kind="stable")][:most]:
+        at = int(offsets[town_index])
         start = text.rfind(b'{"geonameid"', 0, at)
         record, _ = json.JSONDecoder().raw_decode(text[start : text.find(b"]}", at) + 2].decode())
         chinese = _chinese_name(record["alternatenames"])
         town = Town(
             chinese if chinese and language == "zh" else record["name"].partition(",")[0],
-            lon[each],
-            lat[each],
-            int(population[each]),
+            lon[town_index],
+            lat[town_index],
+            int(population[town_index]),
             tuple(filter(_SEARCHABLE.fullmatch, dict.fromkeys([record["name"], chinese, *record["alternatenames"]]))),
         )
-        found.append((not town.population and not chinese.endswith("县"), town))
+        candidates.append((not town.population and not chinese.endswith("县"), town))
     by_name: dict[str, Town] = {}
-    for _, town in sorted(found, key=lambda pair: pair[0]):  # a city and its central district often share a name
+    for _, town in sorted(candidates, key=lambda pair: pair[0]):  # a city and its central district often share a name
         stem = re.sub(r"(?<=..)县$", "", town.name)  # and so do a county and its seat
         by_name.setdefault(f"{stem} {town.lon:.0f} {town.lat:.0f}" if _is_far(by_name.get(stem), town) else stem, town)
     return list(by_name.values())
@@ -218,8 +218,8 @@ def _is_far(namesake: Town | None, town: Town) -> bool:
 def _is_simplified(name: str) -> bool:
     """A character outside China's basic set is taken for a traditional one if Taiwan's or Japan's set has it."""
     return all(
-        each.encode("gb2312", "ignore") or not any(each.encode(code, "ignore") for code in ("big5", "cp932"))
-        for each in name
+        letter.encode("gb2312", "ignore") or not any(letter.encode(code, "ignore") for code in ("big5", "cp932"))
+        for letter in name
     )
 
 

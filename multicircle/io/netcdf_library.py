@@ -56,7 +56,7 @@ def has_strings(path: Path) -> bool:
         if stream.read(4) != b"\x89HDF":
             return False
         with h5py.File(stream) as file:
-            return any(isinstance(each, h5py.Dataset) and each.dtype.kind == "O" for each in file.values())
+            return any(isinstance(member, h5py.Dataset) and member.dtype.kind == "O" for member in file.values())
 
 
 def open_mapped(path: Path | str, mode: Literal["r"] = "r") -> netCDF4.Dataset:

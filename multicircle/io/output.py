@@ -45,7 +45,7 @@ Inputs = Collection[FilePath | Recorded | None]
 def check_output(path: FilePath, inputs: Inputs = (), *, folder: bool = False) -> Path:
     """The real path of an output that may be written."""
     target = Path(os.path.realpath(Path(path).expanduser()))
-    if os.path.exists(target) and any(_would_replace(target, each) for each in inputs if each is not None):
+    if os.path.exists(target) and any(_would_replace(target, file) for file in inputs if file is not None):
         raise InputError(f"cannot write {path}: it is also an input; choose another name")
     if not os.path.isdir(target.parent):
         raise InputError(f"cannot write {path}: the folder {Path(path).parent} does not exist")
@@ -203,16 +203,16 @@ def _clear_abandoned(target: Path, prefix: str) -> None:
 
     One that was killed half-way through `_swap_folders` left the earlier output aside, and that is put back.
     """
-    for each in target.parent.glob(".*.p*"):
-        process = each.name.removeprefix(prefix).partition(".")[0]
-        if not (each.name.startswith(prefix) and process.isdecimal() and each.suffix in (PARTIAL, _PREVIOUS)):
+    for leftover in target.parent.glob(".*.p*"):
+        process = leftover.name.removeprefix(prefix).partition(".")[0]
+        if not (leftover.name.startswith(prefix) and process.isdecimal() and leftover.suffix in (PARTIAL, _PREVIOUS)):
             continue
         import psutil
 
         if int(process) >= 2**31 or psutil.pid_exists(int(process)):
             continue
-        if each.suffix == _PREVIOUS and not target.exists():
+        if leftover.suffix == _PREVIOUS and not target.exists():
             with contextlib.suppress(OSError):
-                each.rename(target)
+                leftover.rename(target)
         else:
-            _remove(each)
+            _remove(leftover)

@@ -65,7 +65,7 @@ def _only_event(root: Element) -> Element:
 
 def _preferred(event: Element, tag: str, choices: list[Element]) -> Element | None:
     wanted = event.findtext(tag, "").strip()
-    return next((each for each in choices if each.get("publicID") == wanted), choices[0] if choices else None)
+    return next((choice for choice in choices if choice.get("publicID") == wanted), choices[0] if choices else None)
 
 
 def _value(parent: Element, tag: str) -> float:
@@ -73,7 +73,7 @@ def _value(parent: Element, tag: str) -> float:
 
 
 def _not_rejected(event: Element, tag: str) -> list[Element]:
-    return [each for each in event.findall(tag) if each.findtext("evaluationStatus", "").strip() != "rejected"]
+    return [element for element in event.findall(tag) if element.findtext("evaluationStatus", "").strip() != "rejected"]
 
 
 def _type(element: Element) -> str:
@@ -92,14 +92,16 @@ def _origin(event: Element) -> Element | None:
 def _stated_magnitudes(event: Element) -> list[Element]:
     """A magnitude of 0 is how GCMT says that it has none."""
     every = _not_rejected(event, "magnitude")
-    return [each for each in every if not re.fullmatch(r"0(\.0*)?", each.findtext("mag/value", "").strip())]
+    return [
+        magnitude for magnitude in every if not re.fullmatch(r"0(\.0*)?", magnitude.findtext("mag/value", "").strip())
+    ]
 
 
 def _magnitude(event: Element) -> Element | None:
     """One from a moment tensor; or else the preferred one; or else an estimate of the moment magnitude; or any."""
     every = _stated_magnitudes(event)
-    from_tensors = [each for kind in _FROM_TENSORS for each in every if _type(each).lower() == kind]
-    estimates_first = sorted(every, key=lambda each: magnitude_family(_type(each)) != "Mw")
+    from_tensors = [magnitude for kind in _FROM_TENSORS for magnitude in every if _type(magnitude).lower() == kind]
+    estimates_first = sorted(every, key=lambda magnitude: magnitude_family(_type(magnitude)) != "Mw")
     return _preferred(event, "preferredMagnitudeID", from_tensors or estimates_first)
 
 
@@ -112,13 +114,17 @@ def _magnitudes(event: Element) -> dict[str, float]:
     chosen = _magnitude(event)
     if chosen is not None and magnitude_family(_type(chosen)) != "Mw":
         warn(f"there is no moment magnitude, so {magnitude_type(event)} {_value(chosen, 'mag'):g} is taken as one")
-    of_surface_waves = [each for each in _stated_magnitudes(event) if magnitude_family(_type(each)) == "Ms"]
-    found = {"magnitude": chosen, "ms": _preferred(event, "preferredMagnitudeID", of_surface_waves)}
-    return {key: _value(each, "mag") for key, each in found.items() if each is not None}
+    of_surface_waves = [
+        magnitude for magnitude in _stated_magnitudes(event) if magnitude_family(_type(magnitude)) == "Ms"
+    ]
+    by_key = {"magnitude": chosen, "ms": _preferred(event, "preferredMagnitudeID", of_surface_waves)}
+    return {key: _value(magnitude, "mag") for key, magnitude in by_key.items() if magnitude is not None}
 
 
 def _nodal_planes(event: Element) -> list[dict[str, float]]:
-    mechanisms = [each for each in _not_rejected(event, "focalMechanism") if each.find("nodalPlanes") is not None]
+    mechanisms = [
+        mechanism for mechanism in _not_rejected(event, "focalMechanism") if mechanism.find("nodalPlanes") is not None
+    ]
     mechanism = _preferred(event, "preferredFocalMechanismID", mechanisms)
     planes = None if mechanism is None else mechanism.find("nodalPlanes")
     if planes is None:

@@ -54,7 +54,7 @@ class _NetCdf(_File):
     def __init__(self, path: FilePath, quantity: str) -> None:
         super().__init__(path)
         with self._open() as file:
-            stored = (each.size * each.dtype.itemsize for each in file.variables.values())
+            stored = (variable.size * variable.dtype.itemsize for variable in file.variables.values())
             if file.disk_format == "NETCDF3" and os.path.getsize(self.path) < sum(stored):
                 raise InputError("the file is cut short")  # the library would read the rest as zeros
             variable, self._x, self._y = _find_variable(file, quantity)
@@ -87,21 +87,21 @@ def _attributes(variable: netCDF4.Variable) -> dict[str, object]:
 
 def _find_variable(file: netCDF4.Dataset, quantity: str) -> _Found:
     axes = {name: axis_of(name, _attributes(file[name])) for name in file.dimensions if name in file.variables}
-    found = {}
+    candidates = {}
     for name, variable in file.variables.items():
         dims = [dim for dim, size in zip(variable.dimensions, variable.shape) if size > 1]
         by_axis = {axes.get(dim): dim for dim in dims}
         if len(dims) == 2 and by_axis.keys() == {"x", "y"}:
-            found[name.lower()] = _Found(variable, by_axis["x"], by_axis["y"])
-    if not found:
+            candidates[name.lower()] = _Found(variable, by_axis["x"], by_axis["y"])
+    if not candidates:
         old_gmt = " (convert GMT's old format with gmt grdconvert)" if "x_range" in file.variables else ""
         raise InputError(f"it has no variable on lon and lat, or x and y, axes{old_gmt}")
-    if len(found) == 1:
-        return next(iter(found.values()))
+    if len(candidates) == 1:
+        return next(iter(candidates.values()))
     for name in (quantity, "z", "band1"):
-        if name in found:
-            return found[name]
-    raise InputError(f"it has several variables ({', '.join(found)}); name the right one {quantity}")
+        if name in candidates:
+            return candidates[name]
+    raise InputError(f"it has several variables ({', '.join(candidates)}); name the right one {quantity}")
 
 
 class _GeoTiff(_File):

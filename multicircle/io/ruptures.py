@@ -121,8 +121,8 @@ def _files(path: FilePath, *more: FilePath) -> list[Path]:
     """The files that make up a rupture, event.xml first. One of a ShakeMap event's files brings the others."""
     first = Path(path)
     if more:
-        paths = [Path(each) for each in (path, *more)]
-        return sorted(paths, key=lambda each: each.suffix.lower() != ".xml" or each.name.lower() == folder.MOMENT)
+        paths = [Path(file) for file in (path, *more)]
+        return sorted(paths, key=lambda file: file.suffix.lower() != ".xml" or file.name.lower() == folder.MOMENT)
     with located(first):
         if first.is_dir():
             if not (files := folder.event_files(folder.input_folder(first))):
@@ -141,8 +141,10 @@ def _merged(keys: Keys, path: Path, strike: float | None, *, alone: bool) -> Key
     text, name = read_text(path, RUPTURE_BYTES, empty=path.name.lower() == folder.CORRECTIONS), path.name.lower()
     if name == folder.CORRECTIONS and not alone:
         return keys | event.correction_keys(text)
-    own = quakeml.mechanism_keys(parse_xml(text)) if name == folder.MOMENT and not alone else _read(text, path, strike)
-    return own | {key: value for key, value in keys.items() if value is not None}
+    of_file = (
+        quakeml.mechanism_keys(parse_xml(text)) if name == folder.MOMENT and not alone else _read(text, path, strike)
+    )
+    return of_file | {key: value for key, value in keys.items() if value is not None}
 
 
 def _read(text: str, path: Path, strike: float | None) -> Keys:

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
+from ..models.external.inputs import InputColumns
 from ..models.external.model import ExternalModel
-from ..models.external.provider import Description, Points, Provider
+from ..models.external.provider import Description, Provider
 from ..models.external.store import as_description
 from ..models.external.table import SampledTable
 from . import netcdf_library
@@ -22,7 +23,7 @@ class _SavedProvider(Provider):
     def ready_table(self) -> SampledTable:
         return self._table
 
-    def compute(self, imts: tuple[str, ...], magnitude: float, points: Points) -> np.ndarray:
+    def compute(self, imts: tuple[str, ...], magnitude: float, points: InputColumns) -> np.ndarray:
         inputs = ", ".join(f"{name} {values[0]:g}" for name, values in points.items())
         raise InputError(
             f"the saved table of {self.description.name} has no value at M {magnitude:g}, {inputs}; use the model"

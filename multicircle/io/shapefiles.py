@@ -19,8 +19,8 @@ def sidecars(file: Path) -> dict[str, Path]:
     """The other files of a shapefile, by their endings in lower case."""
     if file.suffix.lower() != ".shp":
         return {}
-    beside = (each for each in sorted(file.parent.iterdir()) if each.stem == file.stem)
-    return {each.suffix.lower(): each for each in beside if each.suffix.lower() in _SIDECARS}
+    beside = (other for other in sorted(file.parent.iterdir()) if other.stem == file.stem)
+    return {other.suffix.lower(): other for other in beside if other.suffix.lower() in _SIDECARS}
 
 
 def has_code_page(file: Path) -> bool:
@@ -49,8 +49,8 @@ def unzipped(file: Path, endings: Collection[str], layer: str | None) -> Iterato
     """
     try:
         with zipfile.ZipFile(file) as archive, tempfile.TemporaryDirectory() as folder:
-            members = {PurePosixPath(each.filename.replace("\\", "/")): each for each in archive.infolist()}
-            members = {name: each for name, each in members.items() if not name.name.startswith(".")}  # macOS's own
+            members = {PurePosixPath(member.filename.replace("\\", "/")): member for member in archive.infolist()}
+            members = {name: member for name, member in members.items() if not name.name.startswith(".")}  # macOS's own
             if not (chosen := _chosen([name for name in members if name.suffix.lower() in endings], layer)):
                 yield None
                 return

@@ -11,7 +11,7 @@ import shapely
 
 from ..errors import InputError, Problems, listed, located, unknown, warn
 from ..provenance import Input
-from ..sources.model import Source
+from ..sources.kinds import Source
 from .vectors import Feature, read_features
 
 Entry = Mapping[str, Any]
@@ -42,7 +42,7 @@ class ShapeSources:
         self._from_ranges: Counter[str] = Counter()
         with located("attributes"):
             self._fields = self._matched(entry.get("attributes", {}))
-        depths = shapely.get_coordinates([each.shape for each in self._file.rows], include_z=True)[:, 2]
+        depths = shapely.get_coordinates([row.shape for row in self._file.rows], include_z=True)[:, 2]
         if np.nan_to_num(depths).any():
             warn(f"{self._path}: the heights or depths of its points are not used")
 
@@ -65,29 +65,29 @@ class ShapeSources:
 
         `make` builds a source from its id and its keys. A bad feature is a problem, unless it is to be left out.
         """
-        names, found, bad = [self._name_of(feature) for feature in self._file.rows], [], {}
+        names, made, bad = [self._name_of(feature) for feature in self._file.rows], [], {}
         unwanted = set() if self._leave_out == _ALL_BAD else set(map(str, self._leave_out))
         if strangers := unwanted - set(names):
             raise unknown("name in leave_out", min(strangers), names[:1000])
         prefix = f"{self._defaults['id']}: " if "id" in self._defaults else ""
         for name, feature in zip(names, self._file.rows):
             try:
-                found += [] if name in unwanted else [make(prefix + name, each) for each in self._entries(feature)]
+                made += [] if name in unwanted else [make(prefix + name, entry) for entry in self._entries(feature)]
             except InputError as error:
                 bad[prefix + name] = str(error)
-        if bad and found and self._leave_out == _ALL_BAD:
+        if bad and made and self._leave_out == _ALL_BAD:
             causes = listed((f"{name} ({cause})" for name, cause in bad.items()), len(bad))
             warn(f"{self._path.name}: {len(bad):,} of {len(names):,} features are left out: {causes}")
         elif bad:
             for name, cause in bad.items():
                 problems.add(cause, f"{self._path.name}, source {name!r}")
-            if found:
+            if made:
                 problems.add(f'leave_out = ["NAME", ...] or "{_ALL_BAD}" would run without those', self._path.name)
         for field, count in self._from_ranges.items():
             warn(
                 f"{self._path.name}: where {field} has a range and no likeliest value ({count:,}), its middle is taken"
             )
-        return found
+        return made
 
     def _name_of(self, feature: Feature) -> str:
         return str(feature.attributes.get(self._fields.get("id", ""), feature.name))
@@ -105,7 +105,7 @@ class ShapeSources:
         if shapely.get_num_interior_rings(parts).any():
             raise InputError("a polygon with holes is not supported")
         points = [shapely.get_coordinates(part).tolist() for part in parts]
-        return [entry | (dict(zip(("lon", "lat"), each[0])) if key == "lon" else {key: each}) for each in points]
+        return [entry | (dict(zip(("lon", "lat"), point[0])) if key == "lon" else {key: point}) for point in points]
 
     def _filled(self, defaults: object, fields: Entry, feature: Feature) -> dict[str, Any]:
         """The defaults, replaced by those of a feature's attributes that are not blank."""
@@ -129,7 +129,7 @@ class ShapeSources:
             return None
         if not (three := _BEST_AND_RANGE.fullmatch(value)):
             return float(value) if re.fullmatch(_NUMBER, value) else value
-        best, low, high = (each.strip() for each in three.groups())
+        best, low, high = (part.strip() for part in three.groups())
         if best or not (low or high):
             return self._value(key, field, best or None)
         if not (re.fullmatch(_NUMBER, low) and re.fullmatch(_NUMBER, high)):

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 
 from ..errors import InputError, Problems, check_keys, like_warnings_once, located, number, unknown, warn
 from ..provenance import FilePath, Input
-from ..sources.magnitudes import GutenbergRichter, Listed, YoungsCoppersmith
-from ..sources.model import (
+from ..sources.kinds import (
     AreaSource,
     CharacteristicSource,
     ComplexFaultSource,
@@ -16,14 +15,14 @@ from ..sources.model import (
     Hypocentre,
     NodalPlane,
     PointSource,
-    RegionSettings,
     Seismicity,
     SeismogenicLayer,
     Source,
-    SourceModel,
     checked_magnitude_type,
 )
+from ..sources.magnitudes import GutenbergRichter, Listed, YoungsCoppersmith
 from ..sources.rupture import dips_to_the_right
+from ..sources.source_model import RegionSettings, SourceModel
 from ..sources.whole import whole_rupture
 from .openquake import sources as nrml
 from .text import SOURCE_BYTES, parse_toml, parse_xml, read_text
@@ -159,8 +158,8 @@ def _source(name: str, entry: Entry) -> Source:
     depths = entry.get("depths", {"depth": (layer.top_depth + layer.bottom_depth) / 2})
     seismicity = Seismicity(
         layer,
-        planes=tuple(NodalPlane(**each) for each in _distribution("planes", entry["planes"], NodalPlane._fields)),
-        depths=tuple(Hypocentre(**each) for each in _distribution("depths", depths, Hypocentre._fields)),
+        planes=tuple(NodalPlane(**plane) for plane in _distribution("planes", entry["planes"], NodalPlane._fields)),
+        depths=tuple(Hypocentre(**hypocentre) for hypocentre in _distribution("depths", depths, Hypocentre._fields)),
     )
     if kind == "area":
         return AreaSource(**common, seismicity=seismicity, polygon=entry["polygon"])

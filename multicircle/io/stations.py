@@ -58,7 +58,7 @@ def read_stations(source: FilePath | pd.DataFrame) -> pd.DataFrame:
     columns = ["name", "lon", "lat", "vs30", *(name for name in SITE_PARAMETERS if name in rows), *imts]
     columns += [name for name in (*(imt + SIGMA for imt in imts), "flagged") if name in rows]
     stations = rows.reindex(columns=columns).reset_index(drop=True)
-    stations.attrs = {"input_files": files, "inputs": [each.path for each in files]}
+    stations.attrs = {"input_files": files, "inputs": [file.path for file in files]}
     if isinstance(given, pd.DataFrame) and "earthquake" in given.attrs:
         stations.attrs["earthquake"] = given.attrs["earthquake"]
     return stations
@@ -81,7 +81,7 @@ def _without_components(rows: pd.DataFrame, imts: tuple[str, ...]) -> pd.DataFra
     )
     rows = rows.assign(**by_station[[imt + SIGMA for imt in imts if imt + SIGMA in rows]].transform("mean"))
     if "flagged" in rows:
-        rows["flagged"] = by_station["flagged"].transform(lambda each: " ".join(sorted(set(" ".join(each).split()))))
+        rows["flagged"] = by_station["flagged"].transform(lambda group: " ".join(sorted(set(" ".join(group).split()))))
     return per_station(rows, imts)
 
 
@@ -96,12 +96,12 @@ def _as_table(source: FilePath | pd.DataFrame) -> tuple[FilePath | pd.DataFrame,
             raise InputError("the folder has no stationlist.xml, stationlist.json, *_dat.xml or stations.csv")
         if not is_shakemap(paths[0]):
             if paths[1:]:
-                raise InputError(f"there are several tables ({', '.join(each.name for each in paths)}); name one")
+                raise InputError(f"there are several tables ({', '.join(path.name for path in paths)}); name one")
             return paths[0], paths[0], (Input.of(paths[0]),)
     rows, notes, earthquake = [], Counter[str](), None
-    for each in paths:
-        with located(each):
-            text = read_text(each, SOURCE_BYTES)
+    for file in paths:
+        with located(file):
+            text = read_text(file, SOURCE_BYTES)
             if text.lstrip().startswith("<"):
                 root = parse_xml(text)
                 rows += shakemap.rows_of(shakemap.from_xml(root), notes)

@@ -116,14 +116,14 @@ def _checked_tree(value: Any, *, lower: bool, depth: int = 0) -> Any:
     if depth > MAX_NESTING:
         raise _too_deep()
     if isinstance(value, list):
-        return [_checked_tree(each, lower=lower, depth=depth + 1) for each in value]
+        return [_checked_tree(member, lower=lower, depth=depth + 1) for member in value]
     if not isinstance(value, dict):
         return value
     tree = {}
-    for key, each in value.items():
+    for key, nested in value.items():
         if (name := key.lower() if lower else key) in tree:
             raise InputError(f"the key {name!r} is given twice")
-        tree[name] = _checked_tree(each, lower=lower, depth=depth + 1)
+        tree[name] = _checked_tree(nested, lower=lower, depth=depth + 1)
     return tree
 
 

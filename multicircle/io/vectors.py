@@ -47,7 +47,7 @@ class Features(NamedTuple):
 
     @property
     def lines(self) -> list[np.ndarray]:
-        return [line for each in self.rows for line in lines_of(each.shape)]
+        return [line for row in self.rows for line in lines_of(row.shape)]
 
 
 class _Layer(NamedTuple):
@@ -61,19 +61,19 @@ def read_features(source: Shapes, layer: str | None = None, name_field: str | No
     if isinstance(source, str | os.PathLike):
         place, file = str(source), Path(source)
         with located(place):
-            found = _read_file(file, layer)
+            features = _read_file(file, layer)
         inputs = tuple(map(Input.of, (file, *shapefiles.sidecars(file).values())))
     elif hasattr(source, "to_crs"):
         place, frame, inputs = "the shapes", source.drop(columns=source.geometry.name), ()
         columns = {str(name): column.astype(object).where(column.notna()).tolist() for name, column in frame.items()}
-        found = _Layer(source.geometry.to_numpy(), columns, source.crs and source.crs.to_wkt())
+        features = _Layer(source.geometry.to_numpy(), columns, source.crs and source.crs.to_wkt())
     else:
         raise InputError(f"expected a file of shapes or a GeoDataFrame, not {type(source).__name__}")
 
     with located(place):
-        naming, rows = _naming_fields(found.columns, name_field), []
-        for index, shape in enumerate(_in_degrees(found.shapes, found.crs)):
-            values = {field: _tidied(column[index]) for field, column in found.columns.items()}
+        naming, rows = _naming_fields(features.columns, name_field), []
+        for index, shape in enumerate(_in_degrees(features.shapes, features.crs)):
+            values = {field: _tidied(column[index]) for field, column in features.columns.items()}
             given = {field: value for field, value in values.items() if value is not None}
             name = next((str(given[field]) for field in naming if field in given), f"no. {index + 1}")
             if shape is None or shape.is_empty:
@@ -82,7 +82,7 @@ def read_features(source: Shapes, layer: str | None = None, name_field: str | No
                 rows.append(Feature(shape, given, name))
         if not rows:
             raise InputError("it has no shapes")
-    return Features(rows, list(found.columns), inputs)
+    return Features(rows, list(features.columns), inputs)
 
 
 def _tidied(value: Any) -> Any:
@@ -98,7 +98,7 @@ def _naming_fields(columns: dict[str, list[Any]], chosen: str | None) -> list[st
         if not (matching := [field for field in columns if field.casefold() == chosen.casefold()]):
             raise unknown("`name_field`", chosen, columns)
         return matching
-    fields = list(dict.fromkeys(field for each in _NAMES for field in columns if re.fullmatch(each, field.lower())))
+    fields = list(dict.fromkeys(field for name in _NAMES for field in columns if re.fullmatch(name, field.lower())))
     distinct = {field: len({str(value) for value in map(_tidied, columns[field]) if value}) for field in fields}
     return sorted(fields, key=lambda field: distinct[field] < _NEARLY_AS_MANY * max(distinct.values()))
 
@@ -128,7 +128,9 @@ def _read_file(file: Path, layer: str | None) -> _Layer:
         return _read_layer(file.absolute(), layer)
     true = shapefiles.decoded(texts)
     return raw._replace(
-        columns={true.get(field, field): [true.get(cell, cell) for cell in own] for field, own in raw.columns.items()}
+        columns={
+            true.get(field, field): [true.get(cell, cell) for cell in cells] for field, cells in raw.columns.items()
+        }
     )
 
 

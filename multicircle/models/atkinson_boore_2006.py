@@ -61,7 +61,7 @@ class AtkinsonBoore2006(Model):
         t, m = Coefficients(_TABLE, [0, *rows]), quake.magnitude
         doublings = 0 if self._year == 2006 else math.log2(10 ** (3.45 - 0.2 * max(m, 5)) / 140)
         stress = doublings * (0.05 + t.delta * np.clip((m - t.m1) / (t.mh - t.m1), 0, 1))
-        to_our_units = [-ln_cgs(self.imts[each]) for each in (0, *rows)]
+        to_our_units = [-ln_cgs(self.imts[index]) for index in (0, *rows)]
 
         def records(ground: str) -> np.ndarray:
             c = {index: t[f"c{index}_{ground}"] for index in range(1, 11)}

@@ -61,15 +61,17 @@ class _BcHydro(Model):
         vlin = published(_TABLE)["vlin"].to_numpy(f32)
         self.vs30_steps = tuple(np.nextafter(np.unique(vlin[vlin > 1000]), f32(0)))  # there s has stopped short of 1
 
-    def _records(self, t: Coefficients, m: float, delta_c: np.ndarray | float, **own: np.ndarray | float) -> np.ndarray:
+    def _records(
+        self, t: Coefficients, m: float, delta_c: np.ndarray | float, **constant: np.ndarray | float
+    ) -> np.ndarray:
         event = t.t1 + 0.9 * (np.minimum(m, 7.8 + delta_c + self._branch) - 7.8) + t.t13 * (10 - m) ** 2
         return t.records(
             "t6 t12 b vlin",
-            event=event + own.pop("event", 0),
-            spreading=t.t2 + 0.1 * (m - 7.8) + own.pop("spreading", 0),
+            event=event + constant.pop("event", 0),
+            spreading=t.t2 + 0.1 * (m - 7.8) + constant.pop("spreading", 0),
             saturation=10 * math.exp(0.4 * (m - 6)),
             ln_vlin=np.log(t.vlin),
-            **{name: own[name] for name in ("t11", "arc", "arc_slope", "arc_distance")},
+            **{name: constant[name] for name in ("t11", "arc", "arc_slope", "arc_distance")},
         )
 
     def evaluate(self, terms: np.ndarray, inputs: Inputs, out: Output) -> None:

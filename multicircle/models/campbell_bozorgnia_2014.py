@@ -108,10 +108,10 @@ def _evaluate(
 
 
 @inline
-def _parts(own: Real, rho: Real, added: Real) -> tuple[Real, Real]:
+def _parts(constant: Real, rho: Real, added: Real) -> tuple[Real, Real]:
     """The parts of own^2 + s^2 + 2 rho own s + added that do not depend on s, the scatter that comes through the
     soil."""
-    return own * own + added, TWO * rho * own
+    return constant * constant + added, TWO * rho * constant
 
 
 @inline

@@ -59,10 +59,12 @@ def _mean_and_scatter(ruptures: Iterator[Distribution], shares: np.ndarray) -> n
     count, sums = 0, np.zeros(1)
     for ln_medians, scatter in ruptures:
         moments = ln_medians.astype(float), np.square(ln_medians, dtype=float), *map(np.square, scatter.values())
-        count, sums = count + 1, sums + np.array([np.einsum("w,mws->ms", shares, each) for each in moments])
+        count, sums = count + 1, sums + np.array([np.einsum("w,mws->ms", shares, moment) for moment in moments])
     mean, square, *variances = sums / count
     added = (square - mean**2).clip(0)
-    return np.array([mean, *(np.sqrt(each + added * (name != "tau")) for name, each in zip(scatter, variances))], "f4")
+    return np.array(
+        [mean, *(np.sqrt(variance + added * (name != "tau")) for name, variance in zip(scatter, variances))], "f4"
+    )
 
 
 def _ln_chances(ln_levels: np.ndarray, ruptures: Iterator[Distribution], shares: np.ndarray) -> np.ndarray:
@@ -148,20 +150,20 @@ class Ensemble(Model):
         if not terms.table:
             strike = heading(self.rupture.strike or 0)
             flat = np.outer(inputs["along_strike"], strike) + np.outer(inputs["across_strike"], to_the_right(strike))
-            found = self._over_all(terms.statistic, flat[None], np.ones(1), ground)
-            spectra.store(found[0], out)
-            for stored, values in zip(out.scatter, found[1:]):
+            statistics = self._over_all(terms.statistic, flat[None], np.ones(1), ground)
+            spectra.store(statistics[0], out)
+            for stored, values in zip(out.scatter, statistics[1:]):
                 stored[:, out.start : out.start + len(flat)] = values
             return
         missing = terms.table.interpolate(0, 0, np.arange(len(terms.table.imts)), inputs, out)
         missing = missing[~np.isnan(inputs["vs30"][missing])]
         for start in range(0, missing.size, _SITES_AT_ONCE):
             sites = missing[start : start + _SITES_AT_ONCE]
-            found = self._round(
-                terms.statistic, inputs["repi"][sites], {key: each[sites] for key, each in ground.items()}
+            statistics = self._round(
+                terms.statistic, inputs["repi"][sites], {key: column[sites] for key, column in ground.items()}
             )
-            out.values[:, out.start + sites] = np.exp(found[0]) if out.motions else found[0]
-            for stored, values in zip(out.scatter, found[1:]):
+            out.values[:, out.start + sites] = np.exp(statistics[0]) if out.motions else statistics[0]
+            for stored, values in zip(out.scatter, statistics[1:]):
                 stored[:, out.start + sites] = values
 
     def _table(self, statistic: _Statistic) -> SampledTable:
@@ -171,8 +173,8 @@ class Ensemble(Model):
         distances = _DISTANCES[(1500 if self.model.provenance else np.inf) > _DISTANCES].astype(np.float32)
         ground = {name: np.full(distances.size, value, np.float32) for name, value in fixed.items()}
         by_vs30 = [
-            self._round(statistic, distances, ground | {"vs30": np.full(distances.size, each, np.float32)})
-            for each in (vs30 if self.vs30_range and "vs30" not in stated else vs30[:1])
+            self._round(statistic, distances, ground | {"vs30": np.full(distances.size, speed, np.float32)})
+            for speed in (vs30 if self.vs30_range and "vs30" not in stated else vs30[:1])
         ]
         by_node = np.array(by_vs30).transpose(0, 3, 1, 2)
         values = np.broadcast_to(by_node, (1, 2, vs30.size, *by_node.shape[1:])).copy()  # one class, two magnitudes

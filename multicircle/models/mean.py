@@ -30,7 +30,7 @@ class Mean(Model):
         self.reference = "; ".join(dict.fromkeys(model.reference for model in models))
         self.metric = together([model.metric for model in models])
         self.parameters = tuple(dict.fromkeys(name for model in models for name in model.parameters))
-        self.inputs = tuple(each for model in models for each in model.inputs)
+        self.inputs = tuple(file for model in models for file in model.inputs)
         self.component = models[0].component
         if any(model.component != self.component for model in models):
             raise InputError("a mean cannot mix horizontal and vertical motion")
@@ -50,7 +50,7 @@ class Mean(Model):
         ranges = [model.vs30_range for model in models if model.vs30_range]
         self.vs30_range = _overlap(ranges) if ranges else None
         settings = [model.setting for model in models]
-        names = " and ".join(dict.fromkeys(each.name for each in settings))
+        names = " and ".join(dict.fromkeys(setting.name for setting in settings))
         self.setting = Setting(
             names, frozenset.intersection(*(s.kinds for s in settings)), _overlap([s.depths for s in settings])
         )
@@ -76,10 +76,10 @@ class Mean(Model):
         ln_medians = np.zeros((len(out.values), count), np.float32)
         variances = np.zeros((len(out.scatter), *ln_medians.shape), np.float32)
         for spectrum, member in zip(terms, self.members):
-            own, weight = spectrum.distribution(inputs), np.float32(member.weight)
-            ln_medians += weight * own.ln_medians
+            of_member, weight = spectrum.distribution(inputs), np.float32(member.weight)
+            ln_medians += weight * of_member.ln_medians
             for total, name in zip(variances, self.varying_scatter):
-                total += weight * own.scatter[name] ** 2
+                total += weight * of_member.scatter[name] ** 2
         spectra.store(ln_medians, out)
         if len(out.scatter):
             out.scatter[:, :, out.start : out.start + count] = np.sqrt(variances)
@@ -87,16 +87,19 @@ class Mean(Model):
     def scatter(self, quake: Earthquake) -> dict[str, np.ndarray]:
         if self.varying_scatter:
             return {}
-        each = self.terms(quake._replace(ms=quake.ms or quake.magnitude), list(range(len(self.imts))))
+        spectra = self.terms(quake._replace(ms=quake.ms or quake.magnitude), list(range(len(self.imts))))
         weights = [member.weight for member in self.members]
-        return {name: np.sqrt(np.dot(weights, [own.scatter[name] ** 2 for own in each])) for name in self._scatter}
+        return {
+            name: np.sqrt(np.dot(weights, [spectrum.scatter[name] ** 2 for spectrum in spectra]))
+            for name in self._scatter
+        }
 
     def covers(self, quake: Earthquake) -> bool:
         return all(member.model.covers(quake) for member in self.members)
 
     def flags(self, inputs: Inputs) -> np.ndarray | None:
-        found = [own for member in self.members if (own := member.model.flags(inputs)) is not None]
-        return np.bitwise_or.reduce(found) if found else None
+        by_member = [of_member for member in self.members if (of_member := member.model.flags(inputs)) is not None]
+        return np.bitwise_or.reduce(by_member) if by_member else None
 
     @property
     def default_imts(self) -> tuple[str, ...]:

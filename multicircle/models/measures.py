@@ -135,8 +135,8 @@ def offered(measures: Iterable[str], tabulated: tuple[str, ...]) -> tuple[str, .
 
 
 def check(owner: str, tabulated: tuple[str, ...], wanted: Sequence[str]) -> None:
-    own = offered(wanted, tabulated)
-    if lacking := [name for name in wanted if name not in own]:
+    available = offered(wanted, tabulated)
+    if lacking := [name for name in wanted if name not in available]:
         raise InputError(f"{owner} has no {', '.join(lacking)}; it has {describe(tabulated)}")
 
 

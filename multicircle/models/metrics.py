@@ -67,15 +67,15 @@ class _FlatRuler:
 
     def __call__(self, sites: np.ndarray) -> Distances:
         x, y = _flat(self.axes, sites)
-        found = {name: np.empty_like(x) for name in (*self.fields, "ry0")}
+        by_name = {name: np.empty_like(x) for name in (*self.fields, "ry0")}
         for name, pieces in self.pieces.items():
             if name != "rx":
-                planar.nearest_piece(pieces, x, y, found[name])
+                planar.nearest_piece(pieces, x, y, by_name[name])
             elif self.has_strike:
-                gc2.rx_and_ry0(pieces, x, y, found["rx"], found["ry0"])
+                gc2.rx_and_ry0(pieces, x, y, by_name["rx"], by_name["ry0"])
             else:  # a point with no direction has no hanging wall
-                found["rx"], found["ry0"] = -np.hypot(x, y), np.zeros_like(x)
-        return {name: found[name] for name in self.fields}
+                by_name["rx"], by_name["ry0"] = -np.hypot(x, y), np.zeros_like(x)
+        return {name: by_name[name] for name in self.fields}
 
 
 def distances(*fields: str) -> Metric:
@@ -90,11 +90,11 @@ def _trace(surface: Measurable) -> Ruler:
 
 def _to_traces(axes: np.ndarray, traces: list[np.ndarray], sites: np.ndarray) -> Distances:
     flat = _flat(axes, sites)
-    nearest, each = np.empty_like(flat), np.empty_like(flat)
+    nearest, to_trace = np.empty_like(flat), np.empty_like(flat)
     planar.trace_distance(traces[0], *flat, *nearest)
     for trace in traces[1:]:
-        planar.trace_distance(trace, *flat, *each)
-        np.copyto(nearest, each, where=each[0] < nearest[0])
+        planar.trace_distance(trace, *flat, *to_trace)
+        np.copyto(nearest, to_trace, where=to_trace[0] < nearest[0])
     return {"rtrace": nearest[0], "side": nearest[1]}
 
 

@@ -16,7 +16,7 @@ from .metrics import RRUP
 from .settings import INTERFACE, SLAB
 
 _TABLE = "parker_2020"
-_LN_200, _LN_270, _LN_760, _PER_RAMP = (f32(each) for each in (*np.log([200, 270, 760]), 1 / math.log(500 / 200)))
+_LN_200, _LN_270, _LN_760, _PER_RAMP = (f32(value) for value in (*np.log([200, 270, 760]), 1 / math.log(500 / 200)))
 
 
 class _Variant(NamedTuple):

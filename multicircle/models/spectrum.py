@@ -58,17 +58,17 @@ class Spectrum:
         return self._evaluate(inputs, ()).ln_medians
 
     def distribution(self, inputs: Inputs) -> Distribution:
-        found = self._evaluate(inputs, self.model.varying_scatter)
+        evaluated = self._evaluate(inputs, self.model.varying_scatter)
         return Distribution(
-            found.ln_medians, found.scatter or {name: each[:, None] for name, each in self.scatter.items()}
+            evaluated.ln_medians, evaluated.scatter or {name: values[:, None] for name, values in self.scatter.items()}
         )
 
     def write(self, inputs: Inputs, out: Output) -> None:
         """The medians themselves, and any scatter that `out` has room for. They are NaN where Vs30 is."""
         if self._between.size or self._conversions is not None:
-            found = self._evaluate(inputs, self.model.varying_scatter[: len(out.scatter)])
-            spectra.store(found.ln_medians, out)
-            for stored, values in zip(out.scatter, found.scatter.values()):
+            evaluated = self._evaluate(inputs, self.model.varying_scatter[: len(out.scatter)])
+            spectra.store(evaluated.ln_medians, out)
+            for stored, values in zip(out.scatter, evaluated.scatter.values()):
                 stored[:, out.start : out.start + values.shape[1]] = values
         else:
             self.model.evaluate(self.terms, inputs, out)

@@ -83,7 +83,7 @@ class Tabulated(Model):
             raise InputError(f"{self.name} starts at M {tables.magnitudes[0]:g}, and is asked for M {magnitude:g}")
         if faulty := [self.imts[row] for row in rows if self.imts[row] in tables.faults]:
             raise InputError(f"{self.name}: {tables.faults[faulty[0]]}")
-        if "PGV" in (self.imts[each] for each in rows):
+        if "PGV" in (self.imts[row] for row in rows):
             warn("PGV in a model table is taken as cm/s, but in Canada's it is 9.81 times that, and in Australia's 981")
         place = np.interp(magnitude, tables.magnitudes, np.arange(tables.magnitudes.size))
         lower, upper, share = int(place), int(np.ceil(place)), place % 1

@@ -46,7 +46,7 @@ class Wenchuan2012(Model):
             table = published("wenchuan_2012")
         else:
             self.reference = "the form of Liu and Li (2012), with a user's coefficients"
-        by_component = {each: _terms(table[table["component"] == each]) for each in COMPONENTS}
+        by_component = {component: _terms(table[table["component"] == component]) for component in COMPONENTS}
         if not by_component[component]:
             raise InputError(f"there are no rows for the {component} component")
         self.imts = tuple(by_component[component])

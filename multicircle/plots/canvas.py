@@ -62,9 +62,9 @@ def picture_format(path: FilePath) -> str:
 def _cjk_font() -> list[str]:
     """Ours, or else the system's. matplotlib's list of those is cached, so any installed since are added first."""
     manager = font_manager.fontManager
-    if own := chinese_font():
-        manager.addfont(own)
-        return [font_manager.FontProperties(fname=own).get_name()]
+    if shipped := chinese_font():
+        manager.addfont(shipped)
+        return [font_manager.FontProperties(fname=shipped).get_name()]
     for path in set(font_manager.findSystemFonts()) - {font.fname for font in manager.ttflist}:
         with contextlib.suppress(Exception):  # a font that cannot be read is no reason to stop
             manager.addfont(path)
@@ -88,7 +88,7 @@ def save(figure: Figure, path: Path, format: str) -> None:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         figure.savefig(path, format=format, dpi=170, bbox_inches="tight", pad_inches=0.15, metadata=maker)
-    if any("missing from" in str(each.message) for each in caught):
+    if any("missing from" in str(warning.message) for warning in caught):
         warn("no installed font has all the characters in the figure; for Chinese, run pip install 'multicircle[maps]'")
 
 

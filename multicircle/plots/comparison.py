@@ -62,8 +62,8 @@ def draw_attenuation(figure: FigureBase, result: Comparison, imts: tuple[str, ..
             axes.plot(
                 rows["distance"].clip(lower=1), rows[imt], "o", ms=3, mfc="none", mec="0.4", mew=0.6, label="recorded"
             )
-        own = result.curves[(result.curves["imt"] == imt) & (result.curves["side"] == side)]
-        for model, curve in own.groupby("model", sort=False):
+        curves = result.curves[(result.curves["imt"] == imt) & (result.curves["side"] == side)]
+        for model, curve in curves.groupby("model", sort=False):
             axes.plot(curve["distance"], curve["median"], **_style(result, model))
         log_axes(axes)
         _distance_axis(axes, result)
@@ -94,8 +94,8 @@ def _draw_spectra(figure: FigureBase, result: Comparison) -> None:
 
 def _draw_ratio(figure: FigureBase, result: Comparison) -> None:
     (axes,) = every = panels(figure, 1, 1, (6.4, 4))
-    for colour, (side, own) in zip(_SIDE_COLOURS, result.curves.groupby("side", sort=False)):
-        ratios = own[own["imt"] == "V/H"].drop_duplicates(["distance", "median"])  # a pair of models shares one
+    for colour, (side, curves) in zip(_SIDE_COLOURS, result.curves.groupby("side", sort=False)):
+        ratios = curves[curves["imt"] == "V/H"].drop_duplicates(["distance", "median"])  # a pair of models shares one
         for model, curve in ratios.groupby("model", sort=False):
             axes.plot(curve["distance"], curve["median"], color=colour, label=f"{model}, {side}")
         if len(rows := _recorded(result, "V/H", side)):

@@ -46,11 +46,11 @@ _LONGEST_MODEL = 70  # characters that fit under a title
 
 
 def title_of(cube: xr.Dataset, title: str | None, words: Words) -> str:
-    own = str(cube.attrs.get("title", ""))
-    unnamed = re.fullmatch(r"(Ms?) ([\d.]+) scenario", own)
-    if not title and (many := re.fullmatch(r"(Envelope of )?([\d,]+) earthquakes", own)):
+    stored_title = str(cube.attrs.get("title", ""))
+    unnamed = re.fullmatch(r"(Ms?) ([\d.]+) scenario", stored_title)
+    if not title and (many := re.fullmatch(r"(Envelope of )?([\d,]+) earthquakes", stored_title)):
         return words("Envelope of {} earthquakes" if many[1] else "{} earthquakes", many[2])
-    return title or (words("{} {} scenario", *unnamed.groups()) if unnamed else own)
+    return title or (words("{} {} scenario", *unnamed.groups()) if unnamed else stored_title)
 
 
 def facts(cube: xr.Dataset, words: Words) -> list[str]:
@@ -117,7 +117,7 @@ def remarks(cube: xr.Dataset, words: Words, *, with_comment: bool = True) -> lis
         )
         made = (
             *made,
-            words("over {}", words.comma.join([attrs["over"], *(each[:_LONGEST_MODEL] for each in differs)])),
+            words("over {}", words.comma.join([attrs["over"], *(text[:_LONGEST_MODEL] for text in differs)])),
         )
     assumed = (
         MAGNITUDE_FROM in attrs and words("Ms taken as the moment magnitude"),
@@ -143,27 +143,27 @@ def pick_title(cube: xr.Dataset, words: Words, *, with_event: bool) -> str:
 
 def caveats(cube: xr.Dataset, words: Words) -> list[str]:
     """What undermines the map, a line each."""
-    attrs, rupture, found = cube.attrs, rupture_of(cube), []
+    attrs, rupture, lines = cube.attrs, rupture_of(cube), []
     flags = sampled_flags(cube)
     if rupture and (flags & spectra.MAGNITUDE).all() and flags.size:
-        found.append(words("The magnitude is beyond the model's range: the values may be far wrong."))
+        lines.append(words("The magnitude is beyond the model's range: the values may be far wrong."))
     if rupture and (flags & spectra.SETTING).all() and flags.size:
-        found.append(words("The model is not for this depth or tectonic setting: the values may be far wrong."))
+        lines.append(words("The model is not for this depth or tectonic setting: the values may be far wrong."))
     elif not rupture and (flags & spectra.SETTING).any():
-        found.append(words("A model is used outside its depth or tectonic setting: the values may be far wrong."))
+        lines.append(words("A model is used outside its depth or tectonic setting: the values may be far wrong."))
     if rupture and rupture.is_point and rupture.magnitude >= 6 and rupture.strike is None and "ensemble" not in attrs:
-        found.append(words("No strike is known, so it is drawn as a point: shaking along the fault is too low."))
-    if (events := [each["rupture"] for each in events_of(cube).values()]) and "ensemble" not in attrs:
-        points = sum(each["magnitude"] >= 6 and not each.keys() & {"strike", "trace", "strands"} for each in events)
-        found += [
+        lines.append(words("No strike is known, so it is drawn as a point: shaking along the fault is too low."))
+    if (events := [event["rupture"] for event in events_of(cube).values()]) and "ensemble" not in attrs:
+        points = sum(event["magnitude"] >= 6 and not event.keys() & {"strike", "trace", "strands"} for event in events)
+        lines += [
             words("{} of them have no strike, and are points: shaking along their faults is too low.", points)
         ] * bool(points)
     if "envelope" in attrs and (flags & spectra.MAGNITUDE).any():
-        found.append(words("Some magnitudes are beyond the model's range: their values may be far wrong."))
+        lines.append(words("Some magnitudes are beyond the model's range: their values may be far wrong."))
     if attrs.get("nearest_recording", 0) > NEAR_THE_FAULT:
         phrase = "The nearest recording is {} km from the fault: near it, the map may be far wrong."
-        found.append(words(phrase, f"{attrs['nearest_recording']:.0f}"))
-    return found
+        lines.append(words(phrase, f"{attrs['nearest_recording']:.0f}"))
+    return lines
 
 
 def sampled_flags(cube: xr.Dataset) -> np.ndarray:
@@ -231,14 +231,14 @@ def degrees_of(levels: np.ndarray) -> list[int]:
 def colours(layer: Layer, levels: np.ndarray) -> list[str]:
     """The colours of the bands between some levels."""
     if layer.name == "intensity":
-        return [_INTENSITY[each - 1] for each in degrees_of(levels[:-1])]
+        return [_INTENSITY[degree - 1] for degree in degrees_of(levels[:-1])]
     if layer.is_ratio:  # white is the band that holds 1, whatever the levels
         middle = np.searchsorted(levels, 1) - (0.5 if 1 in levels else 1)
         away = (np.arange(levels.size - 1) - middle) / max(middle, levels.size - 2 - middle, 1)
-        return [mpl.colors.to_hex(each) for each in mpl.colormaps["RdBu_r"](0.5 + 0.45 * away)]
+        return [mpl.colors.to_hex(colour) for colour in mpl.colormaps["RdBu_r"](0.5 + 0.45 * away)]
     ramp = mpl.colormaps["YlOrRd" if layer.is_motion else "RdPu" if layer.is_chance or layer.is_rate else "viridis"]
     shades = np.linspace(0.03, 0.95, levels.size - 1) if levels.size > 2 or layer.is_motion else [0.6]
-    return [mpl.colors.to_hex(each) for each in ramp(shades)]
+    return [mpl.colors.to_hex(colour) for colour in ramp(shades)]
 
 
 def colour_below(layer: Layer, bands: list[str]) -> str:
@@ -295,18 +295,20 @@ class Shape(NamedTuple):
 def named_ruptures(cube: xr.Dataset, words: Words) -> list[tuple[str, float, float]]:
     """The name and the epicentre of the largest of a cube's many earthquakes."""
     largest = sorted(events_of(cube).items(), key=lambda pair: -pair[1]["rupture"]["magnitude"])[:_MOST_RUPTURES]
-    return [(event_name(index, own, words), own["rupture"]["lon"], own["rupture"]["lat"]) for index, own in largest]
+    return [
+        (event_name(index, event, words), event["rupture"]["lon"], event["rupture"]["lat"]) for index, event in largest
+    ]
 
 
 def source_shapes(cube: xr.Dataset) -> Iterator[Shape]:
     outlines = json.loads(cube.attrs.get("source_outlines", "{}"))
     yield from (Shape("area source", np.array(ring)) for ring in outlines.get("areas", ()))
     yield from (Shape("fault trace", np.array(trace)) for trace in outlines.get("faults", ()))
-    if events := [each["rupture"] for each in events_of(cube).values()]:
-        largest = sorted(events, key=lambda each: -each["magnitude"])[:_MOST_EPICENTRES]
-        yield Shape("epicentres", np.array([(each["lon"], each["lat"]) for each in largest]))
-        for each in map(stored_rupture, largest[:_MOST_RUPTURES]):
-            edges = () if each.is_point else (ring[: len(ring) // 2, :2] for ring in each.outlines)
+    if events := [event["rupture"] for event in events_of(cube).values()]:
+        largest = sorted(events, key=lambda keys: -keys["magnitude"])[:_MOST_EPICENTRES]
+        yield Shape("epicentres", np.array([(keys["lon"], keys["lat"]) for keys in largest]))
+        for quake in map(stored_rupture, largest[:_MOST_RUPTURES]):
+            edges = () if quake.is_point else (ring[: len(ring) // 2, :2] for ring in quake.outlines)
             yield from (Shape("top edge of a rupture", edge) for edge in edges)
     if rupture := rupture_of(cube):
         if not rupture.is_point:

@@ -50,7 +50,7 @@ class Panel(NamedTuple):
 
 def draw_maps(figure: Figure, cube: xr.Dataset, drawn: list[Panel], options: Options) -> None:
     """Draw some panels, under the headings of a cube."""
-    layers, are_picks = [each.layer for each in drawn], len({label_of(each.cube) for each in drawn}) > 1
+    layers, are_picks = [panel.layer for panel in drawn], len({label_of(panel.cube) for panel in drawn}) > 1
     words = Words(options.language, options.title or cube.attrs.get("title", ""))
     only_intensity = [layer.name for layer in layers] == ["intensity"]
     extent = options.extent or (damaging_extent(layers[0]) if only_intensity else whole_extent(cube))
@@ -70,7 +70,7 @@ def draw_maps(figure: Figure, cube: xr.Dataset, drawn: list[Panel], options: Opt
         axes.set(xlim=(west, east), ylim=(south, north), aspect=1 / squeeze, facecolor=background)
         levels = options.levels
         if levels is None and are_picks:  # one scale for a measure, so that its panels can be compared
-            levels = _common_levels([cropped(each, extent) for each in layers if each.name == layer.name])
+            levels = _common_levels([cropped(other, extent) for other in layers if other.name == layer.name])
         if layer.name.endswith("_event"):
             scale = draw_winners(axes, part, cropped(layer, extent), extent, words)
             pictures.append(None)
@@ -106,7 +106,7 @@ def draw_maps(figure: Figure, cube: xr.Dataset, drawn: list[Panel], options: Opt
         lines = legends.caption(cube, options.title, words), options.axes.get_title()
         options.axes.set_title("\n".join(filter(None, lines)), size=9)
     else:
-        doubts = dict.fromkeys(line for each in drawn for line in legends.caveats(each.cube, words))
+        doubts = dict.fromkeys(line for panel in drawn for line in legends.caveats(panel.cube, words))
         _draw_headings(figure, cube, options.title, list(doubts), entries, credit, words)
     if has_towns or any(pictures):
         with warnings.catch_warnings():
@@ -140,7 +140,7 @@ def _draw_headings(
 
 
 def _common_levels(layers: list[Layer]) -> np.ndarray:
-    values = [(thinned(each.values, NODES)[2] if each.values.ndim == 2 else each.values.values) for each in layers]
+    values = [(thinned(layer.values, NODES)[2] if layer.values.ndim == 2 else layer.values.values) for layer in layers]
     return contour_levels(layers[0], np.concatenate(values), trim=layers[0].values.ndim == 2)
 
 
@@ -194,7 +194,7 @@ def _numeral(level: float) -> str:
 def _smoothed(values: np.ndarray) -> np.ndarray:
     """Smooth a map for its contour lines, which over a Vs30 raster would otherwise hide the colours."""
     known = np.isfinite(values)
-    total, weight = (gaussian_filter(each, max(values.shape) / 150) for each in (np.nan_to_num(values), known * 1.0))
+    total, weight = (gaussian_filter(grid, max(values.shape) / 150) for grid in (np.nan_to_num(values), known * 1.0))
     return np.where(known, total / np.maximum(weight, 1e-9), np.nan)
 
 

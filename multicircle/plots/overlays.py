@@ -90,10 +90,12 @@ def draw_stations(
     lon, lat = unwrap(cube["station_lon"].values, (extent[0] + extent[1]) / 2), cube["station_lat"].values
     size = float(np.clip(5000 / max(1, _inside(lon, lat, extent).size), 14, 45))
     style: dict[str, Any] = {"marker": "^", "s": size, "edgecolors": "k", "linewidths": 0.6, "zorder": 5}
-    own = recordings(cube, layer.name)
-    filled, left_out = (np.zeros(lon.size, bool) if own is None else own.status == each for each in (USED, OUTLIER))
-    if own is not None:
-        axes.scatter(lon[filled], lat[filled], c=own.recorded[filled], **scale, **style)
+    recorded = recordings(cube, layer.name)
+    filled, left_out = (
+        np.zeros(lon.size, bool) if recorded is None else recorded.status == status for status in (USED, OUTLIER)
+    )
+    if recorded is not None:
+        axes.scatter(lon[filled], lat[filled], c=recorded.recorded[filled], **scale, **style)
     hollow = ~filled & ~left_out
     axes.scatter(lon[hollow], lat[hollow], facecolors="none", label=words("stations"), **style)
     if left_out.any():
@@ -129,7 +131,7 @@ def draw_towns(axes: Axes, layer: Layer, extent: Extent, words: Words, kept_clea
     frame, point = axes.get_window_extent(), axes.figure.dpi / 72
     taken = [text.get_window_extent().padded(2 * point) for text in axes.texts if text.get_visible()]
     stars = (line.get_xydata() for line in axes.lines if line.get_marker() == "*")
-    taken += [Bbox([each, each]).padded(5 * point) for star in stars for each in axes.transData.transform(star)]
+    taken += [Bbox([pixel, pixel]).padded(5 * point) for star in stars for pixel in axes.transData.transform(star)]
     room, drawn = frame.width * frame.height / axes.figure.dpi**2 / _INCHES_PER_TOWN, 0
     towns = geography.towns(extent, _TOWNS_TRIED, words.language)
     towns, needed = legends.by_importance(towns, values_at(layer, [(town.lon, town.lat) for town in towns]))

@@ -34,7 +34,7 @@ def residual_figures(result: Residuals) -> dict[str, Callable[[Figure], None] | 
     depth = next((name for name in ("z1p5", "z2p5") if name in rows and rows[name].notna().any()), None)
 
     def each_measure(draw: Callable[..., None], table: pd.DataFrame, *arguments: str) -> Callable[[Figure], None]:
-        return partial(_by_measure, result.model, shown, table, lambda axes, own: draw(axes, own, *arguments))
+        return partial(_by_measure, result.model, shown, table, lambda axes, rows: draw(axes, rows, *arguments))
 
     distance = result.model.metric.name
     walls = "hanging_wall" in rows and rows["hanging_wall"].notna().any()
@@ -74,8 +74,8 @@ def _scatter(axes: Axes, x: pd.Series, y: pd.Series, edges: np.ndarray, colour: 
 
 
 def _by_distance(axes: Axes, groups: dict[str, pd.DataFrame], distance: str, value: str) -> None:
-    for colour, (label, own) in zip(("C0", "C3", "C2"), groups.items()):
-        _scatter(axes, own[distance].clip(lower=0.5), own[value], np.geomspace(1, 2048, 12), colour, label)
+    for colour, (label, in_group) in zip(("C0", "C3", "C2"), groups.items()):
+        _scatter(axes, in_group[distance].clip(lower=0.5), in_group[value], np.geomspace(1, 2048, 12), colour, label)
     log_axes(axes, "x")
     axes.set_xlabel(f"{distance.capitalize()} (km)")
 
@@ -98,8 +98,8 @@ def _hanging_wall(axes: Axes, rows: pd.DataFrame, distance: str) -> None:
 
 def _event_terms(axes: Axes, events: pd.DataFrame) -> None:
     for mechanism, style in MECHANISM_STYLES.items():
-        if len(own := events[events["mechanism"] == mechanism]):
-            axes.plot(own["magnitude"], own["event_term"], style, ms=5, alpha=0.8, label=mechanism or "unknown")
+        if len(alike := events[events["mechanism"] == mechanism]):
+            axes.plot(alike["magnitude"], alike["event_term"], style, ms=5, alpha=0.8, label=mechanism or "unknown")
     axes.set(xlabel="Magnitude", ylabel="Event term")
 
 

@@ -78,9 +78,9 @@ def draw_curves(figure: Figure | Axes, site: xr.Dataset, imts: list[str], title:
     if isinstance(figure, Axes) and len(units) > 1:
         raise InputError("`ax` has room for one unit, so for PGV or for the other measures")
     every = [figure] if isinstance(figure, Axes) else panels(figure, len(units), 2, (6.4 / len(units) ** 0.4, 4.4))
-    for axes, own in zip(every, units):
+    for axes, axis_unit in zip(every, units):
         floor, ends = min(1e-5, 0.1 / return_periods.max(initial=1)), []
-        for imt in (imt for imt in imts if unit(imt) == own):
+        for imt in (imt for imt in imts if unit(imt) == axis_unit):
             curve = of_measure(site, imt, "_rate")
             levels, rates = curve[curve.dims[0]].values, curve.values
             (mean,) = axes.plot(levels, np.where(rates > 0, rates, np.nan), label=imt)
@@ -96,7 +96,7 @@ def draw_curves(figure: Figure | Axes, site: xr.Dataset, imts: list[str], title:
                 0.01, 1 / years, f"{round(years, 1):g} years", transform=axes.get_yaxis_transform(), va="bottom", size=8
             )
         log_axes(axes)
-        axes.set(xlabel=f"Level ({own})", ylabel="Annual rate of exceedance", ylim=(floor, None))
+        axes.set(xlabel=f"Level ({axis_unit})", ylabel="Annual rate of exceedance", ylim=(floor, None))
         if ends:
             axes.set_xlim(min(ends) / 2, max(ends) * 2)
         axes.legend(loc="upper right")
@@ -106,12 +106,12 @@ def _draw_parts(axes: Axes, site: xr.Dataset, imt: str, levels: np.ndarray) -> N
     """Draw one measure's curves by model, and those of the sources that count most at its rarest map."""
     name = of_measure(site, imt).name
     if f"{name}_rate_by_model" in site:
-        for each in of_measure(site, imt, "_rate_by_model"):
-            axes.plot(levels, each.where(each > 0).values, "--", lw=0.9, label=each["model"].item())
+        for curve in of_measure(site, imt, "_rate_by_model"):
+            axes.plot(levels, curve.where(curve > 0).values, "--", lw=0.9, label=curve["model"].item())
     if f"{name}_rate_by_source" in site:
         rates = of_measure(site, imt, "_rate_by_source").values
         level = np.abs(np.log(rates.sum(axis=0).clip(1e-30) * site["return_period"].values.max())).argmin()
-        for source in (each for each in np.argsort(-rates[:, level])[:_MOST_SOURCES] if rates[each, level] > 0):
+        for source in (row for row in np.argsort(-rates[:, level])[:_MOST_SOURCES] if rates[row, level] > 0):
             axes.plot(
                 levels, np.where(rates[source] > 0, rates[source], np.nan), lw=0.8, label=source_ids(site)[source]
             )
@@ -123,15 +123,15 @@ def draw_disaggregation(figure: Figure, site: xr.Dataset, layers: list[Layer], t
     _heading(figure, site, title)
     for axes, layer in zip(panels(figure, len(layers), 2, (5.2, 3.8)), layers):
 
-        def own(suffix: str, layer: Layer = layer) -> Any:
+        def of_layer(suffix: str, layer: Layer = layer) -> Any:
             return of_measure(site, layer.name, suffix).sel(return_period=layer.return_period).values
 
-        shares = own("_disaggregation") * 100
+        shares = of_layer("_disaggregation") * 100
         if not layer.values > 0:
             raise InputError(f"{layer.label} is zero or off the curve there, so there is nothing to disaggregate")
         edges = edges_of(site, "distance"), edges_of(site, "magnitude")
         cells = axes.pcolormesh(*edges, np.ma.masked_less(shares, 0.01), cmap="YlGnBu", vmin=0, ec="white", lw=0.3)
-        mean = float(own("_mean_distance")), float(own("_mean_magnitude"))
+        mean = float(of_layer("_mean_distance")), float(of_layer("_mean_magnitude"))
         axes.plot(*mean, "X", ms=9, mfc="#d62728", mec="white", label=f"mean: M {mean[1]:.1f} at {mean[0]:.0f} km")
         row, column = np.unravel_index(shares.argmax(), shares.shape)
         mode = float(site["distance"][column]), float(site["magnitude"][row])

@@ -23,14 +23,14 @@ def draw_residuals(figure: Figure, cube: xr.Dataset, names: list[str], title: st
     imts, distances = list(map(canonical, names)) or recorded[:1], cube["station_distance"].values.clip(0.5)
     every = iter(panels(figure, 2 * len(imts), 2, (4.6, 3.2), sharex=True, sharey=True))
     for imt in imts:
-        if (own := recordings(cube, imt)) is None:
+        if (at_stations := recordings(cube, imt)) is None:
             raise InputError(f"the stations did not record {imt}; they have {', '.join(recorded)}")
-        used, outliers = own.status == USED, own.status == OUTLIER
+        used, outliers = at_stations.status == USED, at_stations.status == OUTLIER
         for what, predicted in (
-            ("the model alone", own.predicted),
-            ("conditioned, leaving one out", own.leave_one_out),
+            ("the model alone", at_stations.predicted),
+            ("conditioned, leaving one out", at_stations.leave_one_out),
         ):
-            axes, residuals = next(every), np.log(own.recorded / predicted)
+            axes, residuals = next(every), np.log(at_stations.recorded / predicted)
             axes.axhline(0, color="k", lw=0.8)
             axes.plot(distances[used], residuals[used], "o", ms=3.5, alpha=0.6, mew=0)
             if outliers.any():

@@ -283,8 +283,8 @@ class Words:
         self.comma = "，" if self.language == "zh" else ", "
 
     def __call__(self, phrase: str, *values: object) -> str:
-        own = self._table.get(phrase, phrase)
-        return own.format(*values) if values else own
+        translated = self._table.get(phrase, phrase)
+        return translated.format(*values) if values else translated
 
     def within(self, text: str, *phrases: str) -> str:
         """Translate some phrases where they stand in a text that a cube holds. Their braces match numbers."""

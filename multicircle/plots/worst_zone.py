@@ -54,7 +54,7 @@ def _move_numeral(axes: Axes, numeral: str, covered: list[Bbox], pixels: np.ndar
             label.set_visible(False)
     others = [label.get_window_extent() for label in labels if label.get_visible()]
     for end, shift in ((pixels[:, 1].argmax(), (-8, 13)), (pixels[:, 1].argmin(), (8, -13))):
-        own = axes.annotate(
+        callout = axes.annotate(
             numeral,
             tuple(axes.transData.inverted().transform(pixels[end])),
             shift,
@@ -62,6 +62,6 @@ def _move_numeral(axes: Axes, numeral: str, covered: list[Bbox], pixels: np.ndar
             arrowprops={"arrowstyle": "-", "lw": 0.5, "shrinkA": 0, "shrinkB": 0},
             **_NUMERAL,
         )
-        if shift[1] < 0 or not own.get_window_extent().count_overlaps(others):
+        if shift[1] < 0 or not callout.get_window_extent().count_overlaps(others):
             break
-        own.remove()
+        callout.remove()

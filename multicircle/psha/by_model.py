@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..sources.model import SourceModel
+from ..sources.source_model import SourceModel
 from ..sources.tree_paths import Bundle
 from .quantiles import path_terms
-from .request import Region, Settings
+from .request import Settings, TectonicRegion
 from .terms import Term
 
 
@@ -16,23 +16,28 @@ class ByModel:
     """Of its variables' names."""
 
     def __init__(
-        self, sources: SourceModel, regions: list[Region], settings: Settings, terms_of: Callable[[Region], list[Term]]
+        self,
+        sources: SourceModel,
+        regions: list[TectonicRegion],
+        settings: Settings,
+        terms_of: Callable[[TectonicRegion], list[Term]],
     ) -> None:
         """Regions that take their models from one set of branches change together."""
         self.bundles = list(path_terms(Bundle(list(sources), np.ones(1)), regions, settings, terms_of))
-        by_set: dict[int, list[Region]] = {}
+        by_set: dict[int, list[TectonicRegion]] = {}
         for region in regions:
             by_set.setdefault(region.branch_set, []).append(region)
         self.names = [
-            (f"{' and '.join(each.name or 'default' for each in own)}:" if len(by_set) > 1 else "") + member.model.name
-            for own in by_set.values()
-            for member in own[0].models
+            (f"{' and '.join(region.name or 'default' for region in of_set)}:" if len(by_set) > 1 else "")
+            + member.model.name
+            for of_set in by_set.values()
+            for member in of_set[0].models
         ]
         self.size = len(self.names)
 
         # The weight of each term in the mean, and then with each model alone: (1 + models, columns, terms).
-        sets = [own[0].models for own in by_set.values()]
-        terms = [(each.model_set, branch) for each in self.bundles for branch in range(each.branches)]
+        sets = [of_set[0].models for of_set in by_set.values()]
+        terms = [(bundle.model_set, branch) for bundle in self.bundles for branch in range(bundle.branches)]
         in_mean = np.array([[sets[number][branch].weight_of(imt) for number, branch in terms] for imt in settings.imts])
         weights = [in_mean]
         for number, members in enumerate(sets):

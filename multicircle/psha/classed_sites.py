@@ -24,9 +24,11 @@ class ClassedSites(NamedTuple):
         if not classes:
             return cls(lon, lat, ground, [{}])
         by_class = {name: np.repeat(values[:, None], len(classes), axis=1) for name, values in ground.items()}
-        classes = [{name: np.float32(each[name]) for name in each.keys() & ground.keys()} for each in classes]
-        for index, each in enumerate(classes):
-            for name, value in each.items():
+        classes = [
+            {name: np.float32(site_class[name]) for name in site_class.keys() & ground.keys()} for site_class in classes
+        ]
+        for index, ground_class in enumerate(classes):
+            for name, value in ground_class.items():
                 by_class[name][~np.isnan(ground["vs30"]), index] = value
         ground = {name: values.ravel() for name, values in by_class.items()}
         return cls(lon.repeat(len(classes)), lat.repeat(len(classes)), ground, classes)

@@ -107,29 +107,31 @@ def cost_of(term: Term, sample: Query, load: Load) -> Cost:
         if term.method is not Method.DISTANCE_TABLES:
             levels = load.levels if term.method is Method.DIRECT else _LEVELS_PER_BINNING * len(term.settings.imts)
             fixed += quakes * _calls(members) * load.calls * load.tables
-            each = measuring + pairs.sum() * direct_pair(members, levels) * load.grounds
+            seconds_each = measuring + pairs.sum() * direct_pair(members, levels) * load.grounds
         else:
             fixed += quakes * _calls(members) * load.tables
             tables = min(quakes, pairs.sum()) * 3 ** len(members[0].model.keys(9))
-            each = measuring * 0.7 + tables * _DISTANCE_NODES * load.levels * _PER_PRODUCT * load.grounds
-        return Cost(1e-9 * fixed, 1e-9 * each * load.places, float(pairs.sum()))
+            seconds_each = measuring * 0.7 + tables * _DISTANCE_NODES * load.levels * _PER_PRODUCT * load.grounds
+        return Cost(1e-9 * fixed, 1e-9 * seconds_each * load.places, float(pairs.sum()))
 
     fixed = load.tables * sum(
-        response_table(each, members, load.levels, polar_of(term, each).nodes) for each in term.cohorts
+        response_table(cohort, members, load.levels, polar_of(term, cohort).nodes) for cohort in term.cohorts
     )
     if term.method is Method.INTEGRAL:
-        felt = [_share_near(entry, own, sample, term.reach) for entry, own in served]
-        each = load.grounds * sum(
+        felt = [_share_near(entry, pair_counts, sample, term.reach) for entry, pair_counts in served]
+        seconds_each = load.grounds * sum(
             share * integral(area, load.levels) for area, share in zip(sources, felt) if isinstance(area, AreaRuptures)
         )
-        return Cost(1e-9 * (fixed + len(term.entries) * 3e6 * load.tables), 1e-9 * each * load.places, sum(felt))
+        return Cost(
+            1e-9 * (fixed + len(term.entries) * 3e6 * load.tables), 1e-9 * seconds_each * load.places, sum(felt)
+        )
     places = [share * len(entry.source.outline) for (entry, _), share in zip(served, shares)]
-    each = sum(
+    seconds_each = sum(
         response(count, len(entry.cohort.rates.basis), load.levels, load.grounds)
         for (entry, _), count in zip(served, places)
         if entry.cohort and count
     )
-    return Cost(1e-9 * 2 * fixed, 1e-9 * each * load.places, sum(places))
+    return Cost(1e-9 * 2 * fixed, 1e-9 * seconds_each * load.places, sum(places))
 
 
 def _building(source: SourceRuptures, share: float, term: Term) -> float:
@@ -156,4 +158,4 @@ def _shares_in_reach(term: Term, sample: Query) -> np.ndarray:
     reach, km = term.pair_reach + spans, chords(vectors, sample.sites)
     within = np.minimum(1, (reach / SPOT) ** 2) * ((reach + SPOT - km) / (2 * np.minimum(reach, SPOT))).clip(0, 1)
     by_entry = np.add.reduceat(within * shares[:, None], np.cumsum([0, *sizes[:-1]]))
-    return (by_entry * [own > 0 for _, own in served]).mean(axis=1)
+    return (by_entry * [pair_counts > 0 for _, pair_counts in served]).mean(axis=1)

@@ -28,7 +28,7 @@ class FaultThinning:
         if fault in self._entries:
             return self._entries[fault]
         plain: list[Entry] = []
-        for distances in (each for each in DETAILS if each.start < self.rough.max_distance.greatest):
+        for distances in (detail for detail in DETAILS if detail.start < self.rough.max_distance.greatest):
             fewer = fault.thinned(self._detail(max(0.0, distances.start)))
             last = plain[-1].source if plain else fault
             if fewer.count < self.limits.worth_thinning * last.count or not plain:
@@ -44,7 +44,7 @@ class FaultThinning:
                 continue
             # One node stands for its neighbours, of which the maximum distance may leave out a half. Where that is too
             # much, the ruptures for nearer sites are tried, and then all.
-            finer = (each.source for each in plain[index::-2])
+            finer = (route.source for route in plain[index::-2])
             instead_of = None
             for version in dict.fromkeys([*finer, fault]):
                 shares = 0.5 / np.sqrt(version.counts.clip(1)) * (version.counts < fault.counts)

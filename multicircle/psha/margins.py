@@ -122,8 +122,10 @@ class Margins:
         self._regions = [region for region in regions if region.near and region.magnitudes.size]
         columns, by_measure = settings.columns, []
         for measure in (0, len(settings.imts) - 1):
-            own = columns.ln_levels[columns.starts[measure] : columns.starts[measure + 1]]
-            by_measure.append(np.linspace(own[0] - np.log(_SOFTER), own[-1] + np.log(_STIFFER), ROUGH_LEVELS // 2))
+            of_measure = columns.ln_levels[columns.starts[measure] : columns.starts[measure + 1]]
+            by_measure.append(
+                np.linspace(of_measure[0] - np.log(_SOFTER), of_measure[-1] + np.log(_STIFFER), ROUGH_LEVELS // 2)
+            )
         measures = np.repeat([0, len(settings.imts) - 1], ROUGH_LEVELS // 2)
         if len(settings.imts) == 1:
             by_measure[1] += np.diff(by_measure[0])[0] / 2

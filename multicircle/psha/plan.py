@@ -20,7 +20,7 @@ from ..grids.sites import KM_PER_DEGREE, Grid, Sites, Tile
 from ..models.base import Model
 from ..models.ground import SWITCHES
 from ..sources.frame import bounding_circle, unit_vectors
-from ..sources.model import AreaSource, MultiPointSource, PointSource
+from ..sources.kinds import AreaSource, MultiPointSource, PointSource
 from . import costs
 from .advice import advice, in_words
 from .bands import ANY_DISTANCE, BANDS, COARSE_FAULT_BANDS, FAULT_BANDS, DistanceBand
@@ -32,7 +32,7 @@ from .lattice.layers import Lattice, steps_for
 from .margins import Margins
 from .members import Member
 from .quantiles import Quantiles
-from .request import LEAST_RATE, Region, Request, joined
+from .request import LEAST_RATE, Request, TectonicRegion, joined
 from .routes import Conditions, RegionSources, Shortcuts, grounds_per_place, reference_ground
 from .terms import Method, Shared, Term
 from .thresholds import Thresholds
@@ -80,7 +80,7 @@ class Plan:
     @property
     def variants(self) -> list[Quantiles | ByModel]:
         """The other curves that are made of the terms of single models."""
-        return [each for each in (self.quantiles, self.by_model) if each]
+        return [variants for variants in (self.quantiles, self.by_model) if variants]
 
     @property
     def interpolates_ratios(self) -> bool:
@@ -88,7 +88,9 @@ class Plan:
 
     @cached_property
     def models(self) -> list[Model]:
-        return list({each.model.name: each.model for region in self.regions for each in region.region.models}.values())
+        return list(
+            {model.model.name: model.model for region in self.regions for model in region.region.models}.values()
+        )
 
     @cached_property
     def site_parameters(self) -> set[str]:
@@ -108,7 +110,9 @@ class Plan:
         """The sites on a tile's side. Values do not depend on it."""
         settings, count = self.request.settings, math.prod(self.request.sites.shape)
         values = settings.columns.count if settings.curves else settings.return_periods.size * len(settings.imts)
-        values *= 1 + 2 * sum(each.size for each in self.variants) + settings.by_source * len(self.request.sources)
+        values *= (
+            1 + 2 * sum(variant.size for variant in self.variants) + settings.by_source * len(self.request.sources)
+        )
         most = max(1, min(_LARGEST_TILE**2, self.limits.tile_bytes / 4 / values / _classes(self.request)))
         seconds = sum(cost.growing for cost in self.costs.values())
         if self.lattice and (not self.variants or (self.interpolates_ratios and not settings.curves)):
@@ -132,19 +136,22 @@ def plan_hazard(request: Request, limits: Thresholds = Thresholds()) -> Plan:  #
     count = math.prod(request.sites.shape)
     one_site = sum(cost.fixed + cost.growing / count for cost in plan.costs.values())
     if plan.seconds > limits.most_seconds or one_site > limits.long_seconds * max(1, count / 1e4):
-        raise InputError(f"this run would take about {in_words(plan.seconds)} of processor time. {advice(plan)}")
+        cuts = advice(plan.request, plan.costs, plan.terms)
+        raise InputError(f"this run would take about {in_words(plan.seconds)} of processor time. {cuts}")
     return plan
 
 
 def _check(request: Request) -> None:
     if isinstance(request.sites, Grid) and request.settings.by_source:
         raise InputError("`by` source is for listed sites; give `sites`")
-    if isinstance(request.sites, Grid) and any(each is not None for each in (request.bins or {}).values()):
+    if isinstance(request.sites, Grid) and any(edges is not None for edges in (request.bins or {}).values()):
         raise InputError("a disaggregation has bins only at listed sites; on a grid it gives maps of the means")
     if request.settings.risk_targeted and min(np.diff(request.settings.columns.starts)) < 2:
         raise InputError("`risk_targeted` needs curves of at least two `levels`")
     for region in request.regions:
-        faults = [each for each in region.sources if not isinstance(each, PointSource | MultiPointSource | AreaSource)]
+        faults = [
+            source for source in region.sources if not isinstance(source, PointSource | MultiPointSource | AreaSource)
+        ]
         for model in (member.model for member in region.models):
             others = [source for source in region.sources if source.magnitude_type != model.magnitude_type]
             if others and model.magnitude_type == "Ms":
@@ -183,7 +190,7 @@ class _Planner:
         self._shared = Shared(request.settings, margins, *caches, limits.working_bytes)
         self._query, _ = Query.of(*self._sampled, [], margins.levels)
 
-    def _sources_of(self, region: Region, sources: list | None = None) -> RegionSources:
+    def _sources_of(self, region: TectonicRegion, sources: list | None = None) -> RegionSources:
         return RegionSources(region, self.request.settings, self.request.ground, self._circles, self.limits, sources)
 
     def best(self) -> Plan:
@@ -223,7 +230,7 @@ class _Planner:
 
         def of_single_models(kind: type[_Variant]) -> _Variant:
             variant = kind(
-                request.sources, request.regions, settings, lambda each: terms_of([self._sources_of(each)], by_site)
+                request.sources, request.regions, settings, lambda region: terms_of([self._sources_of(region)], by_site)
             )
             for term in (term for bundle in variant.bundles for term in bundle.terms):
                 priced[term] = self._cost(term, None if settings.curves else ratios, BANDS[0])
@@ -256,7 +263,7 @@ class _Planner:
     def _varying(self) -> set[str]:
         """The site parameters that are read, and differ from site to site."""
         return self.request.ground.varying_parameters.keys() & {
-            name for each in self._members for name in each.site_parameters
+            name for member in self._members for name in member.site_parameters
         }
 
     def _lattice_steps(self, panels: Panels) -> list[float]:
@@ -320,7 +327,7 @@ class _Planner:
         # distance cuts a band, it leaves steps, whose cells never pass.
         assert isinstance(request.sites, Grid)
         square_degrees, on_nodes = count * math.prod(request.sites.steps), grounds_per_place(lattice.panels, ground)
-        halvings = sum((band or term.band).start < each.start for each in BANDS) + request.settings.curves
+        halvings = sum((band or term.band).start < other.start for other in BANDS) + request.settings.curves
         nodes = _NODES_ASKED * sum(square_degrees / step**2 for step in lattice.steps[: halvings + 1])
         sites = count * (0.01, 0.3, 0.7)[max(0, min(2, halvings + 1 - len(lattice.steps)))]
         sites = max(sites, count * _AT_STEPS * lattice.steps[-1] * term.is_cut)

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels import quantiles as kernels
-from ..sources.model import SourceModel
+from ..sources.source_model import SourceModel
 from ..sources.tree_paths import Bundle, Paths, stratified
-from .request import Region, Settings, Weighted
+from .request import Settings, TectonicRegion, Weighted
 from .terms import Term
 
 MOST_PATHS = kernels.MOST_PATHS
@@ -33,15 +33,17 @@ class PathTerms(NamedTuple):
 
 
 def path_terms(
-    bundle: Bundle, regions: list[Region], settings: Settings, terms_of: Callable[[Region], list[Term]]
+    bundle: Bundle, regions: list[TectonicRegion], settings: Settings, terms_of: Callable[[TectonicRegion], list[Term]]
 ) -> Iterator[PathTerms]:
     """The terms of a bundle's sources in each region, with a weight of 1 for every model."""
     model_sets = list(dict.fromkeys(region.branch_set for region in regions))
     for region in regions:
-        sources = [each for each in bundle.sources if (each.region or "").casefold() == (region.name or "").casefold()]
+        sources = [
+            source for source in bundle.sources if (source.region or "").casefold() == (region.name or "").casefold()
+        ]
         alone = [
-            Weighted(each.model, 1.0, {imt: float(each.weight_of(imt) > 0) for imt in settings.imts})
-            for each in region.models
+            Weighted(model.model, 1.0, {imt: float(model.weight_of(imt) > 0) for imt in settings.imts})
+            for model in region.models
         ]
         if sources and (terms := terms_of(region._replace(sources=sources, models=alone))):
             yield PathTerms(terms, len(alone), bundle.on_path, model_sets.index(region.branch_set))
@@ -62,9 +64,9 @@ class Quantiles:
     def __init__(
         self,
         sources: SourceModel,
-        regions: list[Region],
+        regions: list[TectonicRegion],
         settings: Settings,
-        terms_of: Callable[[Region], list[Term]],
+        terms_of: Callable[[TectonicRegion], list[Term]],
     ) -> None:
         """Plan the terms and paths."""
         self.levels, self._settings = settings.quantiles, settings
@@ -74,13 +76,14 @@ class Quantiles:
             bundles = sources.tree.bundles(self._paths)
         else:
             self._paths, bundles = Paths(np.empty((1, 0)), np.ones(1)), [Bundle(list(sources), np.ones(1))]
-        self.bundles = [each for bundle in bundles for each in path_terms(bundle, regions, settings, terms_of)]
+        self.bundles = [term for bundle in bundles for term in path_terms(bundle, regions, settings, terms_of)]
         self.size = self.levels.size
 
         self.count = len(self._paths.weights) * math.prod(map(len, self._model_sets))
         self.is_sample = self._paths.is_sample or self.count > MOST_PATHS
         weights = [
-            tuple(tuple(each.weight_of(imt) for each in models) for models in self._model_sets) for imt in settings.imts
+            tuple(tuple(model.weight_of(imt) for model in models) for models in self._model_sets)
+            for imt in settings.imts
         ]
         self._path_sets = [
             self._path_set(alike, np.flatnonzero([weights[measure] == alike for measure in settings.columns.measures]))
@@ -92,17 +95,17 @@ class Quantiles:
         sets = [self._paths.weights, *map(np.array, model_weights)]
         if self.is_sample:
             random = np.random.default_rng(1)
-            choices = np.column_stack([stratified(each.tolist(), MOST_PATHS, random) for each in sets])
+            choices = np.column_stack([stratified(branch_set.tolist(), MOST_PATHS, random) for branch_set in sets])
             weights = np.full(MOST_PATHS, 1 / MOST_PATHS)
         else:
             choices = np.array(list(itertools.product(*map(np.flatnonzero, sets))))
-            weights = np.prod([each[taken] for each, taken in zip(sets, choices.T)], axis=0)
+            weights = np.prod([choice_of[taken] for choice_of, taken in zip(sets, choices.T)], axis=0)
         order = np.argsort(weights, kind="stable")
         source_path, *models = choices[order].T
         terms = [
-            each.on_source_path[source_path] * (models[each.model_set] == model)
-            for each in self.bundles
-            for model in range(each.branches)
+            bundle.on_source_path[source_path] * (models[bundle.model_set] == model)
+            for bundle in self.bundles
+            for model in range(bundle.branches)
         ]
         return _PathSet(columns, np.array(terms, np.float32).T.copy(), weights[order])
 
@@ -143,11 +146,11 @@ class Quantiles:
         for columns, terms, weights in self._path_sets:
             sites, among = np.nonzero(wanted[:, columns])
             rates, size = of_terms[sites, columns[among]], max(1, _SORTED_AT_ONCE // len(terms))
-            found, by_term = np.empty((len(rates), self.levels.size), np.float32), terms.T.copy()
+            at_quantiles, by_term = np.empty((len(rates), self.levels.size), np.float32), terms.T.copy()
             for start in range(0, len(rates), size):
                 run = rates[start : start + size]
                 sums, keys = (np.empty((len(run), len(terms)), kind) for kind in (np.float32, np.uint32))
                 kernels.add_up_paths(run, by_term, sums, keys)
                 keys.sort(axis=1)
-                kernels.read_quantiles(sums, keys, weights, self.levels, found[start : start + size])
-            out[sites, columns[among]] = found
+                kernels.read_quantiles(sums, keys, weights, self.levels, at_quantiles[start : start + size])
+            out[sites, columns[among]] = at_quantiles

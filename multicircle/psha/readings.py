@@ -21,9 +21,9 @@ class Readings:
 
     def every(self, step: int, first: int) -> "Readings":
         """Those of every so many sites."""
-        some, own = copy.copy(self), slice(first, None, step)
-        some.maps, some.off_curve, some.wanting = self.maps[own], self.off_curve[own], self.wanting[own]
-        some.curves = None if self.curves is None else self.curves[own]
+        some, chosen = copy.copy(self), slice(first, None, step)
+        some.maps, some.off_curve, some.wanting = self.maps[chosen], self.off_curve[chosen], self.wanting[chosen]
+        some.curves = None if self.curves is None else self.curves[chosen]
         return some
 
     def leave_out(self, sites: np.ndarray) -> None:

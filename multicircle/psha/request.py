@@ -16,8 +16,9 @@ from ..grids.sites import Grid, Sites
 from ..kernels.exceedance import LN_NOTHING
 from ..models.base import Model
 from ..models.measures import KINDS, kind_of
-from ..sources.model import Source, SourceModel
+from ..sources.kinds import Source
 from ..sources.parts import Steps
+from ..sources.source_model import SourceModel
 
 DEFAULT_LEVELS = np.geomspace(1e-5, 10, 85)
 """The default levels in g, 14 to a factor of ten."""
@@ -37,10 +38,10 @@ def checked_list(name: str, values: ArrayLike) -> np.ndarray:
 
 def in_years(return_periods: ArrayLike) -> list[float]:
     """Return periods in years, from numbers or from text such as "10%/50", which is a chance of 10 % in 50 years."""
-    found = []
+    periods = []
     for given in np.ravel(np.array(return_periods, object)):
         if not isinstance(given, str):
-            found.append(number("a return period", given, 0, above=True))
+            periods.append(number("a return period", given, 0, above=True))
             continue
         text = unicodedata.normalize("NFKC", given).lower().strip(", ")
         for part in re.split(r"[,/ ]+", re.sub(r"\s*%\s*(?:/|in)\s*", "%", text)):
@@ -49,8 +50,8 @@ def in_years(return_periods: ArrayLike) -> list[float]:
             years = number("a return period", float(match[2]), 0, above=True)
             if match[1] and not 0 < float(match[1]) < 100:
                 raise InputError(f"a chance of {match[1]} % has no return period; it must be above 0 and under 100")
-            found.append(-years / math.log1p(-float(match[1]) / 100) if match[1] else years)
-    return found
+            periods.append(-years / math.log1p(-float(match[1]) / 100) if match[1] else years)
+    return periods
 
 
 class Columns:
@@ -69,7 +70,7 @@ class Columns:
             for kind in KINDS
         }
         by_measure = list(map(self.levels_of, imts))
-        counts = [each.size for each in by_measure]
+        counts = [of_measure.size for of_measure in by_measure]
         self.starts = np.cumsum([0, *counts])
         self.measures = np.append(np.repeat(np.arange(len(imts)), counts), 0)
         self.ln_levels = np.append(np.log(np.concatenate(by_measure)), LN_NOTHING).astype(np.float32)
@@ -116,7 +117,7 @@ class Weighted(NamedTuple):
         return (self.by_measure or {}).get(imt, self.weight)
 
 
-class Region(NamedTuple):
+class TectonicRegion(NamedTuple):
     """Sources that are run alike: usually those of one tectonic region type."""
 
     name: str | None
@@ -127,10 +128,12 @@ class Region(NamedTuple):
     """Regions with the same number take the same one of their models on a path of the logic tree."""
 
 
-def joined(sources: SourceModel, regions: list[Region]) -> list[Region]:
+def joined(sources: SourceModel, regions: list[TectonicRegion]) -> list[TectonicRegion]:
     """The regions as one, if all are run alike."""
     first = regions[0]
-    if any(each.models != first.models or each.max_distance.stated != first.max_distance.stated for each in regions):
+    if any(
+        region.models != first.models or region.max_distance.stated != first.max_distance.stated for region in regions
+    ):
         return regions
     return [first._replace(name=None, sources=list(sources))]
 
@@ -186,7 +189,7 @@ class Request(NamedTuple):
     """All that a hazard run is asked for, checked."""
 
     sources: SourceModel
-    regions: list[Region]
+    regions: list[TectonicRegion]
     sites: Grid | Sites
     ground: SiteParameters
     settings: Settings
@@ -203,4 +206,6 @@ class Request(NamedTuple):
                 models[key] = (model.prepared if sampled else model.unsampled)(imts, self.ground.uniform_parameters)
             return member._replace(model=models[key])
 
-        return self._replace(regions=[each._replace(models=list(map(ready, each.models))) for each in self.regions])
+        return self._replace(
+            regions=[region._replace(models=list(map(ready, region.models))) for region in self.regions]
+        )

@@ -64,7 +64,7 @@ class RiskTarget(NamedTuple):
             going_on = _rates_at(ln_y, ln_levels, rates[run])
             stated = np.minimum(going_on, rates[run, :1]) * (ln_y < ln_levels[-1])
             motions[:, run] = [
-                self._read(ln_capacities, product_with_transposed(each, density)) for each in (stated, going_on)
+                self._read(ln_capacities, product_with_transposed(curves, density)) for curves in (stated, going_on)
             ]
         is_unsure = ~np.isclose(motions[0], motions[1], rtol=_MOST_FROM_THE_ENDS, atol=0) & ~np.isnan(rates[:, 0])
         return motions[0] * np.float32(math.exp(self.beta * NormalDist().inv_cdf(self.collapse_chance))), is_unsure

@@ -30,7 +30,7 @@ from .fault_detail import FaultThinning
 from .margins import Doubt, RoughRegion
 from .members import Member, Quake
 from .near_field import SmoothSteps
-from .request import Region, Settings
+from .request import Settings, TectonicRegion
 from .terms import Entry, Method, Reading, Shared, Term
 from .thresholds import Thresholds
 from .vs30 import Panels, panel_width
@@ -72,7 +72,7 @@ class RegionSources:
 
     def __init__(
         self,
-        region: Region,
+        region: TectonicRegion,
         settings: Settings,
         ground: SiteParameters,
         circles: tuple[np.ndarray, np.ndarray],
@@ -82,7 +82,7 @@ class RegionSources:
         """`circles` hold all the sites. `sources` are the region's, if they have been laid out already."""
         self.region, self.settings, self.ground, self.limits = region, settings, ground, limits
         in_use = [
-            (branch, each) for branch, each in enumerate(region.models) if any(map(each.weight_of, settings.imts))
+            (branch, model) for branch, model in enumerate(region.models) if any(map(model.weight_of, settings.imts))
         ]
         self.members = tuple(Member(branch, weighted, settings) for branch, weighted in in_use)
         for model in (weighted.model for weighted in region.models):
@@ -90,12 +90,14 @@ class RegionSources:
                 raise InputError(f"{model.name} has no sigma, so it cannot be used for hazard")
         self.sources = ruptures_of(region.sources, settings.steps) if sources is None else sources
         self.counted = [
-            each for each in self.sources if (region.max_distance.at(each.magnitudes[each.rates > 0]) >= 0).any()
+            source
+            for source in self.sources
+            if (region.max_distance.at(source.magnitudes[source.rates > 0]) >= 0).any()
         ]
         """Those with a magnitude that has a maximum distance."""
         centres, radii = (
-            np.reshape([each.centre for each in self.counted], (-1, 3)),
-            [each.radius for each in self.counted],
+            np.reshape([source.centre for source in self.counted], (-1, 3)),
+            [source.radius for source in self.counted],
         )
         is_near = are_within(region.max_distance.greatest + _BEYOND_REACH, centres, np.array(radii), *circles)
         self.near = list(itertools.compress(self.counted, is_near))
@@ -143,13 +145,24 @@ class RegionSources:
                         continue
                     for route in _joined(list(self._routes(source, members, conditions)), conditions):
                         alike[*route[:3], source.is_distributed, isinstance(source, FloatingRuptures)].append(route)
-                for (band, own, method, is_distributed, floats), routes in alike.items():
+                for (band, route_members, method, is_distributed, floats), routes in alike.items():
                     entries, is_tabled = tuple(route.entry for route in routes), method not in _PAIR_BY_PAIR
                     term = Term(
-                        *(conditions.shared, self.region.name, own, reading, band, method, entries, is_distributed),
+                        *(
+                            conditions.shared,
+                            self.region.name,
+                            route_members,
+                            reading,
+                            band,
+                            method,
+                            entries,
+                            is_distributed,
+                        ),
                         pair_band=ANY_DISTANCE if floats else band,
-                        panels=self._panels(own, method, conditions) if is_tabled else None,
-                        shifted=self._basins(own) if is_tabled and self._has_many_grounds(own) else (),
+                        panels=self._panels(route_members, method, conditions) if is_tabled else None,
+                        shifted=self._basins(route_members)
+                        if is_tabled and self._has_many_grounds(route_members)
+                        else (),
                     )
                     by_source = {(route.reason, route.entry.source.original) for route in routes}
                     terms[term] = Counter(sorted(reason for reason, _ in by_source))
@@ -186,7 +199,7 @@ class RegionSources:
             ways = self._plain_ways(fault, band, members, conditions)
             for entry in (entry for entry in entries if entry.detail.overlaps(band) and self._is_felt(fault, band)):
                 reason = _FALLBACK if entry.instead_of else _IN_FULL if entry.source is fault else _THINNED
-                yield from (Route(band, own, method, entry, reason) for own, method in ways)
+                yield from (Route(band, of_way, method, entry, reason) for of_way, method in ways)
 
     def _of_points(
         self, points: PointRuptures, band: DistanceBand, members: tuple[Member, ...], conditions: Conditions
@@ -253,7 +266,9 @@ class RegionSources:
         if area.step > min(limits.coarsest_area_step, self._smooth_steps.of(area, band) / for_tails):
             return "their points are so far apart that each one shows"
         turning = np.tan(np.radians(area.outline[:, 1].clip(-89, 89))) * reach / EARTH_RADIUS
-        alignment = abs(sum(each.probability * np.exp(2j * np.radians(each.strike)) for each in area.seismicity.planes))
+        alignment = abs(
+            sum(plane.probability * np.exp(2j * np.radians(plane.strike)) for plane in area.seismicity.planes)
+        )
         is_turned = (np.ptp(turning) + np.square(turning).max()) / 2 * max(alignment, 0.25) > limits.most_convergence
         if is_turned and not is_round(members, area.overhang):
             return "so near a pole that the meridians turn their strikes"
@@ -279,8 +294,8 @@ class RegionSources:
     def _plainly(
         self, entry: Entry, band: DistanceBand, members: tuple[Member, ...], conditions: Conditions, reason: str
     ) -> Iterator[Route]:
-        for own, method in self._plain_ways(entry.source, band, members, conditions):
-            yield Route(band, own, method, entry, reason)
+        for of_way, method in self._plain_ways(entry.source, band, members, conditions):
+            yield Route(band, of_way, method, entry, reason)
 
     def _plain_ways(
         self, source: SourceRuptures, band: DistanceBand, members: tuple[Member, ...], conditions: Conditions
@@ -306,14 +321,18 @@ class RegionSources:
         """The members of one distance, in groups whose tables can be added up. One with no keys fits any group."""
         if (members, band) not in self._table_groups:
             groups: dict[Hashable, dict[Hashable, list[Member]]] = defaultdict(lambda: defaultdict(list))
-            for member in (each for each in members if each.has_one_distance and self._can_table_grounds([each])):
+            for member in (
+                member for member in members if member.has_one_distance and self._can_table_grounds([member])
+            ):
                 model, beyond_all = member.model, self.region.max_distance.greatest + _LONGEST_RUPTURE
                 ends = max(model.least_distance, band.start), round(min(model.last_distance, beyond_all), -1)
                 groups[member.distance, ends][member.keys].append(member)
-            for by_keys in (each for each in groups.values() if len(each) > 1 and () in each):
+            for by_keys in (by_key for by_key in groups.values() if len(by_key) > 1 and () in by_key):
                 keyless = by_keys.pop(())
                 next(iter(by_keys.values())).extend(keyless)
-            self._table_groups[members, band] = [tuple(group) for each in groups.values() for group in each.values()]
+            self._table_groups[members, band] = [
+                tuple(group) for by_key in groups.values() for group in by_key.values()
+            ]
         return self._table_groups[members, band]
 
     def _repays_tables(self, source: SourceRuptures) -> bool:

@@ -60,7 +60,10 @@ class Reading:
     @cached_property
     def to_pieces(self) -> list[str]:
         """The distances that are measured to pieces. The first is the one that is cut."""
-        return [self.cut_on, *(each for each in self.view.distances if each not in (self.cut_on, *SEGMENT_DISTANCES))]
+        return [
+            self.cut_on,
+            *(distance for distance in self.view.distances if distance not in (self.cut_on, *SEGMENT_DISTANCES)),
+        ]
 
     @property
     def is_from_depth(self) -> bool:
@@ -148,7 +151,7 @@ class Term:
 
     @cached_property
     def site_parameters(self) -> tuple[str, ...]:
-        return tuple(name for name in SITE_PARAMETERS if any(name in each.site_parameters for each in self.members))
+        return tuple(name for name in SITE_PARAMETERS if any(name in member.site_parameters for member in self.members))
 
     @cached_property
     def circles(self) -> tuple[np.ndarray, np.ndarray]:

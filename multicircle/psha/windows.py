@@ -36,17 +36,17 @@ class LevelWindow:
         """
         columns, targets = settings.columns, 1 / settings.return_periods
         by_measure = np.split(np.arange(columns.count - 1), columns.starts[1:-1])
-        few = [_every_half_unit(own, columns.ln_levels[own]) for own in by_measure]
+        few = [_every_half_unit(columns_of, columns.ln_levels[columns_of]) for columns_of in by_measure]
         curves = curves_at(cls(settings).levels.take(np.concatenate([*few, [columns.count - 1]])))
         low, high, start = [], [], 0
-        for own, taken in zip(by_measure, few):
+        for of_measure, taken in zip(by_measure, few):
             ln_rates = np.log(curves[:, start : (start := start + taken.size)].clip(1e-20))
             least, most = (
                 np.interp(-np.log(target), -ln_rate, columns.ln_levels[taken])
                 for target, ln_rate in ((targets[0], ln_rates.min(axis=0)), (targets[-1], ln_rates.max(axis=0)))
             )
-            low.append(np.searchsorted(columns.ln_levels[own], least - _SURPRISE) - 1)
-            high.append(np.searchsorted(columns.ln_levels[own], most + _SURPRISE) + 1)
+            low.append(np.searchsorted(columns.ln_levels[of_measure], least - _SURPRISE) - 1)
+            high.append(np.searchsorted(columns.ln_levels[of_measure], most + _SURPRISE) + 1)
         return cls(settings, np.array(low), np.array(high))
 
     def holds(self, curves: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ import shapely
 from .coverage import covered
 from .distributed import DistributedRuptures, shapes_of
 from .frame import axes_at, bounding_circle, unit_vectors
-from .model import AreaSource
+from .kinds import AreaSource
 from .parts import SPOT, Part, RuptureSet, Spots, Steps, View
 
 # Each magnitude and plane of an area gets one of these shifts of the lattice, in steps. Together they sample it far

@@ -8,7 +8,7 @@ from .areas import AreaRuptures
 from .complex_faults import ComplexFaultRuptures
 from .exclusive import ExclusiveRuptures
 from .floating import FaultRuptures
-from .model import (
+from .kinds import (
     AreaSource,
     CharacteristicSource,
     ComplexFaultSource,

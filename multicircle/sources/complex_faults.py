@@ -7,8 +7,8 @@ import numpy as np
 from . import strands
 from .floating import ONE_PLACE, PIECES_PER_PART, FaultSurface, FloatingRuptures
 from .frame import Frame, bounding_circle, lon_lat
+from .kinds import ComplexFaultSource
 from .mesh import STRAIGHT_ENOUGH, Mesh, Windows
-from .model import ComplexFaultSource
 from .parts import Largest, Part, RuptureSet, Sample, Shapes, Steps, View
 from .pieces import Geometry, Ragged, ranges, trace_segments
 from .scaling import rupture_area
@@ -24,7 +24,7 @@ class ComplexFaultRuptures(FloatingRuptures):
         self.mesh = mesh = Mesh(fault.strand, steps.mesh)
         self.length = float(strands.lengths(mesh.nodes[0])[-1])
         self.width = fault.area / self.length
-        self._areas = np.array([rupture_area(fault.scaling, each, fault.rake) for each in self.magnitudes])
+        self._areas = np.array([rupture_area(fault.scaling, magnitude, fault.rake) for magnitude in self.magnitudes])
         self._windows: dict[int, Windows] = {}  # by magnitude. Thinned copies share them
         self._detail: Detail | None = None
 
@@ -170,5 +170,7 @@ def _cut_at(keys: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> tuple[np.
 def _between_nodes(nodes: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """Points of the mesh at fractional columns, and at rows that are whole or halves."""
     row_pair, share = np.array([np.floor(rows), np.ceil(rows)], int), (columns % 1)[:, None]
-    before, after = (nodes[row_pair, each.astype(int)].mean(axis=0) for each in (np.floor(columns), np.ceil(columns)))
+    before, after = (
+        nodes[row_pair, nodes_beside.astype(int)].mean(axis=0) for nodes_beside in (np.floor(columns), np.ceil(columns))
+    )
     return before + share * (after - before)

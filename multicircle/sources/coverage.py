@@ -29,7 +29,9 @@ def covered(ring: np.ndarray, cells: int) -> tuple[np.ndarray, np.ndarray]:
         np.add.at(total, column * cells + row, values)
     areas, *moments = totals
     kept = np.flatnonzero(np.abs(areas) > _NOTHING)
-    centroids = np.array(np.divmod(kept, cells)) + (np.array([each[kept] for each in moments]) / areas[kept]).clip(0, 1)
+    centroids = np.array(np.divmod(kept, cells)) + (np.array([moment[kept] for moment in moments]) / areas[kept]).clip(
+        0, 1
+    )
     return centroids.T, np.abs(areas[kept])
 
 

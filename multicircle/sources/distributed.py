@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from .frame import heading, lon_lat, on_globe
-from .model import NodalPlane, Seismicity, SeismogenicLayer
+from .kinds import NodalPlane, Seismicity, SeismogenicLayer
 from .parts import Sample, Shapes, SourceRuptures, View
 from .pieces import Geometry, Ragged, alike_rows, ranges, trace_segments
 from .scaling import rupture_size
@@ -57,12 +57,12 @@ def _geometry(seismicity: Seismicity, magnitudes: tuple[float, ...]) -> Geometry
     """The rupture of each nodal plane, depth and magnitude, in that order, about an epicentre at the origin."""
     layer, planes = seismicity.layer, seismicity.planes
     plane, hypocentre, magnitude = np.indices((len(planes), len(seismicity.depths), len(magnitudes))).reshape(3, -1)
-    sizes = np.array([[_size(layer, each, nodal) for each in magnitudes] for nodal in planes])
+    sizes = np.array([[_size(layer, magnitude, nodal) for magnitude in magnitudes] for nodal in planes])
     length, width = sizes[plane, magnitude].T
     dip = np.array([nodal.dip for nodal in planes], float)[plane]
     strike = heading([nodal.strike for nodal in planes])[plane]
     slope = np.array([down_dip(heading(nodal.strike), nodal.dip) for nodal in planes])[plane]
-    depth = np.array([each.depth for each in seismicity.depths], float)[hypocentre]
+    depth = np.array([depth.depth for depth in seismicity.depths], float)[hypocentre]
 
     height = width * np.sin(np.radians(dip))
     top = np.minimum(np.maximum(depth - height / 2, layer.top_depth), layer.bottom_depth - height)
@@ -91,12 +91,18 @@ def shapes_of(seismicity: Seismicity, magnitudes: tuple[float, ...], view: View)
     """The ruptures of one place, and their shares of their magnitude's rate. Those alike to the model are merged."""
     planes, depths = seismicity.planes, seismicity.depths
     plane, hypocentre, bins = np.indices((len(planes), len(depths), len(magnitudes))).reshape(3, -1)
-    shares = np.outer([each.probability for each in planes], [each.probability for each in depths])[plane, hypocentre]
+    shares = np.outer([plane.probability for plane in planes], [depth.probability for depth in depths])[
+        plane, hypocentre
+    ]
     rakes = [nodal.rake for nodal in planes]
     shapes = Shapes.of(_geometry(seismicity, magnitudes), view, bins, np.array(rakes)[plane])
 
     mechanisms = list(map(view.mechanism, rakes))
-    labels = bins, np.array([mechanisms.index(each) for each in mechanisms])[plane], *shapes.parameters.values()
-    as_seen = np.column_stack([*labels, *(each.as_table() for each in shapes.pieces.values())]).astype(np.float32)
+    labels = (
+        bins,
+        np.array([mechanisms.index(mechanism) for mechanism in mechanisms])[plane],
+        *shapes.parameters.values(),
+    )
+    as_seen = np.column_stack([*labels, *(ragged.as_table() for ragged in shapes.pieces.values())]).astype(np.float32)
     kept, merged_into = alike_rows(as_seen.round(5) + 0)  # to the centimetre; adding 0 makes -0 the same bytes as 0
     return shapes.take(kept), np.bincount(merged_into, shares)

@@ -158,7 +158,9 @@ def _as_edges(strand: np.ndarray, lon: float) -> tuple[tuple[tuple[float, ...], 
 
 def _as_rectangles(hypocentres: np.ndarray, strands: Sequence[Sequence[np.ndarray]]) -> dict[int, Keys]:
     """The keys of the ruptures that are plain rectangles round their hypocentres, which are easier to read and edit."""
-    places = [place for place, own in enumerate(strands) if len(own) == 1 and own[0].shape == (2, 2, 3)]
+    places = [
+        place for place, of_rupture in enumerate(strands) if len(of_rupture) == 1 and of_rupture[0].shape == (2, 2, 3)
+    ]
     corners, (lon, lat, depth) = (
         np.reshape([strands[place][0] for place in places], (-1, 2, 2, 3)),
         hypocentres[places].T,

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .frame import arc, bounding_circle
-from .model import ExclusiveSources, Source
+from .kinds import ExclusiveSources, Source
 from .parts import Part, Sample, SourceRuptures, Spots, Steps
 
 
@@ -19,7 +19,7 @@ class ExclusiveRuptures(SourceRuptures):
         self.years, self.weight, self.region, self.outline = group.years, group.weight, group.region, group.outline
         laid_out = ((ruptures_of([source], steps), chance) for source, chance in group.alternatives)
         self.alternatives = [(ruptures, chance) for ruptures, chance in laid_out if ruptures and chance]
-        self._weighted = [(source, chance * self.weight) for own, chance in self.alternatives for source in own]
+        self._weighted = [(source, chance * self.weight) for sources, chance in self.alternatives for source in sources]
         sources = [source for source, _ in self._weighted]
         self.ids = list(dict.fromkeys(name for source in sources for name in source.ids))
         self.magnitudes = np.unique(np.concatenate([[], *(source.magnitudes for source in sources)]))
@@ -32,8 +32,8 @@ class ExclusiveRuptures(SourceRuptures):
         self.rakes = frozenset(rake for source in sources for rake in source.rakes)
         self.centre, _ = bounding_circle(centres := np.array([source.centre for source in sources]))
         self.radius = float(np.max(arc(centres, self.centre) + [source.radius for source in sources]))
-        self.span, self.pieces = max(each.span for each in sources), max(each.pieces for each in sources)
-        self.depths = min(each.depths[0] for each in sources), max(each.depths[1] for each in sources)
+        self.span, self.pieces = max(source.span for source in sources), max(source.pieces for source in sources)
+        self.depths = min(source.depths[0] for source in sources), max(source.depths[1] for source in sources)
 
     def _bins(self, source: SourceRuptures) -> np.ndarray:
         return np.searchsorted(self.magnitudes, source.magnitudes)

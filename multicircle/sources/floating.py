@@ -11,7 +11,7 @@ import numpy as np
 from ..kernels import planar, sphere
 from . import strands
 from .frame import Frame
-from .model import FaultSource
+from .kinds import FaultSource
 from .parts import Largest, Part, RuptureSet, Sample, Shapes, SourceRuptures, Steps, View
 from .pieces import Geometry, Ragged, pieces_of, ranges, trace_segments
 from .scaling import rupture_size
@@ -92,7 +92,10 @@ class FaultRuptures(FloatingRuptures):
         self.fault, self.ids, self.region, self.rakes = fault, [fault.id], fault.region, frozenset([fault.rake])
         self.magnitudes, self.rates = fault.magnitudes.bins(steps.magnitude)
         layer, limits = fault.layer, (fault.width, fault.length)
-        sizes = [rupture_size(layer.scaling, each, fault.rake, layer.aspect_ratio, *limits) for each in self.magnitudes]
+        sizes = [
+            rupture_size(layer.scaling, magnitude, fault.rake, layer.aspect_ratio, *limits)
+            for magnitude in self.magnitudes
+        ]
         length, width = np.reshape(sizes, (-1, 2)).T
         self.along = _Sliding.of(length, fault.length, steps.rupture)
         self.down = _Sliding.of(width, fault.width, steps.rupture)
@@ -129,7 +132,7 @@ class FaultRuptures(FloatingRuptures):
         return fewer
 
     def cut(self) -> list[Part]:
-        numbers, pieces = (np.append(0, each.cumsum()) for each in (self.counts, self.counts * self._pieces))
+        numbers, pieces = (np.append(0, sizes.cumsum()) for sizes in (self.counts, self.counts * self._pieces))
         marks = np.linspace(0, pieces[-1], math.ceil(pieces[-1] / PIECES_PER_PART) + 1)
         ends = np.unique(np.interp(marks, pieces, numbers).round()).astype(int)
         return [_FaultPart(self, range(start, end)) for start, end in itertools.pairwise(ends.tolist())]
@@ -153,7 +156,10 @@ class FaultRuptures(FloatingRuptures):
         geometry = self.geometry(np.full(along.size, index), along, down, with_chains=False)
         cells, frame = geometry.quadrilaterals, self.fault.frame
         by_rupture = np.split(frame.geographic(cells.rows), cells.first[1:-1])
-        edges = (np.concatenate([own[:1, [0, 3]], own[:, [1, 2]]]).swapaxes(0, 1) for own in by_rupture)
+        edges = (
+            np.concatenate([cells_of_one[:1, [0, 3]], cells_of_one[:, [1, 2]]]).swapaxes(0, 1)
+            for cells_of_one in by_rupture
+        )
         return Sample.of_one_fault(frame.geographic(geometry.hypocentres), edges, self.fault.rake)
 
     def geometry(self, bins: np.ndarray, start: np.ndarray, slid_down: np.ndarray, *, with_chains: bool) -> Geometry:

@@ -10,8 +10,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ..errors import InputError, Problems, located
+from .kinds import ExclusiveSources, NonParametricSource, PoissonSource, Source
 from .magnitudes import Listed, Magnitudes, Mixture
-from .model import ExclusiveSources, NonParametricSource, PoissonSource, Source
 
 Change = Callable[[Magnitudes], Magnitudes]
 _MOST_VERSIONS = 100_000  # of one source: so many take seconds to make, and as long again to bin
@@ -71,14 +71,16 @@ class SetIndex:
     def sets_for(self, source: Source, file: str) -> list[BranchSet]:
         """The sets that bring in a source's file or change the source, and those on which they depend, in order."""
         changing = (
-            each for each in self._for_all_sources + self._by_source[source.id] if self._sets[each].changes(source)
+            index for index in self._for_all_sources + self._by_source[source.id] if self._sets[index].changes(source)
         )
-        waiting, found = [*self._by_file[file], *changing], set()
+        waiting, applying = [*self._by_file[file], *changing], set()
         while waiting:
-            if (index := waiting.pop()) not in found:
-                found.add(index)
-                waiting += [each for name in self._sets[index].after for each in self._by_branch[name] if each < index]
-        return [self._sets[index] for index in sorted(found)]
+            if (index := waiting.pop()) not in applying:
+                applying.add(index)
+                waiting += [
+                    earlier for name in self._sets[index].after for earlier in self._by_branch[name] if earlier < index
+                ]
+        return [self._sets[index] for index in sorted(applying)]
 
 
 class _Path(NamedTuple):
@@ -123,13 +125,15 @@ def mean_sources(
 def with_laws(source: Source, laws: Mapping[Magnitudes, float], least_magnitude: float) -> list[Source]:
     """A source with a weighted sum of laws, from a least magnitude up; or nothing, if that leaves it no rupture."""
     if isinstance(source, NonParametricSource):
-        large = tuple(each for each in source.possibilities if each.rupture.magnitude >= least_magnitude)
+        large = tuple(
+            possibility for possibility in source.possibilities if possibility.rupture.magnitude >= least_magnitude
+        )
         return [replace(source, possibilities=large, weight=laws[_NO_LAW])] if large else []
     if isinstance(source, ExclusiveSources):
         kept = tuple(
             (large, chance)
-            for each, chance in source.alternatives
-            for large in with_laws(each, {_law_of(each): 1.0}, least_magnitude)
+            for small, chance in source.alternatives
+            for large in with_laws(small, {_law_of(small): 1.0}, least_magnitude)
         )
         return [replace(source, alternatives=kept, weight=laws[_NO_LAW])] if kept else []
     assert isinstance(source, PoissonSource)

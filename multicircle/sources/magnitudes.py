@@ -215,9 +215,9 @@ class Mixture:
     def _binned(self, step: float) -> Bins:
         magnitudes, rates = [], []
         for law, weight in self.laws:
-            own = law.rounded_bins(step) if isinstance(law, GutenbergRichter | YoungsCoppersmith) else law.bins(step)
-            magnitudes.append(own.magnitudes)
-            rates.append(weight * own.rates)
+            bins = law.rounded_bins(step) if isinstance(law, GutenbergRichter | YoungsCoppersmith) else law.bins(step)
+            magnitudes.append(bins.magnitudes)
+            rates.append(weight * bins.rates)
         distinct, index = np.unique(np.concatenate(magnitudes), return_inverse=True)
         summed, kept = np.bincount(index, np.concatenate(rates)), distinct >= self.minimum - 1e-9
         return Bins(distinct[kept], summed[kept]) if kept.any() else Bins(distinct[-1:], np.zeros(1))

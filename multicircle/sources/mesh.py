@@ -22,7 +22,7 @@ class Windows(NamedTuple):
     right: np.ndarray
 
     def take(self, chosen: np.ndarray | slice) -> "Windows":
-        return Windows(*(each[chosen].astype(np.int32) for each in self))
+        return Windows(*(corners[chosen].astype(np.int32) for corners in self))
 
 
 class Mesh:
@@ -120,12 +120,14 @@ def _keys(lines: np.ndarray, *, twists: bool = False) -> np.ndarray:
         first, last = spans.pop()
         if last - first < 2:
             continue
-        own = lines[first : last + 1]
-        allowed = STRAIGHT_ENOUGH + _PER_DEPTH * own[..., 2].clip(0)
-        strays = (np.linalg.norm(own - np.linspace(own[0], own[-1], len(own)), axis=-1) / allowed).max(axis=1)
+        between = lines[first : last + 1]
+        allowed = STRAIGHT_ENOUGH + _PER_DEPTH * between[..., 2].clip(0)
+        strays = (np.linalg.norm(between - np.linspace(between[0], between[-1], len(between)), axis=-1) / allowed).max(
+            axis=1
+        )
         if strays.max() > 1:
             split = first + int(strays.argmax())
-        elif twists and (_twist(own[[0, -1]]) > allowed[0, :-1]).any():
+        elif twists and (_twist(between[[0, -1]]) > allowed[0, :-1]).any():
             split = (first + last) // 2
         else:
             continue

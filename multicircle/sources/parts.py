@@ -79,8 +79,8 @@ class Shapes(NamedTuple):
         if np.array_equal(chosen, np.arange(self.bins.size)):
             return self
         return Shapes(
-            pieces={name: each.take(chosen) for name, each in self.pieces.items()},
-            parameters={name: each[chosen] for name, each in self.parameters.items()},
+            pieces={name: ragged.take(chosen) for name, ragged in self.pieces.items()},
+            parameters={name: values[chosen] for name, values in self.parameters.items()},
             circles=self.circles[chosen],
             bins=self.bins[chosen],
             rakes=self.rakes[chosen],

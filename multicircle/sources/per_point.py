@@ -41,8 +41,8 @@ class PerPoint(ABC):
     def bins(self, step: float) -> Bins:
         """The rates of all points together."""
         groups = list(self.by_point(step))
-        magnitudes, index = np.unique(np.concatenate([each.magnitudes for each in groups]), return_inverse=True)
-        return Bins(magnitudes, np.bincount(index, np.concatenate([each.rates.sum(axis=0) for each in groups])))
+        magnitudes, index = np.unique(np.concatenate([group.magnitudes for group in groups]), return_inverse=True)
+        return Bins(magnitudes, np.bincount(index, np.concatenate([group.rates.sum(axis=0) for group in groups])))
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ import numpy as np
 
 from .distributed import DistributedRuptures, shapes_of
 from .frame import bounding_circle, local_axes, unit_vectors
-from .model import MultiPointSource, PointSource, Seismicity
+from .kinds import MultiPointSource, PointSource, Seismicity
 from .parts import Part, RuptureSet, Spots, Steps, View
 from .per_point import alike, point_bins
 
@@ -145,10 +145,10 @@ def _together(sources: list[PointSource | MultiPointSource], steps: Steps) -> It
             taken = set_of[own_columns] == number
             members[number].append(_Block(block.places, block.magnitudes[taken], block.rates[:, taken]))
     for number in sorted(members):
-        own, places = magnitudes[set_of == number], np.concatenate([block.places for block in members[number]])
-        rates, row = np.zeros((len(places), own.size), np.float32), 0
+        of_set, places = magnitudes[set_of == number], np.concatenate([block.places for block in members[number]])
+        rates, row = np.zeros((len(places), of_set.size), np.float32), 0
         for block in members[number]:
-            rates[row : (row := row + len(block.rates)), np.searchsorted(own, block.magnitudes)] = block.rates
+            rates[row : (row := row + len(block.rates)), np.searchsorted(of_set, block.magnitudes)] = block.rates
         if (has_rate := rates.any(axis=1)).any():
             lon, lat, turns, owners = places[has_rate].T.copy()
-            yield PointRuptures(sources, Epicentres(lon, lat, turns, owners.astype(int)), own, rates[has_rate])
+            yield PointRuptures(sources, Epicentres(lon, lat, turns, owners.astype(int)), of_set, rates[has_rate])

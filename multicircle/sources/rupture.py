@@ -233,16 +233,16 @@ class Rupture:
     @property
     def defaults(self) -> dict[str, float | None]:
         """What was not stated, and the value that it has got. A rake of None is an unspecified mechanism."""
-        found: dict[str, float | None] = {}
+        assumed: dict[str, float | None] = {}
         is_straight, has_no_length = self.strike is not None, self.length is None and self.length_ahead is None
         if self.strands is None and not self.is_point:
-            found |= {"length": sum(self._lengths)} if is_straight and has_no_length else {}
+            assumed |= {"length": sum(self._lengths)} if is_straight and has_no_length else {}
             top, bottom = self.depth_range
             width = (bottom - top) / math.sin(math.radians(self._dip))
-            found |= {"width": width} if None in (self.top_depth, self.bottom_depth) else {}
-            found |= {"dip": self._dip} if self.dip is None else {}
-        found |= {"depth": self.hypocentre_depth} if self.depth is None else {}
-        rounded = {key: round(float(value or 0), 1) for key, value in found.items()}
+            assumed |= {"width": width} if None in (self.top_depth, self.bottom_depth) else {}
+            assumed |= {"dip": self._dip} if self.dip is None else {}
+        assumed |= {"depth": self.hypocentre_depth} if self.depth is None else {}
+        rounded = {key: round(float(value or 0), 1) for key, value in assumed.items()}
         return {**rounded, **({"rake": self.usual_rake} if self.rake is None else {})}
 
     @property

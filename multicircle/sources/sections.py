@@ -22,7 +22,7 @@ from .frame import (
     on_globe,
     unit_vectors,
 )
-from .model import MultiFaultSource
+from .kinds import MultiFaultSource
 from .parts import Part, RuptureSet, Shapes, Spots, Steps, View, along
 from .per_point import alike
 from .pieces import Geometry, Ragged, several_traces
@@ -58,7 +58,7 @@ def _measured(edges: np.ndarray) -> Iterator[_Section]:
     flat[turned], points[turned] = flat[turned, :, ::-1], points[turned, :, ::-1]
     cells = strands.quadrilaterals(points)
     have_length = np.linalg.norm(np.diff(flat[:, 0, :, :2], axis=1), axis=-1) > strands.SAME_POINT
-    tops = (own[: kept.size][kept, :2] for own, kept in zip(cells, have_length))
+    tops = (section_cells[: kept.size][kept, :2] for section_cells, kept in zip(cells, have_length))
     return map(_Section, points, cells, tops, middles, centres, radii, area_and_parameters(flat))
 
 
@@ -153,7 +153,9 @@ class _SectionedPart(Part):
             geometry = geometry._replace(top_edges=several_traces(ends, members.first))
         if "rm" in view.distances:
             flat = [self._flat(section.strand) for section in sections]
-            by_rupture = [[flat[index] for index in own] for own in np.split(members.rows, members.first[1:-1])]
+            by_rupture = [
+                [flat[index] for index in of_rupture] for of_rupture in np.split(members.rows, members.first[1:-1])
+            ]
             geometry = geometry._replace(sub_epicentres=Ragged.stacked(list(map(_chain, by_rupture, hypocentres))))
 
         # The pieces of a surface take long to make, so they too are made by section.
@@ -184,8 +186,8 @@ class _SectionedPart(Part):
 
         east, north = np.ascontiguousarray(self.frame.flatten_vectors(centres).T, np.float32)
         from_sections = np.empty((len(self.sections), east.size), np.float32)
-        for own, distances in zip(np.split(pieces.rows, pieces.first[1:-1]), from_sections):
-            nearest_piece(own, east, north, distances)
+        for of_section, distances in zip(np.split(pieces.rows, pieces.first[1:-1]), from_sections):
+            nearest_piece(of_section, east, north, distances)
         sections, ruptures, starts = self.members.rows, self.members.owners, self.members.first[:-1]
         km = from_sections[sections, ruptures]
         nearest = np.flatnonzero(km <= np.minimum.reduceat(km, starts)[ruptures] + _TIE)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .kinds import Source
 from .logic_tree import BranchSet, SetIndex, law_after, with_laws, without_law
 from .magnitudes import Magnitudes
-from .model import Source
 
 _SKIPPED = -1  # in place of a branch, for a set that a path does not meet
 
@@ -46,7 +46,7 @@ class SourceTree(NamedTuple):
             rows = np.arange(len(choices)).repeat(np.where(meets, count, 1))
             if rows.size > most:
                 return self._sample(most)
-            taken = np.concatenate([np.arange(count) if each else [_SKIPPED] for each in meets])
+            taken = np.concatenate([np.arange(count) if is_met else [_SKIPPED] for is_met in meets])
             shares = np.array([*(branch.weight for branch in branch_set.branches), 1])[taken]
             choices, weights = np.column_stack([choices[rows], taken]), weights[rows] * shares
         return Paths(choices[weights > 0], weights[weights > 0])
@@ -55,7 +55,7 @@ class SourceTree(NamedTuple):
         random, choices = np.random.default_rng(0), np.full((count, len(self.sets)), _SKIPPED, np.int32)
         for index, branch_set in enumerate(self.sets):
             meets = self._meeting(index, choices)
-            choices[meets, index] = stratified([each.weight for each in branch_set.branches], meets.sum(), random)
+            choices[meets, index] = stratified([branch.weight for branch in branch_set.branches], meets.sum(), random)
         return Paths(choices, np.full(count, 1 / count), is_sample=True)
 
     def _meeting(self, index: int, choices: np.ndarray) -> np.ndarray:
@@ -65,20 +65,23 @@ class SourceTree(NamedTuple):
         if after:
             for earlier, branch_set in enumerate(self.sets[:index]):
                 meets |= np.isin(
-                    choices[:, earlier], [k for k, each in enumerate(branch_set.branches) if each.id in after]
+                    choices[:, earlier], [k for k, branch in enumerate(branch_set.branches) if branch.id in after]
                 )
         return meets
 
     def bundles(self, paths: Paths) -> list[Bundle]:
         """Every version of every source, grouped by the paths that it lies on."""
-        index, columns = SetIndex(self.sets), {id(each.branches): column for column, each in enumerate(self.sets)}
+        index, columns = (
+            SetIndex(self.sets),
+            {id(branch_set.branches): column for column, branch_set in enumerate(self.sets)},
+        )
         counts: dict[tuple[Source, Magnitudes], np.ndarray] = defaultdict(
             lambda: np.zeros(len(paths.weights), np.uint8)
         )
         for file, sources in self.files.items():
             for source in sources:
                 sets = index.sets_for(source, file)
-                choices = paths.choices[:, [columns[id(each.branches)] for each in sets]]
+                choices = paths.choices[:, [columns[id(branch_set.branches)] for branch_set in sets]]
                 ways, way_of_path = np.unique(choices, axis=0, return_inverse=True)
                 for number, way in enumerate(ways):
                     law = None

@@ -11,7 +11,7 @@ from ..errors import warn
 from .edges import frame_of
 from .frame import arc, bounding_circle
 from .gridded import GriddedRupture
-from .model import CharacteristicSource, NonParametricSource
+from .kinds import CharacteristicSource, NonParametricSource
 from .parts import Largest, Part, RuptureSet, Sample, Shapes, SourceRuptures, Steps, View
 from .pieces import Ragged
 from .rupture import Line, Rupture, checked_strands
@@ -27,7 +27,7 @@ def whole_rupture(strands: Strands, rake: float, planes: Strands | None = None) 
     pieces = checked_strands(planes or strands)
     frame = frame_of([edge for piece in pieces for edge in piece])
     flat = [frame.flatten(piece) for piece in pieces]
-    points = np.concatenate([each.reshape(-1, 3) for each in flat])[:, :2]
+    points = np.concatenate([strand.reshape(-1, 3) for strand in flat])[:, :2]
     centre = np.append((points.min(axis=0) + points.max(axis=0)) / 2, 0)
     nearest = (
         flat[0]
@@ -121,12 +121,16 @@ class ListedRuptures(SourceRuptures):
 
     def __init__(self, source: NonParametricSource) -> None:
         self.ids, self.region, self.outline = [source.id], source.region, source.outline
-        self._quakes = {(each.rupture.magnitude, each.rupture.rake or 0.0) for each in source.possibilities}
+        self._quakes = {
+            (possibility.rupture.magnitude, possibility.rupture.rake or 0.0) for possibility in source.possibilities
+        }
         self.rakes = frozenset(rake for _, rake in self._quakes)
-        magnitudes = [each.rupture.magnitude for each in source.possibilities]
+        magnitudes = [possibility.rupture.magnitude for possibility in source.possibilities]
         self.magnitudes, self.bins = np.unique(magnitudes, return_inverse=True)
 
-        chances = np.zeros((self.bins.size, max(2, *(len(each.chances) for each in source.possibilities))))
+        chances = np.zeros(
+            (self.bins.size, max(2, *(len(possibility.chances) for possibility in source.possibilities)))
+        )
         for row, possibility in zip(chances, source.possibilities):
             row[: len(possibility.chances)] = possibility.chances
         self.repeats = chances[:, :0:-1].cumsum(axis=1)[:, ::-1]

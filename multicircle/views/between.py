@@ -47,13 +47,14 @@ class Corners(NamedTuple):
         lons, lats = cube["lon"].values, cube["lat"].values
         across, up = Neighbours.on(lons, unwrap(lon, (lons.min() + lons.max()) / 2)), Neighbours.on(lats, lat)
         weights = (up.weights[:, None] * across.weights).reshape(4, -1)
-        for place in np.flatnonzero(np.isnan(weights[0]))[:1]:
+        if (is_outside := np.isnan(weights[0])).any():
+            place = is_outside.argmax()
             extent = f"{lons.min():g}/{lons.max():g}/{lats.min():g}/{lats.max():g}"
             raise InputError(f"lon {lon[place]:g}, lat {lat[place]:g} is outside the cube's region, {extent}")
         return cls(up.indices[[0, 0, 1, 1]], across.indices[[0, 1, 0, 1]], weights)
 
     def take(self, places: np.ndarray) -> "Corners":
-        return Corners(*(each[:, places] for each in self))
+        return Corners(*(values[:, places] for values in self))
 
 
 def among_classes(classes: np.ndarray, vs30: np.ndarray, lon: np.ndarray, lat: np.ndarray) -> Neighbours:

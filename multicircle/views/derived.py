@@ -63,7 +63,7 @@ class Derivation:
             return self._blended(tile, {None: np.ones(math.prod(tile.shape), np.float32)})
         if self.ground is None:
             every = [self._blended(tile, {k: np.ones(math.prod(tile.shape), np.float32)}) for k in range(classes.size)]
-            return {name: np.array([each[name] for each in every]) for name in every[0]}
+            return {name: np.array([of_part[name] for of_part in every]) for name in every[0]}
         vs30 = self.ground.on(tile)["vs30"]
         if "within" in self.cube and not self.is_elsewhere:
             vs30[read(self.cube, ["within"], window_of(self.cube, tile))["within"] == 0] = np.nan
@@ -83,14 +83,14 @@ class Derivation:
         }
         for window, sites, nodes, weights in self._windows(tile):
             for site_class, of_class in by_class.items():
-                if not (own := weights * of_class[sites]).any():
+                if not (class_weights := weights * of_class[sites]).any():
                     continue
                 stored = read(
                     self.cube,
                     self.question.needs,
                     window if site_class is None else window | {"site_class": site_class},
                 )
-                for of_corner, at_corner in zip(own, nodes):
+                for of_corner, at_corner in zip(class_weights, nodes):
                     used = np.flatnonzero(of_corner)
                     whole = slice(None) if used.size == of_corner.size and not self.is_elsewhere else None
                     if self.is_elsewhere and "vs30" in stored:
@@ -98,7 +98,7 @@ class Derivation:
                     if used.size:
                         for name, values in self.question.answer(stored, whole or at_corner[used]).items():
                             sums[name].add(whole or sites[used], of_corner[used], values)
-        blended = {name: each.values for name, each in sums.items()}
+        blended = {name: total.values for name, total in sums.items()}
         if "within" in self.cube and not self.is_elsewhere:
             blended |= read(self.cube, ["within"], window_of(self.cube, tile))
         return blended
@@ -138,13 +138,13 @@ class Ratio:
     def __call__(self, tile: Tile) -> Values:
         window, values = window_of(self.upper, tile), Values()
         upper, lower = (
-            read(each, [name for name in self.fields if name in each], window) for each in (self.upper, self.lower)
+            read(cube, [name for name in self.fields if name in cube], window) for cube in (self.upper, self.lower)
         )
-        for name, own in upper.items():
+        for name, of_upper in upper.items():
             if name in FLAGS:
-                values[name] = own | lower.get(name, 0)
+                values[name] = of_upper | lower.get(name, 0)
             elif name in ("vs30", "within"):
-                values[name] = own
+                values[name] = of_upper
             else:
-                values[name] = own / np.where(lower[name] > 0, lower[name], np.float32(np.nan))
+                values[name] = of_upper / np.where(lower[name] > 0, lower[name], np.float32(np.nan))
         return values

@@ -36,8 +36,8 @@ def modes(cube: xr.Dataset, imt: str) -> dict[str, xr.DataArray]:
     shares = of_measure(cube, imt, "_disaggregation").load()
     known, filled = shares.notnull().any(["magnitude", "distance"]), shares.fillna(0)
     largest: dict = dict(filled.argmax(["magnitude", "distance"]))  # type: ignore[arg-type]
-    found = {dim: xr.DataArray(cube[dim].values, dims=dim)[index] for dim, index in largest.items()}
+    modal = {dim: xr.DataArray(cube[dim].values, dims=dim)[index] for dim, index in largest.items()}
     if "epsilon" in cube.dims:
         within = of_measure(cube, imt, "_by_epsilon").load().isel(largest).fillna(0).argmax("epsilon")
-        found["epsilon"] = xr.DataArray(cube["epsilon"].values, dims="epsilon")[within.variable]  # type: ignore[union-attr]
-    return {f"modal_{dim}": each.reset_coords(drop=True).where(known) for dim, each in found.items()}
+        modal["epsilon"] = xr.DataArray(cube["epsilon"].values, dims="epsilon")[within.variable]  # type: ignore[union-attr]
+    return {f"modal_{dim}": values.reset_coords(drop=True).where(known) for dim, values in modal.items()}

@@ -85,7 +85,7 @@ def exposure(
         )
     if population and population.marks:
         warn(f"{population.raster.name} has {' and '.join(sorted(population.marks))}, which are taken for no data")
-    tables, by_district = [each.table() for each in zones], sums.table(at_points[len(places) :, 0])
+    tables, by_district = [zone.table() for zone in zones], sums.table(at_points[len(places) :, 0])
     if shares is not None:
         tables[0] = means.table(tables[0])
     if not population:
@@ -103,8 +103,8 @@ def _levels(layers: list[Layer]) -> list[np.ndarray]:
     if layers[0].name == "intensity":
         return [_INTENSITY_LEVELS]
     return [
-        np.append(0, contour_levels(each, thinned(each.values, 1000)[2], trim=True, fine=bool(each.return_period)))
-        for each in layers
+        np.append(0, contour_levels(layer, thinned(layer.values, 1000)[2], trim=True, fine=bool(layer.return_period)))
+        for layer in layers
     ]
 
 
@@ -121,8 +121,8 @@ class _Districts:
     """A node's cell belongs to the district that holds the node."""
 
     def __init__(self, districts: Sequence[District], lon: np.ndarray, lat: np.ndarray) -> None:
-        self.names = [each.name for each in districts]
-        self.shapes = np.array([_moved(each.shape, (lon[0] + lon[-1]) / 2) for each in districts], object)
+        self.names = [district.name for district in districts]
+        self.shapes = np.array([_moved(district.shape, (lon[0] + lon[-1]) / 2) for district in districts], object)
         shapely.prepare(self.shapes)
         self.tree = shapely.STRtree(self.shapes)
         self.inner_points = shapely.get_coordinates(shapely.point_on_surface(self.shapes))
@@ -141,10 +141,10 @@ class _Districts:
             west, south, east, north = self.shapes[index].bounds
             part = slice(*np.searchsorted(lat, (south, north))), slice(*np.searchsorted(lon, (west, east)))
             inside = shapely.contains_xy(self.shapes[index], lon[part[1]], lat[part[0], None])
-            own, area, count = (each[part][inside] for each in (values, areas, people))
-            self.highest[index] = np.fmax.reduce(own, initial=self.highest[index])
-            self.areas[index] += area[~np.isnan(own)].sum()
-            self.weighted[index] += np.nansum(own * area)
+            inside_values, area, count = (grid[part][inside] for grid in (values, areas, people))
+            self.highest[index] = np.fmax.reduce(inside_values, initial=self.highest[index])
+            self.areas[index] += area[~np.isnan(inside_values)].sum()
+            self.weighted[index] += np.nansum(inside_values * area)
             self.people[index] += count.sum()
             self.damaged[index] += (count * damaged[part][inside]).sum()
 

@@ -55,7 +55,9 @@ def cropped(layer: Layer, extent: Extent) -> Layer:
             raise InputError("`region` is outside the cube's, {:g}/{:g}/{:g}/{:g}".format(*whole_extent(layer.values)))
         step = np.abs(np.diff(axis)).max(initial=0)
         parts[dim] = np.flatnonzero((axis > low - step) & (axis < high + step) | (axis.size == 1))
-    return layer._replace(values=layer.values.isel({dim: slice(own[0], own[-1] + 1) for dim, own in parts.items()}))
+    return layer._replace(
+        values=layer.values.isel({dim: slice(indices[0], indices[-1] + 1) for dim, indices in parts.items()})
+    )
 
 
 def in_view(points: np.ndarray, extent: Extent) -> np.ndarray:

@@ -74,7 +74,9 @@ class Layer(NamedTuple):
 
 def cube_measures(cube: xr.Dataset) -> list[str]:
     periods = np.atleast_1d(cube["period"].values).tolist() if "sa" in cube else []
-    return [name for name in measures.PEAKS if name.lower() in cube] + [measures.canonical(each) for each in periods]
+    return [name for name in measures.PEAKS if name.lower() in cube] + [
+        measures.canonical(period) for period in periods
+    ]
 
 
 def unit_in(cube: xr.Dataset, imt: str) -> str:
@@ -95,7 +97,9 @@ def site_variables(cube: xr.Dataset) -> list[str]:
     """The variables besides the motions and their companions that have a value per site, or per site and return
     period."""
     spatial = set(SPATIAL) & set(cube.dims)
-    others = (str(name) for name, each in cube.data_vars.items() if set(each.dims) - {"return_period"} == spatial)
+    others = (
+        str(name) for name, variable in cube.data_vars.items() if set(variable.dims) - {"return_period"} == spatial
+    )
     return [
         name
         for name in others
@@ -132,11 +136,13 @@ def companions(cube: xr.Dataset, imt: str) -> dict[str, xr.DataArray]:
     variable = of_measure(cube, imt).name
     endings = [
         "risk_targeted",
-        *(f"mean_{each}" for each in ("magnitude", "distance", "epsilon") if each not in cube.dims),
+        *(f"mean_{dim}" for dim in ("magnitude", "distance", "epsilon") if dim not in cube.dims),
     ]
-    maps = {f"{imt}_{each}": of_measure(cube, imt, f"_{each}") for each in endings if f"{variable}_{each}" in cube}
+    maps = {
+        f"{imt}_{ending}": of_measure(cube, imt, f"_{ending}") for ending in endings if f"{variable}_{ending}" in cube
+    }
     if f"{variable}_by_model" in cube:
-        maps |= {f"{imt}_by_{each['model'].item()}": each for each in of_measure(cube, imt, "_by_model")}
+        maps |= {f"{imt}_by_{of_model['model'].item()}": of_model for of_model in of_measure(cube, imt, "_by_model")}
     return maps
 
 
@@ -162,7 +168,7 @@ def every_name(cube: xr.Dataset) -> list[str]:
 def names_of(imts: measures.Measures) -> list[str]:
     """Measures or variables, from a list or from text with commas."""
     given = [] if imts is None else [imts] if isinstance(imts, str) or not isinstance(imts, Iterable) else imts
-    return [part.strip() for each in given for part in str(each).split(",") if part.strip()]
+    return [part.strip() for entry in given for part in str(entry).split(",") if part.strip()]
 
 
 def years_of(cube: xr.Dataset, return_periods: ArrayLike | None, *, first: bool = False) -> list[float] | None:
@@ -170,14 +176,14 @@ def years_of(cube: xr.Dataset, return_periods: ArrayLike | None, *, first: bool 
     have = cube["return_period"].values.tolist() if "return_period" in cube.dims else []
     if return_periods is None:
         return (have[:1] if first else have) or None
-    found = []
+    chosen = []
     for years in in_years(return_periods):
-        nearest = min(have, key=lambda each: abs(each - years), default=np.inf)
+        nearest = min(have, key=lambda stored: abs(stored - years), default=np.inf)
         if not abs(nearest - years) <= _SAME_YEARS * years:
-            listed = ", ".join(f"{each:g}" for each in have) or "none"
+            listed = ", ".join(f"{stored:g}" for stored in have) or "none"
             raise InputError(f"the cube has no return period of {years:g}; it has {listed}")
-        found.append(nearest)
-    return found
+        chosen.append(nearest)
+    return chosen
 
 
 def of_measure(cube: xr.Dataset, imt: str, suffix: str = "") -> xr.DataArray:
@@ -190,16 +196,18 @@ def of_measure(cube: xr.Dataset, imt: str, suffix: str = "") -> xr.DataArray:
 def layers(cube: xr.Dataset, names: list[str], return_periods: list[float] | None = None) -> list[Layer]:
     """A layer for each measure or variable, and each return period: by default all that the cube has."""
     have = cube["return_period"].values.tolist() if "return_period" in cube.dims else []
-    found, variables, imts = [], site_variables(cube), cube_measures(cube)
+    chosen, variables, imts = [], site_variables(cube), cube_measures(cube)
     for name in names:
         if name.lower() in variables:
             name, values = name.lower(), cube[name.lower()]
         elif further := re.fullmatch(r"(.+?)_((by|risk|mean)_.+)", name.lower()):
             imt = measures.canonical(further[1])
             maps = companions(cube, imt) if imt in imts else {}
-            if not (own := [each for each in maps if each.lower() == f"{imt}_{further[2]}".lower()]):
+            if not (
+                matching := [candidate for candidate in maps if candidate.lower() == f"{imt}_{further[2]}".lower()]
+            ):
                 raise InputError(f"the cube has no {name}; of such maps it has {', '.join(maps) or 'none'}")
-            name, values = own[0], maps[own[0]]
+            name, values = matching[0], maps[matching[0]]
         elif quantile := re.fullmatch(r"(.+)_q(\d*\.?\d+)", name.lower()):
             imt, level = measures.canonical(quantile[1]), float(quantile[2])
             if f"{imt}_q{level:g}" not in (have_quantiles := quantile_names(cube, imt)):
@@ -238,10 +246,10 @@ def layers(cube: xr.Dataset, names: list[str], return_periods: list[float] | Non
             values = of_measure(cube, name)
         unit = _UNITS.get(values.attrs.get("units", ""), values.attrs.get("units", ""))
         if "return_period" in values.dims:
-            found += [Layer(name, each, unit, values.sel(return_period=each)) for each in return_periods or have]
+            chosen += [Layer(name, period, unit, values.sel(return_period=period)) for period in return_periods or have]
         else:
-            found.append(Layer(name, None, unit, values))
-    return found
+            chosen.append(Layer(name, None, unit, values))
+    return chosen
 
 
 def _varies(cube: xr.Dataset, imt: str, kind: str) -> bool:
@@ -268,8 +276,8 @@ def at_nodes(values: xr.DataArray, rows: np.ndarray, columns: np.ndarray) -> np.
     out = np.empty((rows.size, columns.size), np.float32)
     for row, column, window in windows(values):
         r, c = (
-            np.flatnonzero((each >= at) & (each < at + size))
-            for each, at, size in zip((rows, columns), (row, column), window.shape)
+            np.flatnonzero((indices >= at) & (indices < at + size))
+            for indices, at, size in zip((rows, columns), (row, column), window.shape)
         )
         out[np.ix_(r, c)] = window[np.ix_(rows[r] - row, columns[c] - column)]
     return out
@@ -302,7 +310,7 @@ def at_place(cube: xr.Dataset, lon: float, lat: float) -> xr.Dataset:
 
 def nearest_site(cube: xr.Dataset, lon: float, lat: float) -> xr.Dataset:
     """The same as a list of one site."""
-    spatial = {name for name, each in cube.variables.items() if set(each.dims) & set(SPATIAL)}
+    spatial = {name for name, variable in cube.variables.items() if set(variable.dims) & set(SPATIAL)}
     site = at_place(cube, lon, lat).load()
     listed = {name: site[name].variable.set_dims((*site[name].dims, "site")) for name in spatial}
     return site.assign({name: listed[name] for name in spatial - set(cube.coords)}).assign_coords(
@@ -362,10 +370,10 @@ def _round_ratios(ln_widest: float) -> np.ndarray:
     for ratios in _RATIOS:
         if math.log(ratios[-1]) >= ln_widest:
             break
-    return np.array([*(float(f"{1 / each:.3g}") for each in ratios[::-1]), *ratios])
+    return np.array([*(float(f"{1 / ratio:.3g}") for ratio in ratios[::-1]), *ratios])
 
 
 def _even_levels(low: float, high: float) -> np.ndarray:
     power = 10.0 ** math.floor(math.log10((high - low) / 12))
-    step = next(each * power for each in (1, 2, 2.5, 5, 10) if each * power >= (high - low) / 12)
-    return np.array([float(f"{each * step:.6g}") for each in range(int(low / step), int(high / step) + 2)])
+    step = next(multiple * power for multiple in (1, 2, 2.5, 5, 10) if multiple * power >= (high - low) / 12)
+    return np.array([float(f"{count * step:.6g}") for count in range(int(low / step), int(high / step) + 2)])

@@ -50,9 +50,9 @@ def settled(cube: xr.Dataset) -> xr.Dataset:
     encoding, attrs = cube.encoding, dict(cube.attrs)
     if "event" in cube.coords and "event" not in cube.dims:
         if "events" in attrs:
-            own = _parsed(attrs.pop("events"))[index := int(cube["event"])]
-            attrs |= own | {key: json.dumps(own[key], ensure_ascii=False) for key in ("rupture", "assumed")}
-            attrs["picked"] = event_label(index, own)
+            of_event = _parsed(attrs.pop("events"))[index := int(cube["event"])]
+            attrs |= of_event | {key: json.dumps(of_event[key], ensure_ascii=False) for key in ("rupture", "assumed")}
+            attrs["picked"] = event_label(index, of_event)
         cube = cube.drop_vars([name for name in cube.coords if str(name).startswith("event")])
     if "field" in cube.coords and "field" not in cube.dims:
         attrs["realisation"] = int(cube["field"])
@@ -70,13 +70,13 @@ def settled(cube: xr.Dataset) -> xr.Dataset:
 
 def picked(cube: xr.Dataset, events: Picks, fields: Picks) -> list[xr.Dataset]:
     """A cube for each event and field that is named. A dimension of which none is named is left as it is."""
-    found = [cube]
+    cubes = [cube]
     if events is not None:
-        found = [cube.sel(event=index) for index in event_indices(cube, events)]
+        cubes = [cube.sel(event=index) for index in event_indices(cube, events)]
     if fields is not None:
         numbers = field_numbers(cube, fields)
-        found = [each.drop_dims("field") if k is None else each.sel(field=k) for each in found for k in numbers]
-    return [settled(each) for each in found]
+        cubes = [part.drop_dims("field") if k is None else part.sel(field=k) for part in cubes for k in numbers]
+    return [settled(part) for part in cubes]
 
 
 def on_classes(cube: xr.Dataset, given: Picks | float, *, default_all: bool = False) -> list[xr.Dataset]:
@@ -86,22 +86,24 @@ def on_classes(cube: xr.Dataset, given: Picks | float, *, default_all: bool = Fa
             raise InputError("the cube has no site classes, so no `site_class` can be picked")
         return [cube]
     classes, wanted = cube["site_class"].values.tolist(), []
-    usual = classes if default_all else [min(classes, key=lambda each: abs(np.log(each / ROCK)))]
+    usual = classes if default_all else [min(classes, key=lambda vs30: abs(np.log(vs30 / ROCK)))]
     if given is not None:
         for part in _parts(given):
-            matching = [each for each in classes if part.lower() in ("all", f"{each:g}", str(each))]
+            matching = [
+                site_class for site_class in classes if part.lower() in ("all", f"{site_class:g}", str(site_class))
+            ]
             if not matching:
-                have = ", ".join(f"{each:g}" for each in classes)
+                have = ", ".join(f"{site_class:g}" for site_class in classes)
                 raise InputError(f"the cube has no `site_class` {part}; it has {have}, and derive gives those between")
             wanted += matching
-    return [settled(cube.sel(site_class=each)) for each in wanted or usual]
+    return [settled(cube.sel(site_class=vs30)) for vs30 in wanted or usual]
 
 
 def one_picked(cube: xr.Dataset, event: Picks, field: Picks) -> xr.Dataset:
-    found = picked(cube, event, field)
-    if len(found) != 1:
+    cubes = picked(cube, event, field)
+    if len(cubes) != 1:
         raise InputError("this takes one `event` and one `field` at a time")
-    return found[0]
+    return cubes[0]
 
 
 def label_of(cube: xr.Dataset) -> str:
@@ -120,27 +122,27 @@ def as_envelope(cube: xr.Dataset) -> xr.Dataset:
     cube = cube if why_no_rates(cube) else with_annual_rates(cube)
     if cube.sizes["event"] == 1:
         return settled(cube.isel(event=0))
-    found, flags = cube.drop_dims("event"), None
+    envelope, flags = cube.drop_dims("event"), None
     tiled = cube[[name for name in (*MAPS, "extrapolated") if name in cube]].reset_coords(drop=True)
     tiled = tiled if tiled.chunks else tiled.chunk("auto")
     for name in (name for name in MAPS if name in cube):
         largest, winner = tiled[name].max("event"), tiled[name].fillna(-1).argmax("event")
-        found[name] = largest.assign_attrs(cube[name].attrs)
-        found[f"{name}_event"] = winner.where(largest.notnull(), -1).astype("int32")
+        envelope[name] = largest.assign_attrs(cube[name].attrs)
+        envelope[f"{name}_event"] = winner.where(largest.notnull(), -1).astype("int32")
         if "extrapolated" in cube:
             wins = (tiled[name] == largest).any([dim for dim in ("period",) if dim in largest.dims])
             flags = wins if flags is None else flags | wins
     if flags is not None:
         bits = (((tiled["extrapolated"] & (1 << bit) > 0) & flags).any("event") * (1 << bit) for bit in range(5))
-        found["extrapolated"] = sum(bits, xr.DataArray(0)).astype("uint8")
-    if "field" in found.dims:
-        found = found.drop_dims("field")
-    found.attrs = cube.attrs | {"title": f"Envelope of {cube.sizes['event']:,} earthquakes", "envelope": "true"}
+        envelope["extrapolated"] = sum(bits, xr.DataArray(0)).astype("uint8")
+    if "field" in envelope.dims:
+        envelope = envelope.drop_dims("field")
+    envelope.attrs = cube.attrs | {"title": f"Envelope of {cube.sizes['event']:,} earthquakes", "envelope": "true"}
     if "events" not in cube.attrs or cube["event"].values.tolist() != list(range(len(_parsed(cube.attrs["events"])))):
-        found.attrs["events"] = json.dumps(list(events_of(cube).values()))
-    found = found.compute()
-    found.encoding = cube.encoding
-    return found
+        envelope.attrs["events"] = json.dumps(list(events_of(cube).values()))
+    envelope = envelope.compute()
+    envelope.encoding = cube.encoding
+    return envelope
 
 
 def why_no_rates(cube: xr.Dataset) -> str | None:
@@ -214,17 +216,17 @@ def event_indices(cube: xr.Dataset, given: Picks) -> list[int]:
     is_one_name = isinstance(given, str) and any(given.lower() in name.lower() for name in names)  # it may hold commas
     parts = [str(given)] if is_one_name else _parts(given)
     by_number = _are_indices(given, parts, names, indices)
-    found = []
+    chosen = []
     for part in parts:
         like = [] if part in names or part.isdecimal() else [name for name in names if part.lower() in name.lower()]
         if part in names and not (by_number and part.isdecimal()):
-            found.append(names[part])
+            chosen.append(names[part])
         elif part.lower() == "all":
-            found += indices
+            chosen += indices
         elif part.isdecimal() and int(part) in indices:
-            found.append(int(part))
+            chosen.append(int(part))
         elif len(like) == 1:
-            found.append(names[like[0]])
+            chosen.append(names[like[0]])
         elif part.lstrip("-").isdecimal() or not any(names):
             raise InputError(f"the cube has no `event` {part}; its indices run from {indices[0]} to {indices[-1]}")
         else:
@@ -233,7 +235,7 @@ def event_indices(cube: xr.Dataset, given: Picks) -> list[int]:
                 if like
                 else unknown("event", part, list(names)[:20])
             )
-    return found
+    return chosen
 
 
 def _are_indices(given: Picks, parts: list[str], names: dict[str, int], indices: list[int]) -> bool:
@@ -253,14 +255,14 @@ def field_numbers(cube: xr.Dataset, given: Picks) -> list[int | None]:
     """None stands for the median."""
     if "field" not in cube.dims:
         raise InputError("the cube has no random fields; make it with `fields`")
-    numbers, found = cube["field"].values.tolist(), list[int | None]()
+    numbers, chosen = cube["field"].values.tolist(), list[int | None]()
     for part in map(str.lower, _parts(given)):
         if part in ("all", "median"):
-            found += numbers if part == "all" else [None]
+            chosen += numbers if part == "all" else [None]
         elif part.isdecimal() and int(part) in numbers:
-            found.append(int(part))
+            chosen.append(int(part))
         else:
             raise InputError(
                 f"the cube has no `field` {part!r}; give median, or a number from {numbers[0]} to {numbers[-1]}"
             )
-    return found
+    return chosen

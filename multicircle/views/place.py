@@ -25,7 +25,7 @@ def site_report(cube: xr.Dataset, lon: float, lat: float) -> dict[str, Any]:
     report |= {key: site.attrs[key] for key in ("over", "between_nodes", "risk_target") if key in site.attrs}
     if "site_class" in site.dims:
         names = site_variables(cube.isel(site_class=0))
-        return report | {"site_classes": [_values(each, names) for each in on_classes(site, "all")]}
+        return report | {"site_classes": [_values(on_class, names) for on_class in on_classes(site, "all")]}
     if "event" not in site.dims:
         keys = json.loads(site.attrs.get("rupture", "{}"))
         return report | {key: keys[key] for key in LABELS if key in keys} | _values(site, site_variables(cube))
@@ -109,10 +109,13 @@ def _measure(site: xr.Dataset, imt: str) -> dict[str, Any]:
             entry[companion] = _plain(of_measure(site, imt, f"_{companion}"))
     for key, suffix in (("quantiles", "_quantile"), ("annual_rate_quantiles", "_rate_quantile")):
         if f"{values.name}{suffix}" in site:
-            entry[key] = {f"{float(each['quantile']):g}": _plain(each) for each in of_measure(site, imt, suffix)}
+            entry[key] = {
+                f"{float(of_quantile['quantile']):g}": _plain(of_quantile)
+                for of_quantile in of_measure(site, imt, suffix)
+            }
     for key, suffix in (("by_model", "_by_model"), ("annual_rates_by_model", "_rate_by_model")):
         if f"{values.name}{suffix}" in site:
-            entry[key] = {each["model"].item(): _plain(each) for each in of_measure(site, imt, suffix)}
+            entry[key] = {of_model["model"].item(): _plain(of_model) for of_model in of_measure(site, imt, suffix)}
     if f"{values.name}_rate_by_source" in site:
         by_source = of_measure(site, imt, "_rate_by_source")
         felt = np.flatnonzero(by_source.values[:, 0] > 0)
@@ -124,7 +127,7 @@ def _measure(site: xr.Dataset, imt: str) -> dict[str, Any]:
     if f"{values.name}_exceedance" in site:
         entry["exceedance"] = _by_level(of_measure(site, imt, "_exceedance"))
     if f"{values.name}_disaggregation" in site:
-        entry |= {name: _plain(each) for name, each in modes(site, imt).items()}
+        entry |= {name: _plain(mode) for name, mode in modes(site, imt).items()}
     if f"{values.name}_by_source" in site:
         entry["sources"] = [_largest(site, shares) for shares in of_measure(site, imt, "_by_source").values]
     if f"{values.name}_rate" in site:
@@ -142,7 +145,7 @@ def _winner(site: xr.Dataset, index: xr.DataArray) -> str | None:
 def _largest(site: xr.Dataset, shares: np.ndarray) -> dict[str, float]:
     ids = source_ids(site)
     order = np.argsort(-shares, kind="stable")[:_SOURCES]
-    return {ids[each]: round(float(shares[each]), 4) for each in order if shares[each] > 0}
+    return {ids[row]: round(float(shares[row]), 4) for row in order if shares[row] > 0}
 
 
 def _plain(array: xr.DataArray) -> Any:

@@ -40,15 +40,15 @@ def recordings(cube: xr.Dataset, imt: str) -> Recordings | None:
 
 def scale_of(cube: xr.Dataset) -> Scale | None:
     """How a cube's intensity was made. One that does not say has it from the best measures."""
-    ways = [scale for each in SCALES.values() for scale in each if scale.description == cube["intensity"].long_name]
+    ways = [scale for ways in SCALES.values() for scale in ways if scale.description == cube["intensity"].long_name]
     return next((scale for scale in ways if cube.attrs.get("intensity_from") in (scale.relation, None)), None)
 
 
 def _intensities(cube: xr.Dataset) -> Recordings | None:
     scale = scale_of(cube)
-    motions = [own for imt in (scale.imts if scale else ()) if (own := recordings(cube, imt))]
+    motions = [at_stations for imt in (scale.imts if scale else ()) if (at_stations := recordings(cube, imt))]
     if not scale or len(motions) < len(scale.imts):
         return None
     recorded, predicted, leave_one_out, statuses = zip(*motions)
-    converted = (scale.convert(*each) for each in (recorded, predicted, leave_one_out))
+    converted = (scale.convert(*motions) for motions in (recorded, predicted, leave_one_out))
     return Recordings._make([*converted, np.max(statuses, axis=0)])

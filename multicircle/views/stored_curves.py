@@ -36,7 +36,7 @@ class Question:
         self._levels = {dim: cube[dim].values for dim in LEVEL_DIMS if dim in cube.dims}
         curves = [name for name in map(str, cube.data_vars) if _CURVES.fullmatch(name)]
         if not curves and (years is not None or target):
-            have = ", ".join(f"{each:g}" for each in cube["return_period"].values)
+            have = ", ".join(f"{value:g}" for value in cube["return_period"].values)
             raise InputError(f"the cube has no hazard curves, only maps for {have} years; make it with `curves`")
 
         def is_kept(name: str, values: xr.DataArray) -> bool:
@@ -53,9 +53,9 @@ class Question:
         for name in self._read:
             motion, dims = name.partition("_")[0], field_of(cube[name]).dims[:-1]
             others = tuple(dim for dim in dims if dim != "period")
-            stored = cube.get(own := name.replace("_rate", ""))
+            stored = cube.get(map_name := name.replace("_rate", ""))
             description = kind_of(motion).description if stored is None else stored.attrs.get("long_name", "")
-            self.fields[own] = Field(
+            self.fields[map_name] = Field(
                 description, kind_of(motion).cf_unit, (*others, "return_period", *dims[len(others) :])
             )
             self.fields["off_curve"] = Field(
@@ -72,10 +72,10 @@ class Question:
         values = {name: stored[name][..., nodes] for name in self._kept}
         flags = []
         for name in self._read:
-            own, levels = name.replace("_rate", ""), self._levels[kind_of(name).level_dim]
+            map_name, levels = name.replace("_rate", ""), self._levels[kind_of(name).level_dim]
             maps, off_curve = self._maps(stored[name], levels, stored.get(RATE_IN_REACH), nodes)
-            values[own] = maps.swapaxes(-2, -3) if kind_of(name).dims else maps
-            flags += [off_curve.reshape(-1, *off_curve.shape[-2:])] * (own in BY_VARIABLE)
+            values[map_name] = maps.swapaxes(-2, -3) if kind_of(name).dims else maps
+            flags += [off_curve.reshape(-1, *off_curve.shape[-2:])] * (map_name in BY_VARIABLE)
         if flags:
             values["off_curve"] = np.bitwise_or.reduce(np.concatenate(flags))
         if self._target:
@@ -98,10 +98,10 @@ class Question:
         for curve in np.ndindex(rates.shape[:-2]):
             for start in range(0, indices.size, step):
                 run = slice(start, start + step)
-                own = run if isinstance(nodes, slice) else indices[run]
+                of_run = run if isinstance(nodes, slice) else indices[run]
                 curves = np.empty((indices[run].size, levels.size + 1), np.float32)
-                curves[:, :-1] = rates[curve][:, own].T
-                curves[:, -1] = np.where(curves[:, 0] == 0, 0, np.inf) if in_reach is None else in_reach[own]
+                curves[:, :-1] = rates[curve][:, of_run].T
+                curves[:, -1] = np.where(curves[:, 0] == 0, 0, np.inf) if in_reach is None else in_reach[of_run]
                 exceedance.read_maps(curves, axis, targets, maps[curve][run].ravel(), flags[curve][run])
                 flags[curve][run][np.isnan(curves[:, 0])] = 0
         return maps.swapaxes(-1, -2), flags.swapaxes(-1, -2)

@@ -46,8 +46,8 @@ def _variant_columns(cube: xr.Dataset, imt: str, suffix: str, header: str) -> di
     columns = {}
     for dim, ending, label in (("quantile", "quantile", "q{:g}"), ("model", "by_model", "by_{}")):
         if dim in cube.dims:
-            for each in of_measure(cube, imt, f"{suffix}_{ending}"):
-                columns[f"{header}_{label.format(each[dim].item())}"] = _rows(each, header)[header].to_numpy()
+            for variant in of_measure(cube, imt, f"{suffix}_{ending}"):
+                columns[f"{header}_{label.format(variant[dim].item())}"] = _rows(variant, header)[header].to_numpy()
     return columns
 
 
@@ -72,7 +72,7 @@ def _disaggregation(cube: xr.Dataset, imt: str) -> pd.DataFrame:
     rows = _rows(of_measure(cube, imt, "_by_epsilon" if "epsilon" in cube.dims else "_disaggregation"), "share")
     rows = rows[rows["share"] > 0]
     bounds: dict[str, np.ndarray] = {}
-    for dim in (each for each in ("magnitude", "distance", "epsilon") if each in rows):
+    for dim in (name for name in ("magnitude", "distance", "epsilon") if name in rows):
         edges, bins = edges_of(cube, dim), np.searchsorted(cube[dim].values, rows[dim])
         suffix = "_km" if dim == "distance" else ""
         bounds |= {f"{dim}_from{suffix}": edges[bins], f"{dim}_to{suffix}": edges[bins + 1]}
@@ -88,7 +88,7 @@ def _sources(cube: xr.Dataset, imt: str) -> pd.DataFrame:
 def _earthquakes(cube: xr.Dataset, imt: str) -> pd.DataFrame:
     names = [f"mean_{dim}" for dim in ("magnitude", "distance", "epsilon") if dim in cube.dims]
     columns = {name: of_measure(cube, imt, f"_{name}") for name in names} | modes(cube, imt)
-    rows = _rows(xr.Dataset({name: each.reset_coords(drop=True) for name, each in columns.items()}))
+    rows = _rows(xr.Dataset({name: column.reset_coords(drop=True) for name, column in columns.items()}))
     rows = rows.rename(columns={f"{kind}_distance": f"{kind}_distance_km" for kind in ("mean", "modal")})
     return rows.assign(distance_type=cube["distance"].attrs.get("distance_type", ""))
 
@@ -104,7 +104,7 @@ TABLES = {
 
 
 def tables_in(cube: xr.Dataset) -> list[str]:
-    have = {re.sub(f"^({ANY_VARIABLE})_", "_", str(each)) for each in cube}
+    have = {re.sub(f"^({ANY_VARIABLE})_", "_", str(variable)) for variable in cube}
     names = [name for name, table in TABLES.items() if table.variable in have]
     names = [name for name in names if name != "earthquakes" or "disaggregation" in names]
     return names + ["stations"] * ("station" in cube.dims)
@@ -128,7 +128,7 @@ def tidy_rows(cube: xr.Dataset, name: str, imts: list[str]) -> Iterator[pd.DataF
 
 def _some_sites(cube: xr.Dataset) -> Iterator[xr.Dataset]:
     """Loaded, and as a list even if they are a grid's."""
-    per_site = max(each.size for each in cube.data_vars.values()) / cube["vs30"].size
+    per_site = max(variable.size for variable in cube.data_vars.values()) / cube["vs30"].size
     dim, size = "site" if "site" in cube.dims else "lon", max(1, int(_VALUES_AT_ONCE / per_site))
     for row in range(cube.sizes.get("lat", 1)):
         line = cube.isel(lat=row) if dim == "lon" else cube
@@ -144,8 +144,8 @@ def _stations(cube: xr.Dataset) -> pd.DataFrame:
     labels["distance_km"] = cube["station_distance"].values
     parts = []
     for imt in recorded_measures(cube):
-        own = recordings(cube, imt)
-        assert own
-        values = own._asdict() | {"status": np.array(STATUSES)[own.status.astype(int)]}
+        at_stations = recordings(cube, imt)
+        assert at_stations
+        values = at_stations._asdict() | {"status": np.array(STATUSES)[at_stations.status.astype(int)]}
         parts.append(pd.DataFrame(labels | {"measure": imt, "unit": unit(imt)} | values))
     return pd.concat(parts, ignore_index=True)

@@ -51,8 +51,8 @@ class Window(NamedTuple):
     def with_rim(self, values: xr.DataArray) -> np.ndarray:
         """The window's values and one more node all round, which is NaN beyond the grid."""
         parts = (self.rows, self.columns)
-        read = values[tuple(slice(max(0, each.start - 1), each.stop + 1) for each in parts)].values
-        beyond = [(int(each.start == 0), int(each.stop == size)) for each, size in zip(parts, values.shape)]
+        read = values[tuple(slice(max(0, part.start - 1), part.stop + 1) for part in parts)].values
+        beyond = [(int(part.start == 0), int(part.stop == size)) for part, size in zip(parts, values.shape)]
         return np.pad(read.astype(np.float32), beyond, constant_values=np.nan)
 
 
@@ -136,8 +136,8 @@ def _ends(lines: np.ndarray, along: np.ndarray, edges: np.ndarray, across: np.nd
     inside = lines[:, 1:-1] >= level
     rows, points = np.flatnonzero(inside.any(axis=1)), []
     for side, node in ((-1, inside[rows].argmax(axis=1)), (1, along.size - 1 - inside[rows, ::-1].argmax(axis=1))):
-        own, outer = lines[rows, node + 1], lines[rows, node + 1 + side]
-        beyond = np.divide(own - level, own - outer, out=np.zeros(rows.size), where=outer < level)
+        inner, outer = lines[rows, node + 1], lines[rows, node + 1 + side]
+        beyond = np.divide(inner - level, inner - outer, out=np.zeros(rows.size), where=outer < level)
         points.append(np.column_stack([along[node] + side * beyond * np.diff(edges)[node], across[rows]]))
     return np.concatenate(points)
 

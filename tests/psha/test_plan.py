@@ -9,7 +9,7 @@ import multicircle as mc
 from multicircle.models.base import Model
 from multicircle.psha.terms import Method
 from multicircle.sources.catalogue import KINDS
-from multicircle.sources.model import MultiPointSource, PointSource, PoissonSource, Source
+from multicircle.sources.kinds import MultiPointSource, PointSource, PoissonSource, Source
 from tests.helpers import AREA, FAULT, GR, POINT, source_file
 
 FIELD = [POINT | {"lon": lon / 10, "lat": lat / 10, "magnitudes": GR | {"a": 2}} for lon, lat in np.ndindex(30, 30)]

@@ -177,11 +177,11 @@ def _files(path: Path, overrides: Keys) -> Iterator[Listing]:
         rupture = read_rupture(file, **overrides)
         return rupture if rupture.name else rupture.changed(name=file.stem)
 
-    present = [each for each in sorted(path.iterdir()) if not each.name.startswith(".")]
+    present = [file for file in sorted(path.iterdir()) if not file.name.startswith(".")]
     if folder.event_files(folder.input_folder(path)):
         present = [path]
-    files = [each for each in present if each.is_dir() or each.suffix.lower() in _RUPTURE_ENDINGS]
-    if files and (others := [each.name for each in present if each not in files]):
+    files = [file for file in present if file.is_dir() or file.suffix.lower() in _RUPTURE_ENDINGS]
+    if files and (others := [file.name for file in present if file not in files]):
         warn(f"these are no rupture files, and are not read: {listed(others)}")
     return (Listing(file.name, partial(named, file)) for file in files)
 

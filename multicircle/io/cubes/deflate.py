@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 from isal import isal_zlib
 
-from ...grids.schedule import Region, Values
+from ...grids.schedule import Slices, Values
 from .plan import rounded
 
 _LEVEL = 1  # of ISA-L, which is five times as fast as zlib at its lowest, for files a few per cent larger
@@ -30,7 +30,7 @@ class Chunk(NamedTuple):
     data: bytes
 
 
-def compress(shapes: Mapping[str, Chunking], digits: int | None, region: Region, values: Values) -> list[Chunk]:
+def compress(shapes: Mapping[str, Chunking], digits: int | None, slices: Slices, values: Values) -> list[Chunk]:
     """A tile's chunks. Each is whole, even at the edge of the grid."""
     chunks = []
     for name, block in values.items():
@@ -39,7 +39,7 @@ def compress(shapes: Mapping[str, Chunking], digits: int | None, region: Region,
             part = block[tuple(slice(first, first + size) for first, size in zip(start, sizes))]
             if part.shape != sizes:
                 part = np.pad(part, [(0, whole - size) for whole, size in zip(sizes, part.shape)])
-            corner = tuple(i + (region[dim].start if dim in region else 0) for dim, i in zip(dims, start))
+            corner = tuple(i + (slices[dim].start if dim in slices else 0) for dim, i in zip(dims, start))
             chunks.append(Chunk(name, corner, isal_zlib.compress(_shuffled(rounded(part, digits)).data, _LEVEL)))
     return chunks
 
@@ -71,7 +71,7 @@ def store(path: Path, tiles: Iterable[list[Chunk]]) -> None:
     """Put chunks into variables that are defined already. The NetCDF library has no call for that, but h5py has."""
     # Through a Python file, a full disk is an ordinary error, and any name will do.
     with open(path, "r+b") as handle, h5py.File(handle, "r+") as file:
-        variables = {name: each.id for name, each in file.items()}
+        variables = {name: dataset.id for name, dataset in file.items()}
         for chunks in tiles:
             for chunk in chunks:
                 variables[chunk.variable].write_direct_chunk(chunk.corner, chunk.data)

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError, listed
-from ...grids.schedule import Region, Values
+from ...grids.schedule import Slices, Values
 from ...provenance import FilePath
 
 _WORK, _ENDING = "work.json", ".resume"
@@ -39,23 +39,23 @@ class Journal:
             causes = listed(changed[:-1] if changed[1:] else changed)  # the description is last, and follows the others
             raise InputError(f"cannot resume: {causes} has changed since the run began; undo that, or {self._advice}")
 
-    def _file(self, region: Region) -> Path:
-        return self.folder / f"{'_'.join(f'{dim}{part.start}' for dim, part in region.items())}.npz"
+    def _file(self, slices: Slices) -> Path:
+        return self.folder / f"{'_'.join(f'{dim}{part.start}' for dim, part in slices.items())}.npz"
 
-    def has(self, region: Region) -> bool:
-        return self._file(region).exists()
+    def has(self, slices: Slices) -> bool:
+        return self._file(slices).exists()
 
-    def keep(self, region: Region, values: Values) -> None:
-        with self._writing(self._file(region)) as temporary, open(temporary, "wb") as file:
+    def keep(self, slices: Slices, values: Values) -> None:
+        with self._writing(self._file(slices)) as temporary, open(temporary, "wb") as file:
             np.savez(file, **values)  # type: ignore[arg-type]
 
-    def kept(self, region: Region, names: list[str]) -> Values:
+    def kept(self, slices: Slices, names: list[str]) -> Values:
         try:
-            with np.load(self._file(region)) as file:  # which checks each array's sum
+            with np.load(self._file(slices)) as file:  # which checks each array's sum
                 return {name: file[name] for name in names}
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             raise InputError(
-                f"cannot resume: {self._file(region)} is damaged; remove that file, and its tile is computed again"
+                f"cannot resume: {self._file(slices)} is damaged; remove that file, and its tile is computed again"
             ) from None
 
     def remove(self) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from ...grids.cube import FORMAT_VERSION
-from ...grids.schedule import Region, Values
+from ...grids.schedule import Slices, Values
 from ...provenance import FilePath
 from .. import netcdf_library
 from ..output import replacing
@@ -66,8 +66,10 @@ def _opened(path: Path, mode: netcdf_library.Mode) -> Iterator[netCDF4.Dataset]:
 
 def _write_what_is_in_memory(plan: WritePlan, path: Path, compression: dict[str, object]) -> None:
     rest = plan.cube.drop_vars(plan.lazy)
-    encoding = {name: each for name, each in plan.encoding("chunksizes", compression).items() if name not in plan.lazy}
-    for name in (name for name, each in rest.variables.items() if each.dtype.kind in "OUT"):
+    encoding = {
+        name: options for name, options in plan.encoding("chunksizes", compression).items() if name not in plan.lazy
+    }
+    for name in (name for name, variable in rest.variables.items() if variable.dtype.kind in "OUT"):
         encoding[name] = encoding.get(name, {}) | {"dtype": "S1"}  # see netcdf_library.has_strings
     with _opened(path, "w") as file:  # to_netcdf would hand the library the whole path, and is slow to start
         rest.compute().dump_to_store(xr.backends.NetCDF4DataStore(file), encoding=encoding)
@@ -85,7 +87,7 @@ def _define_tiled_variables(plan: WritePlan, file: netCDF4.Dataset, compression:
                 name, values.dtype, values.dims, chunksizes=plan.chunks(name), fill_value=missing, **compression
             )  # type: ignore[call-overload]
             variable.setncatts(values.attrs)
-            if coordinates := sorted(str(each) for each in values.coords if each not in values.dims):
+            if coordinates := sorted(str(coord) for coord in values.coords if coord not in values.dims):
                 variable.coordinates = " ".join(coordinates)
                 unclaimed -= set(coordinates)
             variable.set_var_chunk_cache(1, 1, 1.0)  # chunks go straight to the file; 0 would mean 64 MB each
@@ -94,10 +96,10 @@ def _define_tiled_variables(plan: WritePlan, file: netCDF4.Dataset, compression:
 
 
 def _write_tiles(plan: WritePlan, file: netCDF4.Dataset, progress: Progress | None) -> None:
-    for region, values in plan.run(partial(_rounded, plan.digits), progress):
+    for slices, values in plan.run(partial(_rounded, plan.digits), progress):
         with netcdf_library.LOCK:
             for name, block in values.items():
-                file[name][index_of(plan.cube[name].dims, region)] = block
+                file[name][index_of(plan.cube[name].dims, slices)] = block
 
 
 def _workers_can_compress() -> bool:
@@ -114,5 +116,5 @@ def _write_compressed_tiles(plan: WritePlan, path: Path, progress: Progress | No
     deflate.store(path, (chunks for _, chunks in plan.run(partial(deflate.compress, shapes, plan.digits), progress)))
 
 
-def _rounded(digits: int | None, region: Region, values: Values) -> Values:
+def _rounded(digits: int | None, slices: Slices, values: Values) -> Values:
     return {name: rounded(block, digits) for name, block in values.items()}

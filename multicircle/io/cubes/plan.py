@@ -15,7 +15,7 @@ import xarray as xr
 from ...errors import InputError, number
 from ...grids.caveats import count_flags, tally, warn_of_cube
 from ...grids.cube import as_cube
-from ...grids.schedule import SPATIAL, Region, Values, each_tile, lazy_variables, names_in, regions_of
+from ...grids.schedule import SPATIAL, Slices, Values, each_tile, lazy_variables, names_in, tiles_of
 from ...provenance import FilePath
 from ..output import Recorded, check_room
 from .journal import Journal
@@ -35,7 +35,9 @@ def inputs_of(cube: xr.Dataset | xr.DataArray) -> list[FilePath | Recorded | Non
     inputs = [source := encoding.get("source"), *encoding.get("inputs", ())]
     with contextlib.suppress(ValueError, KeyError, TypeError):  # a user may have put anything there
         folder = Path(source or "cube").resolve().parent
-        inputs += [Recorded(each["name"], each["sha256"], folder) for each in json.loads(attrs.get("inputs", "[]"))]
+        inputs += [
+            Recorded(record["name"], record["sha256"], folder) for record in json.loads(attrs.get("inputs", "[]"))
+        ]
     return inputs
 
 
@@ -80,7 +82,7 @@ class WritePlan:
         """A tile of one map, or of one disaggregation. The small tiles of many events or fields go in bundles."""
         sizes, room = self.cube[name].sizes, max(1, 2 * _CHUNK_SITES // math.prod(self._tile[dim] for dim in self.dims))
         chunks = {dim: self._tile.get(str(dim), size if dim in _BINS else 1) for dim, size in sizes.items()}
-        for dim in (each for each in ("field", "event") if each in sizes):
+        for dim in (name for name in ("field", "event") if name in sizes):
             if dim in self._tile:  # no chunk may lie across two tiles
                 chunks[dim] = next(size for size in range(room, 0, -1) if self._tile[dim] % size == 0)
             else:
@@ -96,8 +98,8 @@ class WritePlan:
         return encoding
 
     def run(
-        self, store: Callable[[Region, Values], _Stored], progress: Progress | None
-    ) -> Iterator[tuple[Region, _Stored]]:
+        self, store: Callable[[Slices, Values], _Stored], progress: Progress | None
+    ) -> Iterator[tuple[Slices, _Stored]]:
         """Call `store` for each tile, and yield what that returns.
 
         It is called on the tile's worker. With a journal it is called here, since workers may not see that folder.
@@ -107,34 +109,34 @@ class WritePlan:
         lazy, journal = self.cube[self.lazy].reset_coords(drop=True), self._journal
         done, waiting = 0, []
         events = lazy.sizes["event"] if "event" in self._tile else 1  # `done` counts each site once for each
-        for region in regions_of(lazy):
-            if journal and journal.has(region):
+        for slices in tiles_of(lazy):
+            if journal and journal.has(slices):
                 yield (
-                    region,
+                    slices,
                     self._counted(
-                        region, *_count_and_store(store, region, journal.kept(region, names_in(lazy, region)))
+                        slices, *_count_and_store(store, slices, journal.kept(slices, names_in(lazy, slices)))
                     ),
                 )
-                done += _size(region)
+                done += _size(slices)
             else:
-                waiting.append(region)
+                waiting.append(slices)
         if journal and progress:
             progress(done // events, self.sites)
         handle: Callable[..., Any] = _as_they_are if journal else partial(_count_and_store, store)
         with contextlib.closing(each_tile(lazy, handle, waiting)) as tiles:
-            for region, result in tiles:
+            for slices, result in tiles:
                 if journal:
-                    journal.keep(region, result)
-                    result = _count_and_store(store, region, result)
-                yield region, self._counted(region, *result)
-                done += _size(region)
+                    journal.keep(slices, result)
+                    result = _count_and_store(store, slices, result)
+                yield slices, self._counted(slices, *result)
+                done += _size(slices)
                 if progress:
                     progress(done // events, self.sites)
 
-    def _counted(self, region: Region, counts: Counter[str], flags: np.ndarray | None, stored: _Stored) -> _Stored:
+    def _counted(self, slices: Slices, counts: Counter[str], flags: np.ndarray | None, stored: _Stored) -> _Stored:
         self.counts.update(counts)
         if flags is not None:
-            place = tuple(region[dim].start for dim in self.dims)
+            place = tuple(slices[dim].start for dim in self.dims)
             self._flags_so_far[place] = flags | self._flags_so_far.get(place, np.uint8(0))
         return stored
 
@@ -147,22 +149,22 @@ class WritePlan:
         warn_of_cube(self.counts, self.cube.attrs)
 
 
-def _size(region: Region) -> int:
-    return math.prod(part.stop - part.start for part in region.values())
+def _size(slices: Slices) -> int:
+    return math.prod(part.stop - part.start for part in slices.values())
 
 
-def _as_they_are(_: Region, values: Values) -> Values:
+def _as_they_are(_: Slices, values: Values) -> Values:
     return values
 
 
 def _count_and_store(
-    store: Callable[[Region, Values], _Stored], region: Region, values: Values
+    store: Callable[[Slices, Values], _Stored], slices: Slices, values: Values
 ) -> tuple[Counter[str], np.ndarray | None, _Stored]:
     """A tile that has only some of the events gives its sites' flags, which are counted once all have been joined."""
-    if "event" not in region or "extrapolated" not in values:
-        return tally(values, len(region.keys() - {"event"})), None, store(region, values)
+    if "event" not in slices or "extrapolated" not in values:
+        return tally(values, len(slices.keys() - {"event"})), None, store(slices, values)
     others = {name: block for name, block in values.items() if name != "extrapolated"}
-    return tally(others, len(region) - 1), np.bitwise_or.reduce(values["extrapolated"], axis=0), store(region, values)
+    return tally(others, len(slices) - 1), np.bitwise_or.reduce(values["extrapolated"], axis=0), store(slices, values)
 
 
 def dropped_bits(digits: int | None) -> int:
@@ -181,5 +183,5 @@ def rounded(values: np.ndarray, digits: int | None) -> np.ndarray:
     return bits.view(np.float32)
 
 
-def index_of(dims: tuple[Hashable, ...], region: Region) -> tuple[slice, ...]:
-    return tuple(region.get(str(dim), slice(None)) for dim in dims)
+def index_of(dims: tuple[Hashable, ...], slices: Slices) -> tuple[slice, ...]:
+    return tuple(slices.get(str(dim), slice(None)) for dim in dims)

@@ -16,7 +16,7 @@ from ...grids.schedule import lazy_variables
 from ...grids.site_model import SiteModel
 from ...grids.sites import Sites
 from ...models.base import Model
-from ...sources.model import SourceModel
+from ...sources.source_model import SourceModel
 
 
 class Work(NamedTuple):
@@ -47,7 +47,9 @@ def fingerprints(cube: xr.Dataset) -> dict[str, str]:
         raise InputError("`resume` is for a cube as `scenario`, `hazard` or `derive` gives it, and this one is changed")
     parts = {f"`{name}`": value for name, value in work.keywords.items() if name != "openquake"}
     parts |= {"an input file": cube.attrs.get("inputs"), "the program's version": cube.attrs["multicircle_version"]}
-    parts |= {"the cube's description": [cube.attrs, {name: each.chunks for name, each in cube.variables.items()}]}
+    parts |= {
+        "the cube's description": [cube.attrs, {name: variable.chunks for name, variable in cube.variables.items()}]
+    }
     return {name: _digest(value) for name, value in parts.items()}
 
 
@@ -67,7 +69,7 @@ def _pieces(value: Any) -> Iterator[object]:
     elif isinstance(value, pd.DataFrame):
         yield value.to_csv()
     elif isinstance(value, list | tuple | np.ndarray):
-        yield from (len(value), *(piece for each in value for piece in _pieces(each)))
+        yield from (len(value), *(piece for member in value for piece in _pieces(member)))
     elif (contents := _contents(value)) is not None:
         yield from _pieces(contents)
     else:
@@ -81,15 +83,15 @@ def _contents(value: Any) -> list[Any] | None:
     if isinstance(value, xr.Dataset):
         return [value.attrs, value.encoding.get("work", Work({}, frozenset())).keywords, _state_of(value)]
     if isinstance(value, xr.DataArray):
-        return [value.values, *(each.values for each in value.coords.values())]
+        return [value.values, *(coordinate.values for coordinate in value.coords.values())]
     if isinstance(value, Sites):
         return [value.lon, value.lat, value.ground]
     if isinstance(value, SiteModel):
         return [value.rows]
     if isinstance(value, SourceModel):
-        return [value.sha256, len(value), [each.sha256 for each in value.inputs]]
+        return [value.sha256, len(value), [file.sha256 for file in value.inputs]]
     if isinstance(value, Model):
-        return [value.name, value.coefficients, value.code, [each.sha256 for each in value.inputs]]
+        return [value.name, value.coefficients, value.code, [file.sha256 for file in value.inputs]]
     if dataclasses.is_dataclass(value):
         return [getattr(value, field.name) for field in dataclasses.fields(value)]
     return None
@@ -98,5 +100,5 @@ def _contents(value: Any) -> list[Any] | None:
 def _state_of(cube: xr.Dataset) -> list[Any]:
     """A stored cube is known by its coordinates and its time of change, and one in memory by its values."""
     if source := cube.encoding.get("source"):
-        return [os.stat(source).st_mtime_ns, *(each.values for each in cube.coords.values())]
-    return [each.values for each in cube.variables.values() if not each.chunks]
+        return [os.stat(source).st_mtime_ns, *(coordinate.values for coordinate in cube.coords.values())]
+    return [variable.values for variable in cube.variables.values() if not variable.chunks]

@@ -10,7 +10,7 @@ import xarray as xr
 
 from ...errors import InputError, require
 from ...grids.cube import FORMAT_VERSION
-from ...grids.schedule import Region, Values
+from ...grids.schedule import Slices, Values
 from ...provenance import FilePath
 from ..output import replacing
 from .plan import Progress, WritePlan, index_of, inputs_of, rounded
@@ -42,7 +42,7 @@ def write(
 
 
 def _store(
-    path: str, dims: dict[str, tuple[Hashable, ...]], digits: int | None, region: Region, values: Values
+    path: str, dims: dict[str, tuple[Hashable, ...]], digits: int | None, slices: Slices, values: Values
 ) -> None:
     zarr = require("zarr", "cluster", "a Zarr store")
     if not os.path.isdir(path):
@@ -53,7 +53,7 @@ def _store(
         # then reads as zeros.
         if hasattr(array, "with_config"):
             array = array.with_config({"write_empty_chunks": True})
-        array[index_of(dims[name], region)] = rounded(block, digits)
+        array[index_of(dims[name], slices)] = rounded(block, digits)
 
 
 def _is_our_store(path: Path) -> bool:
@@ -62,5 +62,5 @@ def _is_our_store(path: Path) -> bool:
         ours = "multicircle_version" in json.loads((path / ".zattrs").read_bytes())
     except (OSError, ValueError):
         return False
-    own = (".zattrs", ".zgroup", ".zmetadata", ".DS_Store")
-    return ours and all(each.name in own or (each / ".zarray").exists() for each in path.iterdir())
+    metadata = (".zattrs", ".zgroup", ".zmetadata", ".DS_Store")
+    return ours and all(entry.name in metadata or (entry / ".zarray").exists() for entry in path.iterdir())

@@ -61,7 +61,7 @@ def write_gmfs(cube: xr.Dataset, path: Path, imts: Measures, events: Picks, fiel
             ids = sites["custom_site_id"].iloc[start : start + step]
             values = drawn.isel(site=ids.index.to_numpy()).compute()
             rows = {"event_id": np.arange(count).repeat(len(ids)), "custom_site_id": np.tile(ids, count)}
-            rows |= {str(name): each.values.ravel() for name, each in values.items()}
+            rows |= {str(name): variable.values.ravel() for name, variable in values.items()}
             pd.DataFrame(rows).to_csv(file, index=False, header=not start, float_format="%.6g", lineterminator="\n")
     return names
 
@@ -81,9 +81,9 @@ def _events(cube: xr.Dataset) -> pd.DataFrame:
 
 def _sites(cube: xr.Dataset) -> pd.DataFrame:
     """The sites that OpenQuake can take, indexed by their place in the cube."""
-    ids = [str(each) for each in range(1, cube.sizes["site"] + 1)]
+    ids = [str(number) for number in range(1, cube.sizes["site"] + 1)]
     if "name" in cube.coords:
-        names = [str(each) for each in cube["name"].values]
+        names = [str(value) for value in cube["name"].values]
         if all(map(_ID.fullmatch, names)) and len(set(names)) == len(names):
             ids = names
         else:

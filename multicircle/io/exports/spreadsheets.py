@@ -23,10 +23,12 @@ def site_rows(cube: xr.Dataset, layers: list[Layer]) -> Iterator[pd.DataFrame]:
     """A row per site and a column per layer, in parts."""
     gridded = "site" not in cube.dims
     dim, step = ("lat", max(1, _ROWS_AT_ONCE // cube.sizes["lon"])) if gridded else ("site", _ROWS_AT_ONCE)
-    carried = {name: each.attrs["long_name"] for name, each in cube.coords.items() if str(name).startswith(CARRIED)}
+    carried = {
+        name: coordinate.attrs["long_name"] for name, coordinate in cube.coords.items() if str(name).startswith(CARRIED)
+    }
     carried = dict(sorted(carried.items(), key=lambda pair: int(str(pair[0]).removeprefix(CARRIED))))
     numeric = {name for name in carried if all(map(PLAIN_NUMBER.fullmatch, cube[name].values))}
-    winners = np.array([*(event_label(*each) for each in events_of(cube).items()), ""], object)  # -1 is none
+    winners = np.array([*(event_label(*event) for event in events_of(cube).items()), ""], object)  # -1 is none
     for start in range(0, cube.sizes[dim], step):
         part = {dim: slice(start, start + step)}
         lon, lat = cube.isel(part)["lon"].values, cube["lat"].isel(part).values
@@ -40,7 +42,7 @@ def site_rows(cube: xr.Dataset, layers: list[Layer]) -> Iterator[pd.DataFrame]:
                 columns[f"{header}_name"] = winners[columns[header]]
         for name, header in carried.items():
             values = cube[name].isel(part).values
-            as_numbers = [Decimal(each) if each else None for each in values] if name in numeric else values
+            as_numbers = [Decimal(value) if value else None for value in values] if name in numeric else values
             columns[f"{header} (given)" if header in columns else header] = np.array(as_numbers, object)
         yield pd.DataFrame(columns)
 

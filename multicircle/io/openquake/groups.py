@@ -4,7 +4,7 @@ from dataclasses import replace
 from xml.etree.ElementTree import Element
 
 from ...errors import InputError, normalised, number
-from ...sources.model import ExclusiveSources, NonParametricSource, Source
+from ...sources.kinds import ExclusiveSources, NonParametricSource, Source
 from ..text import to_number
 
 _SUPPORTED = {
@@ -21,21 +21,26 @@ def _stated(element: Element, key: str) -> str:
 
 def check_dependence(group: Element, source: Element) -> None:
     refused = [
-        (each, key) for each in (group, source) for key in _SUPPORTED if _stated(each, key) not in _SUPPORTED[key]
+        (element, key)
+        for element in (group, source)
+        for key in _SUPPORTED
+        if _stated(element, key) not in _SUPPORTED[key]
     ]
     refused += [
         (source, key)
         for key in ("src_interdep", "rup_interdep")
         if _stated(source, key) == "mutex" != _stated(group, key)
     ]
-    for each in (group, source):
-        is_read = each is group and _stated(group, "src_interdep") == "mutex"
-        if not is_read and to_number("grp_probability", each.get("grp_probability", "1")) != 1:
-            refused.append((each, "grp_probability"))
+    for holder in (group, source):
+        is_read = holder is group and _stated(group, "src_interdep") == "mutex"
+        if not is_read and to_number("grp_probability", holder.get("grp_probability", "1")) != 1:
+            refused.append((holder, "grp_probability"))
     if "rup_weights" in source.attrib and _stated(group, "rup_interdep") != "mutex":
         raise InputError('rup_weights are for a group with rup_interdep="mutex"')
     if refused:
-        raise InputError.of([f'<{each.tag} {key}="{each.get(key)}"> is not supported' for each, key in refused])
+        raise InputError.of(
+            [f'<{element.tag} {key}="{element.get(key)}"> is not supported' for element, key in refused]
+        )
 
 
 def _weights(element: Element, key: str, count: int) -> list[float]:
@@ -76,5 +81,9 @@ def with_exclusions(group: Element, by_element: list[list[Source]], years: float
         return [exclusive(alternatives[0][0].id, alternatives) for alternatives in of_elements]
     chance = number("grp_probability", to_number("grp_probability", group.get("grp_probability", "1")), 0, 1)
     weights = _weights(group, "srcs_weights", len(by_element))
-    every = [(source, chance * weight * own) for weight, each in zip(weights, of_elements) for source, own in each]
+    every = [
+        (source, chance * weight * share)
+        for weight, alternatives in zip(weights, of_elements)
+        for source, share in alternatives
+    ]
     return [exclusive(every[0][0].id.partition(":")[0], every)]

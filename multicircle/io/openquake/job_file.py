@@ -91,7 +91,7 @@ class _Scales(ast.NodeTransformer):
         if getattr(call.func, "id", "") != "logscale" or len(call.args) != 3 or call.keywords:
             raise InputError("the only function that it may hold is logscale(first, last, count)")
         first, last, count = (
-            number("each part of logscale", ast.literal_eval(each), 0, above=True) for each in call.args
+            number("each part of logscale", ast.literal_eval(arg), 0, above=True) for arg in call.args
         )
         levels = np.geomspace(first, last, int(number("the count of logscale", count, 2, _MOST_LEVELS)))
         return ast.List([ast.Constant(float(f"{level:.10g}")) for level in levels], ast.Load())
@@ -108,14 +108,20 @@ def _literal(text: str) -> Any:
 
 def _by_region(text: str) -> dict[str, Any]:
     value = _literal(text)
-    return {str(key): each for key, each in value.items()} if isinstance(value, dict) else {"default": value}
+    return {str(key): entry for key, entry in value.items()} if isinstance(value, dict) else {"default": value}
 
 
 def _levels(text: str) -> dict[str, list[float]]:
     value = _literal(text)
-    if not isinstance(value, dict) or not value or not all(isinstance(each, list | tuple) for each in value.values()):
+    if (
+        not isinstance(value, dict)
+        or not value
+        or not all(isinstance(levels, list | tuple) for levels in value.values())
+    ):
         raise InputError('expected a dictionary such as {"PGA": [0.1, 0.2]}')
-    return {canonical(imt): [number("a level", each, 0, above=True) for each in own] for imt, own in value.items()}
+    return {
+        canonical(imt): [number("a level", level, 0, above=True) for level in levels] for imt, levels in value.items()
+    }
 
 
 _FILES = ("sites_csv", "site_model_file", "source_model_file", "source_model_logic_tree_file", "gsim_logic_tree_file")
@@ -210,7 +216,7 @@ def _usual_key(key: str) -> str:
     """The key of a file with the ending that `_FILES` gives it."""
     if not re.search(_FILE_ENDING, key):
         return key
-    return next((each for each in _FILES if re.sub(_FILE_ENDING, "", each) == re.sub(_FILE_ENDING, "", key)), key)
+    return next((file for file in _FILES if re.sub(_FILE_ENDING, "", file) == re.sub(_FILE_ENDING, "", key)), key)
 
 
 def _entries(text: str) -> dict[str, str]:
@@ -231,8 +237,8 @@ def _entries(text: str) -> dict[str, str]:
             indent = own_indent
         else:
             raise InputError(f"line {index}: expected key = value, not {bare!r:.50}")
-    found: dict[str, str] = {}
+    by_key: dict[str, str] = {}
     for key, value in ((key, value.strip()) for key, value in entries if value.strip()):
-        if found.setdefault(key, value) != value and not re.fullmatch(f"{_NO_EFFECT}|{_NOT_MADE}", key):
+        if by_key.setdefault(key, value) != value and not re.fullmatch(f"{_NO_EFFECT}|{_NOT_MADE}", key):
             raise InputError(f"{key} is given twice, with different values")
-    return found
+    return by_key

@@ -37,7 +37,7 @@ def site_keywords(job: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str,
     if isinstance(sites := keywords.get("sites"), Sites):
         keywords["sites"] = _without(sites, *options, *(["vs30"] if "vs30" in given else []))
     vs30 = reference.pop("vs30", None)
-    has_vs30 = vs30 or any(each and each.vs30 is not None for each in (listed, rows))
+    has_vs30 = vs30 or any(given and given.vs30 is not None for given in (listed, rows))
     if not has_vs30 and not given.keys() & {"vs30", "vs30_fill", "sites", "site_classes"}:
         warn("the job gives no Vs30, so 760 m/s is taken")
     if rows is None:
@@ -59,7 +59,7 @@ def _overridden(job: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, A
     others = {key: value for key, value in job.items() if key != "override_vs30" and "reference_depth" not in key}
     keywords = site_keywords(others, {**given, "vs30": vs30, "site_parameters": parameters}) | {"vs30": vs30}
     if classes:
-        classes = [usual_basin_depths(each["vs30"]) | parameters | each for each in classes]
+        classes = [usual_basin_depths(site_class["vs30"]) | parameters | site_class for site_class in classes]
         keywords |= {"vs30": None, "vs30_fill": None, "site_classes": classes}
     if model := keywords.get("site_model"):
         keywords["site_model"] = SiteModel(
@@ -127,11 +127,11 @@ def _joined(files: list[Sites]) -> Sites | None:
     names = stacked([{} if rows.name is None else {"name": rows.name} for rows in files], "")
     joined = Sites(**places, **names)
     joined.ground = {
-        name: each.astype(np.float32) for name, each in stacked([rows.ground for rows in files], np.nan).items()
+        name: values.astype(np.float32) for name, values in stacked([rows.ground for rows in files], np.nan).items()
     }
     joined.columns = stacked([rows.columns for rows in files], "")
     joined.unusable = {name: cause for rows in files for name, cause in rows.unusable.items()}
-    joined.inputs = tuple(each for rows in files for each in rows.inputs)
+    joined.inputs = tuple(file for rows in files for file in rows.inputs)
     return joined
 
 

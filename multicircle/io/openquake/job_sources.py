@@ -8,8 +8,9 @@ from xml.etree.ElementTree import Element
 
 from ...errors import InputError, Problems, listed, located, number, report_step, warn
 from ...provenance import Input
+from ...sources.kinds import ExclusiveSources, MultiPointSource, NonParametricSource, Source
 from ...sources.logic_tree import Branch, BranchSet, mean_sources
-from ...sources.model import ExclusiveSources, MultiPointSource, NonParametricSource, Source, SourceModel
+from ...sources.source_model import SourceModel
 from ...sources.tree_paths import SourceTree
 from ..text import SOURCE_BYTES, parse_xml, read_text
 from .logic_trees import source_tree
@@ -35,7 +36,7 @@ def job_sources(path: Path, job: Mapping[str, Any], regions: set[str], problems:
             report_step("reading %s", Path(file).name)
             with problems.noting(file if Path(file).exists() else f"{tree}: branch {branch.id!r}: {file}"):
                 root = parse_xml(read_text(file, SOURCE_BYTES))
-                regions.update(each.attrib["tectonicRegion"] for each in root.iterfind(".//*[@tectonicRegion]"))
+                regions.update(element.attrib["tectonicRegion"] for element in root.iterfind(".//*[@tectonicRegion]"))
                 if root.find("geometryModel") is not None or root.find(".//multiFaultSource") is not None:
                     roots[file] = root  # they need each other, so they wait
                     continue
@@ -60,7 +61,7 @@ def job_sources(path: Path, job: Mapping[str, Any], regions: set[str], problems:
     with problems.noting(tree):
         with located("minimum_magnitude"):
             least = job.get("minimum_magnitude") or {}
-            minimum = {name.casefold(): number("it", each, 0, 10) for name, each in least.items()}
+            minimum = {name.casefold(): number("it", magnitude, 0, 10) for name, magnitude in least.items()}
         usual = minimum.get("default", min(minimum.values(), default=0))  # as in OpenQuake
         whole = SourceTree(sets, files, lambda region: minimum.get((region or "").casefold(), usual))
         mean = mean_sources(*whole)
@@ -99,10 +100,10 @@ def _changeable(sources: list[Source], sets: list[BranchSet]) -> Iterator[Source
 
 def _sections_for(file: str, branches: list[Branch], geometries: Mapping[str, Element]) -> Sections:
     """The fault sections of the branches that name a file, or else those of the whole tree."""
-    beside = {tuple(each for each in branch.files if each in geometries) for branch in branches if file in branch.files}
+    beside = {tuple(file for file in branch.files if file in geometries) for branch in branches if file in branch.files}
     if len(beside) > 1:
         raise InputError("a multiFaultSource with other sections in each branch is not supported")
-    return sections_of([geometries[each] for each in beside.pop() or geometries])
+    return sections_of([geometries[file] for file in beside.pop() or geometries])
 
 
 def _tree(path: Path, job: Mapping[str, Any], problems: Problems) -> tuple[list[BranchSet], Path]:
@@ -141,6 +142,6 @@ def _check_filters(sets: list[BranchSet], sources: list[Source], tree: Path, pro
 def _check_spans(sources: list[Source], years: float | None) -> None:
     for source in sources:
         if isinstance(source, ExclusiveSources):
-            _check_spans([each for each, _ in source.alternatives], years)
+            _check_spans([alternative for alternative, _ in source.alternatives], years)
         if isinstance(source, NonParametricSource) and source.years != years:
             raise InputError(f"its investigation_time is {source.years:g}, and the job's is {years or 'not given'}")

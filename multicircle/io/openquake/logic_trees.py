@@ -38,10 +38,10 @@ def _branch_sets(path: Path) -> Iterator[tuple[str, Element]]:
     tree = child(root, "logicTree")
     for level in tree:
         branch_sets = list(level) if level.tag == "logicTreeBranchingLevel" else [level]
-        for each in branch_sets:
-            if each.tag != "logicTreeBranchSet":
-                raise InputError(f"<{each.tag}> is not supported")
-            yield each.get("branchSetID", "without an id"), each
+        for branch_set in branch_sets:
+            if branch_set.tag != "logicTreeBranchSet":
+                raise InputError(f"<{branch_set.tag}> is not supported")
+            yield branch_set.get("branchSetID", "without an id"), branch_set
 
 
 def _branches(branch_set: Element, attributes: Collection[str]) -> list[Element]:
@@ -62,12 +62,12 @@ def source_tree(path: Path, problems: Problems) -> list[BranchSet]:
             kind = element.get("uncertaintyType", "")
             if (kind == "sourceModel") != (index == 0):
                 raise InputError("the first set, and no other, must be of the type sourceModel")
-            if kind == "extendModel" and any(each.branches[0].change for each in sets):
+            if kind == "extendModel" and any(branch_set.branches[0].change for branch_set in sets):
                 raise InputError("extendModel must come before any change to the sources")
-            found = _source_set(name, kind, element, path.parent)
-            if missing := found.after - seen:
+            stated_set = _source_set(name, kind, element, path.parent)
+            if missing := stated_set.after - seen:
                 raise InputError(f"applyToBranches names {min(missing)!r}, which is in no earlier set")
-            sets.append(found)
+            sets.append(stated_set)
         seen |= {branch.get("branchID", "") for branch in element}
     return sets
 
@@ -78,13 +78,16 @@ def _source_set(name: str, kind: str, element: Element, folder: Path) -> BranchS
     elements = _branches(element, (*_LABELS, "applyToBranches", "applyToSources"))
     if kind in _OF_FILES and element.get("applyToSources"):
         raise InputError(f"applyToSources is not supported with {kind}")
-    if any("imt" in each.attrib for each in element.iter("uncertaintyWeight")):
+    if any("imt" in weight.attrib for weight in element.iter("uncertaintyWeight")):
         raise InputError("weights by measure are supported for ground-motion models only")
-    weights = [to_number("<uncertaintyWeight>", child(each, "uncertaintyWeight").text) for each in elements]
+    weights = [to_number("<uncertaintyWeight>", child(element, "uncertaintyWeight").text) for element in elements]
     branches = []
-    for each, weight in zip(elements, normalised("the weights", weights)):
-        with located(f"branch {each.get('branchID')!r}"):
-            branch, model = Branch(each.get("branchID", ""), weight), child(each, "uncertaintyModel")
+    for branch_element, weight in zip(elements, normalised("the weights", weights)):
+        with located(f"branch {branch_element.get('branchID')!r}"):
+            branch, model = (
+                Branch(branch_element.get("branchID", ""), weight),
+                child(branch_element, "uncertaintyModel"),
+            )
             if kind in _OF_FILES:
                 files = tuple(str(file_in(folder, word)) for word in (model.text or "").split())
                 branches.append(branch._replace(files=files))
@@ -154,33 +157,33 @@ def model_tree(
                 raise InputError(f"the uncertaintyType {element.get('uncertaintyType')!r} is not supported here")
             elements = _branches(element, _LABELS)
             weights = list(map(_weights, elements))
-            for each, own in zip(elements, weights):
-                with problems.noting(branch := f"{path}: branch {each.get('branchID')!r}"):
-                    about = child(each, "uncertaintyModel")
+            for branch_element, of_branch in zip(elements, weights):
+                with problems.noting(branch := f"{path}: branch {branch_element.get('branchID')!r}"):
+                    about = child(branch_element, "uncertaintyModel")
                     stated = StatedModel(about.text or "", about.attrib, path.parent)
-                    needed = [imt for imt in imts if own.get(imt, own["default"])]
-                    waiting.append((region, branch, own, own_model(stated, needed) or stated, needed))
-            for key in dict.fromkeys(key for own in weights for key in own):
+                    needed = [imt for imt in imts if of_branch.get(imt, of_branch["default"])]
+                    waiting.append((region, branch, of_branch, own_model(stated, needed) or stated, needed))
+            for key in dict.fromkeys(key for weight in weights for key in weight):
                 what = "the weights" if key == "default" else f"the weights for {key}"
-                normalised(what, [own.get(key, own["default"]) for own in weights])
+                normalised(what, [weight.get(key, weight["default"]) for weight in weights])
     is_in_vain = would_start_in_vain(problems)
-    for region, branch, own, model, needed in waiting:
+    for region, branch, of_branch, model, needed in waiting:
         with problems.noting(branch):
             if isinstance(model, Model) or not is_in_vain:
-                regions[region].append(ModelBranch(model_of(model, needed), own))
+                regions[region].append(ModelBranch(model_of(model, needed), of_branch))
     return regions
 
 
 def _weights(branch: Element) -> dict[str, float]:
-    found = {}
-    for each in branch.findall("uncertaintyWeight"):
-        key = measures.canonical(each.attrib["imt"]) if "imt" in each.attrib else "default"
-        if key in found:
+    by_measure = {}
+    for stated in branch.findall("uncertaintyWeight"):
+        key = measures.canonical(stated.attrib["imt"]) if "imt" in stated.attrib else "default"
+        if key in by_measure:
             raise InputError(f"branch {branch.get('branchID')!r} has two weights for {key}")
-        found[key] = to_number("<uncertaintyWeight>", each.text)
-    if "default" not in found:
+        by_measure[key] = to_number("<uncertaintyWeight>", stated.text)
+    if "default" not in by_measure:
         raise InputError(f"branch {branch.get('branchID')!r} needs an <uncertaintyWeight> for all measures")
-    return found
+    return by_measure
 
 
 def would_start_in_vain(problems: Problems) -> bool:

@@ -26,10 +26,10 @@ MFDS = tuple(_CHILDREN)
 
 
 def magnitudes_of(source: Element) -> Magnitudes:
-    found = [each for each in source if each.tag in MFDS]
-    if len(found) != 1:
-        raise InputError(f"it needs one magnitude distribution ({', '.join(MFDS)}), and has {len(found)}")
-    (mfd,) = found
+    laws = [element for element in source if element.tag in MFDS]
+    if len(laws) != 1:
+        raise InputError(f"it needs one magnitude distribution ({', '.join(MFDS)}), and has {len(laws)}")
+    (mfd,) = laws
     only(mfd, _CHILDREN[mfd.tag])
     if mfd.tag == "truncGutenbergRichterMFD":
         if "slipRate" in mfd.attrib:
@@ -57,21 +57,21 @@ def multiple_magnitudes(mfd: Element, count: int) -> PerPoint | list[Magnitudes]
         raise InputError(f'<multiMFD size="{mfd.get("size")}"> does not match the {count} points')
 
     def per_point(tag: str) -> list[float]:
-        found = values(mfd, tag)
-        if len(found) not in (1, count):
-            raise InputError(f"<{tag}> has {len(found)} values for {count} points")
-        return found * (count // len(found))
+        numbers_given = values(mfd, tag)
+        if len(numbers_given) not in (1, count):
+            raise InputError(f"<{tag}> has {len(numbers_given)} values for {count} points")
+        return numbers_given * (count // len(numbers_given))
 
     def joined(tag: str) -> tuple[list[float], list[int]]:
         """The lists of all points in turn, and where each starts."""
-        found, edges = values(mfd, tag), [0, *itertools.accumulate(map(int, per_point("lengths")))]
-        if edges[-1] != len(found):
-            raise InputError(f"<{tag}> has {len(found)} values, and <lengths> sum to {edges[-1]}")
-        return found, edges
+        flat, edges = values(mfd, tag), [0, *itertools.accumulate(map(int, per_point("lengths")))]
+        if edges[-1] != len(flat):
+            raise InputError(f"<{tag}> has {len(flat)} values, and <lengths> sum to {edges[-1]}")
+        return flat, edges
 
     def lists(tag: str) -> list[tuple[float, ...]]:
-        found, edges = joined(tag)
-        return [tuple(found[start:end]) for start, end in itertools.pairwise(edges)]
+        flat, edges = joined(tag)
+        return [tuple(flat[start:end]) for start, end in itertools.pairwise(edges)]
 
     steps = None if mfd.find("bin_width") is None else np.array(per_point("bin_width"))
     if kind == "truncGutenbergRichterMFD":

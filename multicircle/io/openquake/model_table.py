@@ -62,12 +62,12 @@ def _faults(group: str, by_measure: dict[str, np.ndarray]) -> dict[str, str]:
 def _by_measure(file: h5py.File, group: str, distances: int, magnitudes: int) -> dict[str, np.ndarray]:
     """Each of shape (magnitudes, distances)."""
     peaks = (name for name in PEAKS if f"{group}/{name}" in file)
-    found = {name: _array(file, f"{group}/{name}", (distances, 1, magnitudes))[:, 0].T for name in peaks}
-    if f"{group}/SA" in file or not found:
+    by_measure = {name: _array(file, f"{group}/{name}", (distances, 1, magnitudes))[:, 0].T for name in peaks}
+    if f"{group}/SA" in file or not by_measure:
         periods = _array(file, f"{group}/T", (None,))
         spectra = _array(file, f"{group}/SA", (distances, periods.size, magnitudes))
-        found |= {canonical(float(f"{period:.6g}")): spectra[:, index].T for index, period in enumerate(periods)}
-    return found
+        by_measure |= {canonical(float(f"{period:.6g}")): spectra[:, index].T for index, period in enumerate(periods)}
+    return by_measure
 
 
 def _array(file: h5py.File, name: str, shape: tuple[int | None, ...]) -> np.ndarray:

@@ -44,25 +44,25 @@ _ATTRIBUTES = {
 
 def check_attributes(root: Element) -> None:
     """Refuse positions that are not plain degrees, and name any attribute that we do not know."""
-    found = {(each.tag, key) for each in root.iter() for key in each.attrib if not key.startswith("{")}
-    for tag, key in sorted(found):
+    stated = {(element.tag, key) for element in root.iter() for key in element.attrib if not key.startswith("{")}
+    for tag, key in sorted(stated):
         if not any(re.fullmatch(pattern, tag) and key in known for pattern, known in _ATTRIBUTES.items()):
             warn(f"the attribute {key} of <{tag}> is not known, and is not used")
-    for each in root.iterfind(".//*[@srsName]"):
-        if not re.search("4326|4979|CRS84", each.get("srsName", "")):
-            raise InputError(f'<{each.tag} srsName="{each.get("srsName")}"> is not supported; give degrees on WGS 84')
+    for shape in root.iterfind(".//*[@srsName]"):
+        if not re.search("4326|4979|CRS84", shape.get("srsName", "")):
+            raise InputError(f'<{shape.tag} srsName="{shape.get("srsName")}"> is not supported; give degrees on WGS 84')
 
 
 def child(parent: Element, tag: str) -> Element:
-    found = parent.findall(tag)
-    if len(found) != 1:
-        raise InputError(f"<{parent.tag}> needs one <{tag.rpartition('/')[2]}>, and has {len(found)}")
-    return found[0]
+    children = parent.findall(tag)
+    if len(children) != 1:
+        raise InputError(f"<{parent.tag}> needs one <{tag.rpartition('/')[2]}>, and has {len(children)}")
+    return children[0]
 
 
 def only(parent: Element, known: Collection[str]) -> None:
     """Refuse what we do not understand, because dropping it would change the result."""
-    if others := [f"<{each.tag}> is not supported" for each in parent if each.tag not in known]:
+    if others := [f"<{element.tag}> is not supported" for element in parent if element.tag not in known]:
         raise InputError.of(list(dict.fromkeys(others)))
 
 

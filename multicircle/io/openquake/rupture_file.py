@@ -7,7 +7,7 @@ import numpy as np
 
 from ...errors import InputError, located
 from ...sources.gridded import GriddedRupture
-from ...sources.model import SectionedRupture
+from ...sources.kinds import SectionedRupture
 from ...sources.rupture import checked_magnitude, checked_rake
 from ..text import TABLE_BYTES, read_bytes
 from .sections import SectionNumbers
@@ -42,7 +42,7 @@ def _arrays(xml: Path, source_id: str, *names: str) -> list[np.ndarray]:
 def gridded_ruptures(xml: Path, source_id: str) -> Iterator[tuple[GriddedRupture, list[float]]]:
     """Each with its chances of 0, 1, 2, ... occurrences."""
     mesh, *columns = _arrays(xml, source_id, "mesh3d", "magnitude", "rake", "hypocenter", "slice", "probs_occur")
-    if mesh.shape[1:] != (3,) or [each.shape[1:] for each in columns[:4]] != [(), (), (3,), (2,)]:
+    if mesh.shape[1:] != (3,) or [column.shape[1:] for column in columns[:4]] != [(), (), (3,), (2,)]:
         raise InputError(f"the arrays of {rupture_file(xml).name} are not laid out as those of gridded ruptures")
     for magnitude, rake, hypocentre, (start, stop), chances in zip(*(column.tolist() for column in columns)):
         if not 0 <= start < stop <= len(mesh):

@@ -26,8 +26,8 @@ _SAME_CORNER = 1e-4  # degrees or km
 
 def rupture_keys(root: Element) -> Keys:
     if len(root) != 1 or root[0].tag not in RUPTURES:
-        found = ", ".join(f"<{each.tag}>" for each in root[:3]) or "nothing"
-        raise InputError(f"it holds {found}; the ruptures supported are {', '.join(RUPTURES)}")
+        tags = ", ".join(f"<{element.tag}>" for element in root[:3]) or "nothing"
+        raise InputError(f"it holds {tags}; the ruptures supported are {', '.join(RUPTURES)}")
     check_attributes(root)
     return keys_of(root[0])
 

@@ -5,8 +5,8 @@ from xml.etree.ElementTree import Element
 
 from ...errors import InputError, located
 from ...sources.frame import Points
+from ...sources.kinds import SectionedRupture
 from ...sources.kites import kite_edges
-from ...sources.model import SectionedRupture
 from ...sources.rupture import checked_magnitude, checked_rake, checked_strands
 from .nrml import child, only, positions, value
 from .ruptures import Edge, planes_of
@@ -16,17 +16,17 @@ Sections = Mapping[str, list[list[Edge]]]
 
 
 def sections_of(roots: Iterable[Element]) -> Sections:
-    found: dict[str, list[list[Edge]]] = {}
+    by_id: dict[str, list[list[Edge]]] = {}
     for model in (child(root, "geometryModel") for root in roots):
         only(model, ("section",))
         for section in model:
             with located(f"section {(name := section.get('id', '').strip())!r}"):
                 only(section, ("planarSurface", "kiteSurface"))
-                if name in found:
+                if name in by_id:
                     raise InputError("it is given twice")
-                kites = [_kite(each) for each in section.findall("kiteSurface")]
-                found[name] = kites + (planes_of(section) if len(kites) < len(section) or not kites else [])
-    return found
+                kites = [_kite(kite) for kite in section.findall("kiteSurface")]
+                by_id[name] = kites + (planes_of(section) if len(kites) < len(section) or not kites else [])
+    return by_id
 
 
 def _kite(surface: Element) -> list[Edge]:

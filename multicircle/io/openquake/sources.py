@@ -10,7 +10,7 @@ import numpy as np
 from ...errors import InputError, Problems, check_keys, located, normalised, number
 from ...provenance import Input
 from ...sources.gridded import GriddedRupture
-from ...sources.model import (
+from ...sources.kinds import (
     AreaSource,
     CharacteristicSource,
     ComplexFaultSource,
@@ -25,11 +25,11 @@ from ...sources.model import (
     Seismicity,
     SeismogenicLayer,
     Source,
-    SourceModel,
     checked_magnitude_type,
 )
 from ...sources.per_point import PerPoint
 from ...sources.rupture import Rupture, checked_magnitude, checked_rake
+from ...sources.source_model import SourceModel
 from ...sources.whole import whole_rupture
 from ..text import to_number
 from .groups import check_dependence, with_exclusions
@@ -64,10 +64,10 @@ def source_model(root: Element, path: Path) -> SourceModel:
 
 def sources_of(root: Element, file: SourceFile, known: dict[Hashable, list[Source]] | None = None) -> list[Source]:
     """`known` keeps the sources that are read, since the files of a logic tree often repeat them."""
-    if root.tag != "nrml" or [each.tag for each in root] != ["sourceModel"]:
-        found = root[0].tag if root.tag == "nrml" and len(root) else root.tag
-        hint = "; give the job.ini that names this tree" if found == "logicTree" else ""
-        raise InputError(f"expected an NRML <sourceModel>, and found <{found}>{hint}")
+    if root.tag != "nrml" or [element.tag for element in root] != ["sourceModel"]:
+        tag = root[0].tag if root.tag == "nrml" and len(root) else root.tag
+        hint = "; give the job.ini that names this tree" if tag == "logicTree" else ""
+        raise InputError(f"expected an NRML <sourceModel>, and found <{tag}>{hint}")
     check_attributes(root)
     model, problems = root[0], Problems()
     magnitude_type = checked_magnitude_type(model.get("magnitude_type", "Mw"))
@@ -85,7 +85,7 @@ def sources_of(root: Element, file: SourceFile, known: dict[Hashable, list[Sourc
                 if known is None or element.tag not in ("areaSource", *_FAULTS):
                     by_element.append(list(_sources(element, model, labels, file)))
                     continue
-                content = *labels.values(), *((each.tag, each.text, *each.items()) for each in element.iter())
+                content = *labels.values(), *((part.tag, part.text, *part.items()) for part in element.iter())
                 if content not in known:
                     known[content] = list(_sources(element, model, labels, file))
                 by_element.append(known[content])
@@ -158,7 +158,7 @@ def _characteristic(element: Element, labels: _Labels) -> Source:
     only(element, ("surface", "rake", *MFDS))
     surface, magnitudes, rake = child(element, "surface"), magnitudes_of(element), value(element, "rake")
     only(surface, set(RUPTURES.values()))
-    if len(kinds := {each.tag for each in surface}) != 1:
+    if len(kinds := {element.tag for element in surface}) != 1:
         raise InputError(f"<surface> needs one kind of geometry, and has {len(kinds)}")
     (kind,) = kinds
     keys = geometry_keys(surface, kind)
@@ -192,10 +192,10 @@ def _listed_rupture(element: Element) -> Rupture | GriddedRupture:
 
 
 def _listed(elements: Iterable[Element], read: Callable[[Element], object]) -> Iterator[tuple[object, list[float]]]:
-    for index, each in enumerate(elements, 1):
+    for index, listed_rupture in enumerate(elements, 1):
         with located(f"rupture {index}"):
-            rupture = read(each)
-            chances = [to_number("each of probs_occur", word) for word in each.get("probs_occur", "").split()]
+            rupture = read(listed_rupture)
+            chances = [to_number("each of probs_occur", word) for word in listed_rupture.get("probs_occur", "").split()]
         yield rupture, chances
 
 
@@ -237,13 +237,13 @@ def _distributed(element: Element, labels: _Labels) -> Iterator[Source]:
             **labels, magnitudes=magnitudes_of(element), seismicity=seismicity, polygon=tuple(points), step=step
         )
         return
-    each = multiple_magnitudes(child(element, "multiMFD"), len(points)) if is_multiple else [magnitudes_of(element)]
-    if isinstance(each, PerPoint):
-        yield MultiPointSource(**labels, magnitudes=each, seismicity=seismicity, places=tuple(points))
+    laws = multiple_magnitudes(child(element, "multiMFD"), len(points)) if is_multiple else [magnitudes_of(element)]
+    if isinstance(laws, PerPoint):
+        yield MultiPointSource(**labels, magnitudes=laws, seismicity=seismicity, places=tuple(points))
         return
-    if len(each) != len(points):
+    if len(laws) != len(points):
         raise InputError("a pointSource has one position")
-    for magnitudes, (lon, lat) in zip(each, points):
+    for magnitudes, (lon, lat) in zip(laws, points):
         yield PointSource(**labels, magnitudes=magnitudes, seismicity=seismicity, lon=lon, lat=lat)
 
 
@@ -259,7 +259,7 @@ def _layer(source: Element, geometry: Element) -> SeismogenicLayer:
 
 def _distribution(parent: Element, tag: str, names: tuple[str, ...]) -> list[list[float]]:
     only(parent, (tag,))
-    for each in parent:
-        if others := sorted(each.attrib.keys() - set(names)):
+    for member in parent:
+        if others := sorted(member.attrib.keys() - set(names)):
             raise InputError(f"{others[0]} of <{tag}> is not supported")
-    return [attributes(each, *names) for each in parent]
+    return [attributes(member, *names) for member in parent]

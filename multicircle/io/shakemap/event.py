@@ -48,7 +48,7 @@ def _origin(given: Mapping[str, object]) -> Keys:
     """A rake of None says that the mechanism is unknown."""
     fields = {key.lower(): str(value).strip() for key, value in given.items() if value is not None}
     fields = {key: value for key, value in fields.items() if value}
-    keys: Keys = {own: to_number(key, fields[key]) for key, own in _NUMBERS.items() if key in fields}
+    keys: Keys = {our_key: to_number(key, fields[key]) for key, our_key in _NUMBERS.items() if key in fields}
     if fields.get("type", "").upper() in _RAKES:  # its name in ShakeMap 3.5
         fields.setdefault("mech", fields["type"])
     mechanism = fields.get("mech", "").upper()

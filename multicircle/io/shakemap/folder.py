@@ -20,23 +20,25 @@ def belongs_to_event(path: Path) -> bool:
 
 def event_files(folder: Path, chosen: Path | None = None) -> list[Path]:
     """The earthquake's files. `chosen` is one that the user named, which settles a choice of geometry."""
-    present = [each for each in sorted(folder.iterdir()) if each.is_file() and not each.name.startswith(".")]
-    files = [each for name in (EVENT, CORRECTIONS, MOMENT) for each in present if each.name.lower() == name]
+    present = [file for file in sorted(folder.iterdir()) if file.is_file() and not file.name.startswith(".")]
+    files = [file for name in (EVENT, CORRECTIONS, MOMENT) for file in present if file.name.lower() == name]
     if chosen and chosen.name.lower() not in (EVENT, CORRECTIONS):
         return [*files, chosen]
     for pattern in _GEOMETRY:
-        found = [each for each in present if re.search(pattern, each.name.lower())]
-        if len(found) > 1:
-            raise InputError(f"there are several rupture files ({', '.join(f.name for f in found)}); name one of them")
-        if found:
-            return files + found
+        matching = [file for file in present if re.search(pattern, file.name.lower())]
+        if len(matching) > 1:
+            raise InputError(
+                f"there are several rupture files ({', '.join(f.name for f in matching)}); name one of them"
+            )
+        if matching:
+            return files + matching
     return files
 
 
 def station_files(folder: Path) -> list[Path]:
     """ShakeMap's own, or else a table of stations."""
-    present = [each for each in sorted(folder.iterdir()) if each.is_file() and not each.name.startswith(".")]
+    present = [file for file in sorted(folder.iterdir()) if file.is_file() and not file.name.startswith(".")]
     for pattern in (r"(_dat\.(xml|json)|^stationlist\.(xml|json))$", r"^station.*\.(csv|xlsx)$"):
-        if found := [each for each in present if re.search(pattern, each.name.lower())]:
-            return found
+        if matching := [file for file in present if re.search(pattern, file.name.lower())]:
+            return matching
     return []

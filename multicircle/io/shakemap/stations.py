@@ -61,25 +61,25 @@ def from_xml(root: Element) -> Iterator[_Station]:
     if root.tag.lower() not in ("shakemap-data", "stationlist"):
         raise InputError(f"this is no ShakeMap station list: it starts with <{root.tag}>")
     for station in root.iter("station"):
-        own = station.attrib
+        attributes = station.attrib
         own_channels = [
             _Channel(
                 channel.get("name", ""),
                 channel.get("orientation", ""),
-                [each.attrib | {"name": each.tag} for each in channel],
+                [amplitude.attrib | {"name": amplitude.tag} for amplitude in channel],
             )
             for channel in station.iter("comp")
         ]
-        name = own.get("code") or own.get("name", "")
+        name = attributes.get("code") or attributes.get("name", "")
         yield _Station(
             name,
-            (own.get("netid"),),
-            own.get("lon"),
-            own.get("lat"),
-            own.get("vs30"),
+            (attributes.get("netid"),),
+            attributes.get("lon"),
+            attributes.get("lat"),
+            attributes.get("vs30"),
             own_channels,
-            _intensity(own),
-            own.get("nresp"),
+            _intensity(attributes),
+            attributes.get("nresp"),
         )
 
 
@@ -93,21 +93,25 @@ def stated_earthquake(root: Element) -> dict[str, float] | None:
 def from_json(document: Any) -> Iterator[_Station]:
     try:
         for feature in document["features"]:
-            own, (lon, lat, *_) = feature["properties"], feature["geometry"]["coordinates"]
+            properties, (lon, lat, *_) = feature["properties"], feature["geometry"]["coordinates"]
             own_channels = [
-                _Channel(str(each["name"]), str(each.get("orientation")), list(map(dict, each.get("amplitudes") or ())))
-                for each in own.get("channels") or ()
+                _Channel(
+                    str(channel["name"]),
+                    str(channel.get("orientation")),
+                    list(map(dict, channel.get("amplitudes") or ())),
+                )
+                for channel in properties.get("channels") or ()
             ]
-            name = str(feature.get("id") or own.get("code") or own.get("name", ""))
+            name = str(feature.get("id") or properties.get("code") or properties.get("name", ""))
             yield _Station(
                 name,
-                (own.get("station_type"), own.get("network")),
+                (properties.get("station_type"), properties.get("network")),
                 lon,
                 lat,
-                own.get("vs30"),
+                properties.get("vs30"),
                 own_channels,
-                _intensity(own),
-                own.get("nresp"),
+                _intensity(properties),
+                properties.get("nresp"),
             )
     except (KeyError, TypeError, ValueError, AttributeError):
         raise InputError(
@@ -115,19 +119,22 @@ def from_json(document: Any) -> Iterator[_Station]:
         ) from None
 
 
-def _intensity(own: Mapping[str, Any]) -> object:
+def _intensity(properties: Mapping[str, Any]) -> object:
     """A station's intensity, unless it is flagged. ShakeMap writes 0 for none."""
-    is_sound = _is_harmless(own.get("intensity_flag")) and str(own.get("intensity")) not in ("0", "0.0")
-    return own.get("intensity") if is_sound else None
+    is_sound = _is_harmless(properties.get("intensity_flag")) and str(properties.get("intensity")) not in ("0", "0.0")
+    return properties.get("intensity") if is_sound else None
 
 
 def _is_harmless(flag: object) -> bool:
-    return all(re.fullmatch(_HARMLESS_FLAG, each) for each in re.findall(r"\w+", str(flag or "").lower()))
+    return all(re.fullmatch(_HARMLESS_FLAG, word) for word in re.findall(r"\w+", str(flag or "").lower()))
 
 
 def felt_reports(stations: Iterator[_Station]) -> Iterator[FeltReport]:
     felt = (station for station in stations if station.is_felt)
-    return (FeltReport(each.name, each.lon, each.lat, each.vs30, each.intensity, each.answers) for each in felt)
+    return (
+        FeltReport(report.name, report.lon, report.lat, report.vs30, report.intensity, report.answers)
+        for report in felt
+    )
 
 
 def rows_of(stations: Iterator[_Station], notes: Counter[str]) -> list[dict[str, object]]:
@@ -169,14 +176,19 @@ def table_of(rows: list[dict[str, object]], notes: Counter[str]) -> pd.DataFrame
 
 
 def _channels(station: _Station, notes: Counter[str]) -> Iterator[dict[str, object]]:
-    names, orientations = [each.name for each in station.channels], [each.orientation for each in station.channels]
+    names, orientations = (
+        [channel.name for channel in station.channels],
+        [channel.orientation for channel in station.channels],
+    )
     for channel, direction in zip(station.channels, channels.directions(names, orientations)):
         if direction == channels.UNKNOWN:
             notes["channels of unknown direction"] += 1
             continue
         row: dict[str, object] = {"component": direction}
         flagged = []
-        for amplitude in (each for each in channel.amplitudes if str(each.get("name")).lower() not in _DERIVED):
+        for amplitude in (
+            amplitude for amplitude in channel.amplitudes if str(amplitude.get("name")).lower() not in _DERIVED
+        ):
             if not (imt := _measure(str(amplitude.get("name")))):
                 notes[f"amplitudes of {amplitude.get('name')!s:.30}"] += 1
                 continue
@@ -209,13 +221,13 @@ def optional_number(name: str, value: object) -> float:
 
 
 def _value(imt: str, amplitude: Mapping[str, Any]) -> float:
-    own, value = measures.unit(imt), optional_number(imt, amplitude.get("value"))
+    our_unit, value = measures.unit(imt), optional_number(imt, amplitude.get("value"))
     stated = str(amplitude.get("units") or ("cm/s" if imt == "PGV" else "%g")).strip()
     if logarithm := re.fullmatch(r"ln\((.*)\)", stated.lower()):
         stated, value = logarithm[1], math.exp(min(value, 100))
-    factor = units.factor(stated, own)
+    factor = units.factor(stated, our_unit)
     if factor is None:
         raise unknown(f"unit of {imt}", stated, ("cm/s", "m/s") if imt == "PGV" else ("%g", "g", "cm/s^2", "m/s^2"))
-    if value * factor > HIGHEST[own]:
+    if value * factor > HIGHEST[our_unit]:
         raise InputError(f"{imt} is {value:g} {stated}, more than has ever been recorded; is that its unit?")
     return value * factor if value > 0 else math.nan

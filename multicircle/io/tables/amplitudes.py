@@ -119,17 +119,17 @@ def unit_of(table: Table, column: str) -> str:
 
 
 def _amplitudes(table: Table, column: str, imt: str) -> pd.Series:
-    own = measures.unit(imt)
-    stated = unit_of(table, column) or own
-    factor = units.factor(stated, own)
+    our_unit = measures.unit(imt)
+    stated = unit_of(table, column) or our_unit
+    factor = units.factor(stated, our_unit)
     if factor is None:
-        raise unknown(f"unit of {imt}", stated, (own, *_OTHER_UNITS.get(own, ())))
+        raise unknown(f"unit of {imt}", stated, (our_unit, *_OTHER_UNITS.get(our_unit, ())))
     values = table.rows[column] * factor
     if column != imt:
         values = values.abs()  # one channel's peak has a sign
     table.refuse(values < 0, lambda row: f"{imt} is {row[column]:g}; give amplitudes without a sign, and -999 for none")
     table.refuse(
-        values > HIGHEST[own],
+        values > HIGHEST[our_unit],
         lambda row: f"{imt} is {row[column]:g} {stated}; put its true unit in the header, as in 'PGA (cm/s2)'",
     )
     return values.mask(values <= 0)

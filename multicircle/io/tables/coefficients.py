@@ -46,15 +46,15 @@ def load_model(model: "FilePath | Model | pd.DataFrame", folder: Path = Path()) 
         if path.suffix.lower() in _HDF5:
             from ..openquake.model_table import read_tables
 
-            found: Model = Tabulated(path.name, read_tables(path))
+            loaded: Model = Tabulated(path.name, read_tables(path))
         elif path.suffix.lower() == ".nc":
             from ..sampled_models import read_sampled
 
-            found = read_sampled(path)
+            loaded = read_sampled(path)
         else:
-            found = _from_table(os.path.basename(name), _read(path), vertical=name.endswith(_VERTICAL))
-    found.inputs = (Input.of(path),)
-    return found
+            loaded = _from_table(os.path.basename(name), _read(path), vertical=name.endswith(_VERTICAL))
+    loaded.inputs = (Input.of(path),)
+    return loaded
 
 
 def is_openquakes(name: str) -> bool:

@@ -15,9 +15,9 @@ def with_lon_and_lat(table: pd.DataFrame) -> pd.DataFrame:
     """
     if not hasattr(table, "to_crs") or table.active_geometry_name not in table.columns:
         return table
-    others = table.drop(columns=[table.active_geometry_name, *(each for each in table if _position(str(each)))])
+    others = table.drop(columns=[table.active_geometry_name, *(header for header in table if _position(str(header)))])
     if not (table.geom_type == "Point").all():
-        if sum(bool(_position(str(each))) for each in table) >= 2:
+        if sum(bool(_position(str(header))) for header in table) >= 2:
             return pd.DataFrame(table.drop(columns=table.active_geometry_name))
         raise InputError("its geometry is not all points, and it has no columns of lon and lat")
     points = table.geometry if table.crs is None else table.geometry.to_crs("EPSG:4326")

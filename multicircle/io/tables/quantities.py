@@ -94,7 +94,9 @@ RATE = Quantity("a rate a year", lambda qualifier: _label_among(_PER_YEAR, quali
 NUMBER = Quantity("a plain number", lambda _: None)
 INTENSITY = Quantity("the Mercalli scale", partial(_label_among, _SCALES), is_text=True)
 TIME = Quantity("a time", _time_zone, is_text=True)
-DIRECTION = Quantity("degrees or a compass point", lambda each: DEGREES.meaning(each) == 1 or None, is_text=True)
+DIRECTION = Quantity(
+    "degrees or a compass point", lambda qualifier: DEGREES.meaning(qualifier) == 1 or None, is_text=True
+)
 TEXT = Quantity("text", lambda _: None, is_text=True)
 
 

@@ -112,12 +112,12 @@ def read_station_rows(
     if "vs30" in rows:
         rows["vs30"] = rows["vs30"].mask(rows["vs30"] <= 0)  # as networks mark one that is not known
     table.require("lon", "lat")
-    found = _convert(table, None)
+    measures_read = _convert(table, None)
     lines = pd.Series([f"line {line}" for line in rows.index], rows.index)
     names = rows["name"].mask(rows["name"] == "", lines) if "name" in rows else lines
     causes = {names[line]: f"line {line}: {faults[line]}" for line in sorted(faults, reverse=True)}
     leave_out(dict(reversed(causes.items())), names.nunique(), named=False)
-    return replace(table, rows=rows[~names.isin(causes)].copy(), faults=None), found
+    return replace(table, rows=rows[~names.isin(causes)].copy(), faults=None), measures_read
 
 
 def leave_out(causes: Mapping[str, str], count: int, *, named: bool = True) -> None:
@@ -145,9 +145,9 @@ def _read_flatfile(source: FilePath | pd.DataFrame, imts: measures.Measures) -> 
 def as_records(
     source: FilePath | pd.DataFrame, rupture: Rupture | None, imts: measures.Measures, inputs: tuple[Input, ...]
 ) -> Records:
-    table, found = read_station_rows(source, with_distances=True) if rupture else _read_flatfile(source, imts)
-    wanted = measures.in_cube_order(measures.parse(imts, found))
-    if missing := set(wanted) - set(found):
+    table, measures_read = read_station_rows(source, with_distances=True) if rupture else _read_flatfile(source, imts)
+    wanted = measures.in_cube_order(measures.parse(imts, measures_read))
+    if missing := set(wanted) - set(measures_read):
         raise InputError(f"the column {min(missing)!r} is missing")
     if rupture:
         warn_if_swapped("the stations", table, rupture.extent)
@@ -176,13 +176,13 @@ def _convert(table: Table, wanted: tuple[str, ...] | None) -> tuple[str, ...]:
     for name in unwanted:
         del rows[name]
     table.require_numbers(*(name for name in of_measures if name not in unwanted))
-    found = convert_amplitudes(table)
-    if not found and not unwanted:
+    converted = convert_amplitudes(table)
+    if not converted and not unwanted:
         raise InputError("no column holds a measure: PGA, PGV or SA(period)")
-    for name in rows.columns.intersection([imt + SIGMA for imt in found]):
+    for name in rows.columns.intersection([imt + SIGMA for imt in converted]):
         table.refuse(rows[name] < 0, lambda _: "a standard deviation cannot be negative")
     _convert_others(table)
-    return found
+    return converted
 
 
 def _convert_others(table: Table) -> None:
@@ -223,18 +223,18 @@ def name_components(table: Table, imts: tuple[str, ...]) -> None:
 
     names = rows.get("component", rows.get("orientation")).to_numpy()
     orientations = rows["orientation"].to_numpy() if "orientation" in rows else np.full(len(rows), "")
-    found, directions_of = np.empty(len(rows), object), cache(channels.directions)
-    for own in stations.groupby(stations).indices.values():
-        found[own] = directions_of(tuple(names[own]), tuple(orientations[own]))
+    components, directions_of = np.empty(len(rows), object), cache(channels.directions)
+    for of_station in stations.groupby(stations).indices.values():
+        components[of_station] = directions_of(tuple(names[of_station]), tuple(orientations[of_station]))
     rows["station_key"], rows["component"] = stations, names
-    is_unknown = (found == channels.UNKNOWN) | ((found == channels.LARGER) & (names == ""))
+    is_unknown = (components == channels.UNKNOWN) | ((components == channels.LARGER) & (names == ""))
     table.refuse(is_unknown, lambda row: f"unknown component {row['component']!r}; use E, N or Z")
-    if in_boreholes := np.sum(found == channels.BOREHOLE):
+    if in_boreholes := np.sum(components == channels.BOREHOLE):
         warn(f"{in_boreholes:,} channels down boreholes are not used")
-    is_larger = found == channels.LARGER
+    is_larger = components == channels.LARGER
     for imt in imts:
         rows.loc[is_larger, imt] /= np.exp(channels.ln_larger_over_mean(imt))
-    rows["component"] = np.where(is_larger, channels.HORIZONTAL, found)
+    rows["component"] = np.where(is_larger, channels.HORIZONTAL, components)
 
 
 def _check_repeats(table: Table, repeated: pd.Series) -> None:
@@ -276,7 +276,7 @@ def _events(table: Table) -> tuple[dict[str, Earthquake], dict[str, Rupture]]:
         (rows["magnitude"] < 1) | (rows["magnitude"] > 10), lambda row: f"the magnitude is {row['magnitude']:g}"
     )
     if "mechanism" in rows:
-        kinds = rows["mechanism"].map({each: _MECHANISMS.get(header_key(each)) for each in rows["mechanism"].unique()})
+        kinds = rows["mechanism"].map({word: _MECHANISMS.get(header_key(word)) for word in rows["mechanism"].unique()})
         table.refuse(kinds.isna(), lambda row: str(unknown("mechanism", row["mechanism"], MECHANISM_RAKES)))
         rakes = kinds.map(MECHANISM_RAKES).astype(float)
         rows["rake"] = rows["rake"].fillna(rakes) if "rake" in rows else rakes

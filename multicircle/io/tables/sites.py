@@ -90,7 +90,9 @@ def _read(path: FilePath | pd.DataFrame, near: np.ndarray | None, *, of_job: boo
         _check_depths(table, of_job=of_job)
         if near is not None:
             warn_if_swapped(place, table, near)
-        sites = Sites(**{name: each.to_numpy() for name, each in table.rows.items() if name not in ("depth", "z2p5")})
+        sites = Sites(
+            **{name: column.to_numpy() for name, column in table.rows.items() if name not in ("depth", "z2p5")}
+        )
     sites.columns = _carried(table)
     unusable |= _read_for_openquake(sites)
     sites.unusable = {name: f"{place}: {cause}" for name, cause in unusable.items()}

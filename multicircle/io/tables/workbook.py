@@ -20,7 +20,7 @@ def sheets_as_text(data: bytes) -> dict[str, str]:
             warnings.simplefilter("ignore")  # of styles and extensions that we do not read
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             sheets = {}
-            for sheet in (each for each in book.worksheets if each.sheet_state == "visible"):
+            for sheet in (worksheet for worksheet in book.worksheets if worksheet.sheet_state == "visible"):
                 sheet.reset_dimensions()  # some programs write them wrongly
                 writer = csv.writer(out := io.StringIO(), lineterminator="\n")
                 writer.writerows([_shown(cell) for cell in row] for row in sheet.iter_rows())

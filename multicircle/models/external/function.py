@@ -9,7 +9,8 @@ import numpy as np
 from ...errors import InputError, unknown
 from ..base import SCATTER
 from ..ground import SITE_PARAMETERS
-from .provider import INPUTS, Description, ModelFailureError, Points, Provider, in_order
+from .inputs import INPUTS, InputColumns
+from .provider import Description, ModelFailureError, Provider, in_order
 
 _USUAL = {"zhyp": 10, "ztor": 2, "dip": 60, "width": 10, "vs30": 760} | SITE_PARAMETERS
 
@@ -22,7 +23,7 @@ class FunctionProvider(Provider):
             raise InputError(f"expected a function, not {type(function).__name__}")
         known, self._function = ("imt", "magnitude", *INPUTS), function
         code = getattr(function, "__code__", None)
-        self.code = code and (code.co_code, [each for each in code.co_consts if isinstance(each, int | float)])
+        self.code = code and (code.co_code, [const for const in code.co_consts if isinstance(const, int | float)])
         parameters = inspect.signature(function).parameters.values()
         for parameter in parameters:
             is_required = parameter.default is parameter.empty and parameter.kind != parameter.VAR_KEYWORD
@@ -37,7 +38,7 @@ class FunctionProvider(Provider):
         if len(self._call(imts[0], 6.5, trial)) == 3:
             self.description = self.description._replace(scatter=SCATTER)
 
-    def compute(self, imts: tuple[str, ...], magnitude: float, points: Points) -> np.ndarray:
+    def compute(self, imts: tuple[str, ...], magnitude: float, points: InputColumns) -> np.ndarray:
         by_measure = []
         for imt in imts:
             ln_median, *scatter = self._call(imt, magnitude, points)
@@ -46,7 +47,7 @@ class FunctionProvider(Provider):
             by_measure.append([ln_median, *([np.hypot(*scatter)] if len(scatter) == 2 else []), *scatter])
         return np.swapaxes(by_measure, 0, 1)
 
-    def _call(self, imt: str, magnitude: float, points: Points) -> list[np.ndarray]:
+    def _call(self, imt: str, magnitude: float, points: InputColumns) -> list[np.ndarray]:
         """The function's two or three results, each with a value per point."""
         name, count = self.description.name, len(next(iter(points.values())))
         offered: dict[str, Any] = {key: np.array(values, float) for key, values in points.items()}
@@ -62,6 +63,6 @@ class FunctionProvider(Provider):
             arrays = [np.asarray(values, float) for values in result]
         except (TypeError, ValueError):
             raise InputError(f"{name} returns something other than numbers") from None
-        if wrong := [each.shape for each in arrays if each.shape not in ((), (count,))]:
+        if wrong := [array.shape for array in arrays if array.shape not in ((), (count,))]:
             raise InputError(f"{name} returns the shape {wrong[0]} for {count} inputs; give a number, or one for each")
-        return [np.broadcast_to(each, count) for each in arrays]
+        return [np.broadcast_to(array, count) for array in arrays]

@@ -59,8 +59,8 @@ def _parts(value: Any, seen: set[int]) -> Iterator[Any]:
     """A model, and all the models that it is made of."""
     if isinstance(value, dict | list | tuple):
         members = value.values() if isinstance(value, dict) else value
-        for each in members:
-            yield from _parts(each, seen)
+        for member in members:
+            yield from _parts(member, seen)
     elif hasattr(value, "REQUIRES_DISTANCES") and id(value) not in seen:
         seen.add(id(value))
         yield value
@@ -71,7 +71,7 @@ def compute(branch: StatedBranch, imts: list[str], magnitude: float, inputs: dic
     """The ln median, sigma, tau and phi, shape (4, measures, points)."""
     is_table = any(hasattr(part, "set_tables") for part in _parts(_model(branch), set()))
     maker = _maker(branch, tuple(imts), f"{magnitude:.2f}" if is_table else None)
-    order = [[str(each) for each in maker.imts].index(imt) for imt in imts]
+    order = [[str(imt) for imt in maker.imts].index(imt) for imt in imts]
     context = maker.new_ctx(max(map(np.size, inputs.values())))
     while True:
         for name, values in (inputs | {"mag": magnitude}).items():

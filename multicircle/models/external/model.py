@@ -15,7 +15,8 @@ from ..measures import in_cube_order
 from ..metrics import RM, Metric, distances, together
 from ..settings import UNSTATED
 from . import store
-from .provider import DISTANCES, Points, Provider
+from .inputs import DISTANCES, InputColumns
+from .provider import Provider
 from .sampling import WORST_ERROR, sample, without_values
 from .table import SampledTable
 
@@ -133,7 +134,7 @@ class ExternalModel(Model):
             for stored, values in zip(out.scatter, scatter):
                 stored[:, out.start + missing] = values
 
-    def _needed(self, terms: _Request, inputs: Inputs, rows: np.ndarray) -> Points:
+    def _needed(self, terms: _Request, inputs: Inputs, rows: np.ndarray) -> InputColumns:
         needs = self.description.needs
         return {name: np.full(rows.size, terms.rake) if name == "rake" else inputs[name][rows] for name in needs}
 
@@ -149,14 +150,14 @@ class ExternalModel(Model):
         """The standard deviations by measure, if they are the same at all sites; NaN for one that is not sampled."""
         if self.varying_scatter or not self.table:
             return {}
-        found = self.table.scatter_at(quake.magnitude, _rake(quake.rake))
-        if found is None:
+        sigmas = self.table.scatter_at(quake.magnitude, _rake(quake.rake))
+        if sigmas is None:
             anywhere = {name: nodes[nodes.size // 2] for name, nodes in self.table.nodes.items()}
             anywhere |= self.table.fixed | {"rake": _rake(quake.rake)}
             needed = {name: np.array([anywhere[name]]) for name in self.description.needs}
-            found = self._provider.ask(self.table.imts, quake.magnitude, needed)[1:, :, 0]
-        by_measure = np.full((len(found), len(self.imts)), np.nan)
-        by_measure[:, [self.imts.index(imt) for imt in self.table.imts]] = found
+            sigmas = self._provider.ask(self.table.imts, quake.magnitude, needed)[1:, :, 0]
+        by_measure = np.full((len(sigmas), len(self.imts)), np.nan)
+        by_measure[:, [self.imts.index(imt) for imt in self.table.imts]] = sigmas
         return dict(zip(self.scatter_names, by_measure))
 
     @property
@@ -183,7 +184,7 @@ class ExternalModel(Model):
         if not self.table or "vs30" not in self.table.nodes:
             return ()
         kinks = self.table.kinks["vs30"]
-        return [each for each in kinks if not np.isclose(each, self.vs30_steps, rtol=0.03).any()]
+        return [kink for kink in kinks if not np.isclose(kink, self.vs30_steps, rtol=0.03).any()]
 
     def keys(self, magnitude: float) -> tuple[Key, ...]:
         return self._keys

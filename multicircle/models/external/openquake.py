@@ -12,8 +12,9 @@ from ...provenance import Input
 from ..base import SCATTER
 from ..measures import USUAL_PERIODS, in_cube_order, offered, period
 from . import store
+from .inputs import InputColumns
 from .process import child_of, find_python, version_in
-from .provider import Description, ModelFailureError, Points, Provider, in_order
+from .provider import Description, ModelFailureError, Provider, in_order
 
 _THEIR_NAMES = {"magnitude": "mag", "zhyp": "hypo_depth"}
 _ALWAYS_ZERO = {"rvolc"}  # km of the path through a volcanic zone: OpenQuake's own hazard takes 0 too
@@ -36,7 +37,7 @@ class OpenQuakeProvider(Provider):
         """
         words = (*re.findall(r"""["']([^"'\n]+)["']""", text), *attributes.values())
         self.inputs = tuple(Input.of(job_folder / word) for word in words if os.path.isfile(job_folder / word))
-        version = store.digest(text, *attributes.items(), *(each.sha256 for each in self.inputs))
+        version = store.digest(text, *attributes.items(), *(file.sha256 for file in self.inputs))
         self._question = {"branch": (text, attributes, str(job_folder.resolve()), version)}
         self._name, self._python, of_model = name, find_python(), store.cache_folder() / version
         if self._python:
@@ -80,7 +81,7 @@ class OpenQuakeProvider(Provider):
             horizontal=_HORIZONTALS.get(about["component"]),
         )
 
-    def compute(self, imts: tuple[str, ...], magnitude: float, points: Points) -> np.ndarray:
+    def compute(self, imts: tuple[str, ...], magnitude: float, points: InputColumns) -> np.ndarray:
         if np.isnan(points.get("xvf", 0)).any():
             raise InputError(f"{self._name} needs each site's xvf, its km to the volcanic front; give it as a column")
         columns = np.nan_to_num(np.array(list(points.values()), float), nan=_UNKNOWN_DEPTH)

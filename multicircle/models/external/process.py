@@ -66,9 +66,9 @@ def script_command(python: Path, script: Path) -> list[str]:
 def version_in(python: Path) -> str:
     """The version of the OpenQuake that a Python has, found without starting it."""
     prefix = python.parent.parent
-    folders = [str(each) for each in (*prefix.glob("lib/python*/site-packages"), prefix / "Lib" / "site-packages")]
-    for found in importlib.metadata.distributions(name=_PACKAGE, path=folders):
-        return found.version
+    folders = [str(folder) for folder in (*prefix.glob("lib/python*/site-packages"), prefix / "Lib" / "site-packages")]
+    for distribution in importlib.metadata.distributions(name=_PACKAGE, path=folders):
+        return distribution.version
     script = f"import importlib.metadata as m; print(m.version({_PACKAGE!r}))"
     try:
         done = subprocess.run(command(python, script), capture_output=True, timeout=SECONDS_TO_ANSWER)

@@ -1,30 +1,20 @@
 """What a model that lives elsewhere must tell us, and how it is asked."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import InputError
 from ...provenance import Input
-from ..base import RUPTURE_PARAMETERS
 from ..ground import SITE_PARAMETERS
 from ..measures import bracket, in_cube_order, offered
+from .inputs import DISTANCES, INPUTS, InputColumns
+from .table import SampledTable
 
-if TYPE_CHECKING:
-    from .table import SampledTable
-
-DISTANCES = ("rrup", "rjb", "rhypo", "repi", "rm", "rx", "ry0")
-"""The distances that a provider may need. The first that it does is its own."""
-INPUTS = (*DISTANCES, "rake", *RUPTURE_PARAMETERS, "vs30", *SITE_PARAMETERS)
-"""All that it may need besides the magnitude."""
 _LEAST_SIGMA = 0.01  # under it, a sigma is a placeholder
 _PROBES = 9  # of a failed call's rows: if so many fail one by one, all are taken to
-
-Points = Mapping[str, np.ndarray]
-"""The inputs that a provider needs, by name, as equally long arrays."""
 
 
 class Description(NamedTuple):
@@ -66,21 +56,22 @@ class Provider(ABC):
         rows = (row for imt in offered(imts, tabulated) for row in bracket(imt, tabulated, "")[:2])
         return in_cube_order(tabulated[row] for row in rows)
 
-    def ready_table(self) -> "SampledTable | None":
+    def ready_table(self) -> SampledTable | None:
         """The table of a provider that is nothing but one."""
         return None
 
     @abstractmethod
-    def compute(self, imts: tuple[str, ...], magnitude: float, points: Points) -> np.ndarray:
+    def compute(self, imts: tuple[str, ...], magnitude: float, points: InputColumns) -> np.ndarray:
         """The ln medians and then each standard deviation, shape (quantities, measures, points).
 
         An error of the model itself is a ModelFailureError.
         """
 
-    def ask(self, imts: tuple[str, ...], magnitude: float, points: Points) -> np.ndarray:
+    def ask(self, imts: tuple[str, ...], magnitude: float, points: InputColumns) -> np.ndarray:
         """Compute inputs that a run needs. An answer that cannot be right is an error, which names the first."""
         values = self.compute(imts, magnitude, points)
-        for measure, index in np.argwhere(_is_faulty(values))[:1]:
+        if (is_faulty := _is_faulty(values)).any():
+            measure, index = np.argwhere(is_faulty)[0]
             is_finite = np.isfinite(values[:, measure, index]).all()
             inputs = ", ".join(f"{name} {column[index]:g}" for name, column in points.items())
             raise InputError(
@@ -89,14 +80,16 @@ class Provider(ABC):
             )
         return values
 
-    def explore(self, imts: tuple[str, ...], magnitude: float, points: Points) -> np.ndarray:
+    def explore(self, imts: tuple[str, ...], magnitude: float, points: InputColumns) -> np.ndarray:
         """Compute inputs that a run may never need. Those for which the model fails are NaN."""
         count = len(next(iter(points.values())))
         values = np.full((1 + len(self.description.scatter), len(imts), count), np.nan)
 
         def fill(rows: np.ndarray) -> bool:
             try:
-                values[..., rows] = self.compute(imts, magnitude, {name: each[rows] for name, each in points.items()})
+                values[..., rows] = self.compute(
+                    imts, magnitude, {name: column[rows] for name, column in points.items()}
+                )
             except ModelFailureError:
                 return False
             return True
@@ -122,4 +115,4 @@ def in_order(name: str, needs: set[str]) -> tuple[str, ...]:
         raise InputError(f"{name} needs {', '.join(lacking)}, which is not supported")
     if needs.isdisjoint(DISTANCES[:5]):
         raise InputError(f"{name} needs none of the distances {', '.join(DISTANCES[:5])}, which is not supported")
-    return tuple(each for each in INPUTS if each in needs)
+    return tuple(needed for needed in INPUTS if needed in needs)

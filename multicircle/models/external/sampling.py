@@ -9,7 +9,8 @@ import numpy as np
 from ...errors import report_step
 from ...kernels.spectra import Output
 from ..ground import SWITCHES
-from .provider import DISTANCES, Points, Provider
+from .inputs import DISTANCES, InputColumns
+from .provider import Provider
 from .sweeps import RANGES, Lines, Sweep, thinned
 from .table import SampledTable
 
@@ -49,7 +50,7 @@ class _OneDistance(Provider):
         self._provider, self._first = provider, first
         self.description = provider.description._replace(needs=(first, *(n for n in others if n not in DISTANCES)))
 
-    def compute(self, imts: tuple[str, ...], magnitude: float, points: Points) -> np.ndarray:
+    def compute(self, imts: tuple[str, ...], magnitude: float, points: InputColumns) -> np.ndarray:
         km = points[self._first]
         every = dict.fromkeys(DISTANCES, km) | {"rx": -km - 1e-3, "ry0": np.zeros_like(km)} | dict(points)
         return self._provider.compute(imts, magnitude, {name: every[name] for name in self._provider.description.needs})
@@ -107,7 +108,7 @@ def _with_nodes(lines: Lines, sweeps: dict[str, Sweep], mechanisms: np.ndarray, 
 def _filled(table: SampledTable, provider: Provider, only: np.ndarray | None) -> SampledTable:
     """The table with its values: at `only` some of its magnitudes, or else at all."""
     magnitudes, *axes = table.nodes.values()
-    points = dict(zip(list(table.nodes)[1:], (each.ravel() for each in np.meshgrid(*axes, indexing="ij"))))
+    points = dict(zip(list(table.nodes)[1:], (axis.ravel() for axis in np.meshgrid(*axes, indexing="ij"))))
     count, quantities = math.prod(map(len, axes)), 1 + len(provider.description.scatter)
     points |= {name: np.full(count, value) for name, value in table.fixed.items()}
     rakes = np.unique(table.mechanisms, return_index=True)[1] / 2 - 180
@@ -125,7 +126,7 @@ def _filled(table: SampledTable, provider: Provider, only: np.ndarray | None) ->
     return replace(table, values=values.reshape(*values.shape[:2], *map(len, axes), *values.shape[-2:]))
 
 
-def _errors(table: SampledTable, provider: Provider, magnitude: float, rake: float, points: Points) -> np.ndarray:
+def _errors(table: SampledTable, provider: Provider, magnitude: float, rake: float, points: InputColumns) -> np.ndarray:
     """In the median or any standard deviation, by measure and point. It is NaN where either side has no value."""
     points = dict(points) | ({"rake": np.full(len(points["rake"]), rake)} if "rake" in points else {})
     theirs = provider.explore(table.imts, magnitude, points)
@@ -166,9 +167,9 @@ def _check(
         rake = random.uniform(-180, 180)
         points = lines.random_points(_CHECKED_POINTS, random)
         points |= {"rake": np.full(_CHECKED_POINTS, rake)} if "rake" in points else {}
-        found = _errors(table, lines.provider, magnitude, rake, points)
-        errors.append(found[np.isfinite(found)])
-        by_point = np.nan_to_num(found).max(axis=0)
-        worst.append((by_point.max(), magnitude, {name: each[by_point.argmax()] for name, each in points.items()}))
-    worst.sort(key=lambda each: -each[0])
+        misses = _errors(table, lines.provider, magnitude, rake, points)
+        errors.append(misses[np.isfinite(misses)])
+        by_point = np.nan_to_num(misses).max(axis=0)
+        worst.append((by_point.max(), magnitude, {name: values[by_point.argmax()] for name, values in points.items()}))
+    worst.sort(key=lambda miss: -miss[0])
     return np.concatenate(errors), [(magnitude, point) for _, magnitude, point in worst[:_NEW_LINES]]

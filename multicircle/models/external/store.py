@@ -25,8 +25,10 @@ def digest(*parts: object) -> str:
 
 def as_description(fields: dict[str, Any]) -> Description:
     """A description from its fields as JSON holds them."""
-    found = Description(**fields)
-    return found._replace(needs=tuple(found.needs), imts=tuple(found.imts), scatter=tuple(found.scatter))
+    description = Description(**fields)
+    return description._replace(
+        needs=tuple(description.needs), imts=tuple(description.imts), scatter=tuple(description.scatter)
+    )
 
 
 def cached_description(folder: Path, make: Callable[[], Description]) -> Description:

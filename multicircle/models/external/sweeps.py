@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..ground import SWITCHES
-from .provider import DISTANCES, Provider
+from .inputs import DISTANCES
+from .provider import Provider
 from .table import coordinate
 
 RANGES = {
@@ -81,14 +82,16 @@ class Lines:
     def along(self, name: str, inputs: np.ndarray) -> np.ndarray:
         """The model's answers on all lines, with one input set to each of some values: shape (inputs, answers)."""
         if name == "magnitude":
-            found = np.array([self.provider.explore(self.imts, each, self.points).ravel() for each in inputs])
-            return np.nan_to_num(found, nan=_FAILED)
+            answers = np.array(
+                [self.provider.explore(self.imts, magnitude, self.points).ravel() for magnitude in inputs]
+            )
+            return np.nan_to_num(answers, nan=_FAILED)
         parts = []
         for magnitude in np.unique(self.magnitudes):
             lines = np.flatnonzero(self.magnitudes == magnitude)
             points = {key: np.tile(values[lines], inputs.size) for key, values in self.points.items()}
-            found = self.provider.explore(self.imts, magnitude, points | {name: inputs.repeat(lines.size)})
-            parts.append(found.reshape(-1, inputs.size, lines.size).swapaxes(0, 1).reshape(inputs.size, -1))
+            answers = self.provider.explore(self.imts, magnitude, points | {name: inputs.repeat(lines.size)})
+            parts.append(answers.reshape(-1, inputs.size, lines.size).swapaxes(0, 1).reshape(inputs.size, -1))
         return np.nan_to_num(np.hstack(parts), nan=_FAILED)
 
     def mechanisms(self) -> np.ndarray:
@@ -97,7 +100,7 @@ class Lines:
             return np.zeros(721, np.int32)
         classes: dict[bytes, int] = {}
         answers = self.along("rake", np.linspace(-180, 180, 721)).round(7)
-        return np.array([classes.setdefault(each.tobytes(), len(classes)) for each in answers], np.int32)
+        return np.array([classes.setdefault(answer.tobytes(), len(classes)) for answer in answers], np.int32)
 
     def sweep(self, name: str) -> Sweep | None:
         """Sample one input evenly, and halve every span that is not straight. None if that fails, or has no end."""
@@ -119,7 +122,7 @@ class Lines:
             if not spans.size or inputs.size > _MOST_POINTS:
                 return None if spans.size else Sweep(inputs, values, kinks)
             at_middles = self.along(name, middles)
-            left, middle, right = (coordinate(name, each) for each in (inputs[spans], middles, inputs[spans + 1]))
+            left, middle, right = (coordinate(name, values) for values in (inputs[spans], middles, inputs[spans + 1]))
             chords = values[spans] + ((middle - left) / (right - left))[:, None] * (values[spans + 1] - values[spans])
             is_rough = np.abs(at_middles - chords).max(axis=1) > _ROUGH
             is_open[:], is_open[spans] = False, is_rough

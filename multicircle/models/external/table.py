@@ -9,7 +9,7 @@ import numpy as np
 from ...kernels import sampled
 from ...kernels.spectra import Output
 from ...kernels.stencils import LANES
-from .provider import DISTANCES, Points
+from .inputs import DISTANCES, InputColumns
 
 
 def coordinate(name: str, values: np.ndarray) -> np.ndarray:
@@ -63,13 +63,13 @@ class SampledTable:
         if not self.scatter.size or not (place := self.place(magnitude)):
             return None
         (below, share), by_magnitude = place, self.scatter[self.mechanism(rake)]
-        found = np.sum(
+        sigmas = np.sum(
             [weight * by_magnitude[below + side] for side, weight in enumerate((1 - share, share)) if weight], axis=0
         )
-        return found if np.isfinite(found).all() else None
+        return sigmas if np.isfinite(sigmas).all() else None
 
     def interpolate(
-        self, magnitude: float, rake: float, columns: np.ndarray, points: Points, out: Output
+        self, magnitude: float, rake: float, columns: np.ndarray, points: InputColumns, out: Output
     ) -> np.ndarray:
         """Store some measures, given by their `columns`, and return the indices of the points that the table lacks."""
         count = len(points["vs30"])
@@ -111,7 +111,7 @@ class SampledTable:
         arrays: dict[str, np.ndarray] = {}
         for name, value in ((field.name, getattr(self, field.name)) for field in fields(self)):
             if name in ("nodes", "kinks", "changes"):
-                arrays |= {f"{axis}_{name}": each for axis, each in value.items()}
+                arrays |= {f"{axis}_{name}": values for axis, values in value.items()}
             elif isinstance(value, np.ndarray):
                 arrays[name] = value
             else:
@@ -121,14 +121,14 @@ class SampledTable:
     @classmethod
     def from_parts(cls, about: dict[str, Any], arrays: dict[str, np.ndarray]) -> "SampledTable":
         """The inverse of `parts`. Arrays that do not fit each other are a ValueError."""
-        found: dict[str, Any] = about | {name: arrays[name] for name in ("mechanisms", "values", "scatter")}
-        axes, found["imts"] = found.pop("axes"), tuple(about["imts"])
-        found |= {name: {axis: arrays[f"{axis}_{name}"] for axis in axes} for name in ("nodes", "kinks", "changes")}
-        found.pop("wall_error", None)  # which tables from release 062b3be have
-        table = cls(**found)
+        parts: dict[str, Any] = about | {name: arrays[name] for name in ("mechanisms", "values", "scatter")}
+        axes, parts["imts"] = parts.pop("axes"), tuple(about["imts"])
+        parts |= {name: {axis: arrays[f"{axis}_{name}"] for axis in axes} for name in ("nodes", "kinks", "changes")}
+        parts.pop("wall_error", None)  # which tables from release 062b3be have
+        table = cls(**parts)
         if table.values.size:
             shape = table.mechanisms.max() + 1, *map(len, table.nodes.values())
             is_whole = table.values.shape[:-2] == shape and table.values.shape[-1] == len(table.imts)
-            if not is_whole or not all(each.size > 1 and (np.diff(each) > 0).all() for each in table.nodes.values()):
+            if not is_whole or not all(nodes.size > 1 and (np.diff(nodes) > 0).all() for nodes in table.nodes.values()):
                 raise ValueError("its nodes do not fit its values")
         return table

@@ -38,7 +38,7 @@ def curve_data(by_class: list[xr.Dataset]) -> dict[str, Any]:
         series.append(
             {"ground": ground, "imt": imt, "name": name, "unit": unit(imt), "levels": levels, "first": len(maps)}
         )
-        maps += [Layer(name, None, "", each) for each in _thinned(rates, step)]
+        maps += [Layer(name, None, "", of_level) for of_level in _thinned(rates, step)]
     values, (west, east, *_) = packed(maps, SHARE), whole_extent(by_class[0])
     lon = values.lon if spatial[1:] else unwrap(values.lon, (west + east) / 2)
     return {
@@ -51,11 +51,13 @@ def curve_data(by_class: list[xr.Dataset]) -> dict[str, Any]:
 
 def _curves_of(cube: xr.Dataset, imt: str) -> dict[str, xr.DataArray]:
     quantiles = of_measure(cube, imt, "_rate_quantile") if "quantile" in cube.dims else ()
-    return {imt: of_measure(cube, imt, "_rate")} | {f"{imt}_q{float(each['quantile']):g}": each for each in quantiles}
+    return {imt: of_measure(cube, imt, "_rate")} | {
+        f"{imt}_q{float(quantile['quantile']):g}": quantile for quantile in quantiles
+    }
 
 
 def _thinned(rates: xr.DataArray, step: int) -> xr.DataArray:
     """In memory. Libraries read with a stride slowly, so each map is read whole."""
     some = rates.isel({dim: slice(None, None, step) for dim in rates.dims[1:]})
     every = (slice(None, None, step),) * (rates.ndim - 1)
-    return some.copy(data=np.array([each.values[every] for each in rates.variable]))
+    return some.copy(data=np.array([of_level.values[every] for of_level in rates.variable]))

@@ -46,7 +46,7 @@ def map_data(
     sites: Sites | None,
     words: Words,
 ) -> dict[str, Any]:
-    layers = [each.layer for each in drawn]
+    layers = [panel.layer for panel in drawn]
     extent, gridded = whole_extent(cube), layers[0].values.ndim == 2
     middle = (extent[0] + extent[1]) / 2
     lines = {"rivers": geography.rivers(extent), "coasts": geography.coasts(extent), "boundaries": boundaries}
@@ -64,16 +64,17 @@ def map_data(
         "choices": _choices(cube, drawn, words),
         "spectrumHeading": words(_spectrum_heading(cube)),
         "quantiles": "quantile" in cube.dims
-        and words("Dotted: the quantiles {}.", ", ".join(f"{each:g}" for each in cube["quantile"].values)),
+        and words("Dotted: the quantiles {}.", ", ".join(f"{value:g}" for value in cube["quantile"].values)),
         "extent": extent,
         "view": damaging_extent(layers[0]) if layers[0].name == "intensity" else extent,
         "numerals": legends.ROMAN,
         "lowestPower": LOWEST_POWER,
         "layers": [
-            (_winners if panel.layer.name.endswith("_event") else _layer)(*panel, own, on_land, words) | {"data": text}
-            for panel, own, text in zip(drawn, values.values, values.text)
+            (_winners if panel.layer.name.endswith("_event") else _layer)(*panel, of_panel, on_land, words)
+            | {"data": text}
+            for panel, of_panel, text in zip(drawn, values.values, values.text)
         ],
-        "lines": {kind: _simplified(own, extent) for kind, own in lines.items()},
+        "lines": {kind: _simplified(of_kind, extent) for kind, of_kind in lines.items()},
         "sources": [(kind, _points(in_view(points, extent))) for kind, points in legends.source_shapes(cube)],
         "towns": [_mark(town.name, town.lon, town.lat, middle) for town in towns],
         "otherNames": ["|".join(town.other_names[:_MOST_NAMES] + _in_chinese(town)) for town in towns],
@@ -89,7 +90,7 @@ def map_data(
             "coasts": legends.COAST,
             "boundaries": legends.BOUNDARY,
         },
-        "words": {each: words(each) for each in _PHRASES},
+        "words": {phrase: words(phrase) for phrase in _PHRASES},
     }
 
 
@@ -124,8 +125,11 @@ def _choices(cube: xr.Dataset, drawn: list[Panel], words: Words) -> dict[str, li
     years = list(dict.fromkeys(layer.return_period for _, layer in drawn if layer.return_period))
     classes = dict.fromkeys(part.attrs["site_class"] for part, _ in drawn if "site_class" in part.attrs)
     return {
-        "years": [(round(each, 1), legends.chance_in_words(each, words), each == years[0]) for each in years],
-        "ground": [(each, f"Vs30 {each:g} m/s", each == cube.attrs.get("site_class")) for each in classes],
+        "years": [(round(period, 1), legends.chance_in_words(period, words), period == years[0]) for period in years],
+        "ground": [
+            (site_class, f"Vs30 {site_class:g} m/s", site_class == cube.attrs.get("site_class"))
+            for site_class in classes
+        ],
     }
 
 
@@ -152,7 +156,7 @@ def _layer(cube: xr.Dataset, layer: Layer, values: np.ndarray, on_land: np.ndarr
     except InputError:  # it is zero everywhere
         levels = np.array([0.001, 0.002])
     numerals = [legends.ROMAN[degree - 1] for degree in legends.degrees_of(levels[:-1])]
-    own, (imt, _, kind) = recordings(cube, layer.name), layer.name.partition("_")
+    recorded, (imt, _, kind) = recordings(cube, layer.name), layer.name.partition("_")
     is_on_spectrum = layer.is_motion and kind_of(imt).is_acceleration and (not kind or kind.startswith("q"))
     colours = legends.colours(layer, levels)
     return {
@@ -172,8 +176,9 @@ def _layer(cube: xr.Dataset, layer: Layer, values: np.ndarray, on_land: np.ndarr
         "labels": numerals if is_intensity else legends.level_labels(layer, levels[:-1]),
         "colours": colours,
         "under": legends.colour_below(layer, colours),
-        "recorded": own and [_recorded(layer, *recording) for recording in zip(own.recorded, own.status)],
-        "leftOut": own and np.flatnonzero(own.status == OUTLIER).tolist(),
+        "recorded": recorded
+        and [_recorded(layer, *recording) for recording in zip(recorded.recorded, recorded.status)],
+        "leftOut": recorded and np.flatnonzero(recorded.status == OUTLIER).tolist(),
     }
 
 

@@ -63,10 +63,10 @@ def _cut_short(table: PageTable, words: Words, cities: int = 0) -> PageTable:
 
 
 def zone_tables(
-    cube: xr.Dataset, layers: list[Layer], found: Exposure, saved: list[pd.DataFrame], words: Words, *, on_land: bool
+    cube: xr.Dataset, layers: list[Layer], exposed: Exposure, saved: list[pd.DataFrame], words: Words, *, on_land: bool
 ) -> Iterator[PageTable]:
-    precision, has_fields = Precision.of(cube), found.by_field is not None
-    for layer, zones, own_saved in zip(layers, found.zones, saved):
+    precision, has_fields = Precision.of(cube), exposed.by_field is not None
+    for layer, zones, own_saved in zip(layers, exposed.zones, saved):
         levels, swatches = zones["level"].to_numpy(), []
         if layer.name == "intensity":
             names = [legends.ROMAN[degree - 1] for degree in legends.degrees_of(levels)]
@@ -83,7 +83,7 @@ def zone_tables(
         ]
         notes = [words("Areas and people are of each zone alone.")] + [words("Areas are on land.")] * on_land
         notes += [words("The axes are of a zone's outer line, round all its patches.")] * has_axes
-        notes += _zone_notes(cube, own_saved, found, words)
+        notes += _zone_notes(cube, own_saved, exposed, words)
         yield _without_blank_columns(PageTable("zones", words("Zones"), header, rows, notes, own_saved, swatches))
 
 
@@ -101,7 +101,7 @@ def _zone_cells(zone: dict[Any, Any], precision: Precision, words: Words, *, has
     return [area, *axes, people]
 
 
-def _zone_notes(cube: xr.Dataset, zones: pd.DataFrame, found: Exposure, words: Words) -> Iterator[str]:
+def _zone_notes(cube: xr.Dataset, zones: pd.DataFrame, exposed: Exposure, words: Words) -> Iterator[str]:
     if "intensity_share" in cube:
         yield words("They are the means over the ruptures that could be, so the worst zones are larger than the map's.")
     if "area_km2_low" in zones:
@@ -115,13 +115,13 @@ def _zone_notes(cube: xr.Dataset, zones: pd.DataFrame, found: Exposure, words: W
             )
     if zones.filter(like="reach").any(axis=None):
         yield words("* The zone goes on beyond the edge of the map, so these figures are too low.")
-    if found.people_without_values >= 1:
-        yield words("{} people live where there are no values.", f"{found.people_without_values:,.0f}")
-    if found.by_field is not None:
+    if exposed.people_without_values >= 1:
+        yield words("{} people live where there are no values.", f"{exposed.people_without_values:,.0f}")
+    if exposed.by_field is not None:
         yield words(
             "The range holds nine in ten of {} random fields. "
             "Scatter puts people in zones that the median never reaches.",
-            f"{len(found.by_field):,}",
+            f"{len(exposed.by_field):,}",
         )
 
 

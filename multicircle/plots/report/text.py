@@ -50,7 +50,7 @@ def method(cube: xr.Dataset, step: int, files: Sequence[str], words: Words) -> l
         and words("{} correlation, seed {}", words(attrs["field_correlation"]), attrs["seed"]),
         "References": words.within(attrs.get("references", ""), " and ", " et al."),
         "Providers": attrs.get("model_providers"),
-        "Quantiles": ", ".join(f"{each:g}" for each in cube["quantile"].values) if "quantile" in cube.dims else None,
+        "Quantiles": ", ".join(f"{value:g}" for value in cube["quantile"].values) if "quantile" in cube.dims else None,
         "Vs30 (m/s)": "site_class" not in attrs and legends.vs30_source(cube, words),
         "Risk target": attrs.get("risk_target"),
         "Derived from": attrs.get("derived_from"),
@@ -58,7 +58,7 @@ def method(cube: xr.Dataset, step: int, files: Sequence[str], words: Words) -> l
         "Truncation (sigmas)": attrs.get("truncation"),
         "Maximum distance (km)": attrs.get("max_distance"),
         "Grid": grid,
-        "Input files": ", ".join([*(each["name"] for each in json.loads(attrs.get("inputs", "[]"))), *files]),
+        "Input files": ", ".join([*(record["name"] for record in json.loads(attrs.get("inputs", "[]"))), *files]),
         "Program": attrs.get("source"),
     }
     return [(words(key), re.sub(r"^(\d+)\.0$", r"\1", str(value))) for key, value in entries.items() if value]
@@ -67,13 +67,16 @@ def method(cube: xr.Dataset, step: int, files: Sequence[str], words: Words) -> l
 def _recordings(cube: xr.Dataset, words: Words) -> dict[str, str]:
     lines, outliers = [], set()
     for imt in recorded_measures(cube):
-        own = recordings(cube, imt)
-        assert own
-        outliers |= set(cube["station_name"].values[own.status == OUTLIER])
-        if (used := own.status == USED).any():
-            errors = (np.log(own.recorded / each)[used] for each in (own.leave_one_out, own.predicted))
+        at_stations = recordings(cube, imt)
+        assert at_stations
+        outliers |= set(cube["station_name"].values[at_stations.status == OUTLIER])
+        if (used := at_stations.status == USED).any():
+            errors = (
+                np.log(at_stations.recorded / estimate)[used]
+                for estimate in (at_stations.leave_one_out, at_stations.predicted)
+            )
             phrase = "{}: {} stations, with a leave-one-out error of {} in ln units ({} for the model alone)"
-            lines.append(words(phrase, imt, used.sum(), *(f"{rms(each):.2f}" for each in errors)))
+            lines.append(words(phrase, imt, used.sum(), *(f"{rms(error):.2f}" for error in errors)))
     return {"Recordings": "\n".join(lines), "Left out as outliers": ", ".join(sorted(outliers))}
 
 

@@ -36,9 +36,9 @@ def packed(layers: list[Layer], share: float = 1.0) -> Packed:
     step = math.ceil((first.size / most) ** (1 / first.ndim))
     while True:
         values = [_every(step, layer.values) for layer in layers]
-        blobs = _blobs([codes(layer, each) for layer, each in zip(layers, values)])
+        blobs = _blobs([codes(layer, of_layer) for layer, of_layer in zip(layers, values)])
         if (excess := sum(map(len, blobs)) / room) <= 1:
-            text = [base64.b64encode(each).decode() for each in blobs]
+            text = [base64.b64encode(blob).decode() for blob in blobs]
             return Packed(first["lon"].values[::step], first["lat"].values[::step], step, values, text)
         step = max(step + 1, math.ceil(step * excess ** (1 / first.ndim)))
 
@@ -78,8 +78,8 @@ def _blobs(every: list[np.ndarray]) -> list[bytes]:
     The first byte says which.
     """
     blobs, before = [], np.zeros(every[0].size, np.uint16)
-    for own in every:
-        steps = np.diff(own.ravel(), prepend=np.uint16(0))
+    for of_layer in every:
+        steps = np.diff(of_layer.ravel(), prepend=np.uint16(0))
         relative = np.abs((steps - before).view(np.int16)).mean() < np.abs(steps.view(np.int16)).mean()
         kept = (steps - before if relative else steps) + np.uint16(128)  # so that small falls have no high byte
         blobs.append(

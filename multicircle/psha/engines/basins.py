@@ -37,10 +37,11 @@ def _motions(member: Member, quake: Quake, km: float, ground: Ground, count: int
 
 def _changes(member: Member, quake: Quake, km: float, ground: Ground, count: int, names: Sequence[str]) -> Motions:
     """How the motions of one rupture at some sites differ from those with the usual values of some parameters."""
-    own, usual = (
-        _motions(member, quake, km, each, count) for each in (ground, {**ground, **dict.fromkeys(names, np.nan)})
+    with_depths, usual = (
+        _motions(member, quake, km, on_ground, count)
+        for on_ground in (ground, {**ground, **dict.fromkeys(names, np.nan)})
     )
-    return Motions(own.ln_medians - usual.ln_medians, own.sigmas - usual.sigmas)
+    return Motions(with_depths.ln_medians - usual.ln_medians, with_depths.sigmas - usual.sigmas)
 
 
 def only_shift(member: Member, names: Sequence[str], quakes: Sequence[Quake], usual: Ground) -> bool:
@@ -66,7 +67,9 @@ def add_shifted(add: Callable[[Term, Query, np.ndarray], None], term: Term, quer
 
             # The fine levels are multiples of the step, so a site's do not depend on the others'.
             measures = np.unique(levels.measures)
-            runs = [_whole_numbers_round(wanted[:, levels.measures[: levels.count - 1] == each]) for each in measures]
+            runs = [
+                _whole_numbers_round(wanted[:, levels.measures[: levels.count - 1] == measure]) for measure in measures
+            ]
             fine = Levels(
                 np.append(measures.repeat(list(map(len, runs))), 0), np.append(step * np.concatenate(runs), LN_NOTHING)
             )

@@ -134,7 +134,7 @@ def motions_by_member(
         ground = case.ground[name]
         inputs[name] = ground.take(sites) if np.ndim(ground) else np.full(sites.size, ground, np.float32)
     for member in term.members_of(case.branch):
-        own = inputs
+        member_inputs = inputs
         if member.model.last_distance < np.inf:  # the pairs beyond it have no rate, and the model may have no value
-            own = inputs | {member.distance: inputs[member.distance].clip(max=member.model.last_distance)}
-        yield member, member.motions(quake, own)
+            member_inputs = inputs | {member.distance: inputs[member.distance].clip(max=member.model.last_distance)}
+        yield member, member.motions(quake, member_inputs)

@@ -95,8 +95,8 @@ def sharing(term: Term, ruptures: Ruptures) -> Sharing:
             distinct = (
                 TableKey(ruptures.quakes[int(q)], tuple(zip(names, nodes))) for q, *nodes in rows[firsts].tolist()
             )
-            found = [table_keys.setdefault(table_key, len(table_keys)) for table_key in distinct]
-            indices[shapes[share > 0], corner] = np.array(found)[which]
+            numbers = [table_keys.setdefault(table_key, len(table_keys)) for table_key in distinct]
+            indices[shapes[share > 0], corner] = np.array(numbers)[which]
     return Sharing(list(table_keys), indices, shares)
 
 
@@ -129,7 +129,7 @@ def motions(term: Term, table_keys: Sequence[TableKey], ground: Mapping[str, flo
         keys = [dict(table_key.keys) for table_key in run]
         size = len(keys) * distances.size
         inputs = {term.members[0].distance: np.tile(distances, len(keys)), "vs30": np.full(size, ground["vs30"], "f4")}
-        inputs |= {name: np.array([own[name] for own in keys], np.float32).repeat(distances.size) for name in keys[0]}
+        inputs |= {name: np.array([key[name] for key in keys], np.float32).repeat(distances.size) for name in keys[0]}
         for member in term.members:
             computed = member.motions(quake, completed(member.model, inputs, _UNUSED | dict(ground)))
             for stored, values in zip(by_branch[member.branch], computed):

@@ -62,10 +62,10 @@ def _nodes(term: Term, case: Case, count: int) -> Iterator[_Node]:
         firsts, weights = panels.weights(ground["vs30"][run])
         for node in range(firsts[0], min(firsts[-1] + 3, panels.nodes.size)):
             near = np.arange(*np.searchsorted(firsts, [node - 2, node + 1]))
-            own = weights[near, node - firsts[near]]
-            if (served := np.flatnonzero(own)).size:
+            of_node = weights[near, node - firsts[near]]
+            if (served := np.flatnonzero(of_node)).size:
                 sites = slice(run.start + near[served[0]], run.start + near[served[-1]] + 1)
-                yield _Node({"vs30": float(panels.nodes[node]), **alike}, sites, own[served[0] : served[-1] + 1])
+                yield _Node({"vs30": float(panels.nodes[node]), **alike}, sites, of_node[served[0] : served[-1] + 1])
 
 
 def _runs_of_equal_values(columns: list[np.ndarray], count: int) -> Iterator[slice]:

@@ -45,23 +45,25 @@ def _add_batch(term: Term, query: Query, cases: Sequence[Case], out: np.ndarray)
             parts = [(binned, ruptures)]
             if is_sharp.any():
                 parts = [(direct, ruptures.only(is_sharp)), (binned, ruptures.only(~is_sharp))]
-            for total, own in parts:
-                for pairs in pairs_in_reach(term, own, query, near.shares):
+            for total, of_part in parts:
+                for pairs in pairs_in_reach(term, of_part, query, near.shares):
                     total.add(pairs)
     direct.add_to(out)
     binned.add_to(out)
 
 
 def _sharp_ones(term: Term, near: NearPart) -> list[np.ndarray]:
-    return [are_sharp(near.source, each.local_rates, term.settings)[:, each.bins] for each in near.sets]
+    return [
+        are_sharp(near.source, branch_set.local_rates, term.settings)[:, branch_set.bins] for branch_set in near.sets
+    ]
 
 
 def _median_nodes(term: Term, levels: Levels) -> tuple[np.ndarray, int]:
     """Each measure's first node, in steps from 0, and their count. Beyond them no level's chance changes any more."""
     reach, ends = float(term.settings.cut) * SIGMAS[-1] + 2 * MEDIAN_STEP, []
     for measure in range(len(term.settings.imts)):
-        own = levels.ln_levels[(levels.measures == measure) & (levels.ln_levels > exceedance.LN_NOTHING)]
-        ends.append((own.min() - reach, own.max() + reach) if own.size else (0, 0))
+        ln_levels = levels.ln_levels[(levels.measures == measure) & (levels.ln_levels > exceedance.LN_NOTHING)]
+        ends.append((ln_levels.min() - reach, ln_levels.max() + reach) if ln_levels.size else (0, 0))
     firsts, lasts = np.floor(np.transpose(ends) / MEDIAN_STEP)
     return firsts.astype(np.float32), math.ceil(((lasts - firsts).max() + 3) / VECTOR) * VECTOR
 
@@ -112,7 +114,7 @@ class BinnedSum(Sum):
                     .astype(np.float32)
                 )
                 exceedance.exceedances(table.ravel(), self._term.settings.cut)
-                for own, histograms in zip(of_sigma, self._histograms[row, :, measure]):
-                    products.times_transposed(histograms, table, own)
+                for of_node, histograms in zip(of_sigma, self._histograms[row, :, measure]):
+                    products.times_transposed(histograms, table, of_node)
                 rates += of_sigma
             out[:, :, columns] += rates.swapaxes(0, 1).clip(0)

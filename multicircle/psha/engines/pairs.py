@@ -60,7 +60,7 @@ def packed(built: RuptureSet, magnitudes: np.ndarray, reading: Reading) -> Ruptu
     is_last = np.append((np.diff(shapes.bins) != 0) | (np.diff(rakes) != 0), True)
 
     pieces = [shapes.pieces[name] for name in reading.to_pieces]
-    starts = np.cumsum([0, *(len(each.rows) for each in pieces[:-1])])
+    starts = np.cumsum([0, *(len(piece.rows) for piece in pieces[:-1])])
     across = [name for name in shapes.pieces if name in SEGMENT_DISTANCES]
     parameters = [*shapes.parameters.values(), *(() if built.repeats is None else built.repeats[kept].T)]
     names = *reading.to_pieces, *across, *map(SEGMENT_DISTANCES.__getitem__, across), *shapes.parameters
@@ -69,8 +69,8 @@ def packed(built: RuptureSet, magnitudes: np.ndarray, reading: Reading) -> Ruptu
         frames=np.ascontiguousarray(built.frames),
         rates=np.ascontiguousarray(built.rates[:, kept], np.float32),
         weights=np.ones(len(built.frames), np.float32) if built.weights is None else built.weights.astype(np.float32),
-        pieces=np.concatenate([each.rows for each in pieces]),
-        first=np.array([start + each.first for start, each in zip(starts, pieces)]),
+        pieces=np.concatenate([piece.rows for piece in pieces]),
+        first=np.array([start + ragged.first for start, ragged in zip(starts, pieces)]),
         segments=np.ascontiguousarray(segments),
         first_segment=first_segment,
         parameters=np.array(parameters, np.float32).reshape(-1, kept.size),

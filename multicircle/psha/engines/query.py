@@ -31,7 +31,7 @@ class Case(NamedTuple):
 
     def take(self, sites: np.ndarray | slice) -> "Case":
         return self._replace(
-            ground={name: each[sites] if np.ndim(each) else each for name, each in self.ground.items()}
+            ground={name: values[sites] if np.ndim(values) else values for name, values in self.ground.items()}
         )
 
 
@@ -138,7 +138,7 @@ def compact_groups(lon: np.ndarray, lat: np.ndarray, most: int, unit: int = 1) -
 def _halves(group: np.ndarray, east: np.ndarray, north: np.ndarray, most: int, unit: int) -> list[np.ndarray]:
     if group.size <= most:
         return [group]
-    longer_side = max(east[group], north[group], key=lambda each: each.max() - each.min())
+    longer_side = max(east[group], north[group], key=lambda values: values.max() - values.min())
     in_order = group[longer_side.argsort(kind="stable")]
     groups = math.ceil(group.size / most)
     half = round(group.size * (groups // 2) / groups / unit) * unit

@@ -19,7 +19,7 @@ from ...kernels.pairs import STRETCH
 from ...kernels.rows import aligned
 from ...kernels.vecmath import f32
 from ...sources.distributed import shapes_of
-from ...sources.model import NodalPlane, Seismicity
+from ...sources.kinds import NodalPlane, Seismicity
 from ...sources.parts import RuptureSet
 from ..cohorts import Cohort
 from ..levels import Levels
@@ -130,7 +130,7 @@ def _batches(
         yield np.ones((1, 1), np.float32), list(zip(every, basis[0, bins]))
         return
     for index in np.unique(bins):
-        yield basis[:, [index]].copy(), [(pairs, 1.0) for pairs, own in zip(every, bins) if own == index]
+        yield basis[:, [index]].copy(), [(pairs, 1.0) for pairs, bin_index in zip(every, bins) if bin_index == index]
 
 
 def _pairs(term: Term, cohort: Cohort, slope: tuple[float, float]) -> list[Pairs]:
@@ -145,8 +145,10 @@ def _pairs(term: Term, cohort: Cohort, slope: tuple[float, float]) -> list[Pairs
     every = list(pairs_of(term, ruptures._replace(arrays=ruptures.arrays._replace(limits=limits)), grid.half()))
     for pairs in every:
         for member in (member for member in term.members if member.model.provenance):
-            own = pairs.values[pairs.names.index(member.distance)]  # a node may be nearer than the model has values for
-            np.maximum(own, member.model.least_distance, out=own)
+            model_distances = pairs.values[
+                pairs.names.index(member.distance)
+            ]  # a node may be nearer than the model has values for
+            np.maximum(model_distances, member.model.least_distance, out=model_distances)
     return every
 
 

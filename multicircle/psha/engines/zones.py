@@ -96,7 +96,7 @@ def _own_plane(
     made_for, basis = levels.whole if term.keeps_all_levels else levels, cohort.rates.basis
     key = term, cohort, slope, key_of(case), made_for.key
     shared = term.shared.tables.get(key, partial(plane_response, term, cohort, slope, basis, case, made_for))
-    own = aligned(shared.shape[0] * shared.shape[1], 1, made_for.size)
-    polar.add_multiples(coefficients, shared.reshape(len(own), len(basis), -1), own)
-    own = own.reshape(*shared.shape[:2], -1)
-    return own if made_for is levels else own.take(levels.among_whole, axis=2)
+    table = aligned(shared.shape[0] * shared.shape[1], 1, made_for.size)
+    polar.add_multiples(coefficients, shared.reshape(len(table), len(basis), -1), table)
+    table = table.reshape(*shared.shape[:2], -1)
+    return table if made_for is levels else table.take(levels.among_whole, axis=2)

@@ -46,10 +46,10 @@ def interpolate_ratios(
         places, cells = places[is_served[cells]], cells[is_served[cells]]
         one_ground = np.zeros(places.size, np.int32), np.tile(np.array([1, 0, 0], np.float32), (places.size, 1))
         points = kernels.LatticePoints(cells, located.east[places], located.north[places], *one_ground)
-        found = kernels.interpolate(roots[:, :, None], points).reshape(-1, *out.shape[1:])
-        found *= np.where(has_mean[cells], means[sites[places], None], 1)
-        out[sites[places]] = np.where(has_values[cells], found, quantiles[cells, 0])
-        sites = np.delete(sites, places[((found > 0) | ~has_values[cells]).all(axis=(1, 2))])
+        interpolated = kernels.interpolate(roots[:, :, None], points).reshape(-1, *out.shape[1:])
+        interpolated *= np.where(has_mean[cells], means[sites[places], None], 1)
+        out[sites[places]] = np.where(has_values[cells], interpolated, quantiles[cells, 0])
+        sites = np.delete(sites, places[((interpolated > 0) | ~has_values[cells]).all(axis=(1, 2))])
     return sites
 
 

@@ -143,7 +143,7 @@ class Refinement:
         self, terms: list[Term], lon: np.ndarray, lat: np.ndarray, vs30: np.ndarray, levels: Levels
     ) -> np.ndarray:
         """The annual rates at some places on each of some values of Vs30: (places, grounds, columns)."""
-        classes = {each.get("vs30"): each for each in self.tile.classes}
+        classes = {site_class.get("vs30"): site_class for site_class in self.tile.classes}
         cases = [Case({**self.parameters, **classes.get(value, {"vs30": value})}) for value in vs30]
         return hazard_curves(terms, lon, lat, cases, levels)
 

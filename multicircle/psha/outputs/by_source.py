@@ -53,20 +53,21 @@ class CurvesBySource:
         total = direct.Sum(term, [query.cases[0]._replace(branch=branch)], self._levels, len(rows))
         for near in parts_near(term, query):
             for ruptures in near.sets:
-                own = [rows[self._numbers[near.source.ids[owner]]] for owner in ruptures.owners.tolist()]
+                source_rows = [rows[self._numbers[near.source.ids[owner]]] for owner in ruptures.owners.tolist()]
                 for pairs in pairs_in_reach(term, ruptures, query, near.shares):
-                    total.add(pairs._replace(sites=np.array(own, pairs.sites.dtype)[pairs.frames]))
+                    total.add(pairs._replace(sites=np.array(source_rows, pairs.sites.dtype)[pairs.frames]))
         return np.array(list(rows), int), next(total.rates(), np.zeros((len(rows), self._levels.size)))
 
     def _of_group(self, term: Term, query: Query) -> list[tuple[np.ndarray, np.ndarray]]:
         """Sources that exclude each other get their shares of the group's rate, under each model."""
         shared = []
         for member in term.members:
-            alone = [self._rates(each, query, member.branch) for each in term.alternatives]
+            alone = [self._rates(alternative, query, member.branch) for alternative in term.alternatives]
             totals = [rates.sum(axis=0) for _, rates in alone]
             weights = member.weighting.weights[self._levels.measures]
             shares = exclusive.shares_of_rate(exclusive.group_of(term), totals, weights)
             shared += [
-                (own, rates * share / total.clip(1e-30)) for (own, rates), total, share in zip(alone, totals, shares)
+                (source_rows, rates * share / total.clip(1e-30))
+                for (source_rows, rates), total, share in zip(alone, totals, shares)
             ]
         return shared

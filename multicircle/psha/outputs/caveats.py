@@ -22,7 +22,7 @@ def warn_of_plan(plan: Plan) -> None:
         _warn_of_magnitudes(region)
         for member in region.region.models:
             if member.model.magnitude_type == "Mw" and any(
-                each.magnitude_type != "Mw" for each in region.region.sources
+                source.magnitude_type != "Mw" for source in region.region.sources
             ):
                 warn(f"the sources' magnitudes are Ms, and {member.model.name} takes them as moment magnitudes")
     if request.ground.is_given:
@@ -37,7 +37,8 @@ def warn_of_plan(plan: Plan) -> None:
     elif plan.quantiles and plan.quantiles.count == 1:
         warn("there is one source model and one ground-motion model for each region, so every quantile is the mean")
     if plan.seconds > plan.limits.long_seconds:
-        warn(f"this run is expected to take {in_words(plan.seconds)} of processor time. {advice(plan)}")
+        cuts = advice(plan.request, plan.costs, plan.terms)
+        warn(f"this run is expected to take {in_words(plan.seconds)} of processor time. {cuts}")
 
 
 def _warn_of_magnitudes(region: RegionSources) -> None:
@@ -47,15 +48,17 @@ def _warn_of_magnitudes(region: RegionSources) -> None:
     beyond = defaultdict(list)
     for model in (member.model for member in region.members):
         if magnitudes := [earthquake.magnitude for earthquake in earthquakes if not model.covers(earthquake)]:
-            beyond[" and ".join(dict.fromkeys(f"M {each:g}" for each in _extremes(magnitudes, model)))].append(model)
+            beyond[
+                " and ".join(dict.fromkeys(f"M {magnitude:g}" for magnitude in _extremes(magnitudes, model)))
+            ].append(model)
     for ends, models in beyond.items():
         warn(f"sources reach {ends}, beyond {', '.join(map(model_range, models))}", ExtrapolationWarning)
 
 
 def _extremes(magnitudes: list[float], model: Model) -> list[float]:
     """The least and the greatest of some magnitudes that lie beyond a model's range, on the sides that have any."""
-    small = [each for each in magnitudes if each < model.magnitude_range[0]]
-    large = [each for each in magnitudes if each >= model.magnitude_range[0]]
+    small = [magnitude for magnitude in magnitudes if magnitude < model.magnitude_range[0]]
+    large = [magnitude for magnitude in magnitudes if magnitude >= model.magnitude_range[0]]
     return [*sorted(small)[:1], *sorted(large)[-1:]]
 
 

@@ -11,10 +11,11 @@ from ...grids.caveats import SEVERAL_RANGES, model_range
 from ...grids.cube import Field
 from ...models.base import Model
 from ...models.measures import kind_of
-from ...sources.model import AreaSource, MultiPointSource, PointSource, SourceModel
+from ...sources.kinds import AreaSource, MultiPointSource, PointSource
+from ...sources.source_model import SourceModel
 from ..plan import Plan
 from ..quantiles import MOST_PATHS
-from ..request import Region, Settings
+from ..request import Settings, TectonicRegion
 from ..risk import RiskTarget, risk_fields
 from ..terms import Method
 from .by_source import CurvesBySource, source_axis
@@ -40,7 +41,7 @@ def hazard_cube(plan: Plan) -> xr.Dataset:
         axes["site_class"].attrs |= {"vs30_steps": np.array(steps)} if steps else {}
     site_bytes = 4 * sum(math.prod(axes[dim].size for dim in field.dims) for field in fields.values())
 
-    attrs = _attributes(sources, [each.region for each in plan.regions], plan.models, settings) | ground.attributes
+    attrs = _attributes(sources, [region.region for region in plan.regions], plan.models, settings) | ground.attributes
     attrs |= {
         "ruptures": round(sum(source.count for region in plan.regions for source in region.sources)),
         "method": "direct sum" if plan.is_direct else "fast",
@@ -51,7 +52,7 @@ def hazard_cube(plan: Plan) -> xr.Dataset:
     }
     if quantiles := plan.quantiles:
         attrs["quantile_paths"] = f"a sample of {MOST_PATHS}" if quantiles.is_sample else f"all {quantiles.count}"
-    inputs = (*sources.inputs, *(each for model in plan.models for each in model.inputs), *ground.inputs)
+    inputs = (*sources.inputs, *(file for model in plan.models for file in model.inputs), *ground.inputs)
     tiles = HazardTiles(plan, disaggregation, CurvesBySource(plan) if settings.by_source else None, misfits(plan))
     return cube.lazy_cube(tiles, sites, plan.tile_side, cube.Layout(fields, axes, attrs, inputs), ground.within)
 
@@ -69,11 +70,11 @@ def _variables(plan: Plan, disaggregation: Disaggregation | None) -> tuple[dict[
             level, levels = kind.level_dim, settings.columns.levels_of(name)
             fields[f"{name}_rate"] = Field(f"annual rate of exceeding a {what}", "year-1", (*dims[1:], level))
             axes |= cube.axis(level, levels, "level of ground motion", units)
-        for mean in (each for each in (name, f"{name}_rate") if each in fields and settings.quantiles.size):
+        for mean in (variable for variable in (name, f"{name}_rate") if variable in fields and settings.quantiles.size):
             description, unit, mean_dims, _ = fields[mean]
             fields[f"{mean}_quantile"] = Field(f"quantile of the {description}", unit, ("quantile", *mean_dims))
             axes |= cube.axis("quantile", settings.quantiles, "quantile of the paths of the logic tree", "1")
-        for mean in (each for each in (name, f"{name}_rate") if each in fields and plan.by_model):
+        for mean in (variable for variable in (name, f"{name}_rate") if variable in fields and plan.by_model):
             description, unit, mean_dims, _ = fields[mean]
             fields[f"{mean}_by_model"] = Field(f"{description}, with one model alone", unit, ("model", *mean_dims))
         if settings.by_source:
@@ -93,7 +94,7 @@ def _variables(plan: Plan, disaggregation: Disaggregation | None) -> tuple[dict[
 
 
 def _attributes(
-    sources: SourceModel, regions: list[Region], models: list[Model], settings: Settings
+    sources: SourceModel, regions: list[TectonicRegion], models: list[Model], settings: Settings
 ) -> dict[str, object]:
     columns, steps = settings.columns, settings.steps
     distances = {region.name: region.max_distance.stated for region in regions}
@@ -104,7 +105,7 @@ def _attributes(
         "product": "hazard",
         "model": "; ".join(_describe(region, named=len(regions) > 1) for region in regions),
         "model_weights": json.dumps(
-            [(region.name, each.model.name, each.weight) for region in regions for each in region.models],
+            [(region.name, model.model.name, model.weight) for region in regions for model in region.models],
             ensure_ascii=False,
         ),
         "references": "; ".join(dict.fromkeys(model.reference for model in models)),
@@ -130,9 +131,9 @@ def _attributes(
     }
 
 
-def _describe(region: Region, *, named: bool) -> str:
+def _describe(region: TectonicRegion, *, named: bool) -> str:
     """A region's models and weights, written as the `model` keyword takes them."""
-    names = [each.model.name + (f"={each.weight:g}" if len(region.models) > 1 else "") for each in region.models]
+    names = [model.model.name + (f"={model.weight:g}" if len(region.models) > 1 else "") for model in region.models]
     return (f"{region.name or 'default'}:" if named else "") + ",".join(names)
 
 
@@ -145,5 +146,5 @@ def _outlines(sources: SourceModel) -> str | None:
     if sum(map(len, areas + faults)) > _MAX_OUTLINE_POINTS:
         return None
     return json.dumps(
-        {"areas": [each.round(4).tolist() for each in areas], "faults": [each.round(4).tolist() for each in faults]}
+        {"areas": [area.round(4).tolist() for area in areas], "faults": [fault.round(4).tolist() for fault in faults]}
     )

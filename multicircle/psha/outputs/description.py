@@ -31,7 +31,7 @@ def _work(plan: Plan) -> Iterator[str]:
     if ground.within:
         yield f"About {ground.within.share:.0%} of them are within the shapes."
     if ground.classes:
-        yield f"Site classes: Vs30 {', '.join(f'{each:g}' for each in ground.few_vs30)} m/s."
+        yield f"Site classes: Vs30 {', '.join(f'{vs30:g}' for vs30 in ground.few_vs30)} m/s."
     measures, levels = _counted(len(settings.imts), "measure"), _counted(settings.columns.count - 1, "level")
     yield f"Curves: {measures}, at {levels} in all."
     yield f"Sources: {len(sources):,}, with {_counted(ruptures, 'rupture')}."

@@ -42,7 +42,7 @@ def _edges(name: str, given: ArrayLike | None, low: float, high: float) -> np.nd
         width = number(f"the width in `{name}_bins`", values[0], (high - low) / _MOST_BINS, above=True)
         first, last = np.floor(low / width + _TIE), np.ceil(high / width - _TIE)
         return np.round(np.arange(first, max(first + 1, last) + 1) * width, 6)
-    edges = np.array([number(f"an edge in `{name}_bins`", each) for each in values])
+    edges = np.array([number(f"an edge in `{name}_bins`", value) for value in values])
     if not edges.size or (np.diff(edges) <= 0).any():
         raise InputError(f"`{name}_bins` must be a width, or a list of rising edges")
     return np.unique([min(edges[0], low), *edges, max(edges[-1], high)]).round(6)
@@ -74,8 +74,8 @@ def _add_exclusive(term: Term, by_alternative: list[_RateSums], weights: np.ndar
     shares = exclusive.shares_of_rate(exclusive.group_of(term), rates, weights[:, None])
     for sums, rate, share in zip(by_alternative, rates, shares):
         factors = share / rate.clip(1e-300)
-        for total, own in zip(out, sums):
-            total += own * np.expand_dims(factors, tuple(range(2, own.ndim - 1)))
+        for total, part in zip(out, sums):
+            total += part * np.expand_dims(factors, tuple(range(2, part.ndim - 1)))
 
 
 class Disaggregation:
@@ -84,7 +84,7 @@ class Disaggregation:
         magnitudes = [magnitude for region in plan.regions if region.counted for magnitude in region.rough.magnitudes]
         farthest = max(region.region.max_distance.greatest for region in plan.regions if region.counted)
         self._distances = {
-            self._settings.cut_on or member.distance: 0 for each in plan.regions for member in each.members
+            self._settings.cut_on or member.distance: 0 for region in plan.regions for member in region.members
         }
         self._cut = self._settings.cut
         widest = min(float(self._cut), _WIDEST_EPSILON)
@@ -149,13 +149,16 @@ class Disaggregation:
                     add(term, None, sums)
                     continue
                 for member in term.members:
-                    own = [add(each, member.branch, self._no_rates(*maps.shape)) for each in term.alternatives]
-                    _add_exclusive(term, own, member.weighting.weights, sums)
+                    by_alternative = [
+                        add(alternative, member.branch, self._no_rates(*maps.shape))
+                        for alternative in term.alternatives
+                    ]
+                    _add_exclusive(term, by_alternative, member.weighting.weights, sums)
 
         total = sums.by_source.sum(axis=2)
         total[total == 0] = np.nan
         joint = sums.joint.swapaxes(3, 4) / total[:, :, None, None, None]
-        found = {
+        variables = {
             "disaggregation": joint.sum(axis=4),
             "by_epsilon": joint,
             "by_source": sums.by_source / total[:, :, None],
@@ -163,7 +166,7 @@ class Disaggregation:
             "mean_distance": sums.distance / total,
             "mean_epsilon": sums.epsilon / total,
         }
-        return {name: values.astype(np.float32) for name, values in found.items()}
+        return {name: values.astype(np.float32) for name, values in variables.items()}
 
     def _no_rates(self, periods: int, measures: int, sites: int) -> _RateSums:
         bins = self.magnitudes.size - 1, self.epsilons.size - 1, self.distances.size - 1

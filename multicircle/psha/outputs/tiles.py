@@ -73,11 +73,14 @@ class HazardTiles:
             self._variables(
                 sites.on_class(k),
                 readings.every(len(classes), k),
-                {ending: [each.every(len(classes), k) for each in own] for ending, own in variants.items()},
+                {
+                    ending: [reading.every(len(classes), k) for reading in readings]
+                    for ending, readings in variants.items()
+                },
             )
             for k in range(len(classes))
         ]
-        return {name: np.array([each[name] for each in by_class]) for name in by_class[0]}
+        return {name: np.array([of_class[name] for of_class in by_class]) for name in by_class[0]}
 
     def _variables(self, sites: ClassedSites, mean: Readings, variants: dict[str, list[Readings]]) -> Values:
         """All those of some sites on one site class, or on their own ground."""
@@ -87,17 +90,19 @@ class HazardTiles:
         values["off_curve"] = mean.off_curve.T.copy()
         if mean.curves is not None:
             values[RATE_IN_REACH] = mean.curves[:, -1]
-        for ending, own in variants.items():
-            every = [self._motions(readings) for readings in own]
-            values |= {f"{name}_{ending}": np.array([each[name] for each in every]) for name in every[0]}
+        for ending, of_ending in variants.items():
+            every = [self._motions(readings) for readings in of_ending]
+            values |= {f"{name}_{ending}": np.array([of_variant[name] for of_variant in every]) for name in every[0]}
         if self.by_source and mean.curves is not None:
             by_source = np.moveaxis(self.by_source(sites, mean.curves), 2, 0)
-            values |= {f"{name}_by_source": np.moveaxis(each, -2, 0) for name, each in self._curves(by_source).items()}
+            values |= {
+                f"{name}_by_source": np.moveaxis(curves, -2, 0) for name, curves in self._curves(by_source).items()
+            }
         if self.settings.risk_targeted:
             values |= risk_variables(RiskTarget(), values, self.settings.columns.levels)
         if self.disaggregation:
-            for ending, each in self._disaggregated(self.disaggregation, sites, mean).items():
-                values |= {f"{name}_{ending}": each[:, rows] for name, rows in self._rows.items()}
+            for ending, shares in self._disaggregated(self.disaggregation, sites, mean).items():
+                values |= {f"{name}_{ending}": shares[:, rows] for name, rows in self._rows.items()}
         return values
 
     def _read_mean(self, sites: ClassedSites, out: Readings) -> None:
@@ -121,11 +126,13 @@ class HazardTiles:
             return np.stack([readings.maps.reshape(lon.size, -1) for readings in at_each], axis=1)
 
         if self.plan.interpolates_ratios and (not self.settings.curves) and by_class.size:
-            for own in by_class:
-                maps, unserved = self._interpolated(sites, own, mean.maps[own], partial(at_nodes, own[0]), variant.size)
+            for of_class in by_class:
+                maps, unserved = self._interpolated(
+                    sites, of_class, mean.maps[of_class], partial(at_nodes, of_class[0]), variant.size
+                )
                 for readings, of_variant in zip(every[1:], maps):
-                    readings.maps[own] = of_variant
-                is_wanted[np.delete(own, unserved)] = False
+                    readings.maps[of_class] = of_variant
+                is_wanted[np.delete(of_class, unserved)] = False
         self._read_each(variant, sites, np.flatnonzero(is_wanted), every)
         return every[1:]
 
@@ -145,14 +152,16 @@ class HazardTiles:
     ) -> None:
         """Compute the wanted sites one by one: the mean, and then each quantile or model."""
         window, count = LevelWindow(self.settings), self.settings.columns.count
-        most = int(np.clip(_TERM_BYTES / 4 / count / max(1, sum(each.branches for each in variant.bundles)), 1, _BATCH))
-        for own in (wanted[batch] for batch in sites.batches(wanted, most)):
-            of_terms = [np.empty((own.size, 0, window.levels.size), np.float32)]
+        most = int(
+            np.clip(_TERM_BYTES / 4 / count / max(1, sum(bundle.branches for bundle in variant.bundles)), 1, _BATCH)
+        )
+        for in_batch in (wanted[batch] for batch in sites.batches(wanted, most)):
+            of_terms = [np.empty((in_batch.size, 0, window.levels.size), np.float32)]
             for bundle in variant.bundles:
-                of_terms.append(sites.curves_by_branch(bundle.terms, own, window.levels, range(bundle.branches)))
+                of_terms.append(sites.curves_by_branch(bundle.terms, in_batch, window.levels, range(bundle.branches)))
             by_column = np.concatenate(of_terms, axis=1)[..., :count].swapaxes(1, 2).copy()
             for readings, curves in zip(out, variant.curves(by_column)):
-                readings.add(own, curves, window)
+                readings.add(in_batch, curves, window)
 
     def _disaggregated(self, disaggregation: Disaggregation, sites: ClassedSites, mean: Readings) -> Values:
         """Its variables by their endings, each with return periods and measures first."""
@@ -174,11 +183,13 @@ class HazardTiles:
         ratios, unserved = self._interpolated(sites, wanted, np.ones_like(mean.maps[wanted]), at_nodes, len(_MEANS))
         rest, values = wanted[unserved], {}
         directly = at(sites.among(rest), mean.maps[rest])
-        for name, scale, own in zip(_MEANS, _SCALES, ratios):
+        for name, scale, of_mean in zip(_MEANS, _SCALES, ratios):
             values[name] = np.full(mean.maps.shape, np.nan, np.float32)
-            values[name][wanted] = scale * np.log(own.clip(1e-30))
+            values[name][wanted] = scale * np.log(of_mean.clip(1e-30))
             values[name][rest] = np.moveaxis(directly[name], -1, 0)
-        return {name: np.moveaxis(np.where(has_map, each, np.nan), 0, -1) for name, each in values.items()}
+        return {
+            name: np.moveaxis(np.where(has_map, of_variable, np.nan), 0, -1) for name, of_variable in values.items()
+        }
 
     def _flags(self, lon: np.ndarray, lat: np.ndarray, ground: Ground) -> np.ndarray:
         vs30 = ground["vs30"]

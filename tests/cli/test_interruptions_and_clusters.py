@@ -15,7 +15,7 @@ import pytest
 import xarray as xr
 
 import multicircle as mc
-from multicircle.grids.schedule import JOB_PREFIX
+from multicircle.grids.schedule import TILE_FUNCTION_PREFIX
 
 GRID = mc.Grid(101, 108, 29, 35, 0.02)
 WRITERS = {"out.nc": mc.write_netcdf, "out.zarr": mc.write_zarr}
@@ -169,5 +169,5 @@ def test_sources_are_sent_once_and_the_raster_not_at_all(cluster, benchmark_file
         )
         mc.write_netcdf(cube, tmp_path / "out.nc")
     assert len(sent) == 1 + np.prod(cube.vs30.data.numblocks)
-    assert [key.startswith(JOB_PREFIX) for key, graph in sent if b"FaultSource" in graph] == [True]
+    assert [key.startswith(TILE_FUNCTION_PREFIX) for key, graph in sent if b"FaultSource" in graph] == [True]
     assert max(len(graph) for _, graph in sent) < 100_000 < raster.stat().st_size

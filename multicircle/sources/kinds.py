@@ -2,19 +2,15 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections import Counter
-from collections.abc import Iterator
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import shapely
 
 from ..errors import InputError, normalised, number, unknown
 from ..kernels.sphere import EARTH_RADIUS
-from ..provenance import Input
 from . import strands
 from .edges import checked_edges, flat_strand, frame_of
 from .frame import Frame, Points, arc, bounding_circle, checked_points, lon_lat, position, unit_vectors
@@ -23,9 +19,6 @@ from .per_point import PerPoint
 from .pieces import ranges
 from .rupture import Rupture, checked_dip, checked_rake
 from .scaling import checked_relation
-
-if TYPE_CHECKING:
-    from .tree_paths import SourceTree
 
 
 @dataclass(frozen=True)
@@ -76,14 +69,14 @@ class Seismicity:
             )
             for plane, share in zip(self.planes, shares)
         ]
-        shares = normalised("the probabilities of the depths", [each.probability for each in self.depths])
+        shares = normalised("the probabilities of the depths", [depth.probability for depth in self.depths])
         top, bottom = self.layer.top_depth, self.layer.bottom_depth
         depths = [
-            Hypocentre(number("a hypocentre's depth", each.depth, top, bottom), share)
-            for each, share in zip(self.depths, shares)
+            Hypocentre(number("a hypocentre's depth", hypocentre.depth, top, bottom), share)
+            for hypocentre, share in zip(self.depths, shares)
         ]
         object.__setattr__(self, "planes", tuple(plane for plane in planes if plane.probability))
-        object.__setattr__(self, "depths", tuple(each for each in depths if each.probability))
+        object.__setattr__(self, "depths", tuple(depth for depth in depths if depth.probability))
 
 
 def checked_magnitude_type(name: object) -> str:
@@ -329,7 +322,7 @@ class NonParametricSource(Source):
 
     @property
     def outline(self) -> np.ndarray:
-        largest = max(self.possibilities, key=lambda each: each.rupture.magnitude)
+        largest = max(self.possibilities, key=lambda possibility: possibility.rupture.magnitude)
         return np.concatenate(largest.rupture.outlines)[:, :2]
 
 
@@ -350,7 +343,7 @@ class MultiFaultSource(NonParametricSource):
 
     @property
     def outline(self) -> np.ndarray:
-        largest = max(self.possibilities, key=lambda each: each.rupture.magnitude).rupture
+        largest = max(self.possibilities, key=lambda possibility: possibility.rupture.magnitude).rupture
         edges = (self.sections[index] for index in largest.sections)
         return np.array([point for top, *_, bottom in edges for point in (*top, *bottom[::-1], top[0])])[:, :2]
 
@@ -368,60 +361,3 @@ class ExclusiveSources(Source):
     @property
     def outline(self) -> np.ndarray:
         return max((source.outline for source, _ in self.alternatives), key=lambda points: np.ptp(points, axis=0).sum())
-
-
-class RegionSettings(NamedTuple):
-    """What a source file says of how to run one tectonic region."""
-
-    name: str
-    model: str | None = None
-    max_distance: float | None = None
-    folder: Path = Path()
-    """Where the files that `model` names are."""
-
-
-@dataclass(frozen=True, repr=False)
-class SourceModel:
-    """What `read_sources` returns and `hazard` takes."""
-
-    name: str
-    sources: tuple[Source, ...]
-    comment: str | None = None
-    settings: tuple[RegionSettings, ...] = ()
-    inputs: tuple[Input, ...] = ()
-    from_job: bool = False
-    tree: "SourceTree | None" = field(default=None, compare=False)
-    """The logic tree whose mean the sources are."""
-
-    def __post_init__(self) -> None:
-        if not self.sources:
-            raise InputError("there are no sources in it")
-
-    @property
-    def regions(self) -> tuple[str, ...]:
-        """The tectonic region types that the sources name."""
-        return tuple(dict.fromkeys(source.region for source in self.sources if source.region))
-
-    @property
-    def file(self) -> str | None:
-        return self.inputs[0].path if self.inputs else None
-
-    @property
-    def sha256(self) -> str | None:
-        return self.inputs[0].sha256 if self.inputs else None
-
-    @property
-    def extent(self) -> np.ndarray:
-        """The (lon, lat) points that outline all the sources."""
-        return np.concatenate([source.outline for source in self.sources])
-
-    def __len__(self) -> int:
-        """The number of sources, in which each point of a multi-point source counts."""
-        return sum(len(each.places) if isinstance(each, MultiPointSource) else 1 for each in self.sources)
-
-    def __iter__(self) -> Iterator[Source]:
-        return iter(self.sources)
-
-    def __repr__(self) -> str:
-        kinds = Counter(type(source).__name__ for source in self.sources)
-        return f"<source model {self.name!r}: {', '.join(f'{count} {kind}' for kind, count in kinds.items())}>"
