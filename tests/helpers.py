@@ -4,9 +4,12 @@ import json
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import multicircle as mc
 from tests import reference
+
+EXHAUSTIVE = (pytest.mark.verify, pytest.mark.exhaustive)
 
 
 def at(rupture, lon, lat, vs30=760, **options):

@@ -81,7 +81,7 @@ rupture, grid = mc.Rupture(7.9, 103, 31, strike=223, ms=8), mc.Grid(104, 104.1, 
 for name in models.MODELS:
     mc.scenario(rupture, grid, model=name).compute()
 mc.predict(rupture, 104, 31, imts="0.33")
-mc.scenario(rupture, grid, fields=1).compute()
+mc.scenario(rupture, grid, fields=4).compute()
 for way in ({{}}, {{"per_site": True}}, {{"exact": True}}):
     mc.hazard(mc.read_sources({str(benchmark_file)!r}), grid, imts="PGA", area_step=50, **way).compute()
 law = {{"type": "gutenberg-richter", "a": 1, "b": 1, "min": 5, "max": 7}}

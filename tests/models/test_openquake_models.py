@@ -233,10 +233,11 @@ def test_a_changed_table_is_a_new_model(job, tmp_path):
 
 @pytest.mark.verify
 @pytest.mark.usefixtures("their_models")
-def test_classes_have_hazardlibs_values(data):
+@pytest.mark.parametrize("step", [4, pytest.param(1, marks=pytest.mark.exhaustive)])
+def test_classes_have_hazardlibs_values(data, step):
     table = pd.read_csv(data / "verification/hazardlib_classes.csv", comment="#").assign(region=0)
     errors = []
-    for name, rows in table.rename(columns={"hypo_depth": "zhyp"}).groupby("class"):
+    for name, rows in list(table.rename(columns={"hypo_depth": "zhyp"}).groupby("class"))[::step]:
         model = load_model(f"openquake:{name}").prepared(tuple(rows["imt"].unique()))
         for _, row in rows.iterrows():
             inputs = {key: np.float32([row[key]]) for key in ("vs30", *model.metric.fields, *model.parameters)}

@@ -23,6 +23,8 @@ class Curve(NamedTuple):
     lat: float
     levels: np.ndarray
     rates: np.ndarray
+    site_class: int | None
+    """An index, if the job has several values of `override_vs30`."""
 
 
 def expected_curves(job, cube):
@@ -42,18 +44,23 @@ def expected_curves(job, cube):
         levels = np.array([float(name.removeprefix("poe-")) for name in poes])
         if not np.isclose(levels[:, None], own_levels, rtol=1e-3).any(axis=1).all():
             continue
+        # A site on several values of Vs30 has a row for each, with an id such as 0:BC. Others keep their own Vs30.
+        if "site_class" in cube.dims:
+            table = table[table["custom_site_id"].str.contains(":")]
+            poes = poes.loc[table.index]
+        classes = table.groupby(["lon", "lat"]).cumcount() if "site_class" in cube.dims else [None] * len(table)
         rates = -np.log1p(-poes.to_numpy().clip(max=1 - 1e-15)) / float(about["investigation_time"])
-        for lon, lat, own, stated in zip(table["lon"], table["lat"], rates, poes.to_numpy()):
+        for lon, lat, of_site, stated, site_class in zip(table["lon"], table["lat"], rates, poes.to_numpy(), classes):
             kept = stated < 0.999  # a probability that is nearly 1 says little of its rate
             by_kind.setdefault(about.get("kind", path.stem), []).append(
-                Curve(about["imt"], lon, lat, levels[kept], own[kept])
+                Curve(about["imt"], lon, lat, levels[kept], of_site[kept], site_class)
             )
     return by_kind.get("mean") or (by_kind.get("rlz-000", []) if len(by_kind) == 1 else [])
 
 
 def difference_from_expected(cube, curves):
-    return max(
-        difference(curve_of(cube, each.imt, each.lon, each.lat, each.levels), each.rates, each.levels)
-        for each in curves
-        if each.levels.size
-    )
+    def ours(curve):
+        on_its_ground = cube if curve.site_class is None else cube.isel(site_class=curve.site_class)
+        return curve_of(on_its_ground, curve.imt, curve.lon, curve.lat, curve.levels)
+
+    return max(difference(ours(curve), curve.rates, curve.levels) for curve in curves if curve.levels.size)

@@ -7,6 +7,7 @@ from functools import cache
 import pytest
 
 import multicircle as mc
+from tests.helpers import EXHAUSTIVE
 from tests.peer.comparison import TOLERANCE, differences, hazardlib_rates
 from tests.peer.qa_jobs import FOLDER, JOBS, difference_from_expected, expected_curves
 
@@ -18,6 +19,7 @@ ALL_PATHS = {"number_of_logic_tree_samples": 0, "disagg_by_src": "false"}
 # Why a job differs from its expected curves, and the keys with which hazardlib then agrees with us.
 DIFFERENT = {
     "classical/case_03/job.ini": ("an area step of 10 km", FINE_AREAS),
+    "classical/case_08/job.ini": ("a mesh of 2 km on faults 1.5 km deep", {"rupture_mesh_spacing": 0.5}),
     "classical/case_24/job.ini": ("an area step of 10 km", FINE_AREAS),
     "classical/case_42/job.ini": ("a mesh of 80 km", {"complex_fault_mesh_spacing": 20}),
     "classical/case_70/job.ini": ("ruptures beyond 10 km are taken as points", {}),
@@ -49,6 +51,8 @@ COARSE = {
 }
 # Where a key cannot make OpenQuake's steps fine, both sides read a copy: the file, a pattern and what replaces it.
 EDITED = {
+    # The comparison with hazardlib takes one ground.
+    "classical/case_08/job.ini": ("job.ini", "override_vs30 = 365 830", "override_vs30 = 365"),
     # An area 4,000 km across, which hazardlib would take hours over, is cut down to the site's surroundings.
     "classical/case_77/job.ini": (
         "source_model.xml",
@@ -74,6 +78,8 @@ UNCHECKED = {
     "classical/case_03/job_wrong.ini": "it has no Vs30, so OpenQuake refuses it; we warn, and take rock",
     "logictree/case_16/job.ini": "its curves are the mean of 10 of its 759,375 paths, too many for hazardlib to list",
 }
+# hazardlib takes from 20 seconds to 4 minutes over each of these, at its finer steps.
+SLOWEST = r"logictree/case_(04|05|18|23|30|56|67|79)/|classical/case_(42|77)/|disagg/case_(3|15)/"
 NAMED = (
     r"not supported|unknown measure|has no (SA|PGA)|is missing|needs (one|a source)|has nothing for|edges . and . cross"
     r"|give poes|km from (the rupture|any row)|z1pt0 is -100"
@@ -106,7 +112,10 @@ def test_enough_of_them_run():
     assert running >= {*DIFFERENT, *COARSE, *UNCHECKED}
 
 
-@pytest.mark.parametrize("job", [job for job in JOBS if job not in UNCHECKED])
+@pytest.mark.parametrize(
+    "job",
+    [pytest.param(job, marks=EXHAUSTIVE if re.match(SLOWEST, job) else ()) for job in JOBS if job not in UNCHECKED],
+)
 def test_a_job_agrees_or_is_refused_by_name(job, tmp_path):
     """It agrees with its expected curves; or where it has no mean curve, or is listed, with hazardlib's."""
     if error := refusal_of(job):

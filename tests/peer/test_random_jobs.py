@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.helpers import EXHAUSTIVE
 from tests.peer.comparison import TOLERANCE, differences, hazardlib_rates
 from tests.peer.random_jobs import CHANGES, EXTRAS, WAYS, Job
 from tests.peer.random_sources import LAWS, Sources
@@ -19,7 +20,7 @@ def test_the_jobs_hold_all_that_we_support(tmp_path):
 
 @pytest.mark.verify
 @pytest.mark.usefixtures("their_models")
-@pytest.mark.parametrize("first", SEEDS[::AT_A_TIME])
+@pytest.mark.parametrize("first", [110, 130, *(pytest.param(first, marks=EXHAUSTIVE) for first in (120, 140))])
 def test_rates_agree_with_hazardlib(first, tmp_path):
     paths = {seed: Job(seed, tmp_path / str(seed)).path for seed in range(first, first + AT_A_TIME)}
     answers = hazardlib_rates(paths.values())

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import multicircle as mc
-from tests.helpers import AREA, FAULT, GR, POINT
+from tests.helpers import AREA, EXHAUSTIVE, FAULT, GR, POINT
 from tests.peer.random_jobs import write_model_table
 
 MODELS = (
@@ -92,5 +92,6 @@ def rate_error(found, exact):
     return max(float(each.max()) for each in errors)
 
 
-def seeds(quick, every):
-    return [pytest.param(seed, marks=() if seed in quick else pytest.mark.verify) for seed in range(every)]
+def seeds(quick, every, slowest=()):
+    marks = dict.fromkeys(quick, ()) | dict.fromkeys(slowest, EXHAUSTIVE)
+    return [pytest.param(seed, marks=marks.get(seed, pytest.mark.verify)) for seed in range(every)]

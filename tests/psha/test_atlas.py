@@ -52,7 +52,8 @@ def test_a_jobs_values_of_override_vs30_are_classes_with_their_own_basins(job, w
     write("sites.csv", "lon,lat,vs30,z1pt0\n0.2,0,900,20\n")
     keys = {"sites": "", "site_model_file": "sites.csv", "gsim": "ChiouYoungs2014"}
     keys["intensity_measure_types_and_levels"] = '{"SA(3.0)": [0.001, 0.01]}'
-    both = mc.hazard(**mc.read_job(job(override_vs30="260 760", **keys))).compute()
+    with pytest.warns(mc.MulticircleWarning, match="OpenQuake keeps each Vs30 that the site model states"):
+        both = mc.hazard(**mc.read_job(job(override_vs30="260 760", **keys))).compute()
     for vs30 in (260, 760):
         alone = mc.hazard(**mc.read_job(job(override_vs30=vs30, **keys)))
         np.testing.assert_allclose(both.sa_rate.sel(site_class=vs30), alone.sa_rate, rtol=1e-5)

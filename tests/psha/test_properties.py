@@ -41,7 +41,7 @@ def test_fast_method_keeps_its_bounds(seed, tmp_path):
     assert of_rates < 0.01
 
 
-@pytest.mark.parametrize("seed", seeds((8,), 24))
+@pytest.mark.parametrize("seed", seeds((8,), 24, slowest=(16, 20, 21)))
 def test_lattice_keeps_its_bounds(seed, tmp_path):
     of_maps, of_rates = lattice_errors(seed, tmp_path)
     assert np.percentile(of_maps, 99) < 0.005

@@ -113,7 +113,7 @@ def random_points(random):
     return points, count / 10
 
 
-@pytest.mark.parametrize("seed", seeds((11, 27), 33))
+@pytest.mark.parametrize("seed", seeds((11, 27), 33, slowest=(10, 16, 22, 25, 31)))
 def test_points_by_their_response_table_keep_the_bounds(seed, thresholds):
     random, plans = np.random.default_rng(seed), thresholds(response_gain=0)
     points, side = random_points(random)

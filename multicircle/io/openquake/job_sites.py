@@ -62,6 +62,12 @@ def _overridden(job: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, A
         classes = [usual_basin_depths(site_class["vs30"]) | parameters | site_class for site_class in classes]
         keywords |= {"vs30": None, "vs30_fill": None, "site_classes": classes}
     if model := keywords.get("site_model"):
+        has_vs30 = model.rows.vs30 is not None and np.isfinite(model.rows.vs30).any()
+        if classes and has_vs30 and "site_classes" not in given:
+            warn(
+                "with several values of override_vs30, OpenQuake keeps each Vs30 that the site model states; "
+                "here every site is computed on each of those values instead"
+            )
         keywords["site_model"] = SiteModel(
             _without(model.rows, *_BASINS, *["vs30"] * bool(classes)),
             {name: value for name, value in _references(others).items() if name != "vs30"},

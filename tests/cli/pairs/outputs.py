@@ -42,7 +42,7 @@ def check(cli, cube, meant, title):
     assert title in figure
     assert title in html.unescape(Path("out.html").read_text("utf-8")) or "events" in meant
     if "return_period" in cube.dims:
-        assert {475: "10 % in 50 years", 100: "100"}[cube.return_period.values[0]] in figure
+        assert {475: "10 % in 50 years", 600: "8 % in 50 years"}[cube.return_period.values[0]] in figure
     else:
         assert ("sigma" in figure or "\u03c3" in figure) == ("epsilon" in meant)
         assert ("nvelope" in figure) == ("events" in meant)

@@ -77,13 +77,12 @@ def title(meant):
 
 
 def check(cube, meant):
-    if meant.get("strike") == 0:  # a mapped trace may run either way
-        first = (
-            json.loads(cube.attrs["events"])[0]["rupture"] if "events" in meant else json.loads(cube.attrs["rupture"])
-        )
-        meant = meant | {"strike": first["strike"]}
-        assert np.sin(np.radians(meant["strike"])) == pytest.approx(0, abs=0.01)
     sites, quakes = common.expected_sites(cube, meant), ruptures(meant)
+    if meant.get("strike") == 0:  # a mapped trace may run either way, and its azimuth differs a little with the place
+        listed = json.loads(cube.attrs.get("events", "[]"))
+        stored = [event["rupture"] for event in listed] or [json.loads(cube.attrs["rupture"])]
+        assert np.sin(np.radians([keys["strike"] for keys in stored])) == pytest.approx(0, abs=0.01)
+        quakes = [ruptures(meant | {"strike": keys["strike"]})[index] for index, keys in enumerate(stored)]
     recordings = {key: meant[key] for key in ("stations", "felt", "felt_scale") if key in meant}
     if recordings:
         recordings |= {key: meant[key] for key in ("correlation",) if key in meant}
