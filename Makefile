@@ -1,5 +1,5 @@
 PYTHON ?= python3
-TASKS := demo test verify lowest lint openquake bench bench-peers figures
+TASKS := demo test verify exhaustive lowest lint docs openquake bench bench-peers figures
 
 .PHONY: $(TASKS)
 

@@ -3,8 +3,10 @@
 demo         first maps and a report, in demo/
 test         the tests
 verify       the long checks
+exhaustive   the slowest cases of those checks, which `verify` leaves out
 lowest       a smoke test on the lowest versions that pyproject.toml allows
 lint         ruff and mypy
+docs         the manual as a web site, in site/
 bench        the benchmarks
 openquake    install OpenQuake in .venv-openquake, for the comparisons
 bench-peers  the benchmarks against OpenQuake
@@ -17,7 +19,7 @@ import sys
 from pathlib import Path
 
 ROOT = Path(__file__).parent
-PYTEST = ("-m", "pytest", "-n", "auto", "--maxprocesses", "4")
+PYTEST = ("-m", "pytest", "-n", "auto", "--maxprocesses", "4", "--dist", "worksteal")
 OPENQUAKE = "openquake-engine==3.26.2"
 
 
@@ -58,10 +60,7 @@ def lowest_versions() -> list[str]:
 
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
     extras = [
-        of_extra
-        for name, requirement in project["optional-dependencies"].items()
-        if name not in ("dev", "coasts")
-        for of_extra in requirement
+        requirement for extra in ("geo", "maps", "cluster") for requirement in project["optional-dependencies"][extra]
     ]
     return [requirement.replace(">=", "==") for requirement in (*project["dependencies"], *extras)]
 
@@ -73,13 +72,17 @@ def main(task: str = "", *arguments: str) -> None:
         case "test":
             run(with_extra("dev"), *PYTEST, "-m", "not verify", *arguments)
         case "verify":
-            run(with_extra("dev"), *PYTEST, "-m", "verify", "--dist", "worksteal", *arguments)
+            run(with_extra("dev"), *PYTEST, "-m", "verify and not exhaustive", *arguments)
+        case "exhaustive":
+            run(with_extra("dev"), *PYTEST, "-m", "exhaustive", *arguments)
         case "lowest":
             python = environment(".venv-lowest", ["-e", ".", "pytest", *lowest_versions()])
             run(python, "-m", "pytest", "tests/test_smoke.py", *arguments)
         case "lint":
             for command in (("ruff", "check", "."), ("ruff", "format", "--check", "."), ("mypy",)):
                 run(with_extra("dev"), "-m", *command)
+        case "docs":
+            run(with_extra("docs"), "-m", "mkdocs", "build", "--strict", *arguments)
         case "bench":
             run(with_extra("dev"), "-m", "benchmarks", *arguments)
         case "openquake":

@@ -1,6 +1,6 @@
-"""Ground-shaking and hazard maps over millions of sites. See docs/api.md.
+"""Ground-shaking and hazard maps over millions of sites.
 
-The names below are the public interface. They load on first use, so that importing the package costs nothing.
+The names in `__all__` are the public interface. They load on first use, so that importing the package costs nothing.
 """
 
 import importlib

@@ -5,10 +5,11 @@ import shutil
 
 import pytest
 
+import multicircle as mc
 from benchmarks.pictures import run_page
 from tests.conftest import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
@@ -22,6 +23,8 @@ def blocks(page, language):
         ("usage", ["quake/map.pdf", "quake/pga.geojson", "quake/near.csv", "quake/wenchuan.html"]),
         ("hazard", ["quake/maps.png"]),
         ("earthquake", ["luding.html", "luding.png", "zones.csv", "found.png", "found.html"]),
+        ("earthquake.zh", ["luding.html", "luding.png", "zones.csv", "found.png", "found.html"]),
+        ("../README", ["luding.html", "quake/maps.png"]),
         ("bulk", ["library.png", "worst-event.png", "fields.png", "fields-exceedance.png", "gmfs_sites.csv"]),
         ("atlas", ["quake/design.png", "quake/towns.xlsx", "quake/ratio.png", "quake/atlas.html", "quake/rock.tif"]),
         ("site-study", ["dam.xlsx", "uhs.csv", "dam-disaggregation.png"]),
@@ -31,14 +34,24 @@ def test_commands(page, made, tmp_path, python):
     run_page(f"docs/{page}.md", tmp_path)
     assert all((tmp_path / name).stat().st_size for name in made)
     if page == "bulk":
-        assert "Loss at 475 years" in python("-c", *blocks("docs/bulk.md", "python")).stdout
+        assert "Loss at 475 years" in python("-c", *blocks("docs/bulk.md", "python")).out
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/api.md", "docs/any-model.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/api.md", "docs/any-model.md", "docs/papers.md"])
 def test_python(page, python, tmp_path):
     shutil.copy(ROOT / "multicircle" / "examples" / "zones.toml", tmp_path)
     python("-c", "".join(blocks(page, "python")))
     assert (tmp_path / "wenchuan.nc").stat().st_size > 1e6
+
+
+def test_the_chinese_readme_has_the_commands_of_the_english():
+    """Those are run above."""
+    for language in ("sh", "python"):
+        assert blocks("README.zh.md", language) == blocks("README.md", language) != []
+
+
+def test_the_citation_has_the_packages_version():
+    assert f"\nversion: {mc.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
 
 
 def test_input_files(cli, write):
