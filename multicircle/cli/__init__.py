@@ -78,6 +78,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show is no reason to fail
+    # NumPy and SciPy each bring an OpenBLAS. Their idle threads would spin, and take the cores from each other.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
     gc.set_threshold(700_000)  # importing the libraries makes many objects and no garbage
     try:
         status = run(sys.argv[1:])
