@@ -19,7 +19,6 @@ import sys
 from pathlib import Path
 
 ROOT = Path(__file__).parent
-PYTEST = ("-m", "pytest", "-n", "auto", "--maxprocesses", "4", "--dist", "worksteal")
 OPENQUAKE = "openquake-engine==3.26.2"
 
 
@@ -55,6 +54,12 @@ def with_openquake() -> Path:
     return environment(".venv-openquake", ["-r", listed], ["--no-deps", OPENQUAKE], described_in=listed)
 
 
+def run_tests(markers: str, *arguments: str) -> None:
+    python = with_extra("dev")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # each core has a test of its own
+    run(python, "-m", "pytest", "-n", "auto", "--maxprocesses", "4", "--dist", "worksteal", "-m", markers, *arguments)
+
+
 def lowest_versions() -> list[str]:
     import tomllib
 
@@ -70,11 +75,11 @@ def main(task: str = "", *arguments: str) -> None:
         case "demo":
             run(with_extra("geo,maps"), "-m", "multicircle", "demo", "demo")
         case "test":
-            run(with_extra("dev"), *PYTEST, "-m", "not verify", *arguments)
+            run_tests("not verify", *arguments)
         case "verify":
-            run(with_extra("dev"), *PYTEST, "-m", "verify and not exhaustive", *arguments)
+            run_tests("verify and not exhaustive", *arguments)
         case "exhaustive":
-            run(with_extra("dev"), *PYTEST, "-m", "exhaustive", *arguments)
+            run_tests("exhaustive", *arguments)
         case "lowest":
             python = environment(".venv-lowest", ["-e", ".", "pytest", *lowest_versions()])
             run(python, "-m", "pytest", "tests/test_smoke.py", *arguments)

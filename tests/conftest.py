@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -16,6 +17,11 @@ from tests.jobs import JOB, branch_set, point, tree
 
 ROOT = Path(__file__).parent.parent
 OPENQUAKE = ROOT / ".venv-openquake" / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each sweep for garbage would go over all the libraries again
+    gc.set_threshold(50_000)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -51,6 +51,7 @@ def test_fit_recovers_known_coefficients_within_its_standard_errors_at_the_expec
     assert_standard_normal((fits[TABLE_1] - truth[TABLE_1]).values / fits[[f"{name}_se" for name in TABLE_1]].values)
 
 
+@pytest.mark.verify
 def test_wenchuan_fit_recovers_known_coefficients_at_the_expected_rate():
     rupture = mc.Rupture(**MERIDIAN)
     fits = pd.DataFrame([mc.fit(stations(seed, 0.2), "wenchuan", rupture=rupture).iloc[0] for seed in range(150)])

@@ -117,7 +117,7 @@ def cluster():
         yield cluster
 
 
-@both_formats
+@pytest.mark.parametrize("name", [pytest.param("out.nc", marks=pytest.mark.verify), "out.zarr"])
 def test_commands_give_the_same_cubes_on_a_cluster(cli, cluster, wenchuan_file, benchmark_file, raster, name):
     place = ("--region", "103/105/30/31", "--vs30", raster, "--imt", "PGA,1", "--spacing")
     rows = "".join(f"S{k},{103 + k / 15},{30 + k % 5 / 4},400,{0.15 + k % 3 / 20}\n" for k in range(30))

@@ -129,7 +129,13 @@ def test_a_field_does_not_depend_on_tiles_workers_region_or_count(more):
     assert np.abs(np.log(fields(grid, seed=8).pga_field / whole.pga_field)).mean() > 0.3
 
 
-@pytest.mark.parametrize(("correlation", "count"), [("adaptive", 150), ("loth-baker", 25), ("adaptive", 4)])
+@pytest.mark.parametrize(
+    ("correlation", "count"),
+    [
+        ("adaptive", 4),
+        *(pytest.param(*case, marks=pytest.mark.verify) for case in (("adaptive", 150), ("loth-baker", 25))),
+    ],
+)
 def test_conditioned_fields_have_the_dense_posterior(correlation, count):
     stations, (lon, lat) = stations_near(count), scattered_pairs(103, 31, 1)
     lon[:4], lat[:4] = (
@@ -150,6 +156,7 @@ def test_conditioned_fields_have_the_dense_posterior(correlation, count):
         np.testing.assert_allclose(np.corrcoef(found[:, row].T), expected / scales, atol=0.03)
 
 
+@pytest.mark.verify
 def test_fields_of_felt_reports_and_of_a_model_whose_sigma_varies_have_the_cubes_sigma():
     stations, sites = stations_near(60), mc.Sites(*scattered_pairs(103, 31, 2), np.geomspace(180, 900, 24))
     felt = stations[["lon", "lat", "vs30"]][5:].assign(intensity=np.linspace(5, 8, 55))

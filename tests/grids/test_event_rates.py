@@ -191,6 +191,7 @@ def test_a_catalogue_takes_its_strikes_from_mapped_faults(write):
     assert [quake.assumptions.get("strike_from") for quake in quakes] == ["North", "East", None, None]
 
 
+@pytest.mark.verify
 def test_more_than_a_hundred_ensembles():
     random = np.random.default_rng(0)
     table = pd.DataFrame({"magnitude": random.uniform(6, 7, 101), "lon": random.uniform(0, 1, 101), "lat": 0.4})

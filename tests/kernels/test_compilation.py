@@ -46,6 +46,7 @@ def test_two_runs_on_an_empty_cache_succeed_and_a_third_compiles_nothing(python,
     assert "data saved" not in third
 
 
+@pytest.mark.verify
 def test_results_are_the_same_when_the_private_parts_of_numba_are_gone(python, tmp_path):
     """They are hidden only while our module is read, because Numba itself needs them."""
     hide = """

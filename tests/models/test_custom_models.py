@@ -66,7 +66,7 @@ def test_the_multi_circle_equations_give_the_built_in_hazard(benchmark_file):
     assert rate_error(run(model=mc.custom_model(equations)).compute(), run().compute()) < 0.01
 
 
-@pytest.mark.parametrize("function", [stepped, hanging_wall])
+@pytest.mark.parametrize("function", [pytest.param(stepped, marks=pytest.mark.verify), hanging_wall])
 def test_the_fast_method_and_the_lattice_follow_the_direct_sum(function, benchmark_file):
     model = mc.custom_model(function)
     run = partial(mc.hazard, benchmark_file, model=model, curves=True, area_step=20, rupture_step=10, max_distance=150)

@@ -99,6 +99,7 @@ def test_a_cached_model_starts_no_openquake_and_needs_none(starts, monkeypatch):
         mc.predict(mc.Rupture(3, 0, 0), 0, 0, model="Toy2030")
 
 
+@pytest.mark.verify
 def test_a_damaged_or_stale_cache_is_made_again(starts, monkeypatch, tmp_path):
     pga()
     for file in (tmp_path / "cache").rglob("*.npz"):
@@ -111,6 +112,7 @@ def test_a_damaged_or_stale_cache_is_made_again(starts, monkeypatch, tmp_path):
     assert len(starts()) == 3
 
 
+@pytest.mark.verify
 def test_two_runs_may_fill_the_cache_at_once(starts, python):
     script = "import multicircle as mc; print(mc.predict(mc.Rupture(5, 0, 0), 0, 0, model='Toy2030').item())"
     with ThreadPoolExecutor() as pool:

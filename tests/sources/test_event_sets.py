@@ -58,7 +58,13 @@ def job_of(kind, job, write):
     return job(*sets, sources=source.replace("gml:", ""), rupture_mesh_spacing=1, **keys), mc.Sites(*places.T)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    "kind",
+    [
+        pytest.param(kind, marks=() if kind in ("areaSource", "simpleFaultSource") else pytest.mark.verify)
+        for kind in KINDS
+    ],
+)
 def test_rates_of_exceedance_agree_with_hazard(kind, job, write, tmp_path):
     path, sites = job_of(kind, job, write)
     levels = [1e-7, 0.03, 0.1, 0.3, 0.8]
