@@ -163,14 +163,9 @@ def plot(
 
                     draw_residuals(figure, cube, names, title)
                 else:
-                    _draw_site(
-                        ax or figure,
-                        picks.as_envelope(_one_site(picks.one_picked(by_class[0], event, field), at, site)),
-                        kind,
-                        names,
-                        years,
-                        title,
-                    )
+                    place = picks.as_envelope(_one_site(picks.one_picked(by_class[0], event, field), at, site))
+                    place = _titled_as_rates(place) if kind == "curves" else place
+                    _draw_site(ax or figure, place, kind, names, years, title)
         if path:
             with replacing(path, inputs) as temporary:
                 canvas.save(figure, temporary, form)
@@ -209,10 +204,20 @@ def _draw_maps(
         heading.attrs = {
             key: value for key, value in heading.attrs.items() if key != "realisation" and (key != "epsilon" or value)
         }
+    if is_of_rates:
+        heading = _titled_as_rates(heading)
     if not is_one_earthquake:
         heading = heading.isel(event=[])
         heading.attrs["title"] = f"{len({part.attrs['picked'] for part in parts})} earthquakes"
     maps.draw_maps(figure, heading, drawn, options._replace(levels=_levels(levels, [panel.layer for panel in drawn])))
+
+
+def _titled_as_rates(cube: xr.Dataset) -> xr.Dataset:
+    """An event set's rates are sums over all its earthquakes, and so are neither an envelope nor a median."""
+    if "envelope" not in cube.attrs:
+        return cube
+    attrs = {key: value for key, value in cube.attrs.items() if key not in ("envelope", "epsilon")}
+    return cube.drop_attrs(deep=False).assign_attrs(attrs, title=attrs["title"].removeprefix("Envelope of "))
 
 
 def _levels(given: ArrayLike | None, chosen: list[layers.Layer]) -> np.ndarray | None:

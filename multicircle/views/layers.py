@@ -342,9 +342,9 @@ def contour_levels(layer: Layer, values: np.ndarray, *, trim: bool = False, fine
         return np.arange(math.floor(low + 0.5) - 0.5, math.floor(high + 0.5) + 1)
     if layer.is_chance:
         return np.array(_CHANCES)
-    if layer.is_rate:  # 1 and 3 times the powers of ten, down to about a ten-thousandth of the highest
+    if layer.is_rate:  # 1 and 3 times the powers of ten, down to about a thousandth of the highest
         top = math.ceil(2 * math.log10(high))
-        return np.array([float(f"{1 + 2 * (half % 2)}e{half // 2}") for half in range(top - 9, top + 1)])
+        return np.array([float(f"{1 + 2 * (half % 2)}e{half // 2}") for half in range(top - 7, top + 1)])
     if layer.is_ratio:
         return _round_ratios(float(np.percentile(np.abs(np.log(shown)), 99.5 if trim else 100)))
     if not layer.is_motion and low == high:

@@ -148,11 +148,12 @@ def test_annual_rates_are_drawn_and_reported(cli, refused, tmp_path):
     annual = np.einsum("e,elij->lij", TABLE["rate"], cube.pga_exceedance)
     figure = mc.plot(cube, kind="rate")
     np.testing.assert_allclose(figure.axes[1].collections[0].get_array(), annual[1], rtol=1e-5)
-    texts = " ".join(text.get_text() for text in figure.findobj(Text))
-    assert "Annual rate at which PGA exceeds 0.2 g" in texts and "median" not in texts
-    np.testing.assert_allclose(
-        mc.plot(cube, kind="curves", at=(0.5, 0.5)).axes[0].lines[0].get_ydata(), annual[:, 5, 5], rtol=1e-5
-    )
+    curves = mc.plot(cube, kind="curves", at=(0.5, 0.5))
+    np.testing.assert_allclose(curves.axes[0].lines[0].get_ydata(), annual[:, 5, 5], rtol=1e-5)
+    for drawn, label in ((figure, "Annual rate at which PGA exceeds 0.2 g"), (curves, "Annual rate of exceedance")):
+        texts = " ".join(text.get_text() for text in drawn.findobj(Text))
+        assert label in texts and "4 earthquakes" in texts
+        assert "median" not in texts and "Envelope" not in texts
     mc.report(cube, tmp_path / "page.html")
     assert "Annual rate at which PGA exceeds 0.2 g" in (tmp_path / "page.html").read_text("utf-8")
     for table, options, cause in (
