@@ -5,10 +5,11 @@ is the mean of their ln medians, and the variance of those is added to phi squar
 of their chances, a zone's area is the mean of their areas, and a random field is of one of them.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, partial
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,6 +34,7 @@ _FINE_AZIMUTHS = 90 + 90 * np.sinh(np.linspace(-4, 4, 49)) / np.sinh(4)  # high 
 _DISTANCES = np.expm1(np.append(np.arange(0, 7.58, 0.025), np.arange(7.6, 9.95, 0.1)))  # km, to the antipode
 _USUAL_VS30, _VS30_STEP = (150.0, 1600.0), 0.05  # what the table spans, and its step in ln
 _LEAST_CHANCE = 1e-30
+_LEAST_INTENSITIES = (DEGREES - 0.5).astype(np.float32)  # of each whole degree
 _SITES_AT_ONCE = 500  # that are each computed at all azimuths
 
 Intensity = Callable[[Distribution], np.ndarray]
@@ -56,11 +58,15 @@ class EnsembleTerms(NamedTuple):
 
 def _mean_and_scatter(ruptures: Iterator[Distribution], shares: np.ndarray) -> np.ndarray:
     """The ln median, and then each standard deviation."""
-    count, sums = 0, np.zeros(1)
+    count, sums = 0, defaultdict[int, Any](float)
     for ln_medians, scatter in ruptures:
-        moments = ln_medians.astype(float), np.square(ln_medians, dtype=float), *map(np.square, scatter.values())
-        count, sums = count + 1, sums + np.array([np.einsum("w,mws->ms", shares, moment) for moment in moments])
-    mean, square, *variances = sums / count
+        ln_medians = ln_medians.astype(float)
+        for index, moment in enumerate((ln_medians, np.square(ln_medians), *map(np.square, scatter.values()))):
+            sums[index] += moment.astype(float, copy=False)
+        count += 1
+    mean, square, *variances = (
+        np.einsum("w,mws->ms", shares, np.broadcast_to(total, ln_medians.shape)) / count for total in sums.values()
+    )
     added = (square - mean**2).clip(0)
     return np.array(
         [mean, *(np.sqrt(variance + added * (name != "tau")) for name, variance in zip(scatter, variances))], "f4"
@@ -80,11 +86,10 @@ def _ln_chances(ln_levels: np.ndarray, ruptures: Iterator[Distribution], shares:
 
 def _ln_shares(intensity_of: Intensity, ruptures: Iterator[Distribution], shares: np.ndarray) -> np.ndarray:
     """ln(1 + the share of the ruptures that reach each degree). Unlike ln(share), it can be interpolated down to 0."""
-    count, total = 0, np.zeros(1)
+    count, reaching = 0, np.zeros(1, np.uint8)  # there are 35 ruptures at most
     for motions in ruptures:
-        reached = intensity_of(motions) >= (DEGREES - 0.5)[:, None, None]
-        count, total = count + 1, total + np.einsum("w,dws->ds", shares, reached)
-    return np.log1p(total / count)[None].astype(np.float32)
+        count, reaching = count + 1, reaching + (intensity_of(motions) >= _LEAST_INTENSITIES[:, None, None])
+    return np.log1p(np.einsum("w,dws->ds", shares, reaching) / count)[None].astype(np.float32)
 
 
 class Ensemble(Model):
@@ -221,7 +226,8 @@ class Ensemble(Model):
         ln_medians, scatter = spectrum.distribution(completed(self.model, inputs, constants))
 
         def by_way(values: np.ndarray) -> np.ndarray:
-            return np.broadcast_to(values, ln_medians.shape).reshape(-1, ways, sites)
+            """A standard deviation that is the same at all sites keeps one value for each measure."""
+            return values[..., None] if values.shape[-1] == 1 else values.reshape(-1, ways, sites)
 
         return Distribution(by_way(ln_medians), {name: by_way(scatter[name]) for name in self.varying_scatter})
 

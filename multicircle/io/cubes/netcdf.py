@@ -66,6 +66,8 @@ def _opened(path: Path, mode: netcdf_library.Mode) -> Iterator[netCDF4.Dataset]:
 
 def _write_what_is_in_memory(plan: WritePlan, path: Path, compression: dict[str, object]) -> None:
     rest = plan.cube.drop_vars(plan.lazy)
+    if isinstance(events := rest.attrs.get("events"), str):  # the libraries would copy text at 4 bytes a letter
+        rest = rest.assign_attrs(events=events.encode())
     encoding = {
         name: options for name, options in plan.encoding("chunksizes", compression).items() if name not in plan.lazy
     }
