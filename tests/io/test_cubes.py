@@ -156,3 +156,14 @@ def test_a_cube_with_text_can_be_opened_again_while_it_is_open(wenchuan, python,
         mc.write_netcdf(cube, tmp_path / "a.nc")
     assert netcdf_library.has_strings(tmp_path / "a.nc") == as_released
     python("-c", OPEN_AGAIN, "a.nc")
+
+
+def test_the_small_tiles_of_an_atlas_are_stored_in_few_chunks(tmp_path):
+    """One chunk for each map of each tile would be 4,000 files here, and a million for a country."""
+    values = np.random.default_rng(0).random((2, 25, 20, 40, 40), np.float32)
+    cube = mc.scenario(mc.Rupture(7, 0, 0), mc.Grid(0, 0.39, 0, 0.39, 0.01), imts="PGA", tile=20)
+    cube["rates"] = xr.DataArray(values, dims=("ground", "kind", "height", "lat", "lon")).chunk(lat=20, lon=20)
+    for name, write in WRITERS.items():
+        write(cube, tmp_path / name, compress=True)
+        np.testing.assert_array_equal(mc.open_cube(tmp_path / name).rates, values)
+    assert len(list((tmp_path / "cube.zarr" / "rates").glob("[0-9]*"))) <= 32

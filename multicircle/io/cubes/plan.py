@@ -27,6 +27,7 @@ _Stored = TypeVar("_Stored")
 _BEST_COMPRESSION = 20  # a run is refused only if it could not fit even so
 _BINS = ("magnitude", "distance", "epsilon", "source")
 _CHUNK_SITES = 400 * 400  # of a variable that is in memory: as many as a scenario's tile
+_SMALL_CHUNK = 2**16  # values, which take about as long to read as a chunk takes to find. In Zarr each chunk is a file
 
 
 def inputs_of(cube: xr.Dataset | xr.DataArray) -> list[FilePath | Recorded | None]:
@@ -39,6 +40,11 @@ def inputs_of(cube: xr.Dataset | xr.DataArray) -> list[FilePath | Recorded | Non
             Recorded(record["name"], record["sha256"], folder) for record in json.loads(attrs.get("inputs", "[]"))
         ]
     return inputs
+
+
+def _even_parts(size: int, most: int) -> int:
+    """The size of the fewest even parts of an axis that have no more than `most` each."""
+    return math.ceil(size / math.ceil(size / most)) if min(size, most) > 0 else 1
 
 
 class WritePlan:
@@ -79,15 +85,17 @@ class WritePlan:
         )
 
     def chunks(self, name: Hashable) -> tuple[int, ...]:
-        """A tile of one map, or of one disaggregation. The small tiles of many events or fields go in bundles."""
+        """A tile of one map, or of one disaggregation. Small tiles go in bundles of events, levels and the like."""
         sizes, room = self.cube[name].sizes, max(1, 2 * _CHUNK_SITES // math.prod(self._tile[dim] for dim in self.dims))
         chunks = {dim: self._tile.get(str(dim), size if dim in _BINS else 1) for dim, size in sizes.items()}
         for dim in (name for name in ("field", "event") if name in sizes):
             if dim in self._tile:  # no chunk may lie across two tiles
                 chunks[dim] = next(size for size in range(room, 0, -1) if self._tile[dim] % size == 0)
             else:
-                chunks[dim] = math.ceil(sizes[dim] / math.ceil(sizes[dim] / room))
+                chunks[dim] = _even_parts(sizes[dim], room)
             room = max(1, room // chunks[dim])
+        for other in reversed([dim for dim in sizes if dim not in (*self._tile, *_BINS, "field", "event")]):
+            chunks[other] = _even_parts(sizes[other], _SMALL_CHUNK // math.prod(chunks.values()))
         return tuple(chunks.values())
 
     def encoding(self, chunks_key: str, compression: dict[str, object]) -> Encoding:
