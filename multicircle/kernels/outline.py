@@ -14,12 +14,17 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import inline, row_kernel
+from .pairs import whole_vectors
 from .polar import Rings, ring_of, turns_of
+from .rows import VECTOR
 from .sphere import EARTH_RADIUS, dot, triple
-from .vecmath import HALF, ONE, ZERO, Real, f32, larger
+from .stencils import LANES, add_rows
+from .vecmath import HALF, ONE, ZERO, f32, i32, larger, smaller
 
 _STEP = 0.045  # along an edge, as a share of the distance. Its square sets the error
+_GROWTH = math.exp(_STEP)
 _NUDGE = 1e-3  # km, so that no site is just on an edge
+_MOST_STEPS = 1024  # along one edge: enough for one that passes through the site, from the far side of the Earth
 _NEIGHBOURS = 16  # sites in a row, for which the edges in reach are sought together
 _Point = tuple[float, float]
 _Edges = tuple[int, bool, bool]  # how many there are; whether the sites are all on one side; and if that is the inside
@@ -55,52 +60,96 @@ def sum_outwards(table: np.ndarray, weights: NodeWeights, sums: np.ndarray) -> N
                 target[i] = beyond[i] + (of_node * here[i] + along_ray + round_ring)
 
 
-@inline
-def _subtract(sums: np.ndarray, rings: Rings, km: Real, turns: Real, angle: Real, out: np.ndarray) -> None:
-    """Take angle x G(km, turns) off `out`."""
-    ring, sector = ring_of(km, rings), (turns + f32(2)) * f32(rings.sectors) - HALF
-    within, before = int(ring), int(sector)
-    if within >= rings.count:
-        return
-    t, onward = ring - f32(within), angle * (sector - f32(before))
-    first, last = HALF * (ONE - t) * (ONE - t), HALF * t * t
-    middle, back = ONE - first - last, angle - onward
-    j, k = np.uint32(before) % np.uint32(rings.sectors), np.uint32(before + 1) % np.uint32(rings.sectors)
-    a, b, c = sums[within, j], sums[within + 1, j], sums[within + 2, j]
-    d, e, f = sums[within, k], sums[within + 1, k], sums[within + 2, k]
-    for i in range(out.size):
-        out[i] -= back * (first * a[i] + middle * b[i] + last * c[i]) + onward * (
-            first * d[i] + middle * e[i] + last * f[i]
-        )
+class Walk(NamedTuple):
+    """Room for the points of a walk along the outline, and for the steps between them."""
+
+    east: np.ndarray  # km on the plane that touches the Earth at the site
+    north: np.ndarray
+    away: np.ndarray
+    turns: np.ndarray
+    goes_on: np.ndarray  # 1 if a step leads from a point to the next, and 0 at the last point of an edge
+    angles: np.ndarray  # of each step, as the site sees it, in turns
+    outward: np.ndarray  # how far its middle is beyond its ring, as a share of the way to the next
+    onward: np.ndarray  # and beyond its sector
+    rings: np.ndarray
+    sectors: np.ndarray
+
+    @classmethod
+    def new(cls) -> "Walk":
+        room = 2 * _MOST_STEPS + 2 * VECTOR
+        return cls(*np.zeros((8, room), f32), *np.zeros((2, room), i32))
 
 
 @inline
-def _along_edge(sums: np.ndarray, rings: Rings, reach: float, start: _Point, end: _Point, out: np.ndarray) -> None:
-    """Integrate along one straight edge on the plane that touches the Earth at the site."""
+def _walk_along(start: _Point, end: _Point, reach: float, walk: Walk, points: int) -> int:
+    """Add the part of a straight edge that is in reach to a walk of so many points, and return their new number."""
     east, north = end[0] - start[0], end[1] - start[1]
     length = math.sqrt(east * east + north * north) + 1e-12
     east, north = east / length, north / length
     side, before = start[0] * north - start[1] * east, start[0] * east + start[1] * north
     if abs(side) >= reach:
-        return
+        return points
     half_chord = math.sqrt(reach * reach - side * side)
     along, last = max(before, -half_chord), min(before + length, half_chord)  # from the line's point nearest the site
     if along >= last:
-        return
-    away = math.sqrt(along * along + side * side)
-    turns = turns_of(f32(along * east + side * north), f32(along * north - side * east))
-    while along < last:
-        along = min(last, along + _STEP * (away + _NUDGE))
-        next_away = math.sqrt(along * along + side * side)
-        next_turns = turns_of(f32(along * east + side * north), f32(along * north - side * east))
-        angle = turns - next_turns  # azimuths run clockwise, and the outline the other way
+        return points
+
+    # A step is a share of the distance if along = side x sinh(u), with even steps of u. That is ahead - behind.
+    product = (side * side + _NUDGE * _NUDGE) / 4
+    greater = math.sqrt(along * along / 4 + product) + abs(along) / 2
+    ahead, behind = (greater, product / greater) if along > 0 else (product / greater, greater)
+    for point in range(points, points + _MOST_STEPS):
+        walk.east[point], walk.north[point] = along * east + side * north, along * north - side * east
+        walk.goes_on[point] = ONE
+        if along >= last:
+            break
+        ahead, behind = ahead * _GROWTH, behind * (1 / _GROWTH)
+        along = min(last, ahead - behind)
+    walk.goes_on[point] = ZERO
+    return point + 1
+
+
+@inline
+def _place_steps(walk: Walk, points: int, rings: Rings) -> None:
+    """Find each step's angle, and where its middle lies among the table's nodes."""
+    lanes, sectors = whole_vectors(points), i32(rings.sectors)
+    for i in range(lanes):
+        east, north = walk.east[i], walk.north[i]
+        walk.away[i], walk.turns[i] = np.sqrt(east * east + north * north), turns_of(east, north)
+    next_turns, next_away = walk.turns[1:], walk.away[1:]
+    for i in range(lanes):
+        angle = walk.turns[i] - next_turns[i]  # azimuths run clockwise, and the outline the other way
         angle += ONE if angle < -HALF else -ONE if angle > HALF else ZERO
+        sector = (walk.turns[i] - HALF * angle + ONE) * f32(sectors) - HALF
+        walk.angles[i], walk.onward[i] = angle * walk.goes_on[i], sector - f32(i32(sector))
+        walk.sectors[i] = i32(i32(sector) - (sectors if i32(sector) >= sectors else i32(0)))
+    for i in range(lanes):
         # The distance on the step's bisector, less what the edge bends away from a ring on either side of it.
-        tangent = f32(2 * away * next_away / (away + next_away + 1e-12) / EARTH_RADIUS)
-        tangent *= ONE - f32(math.pi**2 / 3) * angle * angle
+        tangent = f32(2 / EARTH_RADIUS) * walk.away[i] * next_away[i] / (walk.away[i] + next_away[i] + f32(1e-12))
+        tangent *= ONE - f32(math.pi**2 / 3) * walk.angles[i] * walk.angles[i]
         km = f32(EARTH_RADIUS) * tangent * (ONE - tangent * tangent * (f32(1 / 3) - f32(1 / 5) * tangent * tangent))
-        _subtract(sums, rings, larger(ZERO, km), turns - HALF * angle, angle, out)
-        away, turns = next_away, next_turns
+        ring = smaller(f32(rings.count), ring_of(larger(ZERO, km), rings))
+        walk.rings[i], walk.outward[i] = i32(ring), ring - f32(i32(ring))
+
+
+@inline
+def _subtract_steps(sums: np.ndarray, rings: Rings, walk: Walk, points: int, out: np.ndarray) -> None:
+    """Take each step's angle x G off `out`. G is read from three rings and two sectors."""
+    _place_steps(walk, points, rings)
+    columns, per_ring = out.size, out.size * rings.sectors
+    for step in range(points):
+        angle, ring, sector, t = walk.angles[step], walk.rings[step], walk.sectors[step], walk.outward[step]
+        if angle == 0 or ring >= rings.count:
+            continue
+        first, last = HALF * (ONE - t) * (ONE - t), HALF * t * t
+        middle, onward = ONE - first - last, -angle * walk.onward[step]
+        back = -angle - onward
+        weights = back * first, back * middle, back * last, onward * first, onward * middle, onward * last
+        before = ring * per_ring + sector * columns
+        after = before + columns if sector + 1 < rings.sectors else ring * per_ring
+        for column in range(0, columns, LANES):
+            a, b = before + column, after + column
+            add_rows(out, column, sums, (a, a + per_ring, a + 2 * per_ring, b, b + per_ring, b + 2 * per_ring), weights)
 
 
 @inline
@@ -163,6 +212,7 @@ def integrate(
     frames: np.ndarray,
     rows: np.ndarray,
     edges: np.ndarray,
+    walk: Walk,
     out: np.ndarray,
 ) -> None:
     """Add the integral to out[rows], for the sites at the origins of frames[rows].
@@ -178,12 +228,15 @@ def integrate(
             continue
         for row in neighbours:
             frame, is_inside, last, end = frames[row], are_inside, -2, (0.0, 0.0)
-            total[:] = ZERO
+            total[:], points = ZERO, 0
             for corner in edges[:count]:
                 start = end if corner == last + 1 else _on_plane(frame, corners[corner - 1])
                 end, last = _on_plane(frame, corners[corner]), corner
-                _along_edge(sums, rings, on_plane, start, end, total)
                 is_inside ^= not share_a_side and _crosses_east(start, end)
+                points = _walk_along(start, end, on_plane, walk, points)
+                if points > _MOST_STEPS or corner == edges[count - 1]:
+                    _subtract_steps(sums, rings, walk, points, total)
+                    points = 0
             target, inside = out[row], ONE if is_inside else ZERO
             for i in range(target.size):
                 target[i] += larger(ZERO, total[i] + inside * whole[i])

@@ -13,7 +13,7 @@ from .jit import inline, light_kernel, row_kernel
 from .planar import squared_distance_within
 from .rows import VECTOR
 from .sphere import EARTH_RADIUS, flatten_near, triple
-from .vecmath import HALF, ONE, ZERO, Real, clip, f32, larger, ln, smaller
+from .vecmath import HALF, ONE, ZERO, Real, clip, f32, i32, larger, ln, smaller
 
 BLOCK = 64
 """The most sites in a block. A larger one is near many frames that most of its sites are not."""
@@ -96,7 +96,7 @@ def locate(
     `weights` are by frame, and `shares` by site. It returns the count, and the `position` from which to go on if `out`
     became full first.
     """
-    count, square = np.uint32(0), f32(km * km)
+    count, square = 0, f32(km * km)
     for block in range(position // len(frames), blocks.radii.size):
         first, end = blocks.firsts[block], blocks.firsts[block + 1]
         x, y, z = blocks.vectors[0, first:end], blocks.vectors[1, first:end], blocks.vectors[2, first:end]
@@ -113,15 +113,28 @@ def locate(
             if frames[f, 2, 0] * centre[0] + frames[f, 2, 1] * centre[1] + frames[f, 2, 2] * centre[2] < least_cosine:
                 continue
             if count + BLOCK + CHUNK > out.x.size:
-                return int(count), block * len(frames) + f
-            east, north = out.x[count : count + x.size], out.y[count : count + x.size]
-            flatten_near(frames[f], x, y, z, east, north)
-            for i in range(x.size):
-                a, b = east[i], north[i]
-                out.x[count], out.y[count], out.frames[count], out.sites[count] = a, b, f, first + i
-                out.weights[count] = weights[f] * of_block[i]
-                count = np.uint32(count + ((of_block[i] > 0) & (a * a + b * b <= square)))
-    return int(count), blocks.radii.size * len(frames)
+                return count, block * len(frames) + f
+            flatten_near(frames[f], x, y, z, out.x[count : count + x.size], out.y[count : count + x.size])
+            count = _keep_near(f, weights[f], first, of_block, square, count, out)
+    return count, blocks.radii.size * len(frames)
+
+
+@inline
+def _keep_near(frame: int, weight: Real, first: int, shares: np.ndarray, square: Real, count: int, out: Offsets) -> int:
+    """Keep those of a block's offsets, which follow the first `count`, that are wanted. It returns the new count."""
+    east, north, weights = out.x[count:], out.y[count:], out.weights[count:]
+    frames, sites, wanted = out.frames[count:], out.sites[count:], i32(0)
+    for i in range(shares.size):
+        frames[i], sites[i], weights[i] = frame, i32(first) + i32(i), weight * shares[i]
+        wanted = i32(wanted + i32((shares[i] > 0) & (east[i] * east[i] + north[i] * north[i] <= square)))
+    if wanted in (0, shares.size):  # as for most blocks
+        return count + int(wanted)
+    kept = np.uint32(0)
+    for i in range(shares.size):
+        x, y = east[i], north[i]
+        east[kept], north[kept], sites[kept], weights[kept] = x, y, sites[i], weights[i]
+        kept = np.uint32(kept + ((shares[i] > 0) & (x * x + y * y <= square)))
+    return count + int(kept)
 
 
 @row_kernel

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import inline, row_kernel
+from .jit import inline, light_kernel
 from .pairs import CHUNK, Offsets, RuptureArrays, distances_to, is_beyond, is_within, rates_of, whole_vectors
 from .vecmath import ONE, ZERO, Real, add_cubic, clip, f32, i32, larger, smaller
 
@@ -61,7 +61,7 @@ def _node_of(distance: Real, nodes: Nodes) -> tuple[Real, Real]:
     return node, steps - f32(node)
 
 
-@row_kernel
+@light_kernel
 def spread(
     ruptures: RuptureArrays,
     tables: TableShares,
@@ -73,7 +73,7 @@ def spread(
     histograms: np.ndarray,
 ) -> None:
     """Add the ruptures to the histogram of each offset's site, which is in its one of `rows`."""
-    fractions, starts, places, kept = scratch.fractions, scratch.starts, scratch.places, scratch.kept
+    fractions, starts, places = scratch.fractions, scratch.starts, scratch.places
     for chunk in range((count + CHUNK - 1) // CHUNK):
         size = min(CHUNK, count - chunk * CHUNK)
         lanes, sites = whole_vectors(size), offsets.sites[chunk * CHUNK :]
@@ -96,14 +96,26 @@ def spread(
                 node, fractions[i] = _node_of(distances[i], nodes)
                 places[i] = i32(starts[i]) + node
                 amounts[i] *= ONE if ((cut[i] <= limit) | (not is_cut)) & (distances[i] <= nodes.last) else ZERO
+            _share_out(tables, shape, size, scratch, histograms)
 
-            # Apart, because these loops cannot be vectorised and the one above can.
-            pairs = np.uint32(0)
+
+@inline
+def _share_out(tables: TableShares, shape: int, size: int, scratch: Scratch, histograms: np.ndarray) -> None:
+    """Add a chunk's amounts to their places. Those that are 0 are passed over, if they are enough to repay it."""
+    amounts, places, fractions, kept = scratch.amounts, scratch.places, scratch.fractions, scratch.kept
+    pairs = i32(0)
+    for i in range(whole_vectors(size)):
+        pairs = i32(pairs + i32(amounts[i] != 0))
+    is_sparse, listed = 4 * pairs < 3 * size, np.uint32(0)
+    if is_sparse:
+        for i in range(size):
+            kept[listed] = i
+            listed = np.uint32(listed + (amounts[i] != 0))
+    for table in range(tables.shares.shape[1]):
+        share, base = tables.shares[shape, table], tables.bases[shape, table]
+        if share > 0 and is_sparse:
+            for k in range(listed):
+                add_cubic(histograms, base + places[kept[k]], fractions[kept[k]], share * amounts[kept[k]])
+        elif share > 0:
             for i in range(size):
-                kept[pairs] = i
-                pairs = np.uint32(pairs + (amounts[i] != 0))
-            for table in range(tables.shares.shape[1]):
-                share, base = tables.shares[shape, table], tables.bases[shape, table]
-                if share > 0:
-                    for k in range(pairs):
-                        add_cubic(histograms, base + places[kept[k]], fractions[kept[k]], share * amounts[kept[k]])
+                add_cubic(histograms, base + places[i], fractions[i], share * amounts[i])

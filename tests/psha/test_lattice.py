@@ -6,8 +6,8 @@ import xarray as xr
 
 import multicircle as mc
 from multicircle import models
-from multicircle.psha import bands, classed_sites, windows
-from multicircle.psha.engines import hazard_curves
+from multicircle.psha import bands, engines, windows
+from multicircle.psha.engines import unordered_curves
 from multicircle.psha.lattice import layers as lattice
 from multicircle.psha.lattice import refinement
 from multicircle.psha.plan import Plan
@@ -188,10 +188,10 @@ def computed(monkeypatch):
     def counting(terms, lon, *more):
         counts["far"] += lon.size * any(term.is_distributed and not term.band.outer for term in terms)
         counts["near"] += lon.size * any(not term.band.inner for term in terms)
-        return hazard_curves(terms, lon, *more)
+        return unordered_curves(terms, lon, *more)
 
-    for module in (classed_sites, refinement):
-        monkeypatch.setattr(module, "hazard_curves", counting)
+    for module in (engines, refinement):
+        monkeypatch.setattr(module, "unordered_curves", counting)
     return counts
 
 

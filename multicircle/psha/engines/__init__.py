@@ -39,6 +39,14 @@ def hazard_curves(
     terms: Sequence[Term], lon: np.ndarray, lat: np.ndarray, cases: Sequence[Case], levels: Levels
 ) -> np.ndarray:
     """The sum of some terms' annual rates: (sites, cases, levels)."""
+    rates, rows = unordered_curves(terms, lon, lat, cases, levels)
+    return rates.take(rows, axis=0, out=aligned(*rates.shape), mode="clip")
+
+
+def unordered_curves(
+    terms: Sequence[Term], lon: np.ndarray, lat: np.ndarray, cases: Sequence[Case], levels: Levels
+) -> tuple[np.ndarray, np.ndarray]:
+    """The same rates in the order in which they were computed, and the row of each site. It saves a large copy."""
     query, order = Query.of(lon, lat, cases, levels)
     rates = aligned(lon.size, len(cases), levels.size)
     for term in terms:
@@ -48,4 +56,4 @@ def hazard_curves(
             add_shifted(_add, term, query, rates)
         else:
             _add(term, query, rates)
-    return rates.take(np.argsort(order), axis=0, out=aligned(*rates.shape), mode="clip")
+    return rates, np.argsort(order)

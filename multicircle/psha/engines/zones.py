@@ -29,23 +29,30 @@ def add(term: Term, query: Query, out: np.ndarray) -> None:
         if (rows := np.flatnonzero(((shares > 0) & (km < entry.source.radius + 1.1 * term.reach))[order])).size:
             served.append((entry, rows))
     frames = axes_at(query.blocks.vectors[:, order])
-    add_on_each_ground(term, query, order, partial(_curves, term, served, frames, query.levels), out)
+    add_on_each_ground(term, query, order, partial(_curves, term, served, frames, order, query.levels), out)
 
 
 def _curves(
-    term: Term, served: list[tuple[Entry, np.ndarray]], frames: np.ndarray, levels: Levels, case: Case, sites: slice
+    term: Term,
+    served: list[tuple[Entry, np.ndarray]],
+    frames: np.ndarray,
+    order: np.ndarray,
+    levels: Levels,
+    case: Case,
+    sites: slice,
 ) -> np.ndarray:
-    frames = frames[sites]
-    rates = aligned(len(frames) + 1, levels.size)
+    frames, order = frames[sites], order[sites]
+    rates, walk = aligned(len(frames) + 1, levels.size), outline.Walk.new()
     for entry, rows in served:
         area, cohort = entry.source, entry.cohort
         assert cohort and isinstance(area, AreaRuptures)
         rows = rows[slice(*np.searchsorted(rows, [sites.start, sites.stop]))] - sites.start
         if rows.size:
+            rows = rows[order[rows].argsort()]  # by place again: neighbours need the same edges, and the same sums
             key, grid = (term, area, key_of(case), levels.key), polar_of(term, cohort)
             sums, whole = term.shared.integrands.get(key, partial(_sums, term, cohort, area, case, levels))
             edges = np.empty(len(area.corners), np.int64)
-            outline.integrate(sums, whole, grid.rings, grid.reach, area.corners, frames, rows, edges, rates)
+            outline.integrate(sums, whole, grid.rings, grid.reach, area.corners, frames, rows, edges, walk, rates)
     return rates[:-1]
 
 

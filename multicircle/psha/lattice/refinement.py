@@ -16,7 +16,7 @@ from ...grids.cache import hand_back_memory
 from ...kernels import lattice as kernels
 from ...kernels.rows import aligned
 from ..classed_sites import ClassedSites
-from ..engines import hazard_curves
+from ..engines import unordered_curves
 from ..engines.query import Case, compact_groups
 from ..levels import Levels
 from ..readings import Readings
@@ -77,7 +77,8 @@ class Refinement:
         softest_and_hardest = np.unique(self.vs30_nodes[[0, -1]])
 
         def curves_at(levels: Levels) -> np.ndarray:
-            return np.concatenate(self._rates(self.lattice.terms, lon, lat, softest_and_hardest, levels))
+            rates, _ = self._rates(self.lattice.terms, lon, lat, softest_and_hardest, levels)
+            return np.concatenate(rates)
 
         return LevelWindow.about(curves_at, self.lattice.settings)
 
@@ -135,17 +136,18 @@ class Refinement:
         for index, layer in enumerate(self.lattice.layers):
             if (cells := np.flatnonzero(unconverged[:, index])).size:
                 node_keys, nodes_of_cell = nodes_of(keys[cells])
-                rates = self._rates(layer.terms, *positions(node_keys, step), self.vs30_nodes, window.levels)
+                rates, rows = self._rates(layer.terms, *positions(node_keys, step), self.vs30_nodes, window.levels)
+                nodes_of_cell = rows[nodes_of_cell]
                 is_felt = rates[nodes_of_cell, 0, -1].any(axis=1)  # the last column is the rate of all earthquakes
                 yield LayerRates(index, cells, layer.tolerances(step, keys[cells], is_felt), nodes_of_cell, rates)
 
     def _rates(
         self, terms: list[Term], lon: np.ndarray, lat: np.ndarray, vs30: np.ndarray, levels: Levels
-    ) -> np.ndarray:
-        """The annual rates at some places on each of some values of Vs30: (places, grounds, columns)."""
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The annual rates on each of some values of Vs30, (rows, grounds, columns), and the row of each place."""
         classes = {site_class.get("vs30"): site_class for site_class in self.tile.classes}
         cases = [Case({**self.parameters, **classes.get(value, {"vs30": value})}) for value in vs30]
-        return hazard_curves(terms, lon, lat, cases, levels)
+        return unordered_curves(terms, lon, lat, cases, levels)
 
     def _interpolate(
         self,
