@@ -26,14 +26,14 @@ class Cache:
     """Keeps the most recently used values. It travels to a worker empty."""
 
     def __init__(self, limit: float = CACHE_BYTES) -> None:
-        self._limit = limit
+        self.limit = limit
         self._entries: OrderedDict[Hashable, _Entry] = OrderedDict()
         self._lock = threading.Lock()
         self._being_made: dict[Hashable, threading.Lock] = {}
         self._bytes = 0
 
     def __reduce__(self) -> tuple[type, tuple[float]]:
-        return Cache, (self._limit,)
+        return Cache, (self.limit,)
 
     def _kept(self, key: Hashable) -> Any:
         """The value of a key, or None if it is not kept."""
@@ -63,7 +63,7 @@ class Cache:
             if key not in self._entries:
                 self._entries[key] = entry
                 self._bytes += entry.size
-            while self._bytes > self._limit:
+            while self._bytes > self.limit:
                 _, oldest = self._entries.popitem(last=False)
                 self._bytes -= oldest.size
 

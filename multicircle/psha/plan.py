@@ -17,6 +17,8 @@ import numpy as np
 from ..errors import InputError, located, report_step, warn
 from ..grids.cache import Cache
 from ..grids.sites import KM_PER_DEGREE, Grid, Sites, Tile
+from ..kernels.polar import ROUGH_LEVELS
+from ..kernels.rows import VECTOR
 from ..models.base import Model
 from ..models.ground import SWITCHES
 from ..sources.frame import bounding_circle, unit_vectors
@@ -45,6 +47,7 @@ _WINDOW = 0.5  # about, the share of the levels that a lattice's maps need
 _AT_STEPS = 2.5  # about, the share of a map that is in such cells, for each degree of their side
 _NODES_ASKED = 2.5  # about, how often each node is computed, since batches of cells overlap at their edges
 _LATTICE_TILE_SECONDS = 120.0  # about the most for one tile: a run that is stopped loses those under way
+_SPARE_ROOM = 1.1  # over the response tables, for the other kinds
 _LEAST_LATTICE_SITES = 1600  # computed in a tile, which pays for its own tables and its guess of the levels
 _LARGEST_TILE, _FEWEST_TILES = 340, 4  # sites on a side; and tiles, so that a small map, too, has work for all cores
 _TILE_SECONDS = (0.5, 20.0)  # a tile that takes less is mostly overhead, and one that takes more hides the progress
@@ -106,6 +109,20 @@ class Plan:
         return is_plain and not self.lattice and all(term.method is Method.DIRECT for term in self.terms)
 
     @property
+    def table_bytes(self) -> float:
+        """The room for tables. If it were a little too small, each would be pushed out just before its next turn."""
+        settings, limits = self.request.settings, self.limits
+        if self.lattice and not settings.curves:  # each tile has its own levels, and so its own tables
+            return limits.table_bytes
+        terms = [term for term in self.costs if term.method is Method.RESPONSE]
+        levels = math.ceil(settings.columns.count / VECTOR) * VECTOR
+        rough = 2 * ROUGH_LEVELS  # a rough table and its errors are kept too
+        needed = _SPARE_ROOM * sum(
+            (_tabled_grounds(term, self.request) * levels + rough) * sum(_bytes_per_level(term)) for term in terms
+        )
+        return needed if limits.table_bytes < needed <= limits.most_table_bytes else limits.table_bytes
+
+    @property
     def tile_side(self) -> int:
         """The sites on a tile's side. Values do not depend on it."""
         settings, count = self.request.settings, math.prod(self.request.sites.shape)
@@ -138,6 +155,8 @@ def plan_hazard(request: Request, limits: Thresholds = Thresholds()) -> Plan:  #
     if plan.seconds > limits.most_seconds or one_site > limits.long_seconds * max(1, count / 1e4):
         cuts = advice(plan.request, plan.costs, plan.terms)
         raise InputError(f"this run would take about {in_words(plan.seconds)} of processor time. {cuts}")
+    for term in plan.terms:
+        term.shared.tables.limit = plan.table_bytes
     return plan
 
 
@@ -298,9 +317,7 @@ class _Planner:
 
     def _fitting_in_memory(self, terms: list[Term], panels: Panels) -> list[Term]:
         """The terms, with the levels for which their response tables are made: all at once, if those fit."""
-        bytes_per_level = [
-            [4 * polar_of(term, cohort).nodes * len(cohort.rates.basis) for cohort in term.cohorts] for term in terms
-        ]
+        bytes_per_level = list(map(_bytes_per_level, terms))
         tables = grounds_per_place(panels, self.request.ground) * self.request.settings.columns.count
         keeps_all_levels = tables * sum(map(sum, bytes_per_level)) < self.limits.table_bytes / 2
         return [
@@ -316,7 +333,7 @@ class _Planner:
         """`band` is for a term of quantiles, which has all levels, and is refined like that band of the lattice."""
         request, count = self.request, _count(self.request)
         ground, levels = request.ground, _levels(request, None if band else lattice)
-        tables = len(ground.few_vs30) or (term.panels.nodes.size / 2 if term.panels else 1)
+        tables = _tabled_grounds(term, request)
         grounds = grounds_per_place(None, ground) if term.panels else _classes(request)
         if term.shifted:
             levels, tables = levels * 2 * len(term.members), tables * len(term.members) ** 0.5
@@ -334,6 +351,16 @@ class _Planner:
         mean_grounds = (nodes * on_nodes + sites * grounds) / (nodes + sites)
         load = Load(nodes + sites, mean_grounds, max(tables, on_nodes), 8 + (nodes + sites) / 2000, levels)
         return costs.cost_of(term, self._query, load)
+
+
+def _bytes_per_level(term: Term) -> list[int]:
+    """Of each of a term's response tables, on one ground."""
+    return [4 * polar_of(term, cohort).nodes * len(cohort.rates.basis) for cohort in term.cohorts]
+
+
+def _tabled_grounds(term: Term, request: Request) -> float:
+    """About how many grounds a term's tables are made for."""
+    return len(request.ground.few_vs30) or (term.panels.nodes.size / 2 if term.panels else 1)
 
 
 def _count(request: Request) -> float:

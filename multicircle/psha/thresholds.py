@@ -63,6 +63,8 @@ class Thresholds:
     """Of the ruptures that tiles share. With fewer, more are built again."""
     table_bytes: float = 280e6
     """Likewise, of tables."""
+    most_table_bytes: float = 1200e6
+    """To which that room grows, if it then holds every response table of a run's points. Each tile needs them all."""
     integrand_bytes: float = 30e6
     """Likewise, of the tables of single areas."""
     working_bytes: float = 32e6

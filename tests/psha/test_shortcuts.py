@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import multicircle as mc
+from multicircle.psha.engines import points
 from multicircle.psha.terms import Method
 from multicircle.sources.thinning import chosen_positions, gauss_nodes
 from tests.helpers import AREA, FAULT, GR, POINT, listed
@@ -222,7 +223,7 @@ def test_response_tables_and_thinning_do_not_depend_on_tiles_or_edges(curves, th
     options = {"model": NGA_WEST2[2:], "imts": "PGA,1.0", "levels": LEVELS, "max_distance": 120, "curves": curves}
     thresholds(response_gain=0)
     whole = mc.hazard(sources, mc.Grid(0, 0.9, 0, 0.9, 0.03), **options).compute()
-    thresholds(response_gain=0, working_bytes=1e6, table_bytes=3e7, tile_bytes=1e4)
+    thresholds(response_gain=0, working_bytes=1e6, table_bytes=3e7, most_table_bytes=3e7, tile_bytes=1e4)
     part = mc.hazard(sources, mc.Grid(0.3, 0.9, 0.36, 0.9, 0.03), **options).compute()
     np.testing.assert_allclose(part.sa, whole.sa[..., 12:, 10:], rtol=2e-5)
 
@@ -233,3 +234,19 @@ def test_bands_that_go_different_ways_add_up_under_a_table_that_starts_at_10_km(
     run = lambda **way: mc.hazard([zone], sites, None, model, "PGA,0.2", area_step=7, **way)  # noqa: E731
     assert_within_bounds(run, plans, Method.INTEGRAL)
     assert [term.method for term in plans[-1].terms if not term.band.inner] == [Method.DISTANCE_TABLES]
+
+
+def test_response_tables_that_outgrow_their_room_are_still_made_only_once(thresholds, monkeypatch):
+    made, make = [], points._table
+    monkeypatch.setattr(points, "_table", lambda *given: made.append(given) or make(*given))
+    sources, grid = random_points(np.random.default_rng(5))[0], mc.Grid(0, 0.4, 0, 0.4, 0.1)
+
+    def tables_made(**limits):
+        made.clear()
+        thresholds(response_gain=0, tile_bytes=1e3, **limits)
+        cube = mc.hazard(sources, grid, model=NGA_WEST2[3], imts="PGA", levels=LEVELS, curves=True)
+        assert len(cube.chunksizes["lon"]) > 1
+        cube.compute(scheduler="synchronous")
+        return len(made)
+
+    assert 0 < tables_made() == tables_made(table_bytes=1e5) < tables_made(table_bytes=1e5, most_table_bytes=1e5)

@@ -11,6 +11,8 @@ from ..plan import Plan
 from ..terms import Method, Term
 
 _PROGRAM_BYTES = 280e6  # of Python and the libraries
+_SOURCE_BYTES = 700  # of each source
+_WORKING_COPIES = 3  # of an engine's working bytes, which a thread holds at once
 _LATTICE_BYTES = 60e6  # of the curves in its cells, for each thread
 
 
@@ -82,10 +84,10 @@ def _terms(plan: Plan, terms: list[Term]) -> Iterator[str]:
 def _expected(plan: Plan, site_bytes: int) -> Iterator[str]:
     limits, count = plan.limits, math.prod(plan.request.sites.shape)
     has_responses = any(term.method in (Method.RESPONSE, Method.INTEGRAL) for term in plan.costs)
-    shared = _PROGRAM_BYTES + limits.rupture_bytes + limits.table_bytes * has_responses
-    by_thread = (
-        limits.working_bytes + _LATTICE_BYTES * bool(plan.lattice) + 2 * site_bytes * min(count, plan.tile_side**2)
-    )
+    program = _PROGRAM_BYTES + _SOURCE_BYTES * len(plan.request.sources)
+    shared = program + limits.rupture_bytes + plan.table_bytes * has_responses
+    working = _WORKING_COPIES * limits.working_bytes + _LATTICE_BYTES * bool(plan.lattice)
+    by_thread = working + 2 * site_bytes * min(count, plan.tile_side**2)
     yield f"Expected time: {in_words(plan.seconds)} of processor time, which the cores share."
     yield "A first run adds half a minute for compiling."
     yield f"Expected memory: up to {_size(shared)}, and {_size(by_thread)} more for each core."
