@@ -20,6 +20,7 @@ from ..io.exports.spreadsheets import write_table
 from ..io.output import replacing
 from ..io.rasters import open_raster
 from ..io.vectors import Features, Shapes
+from ..models.measures import LEVEL_DIMS
 from ..plots import legends
 from ..plots.maps import Panel
 from ..plots.report import curves, page, summary, tables, text
@@ -38,7 +39,7 @@ from .marks import marked_sites, read_boundaries
 
 _PAGES, _TABLES = (".html", ".htm"), (".csv", ".xlsx")
 _MOST_TOWNS = 3000
-_LOADED_BYTES = 300e6  # a lazy cube up to this size is computed once, and not again for each of its maps
+_LOADED_BYTES = 300e6
 
 
 def report(
@@ -112,7 +113,7 @@ def report(
         words = Words(language, title or data.attrs.get("title", ""))
         if "site" in data.dims and (suffix in _TABLES or people):
             raise InputError("the cube holds listed sites, and zones and people need a grid")
-        data = data.compute() if data.chunks and data.nbytes < _LOADED_BYTES else data
+        data = _loaded_if_small(data)
         data = data if "site" in data.dims else _ascending(data)
         by_class, (data, *others) = (
             picks.on_classes(data, site_class, default_all=True),
@@ -130,6 +131,14 @@ def report(
             zones, content = _content(data, by_class, main, people, borders, marked, files, words)
             temporary.write_text(page(content | {"title": legends.title_of(data, title, words)}), "utf-8")
     return zones
+
+
+def _loaded_if_small(cube: xr.Dataset) -> xr.Dataset:
+    """A lazy cube, or the many maps of an atlas, in memory. Otherwise each map would be computed or read on its own."""
+    if cube.chunks and cube.nbytes < _LOADED_BYTES:
+        return cube.compute()
+    maps = cube.drop_dims(LEVEL_DIMS, errors="ignore")
+    return cube.assign(maps.compute().data_vars) if curves.has_curves(cube) and maps.nbytes < _LOADED_BYTES else cube
 
 
 def _population(given: FilePath | xr.DataArray | None, unit: str | None) -> Population | None:
