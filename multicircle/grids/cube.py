@@ -1,6 +1,5 @@
 """Lazy cubes: dask tiles made from the axes, and their CF-1.11 metadata."""
 
-import math
 import operator
 import re
 import uuid
@@ -18,7 +17,7 @@ from ..models.ground import GROUND
 from ..models.measures import ANY_VARIABLE, period
 from ..provenance import Input, as_attribute
 from .caveats import FLAGS, flag_attributes
-from .schedule import TILE_FUNCTION_PREFIX
+from .schedule import TILE_FUNCTION_PREFIX, even_parts
 from .sites import Grid, GridAxes, Sites, Tile
 
 if TYPE_CHECKING:
@@ -217,7 +216,7 @@ def _tiles(
     shared = dask.delayed(tile_function, name=TILE_FUNCTION_PREFIX + token, traverse=False)
 
     def split(values: np.ndarray, most: int) -> da.Array:
-        return da.from_array(values, math.ceil(values.size / math.ceil(values.size / most)), name=False)
+        return da.from_array(values, even_parts(values.size, most), name=False)
 
     dims: tuple[str, ...]
     if isinstance(sites, Grid | GridAxes):

@@ -48,6 +48,11 @@ def worker_count(workers: int | None) -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def even_parts(size: int, most: int) -> int:
+    """The size of the fewest even parts of an axis that have no more than `most` each."""
+    return math.ceil(size / math.ceil(size / most)) if min(size, most) > 0 else 1
+
+
 def lazy_variables(cube: "xr.Dataset") -> list[str]:
     """The names of a cube's variables that are dask arrays of numbers over all of its spatial dimensions."""
     spatial = set(SPATIAL) & set(cube.dims)

@@ -18,7 +18,6 @@ from ..errors import InputError, located, report_step, warn
 from ..grids.cache import Cache
 from ..grids.sites import KM_PER_DEGREE, Grid, Sites, Tile
 from ..kernels.polar import ROUGH_LEVELS
-from ..kernels.rows import VECTOR
 from ..models.base import Model
 from ..models.ground import SWITCHES
 from ..sources.frame import bounding_circle, unit_vectors
@@ -39,6 +38,7 @@ from .routes import Conditions, RegionSources, Shortcuts, grounds_per_place, ref
 from .terms import Method, Shared, Term
 from .thresholds import Thresholds
 from .vs30 import Panels, panel_width
+from .windows import LevelWindow
 
 _NONE, _EVERY = Shortcuts(False, False, False), Shortcuts(True, True, True)
 _FOR_LISTS = (_EVERY, Shortcuts(True, True, False), Shortcuts(True, False, False))
@@ -108,14 +108,14 @@ class Plan:
         )
         return is_plain and not self.lattice and all(term.method is Method.DIRECT for term in self.terms)
 
-    @property
+    @cached_property
     def table_bytes(self) -> float:
         """The room for tables. If it were a little too small, each would be pushed out just before its next turn."""
         settings, limits = self.request.settings, self.limits
         if self.lattice and not settings.curves:  # each tile has its own levels, and so its own tables
             return limits.table_bytes
         terms = [term for term in self.costs if term.method is Method.RESPONSE]
-        levels = math.ceil(settings.columns.count / VECTOR) * VECTOR
+        levels = LevelWindow(settings).levels.size
         rough = 2 * ROUGH_LEVELS  # a rough table and its errors are kept too
         needed = _SPARE_ROOM * sum(
             (_tabled_grounds(term, self.request) * levels + rough) * sum(_bytes_per_level(term)) for term in terms

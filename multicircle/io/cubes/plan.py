@@ -15,7 +15,7 @@ import xarray as xr
 from ...errors import InputError, number
 from ...grids.caveats import count_flags, tally, warn_of_cube
 from ...grids.cube import as_cube
-from ...grids.schedule import SPATIAL, Slices, Values, each_tile, lazy_variables, names_in, tiles_of
+from ...grids.schedule import SPATIAL, Slices, Values, each_tile, even_parts, lazy_variables, names_in, tiles_of
 from ...provenance import FilePath
 from ..output import Recorded, check_room
 from .journal import Journal
@@ -40,11 +40,6 @@ def inputs_of(cube: xr.Dataset | xr.DataArray) -> list[FilePath | Recorded | Non
             Recorded(record["name"], record["sha256"], folder) for record in json.loads(attrs.get("inputs", "[]"))
         ]
     return inputs
-
-
-def _even_parts(size: int, most: int) -> int:
-    """The size of the fewest even parts of an axis that have no more than `most` each."""
-    return math.ceil(size / math.ceil(size / most)) if min(size, most) > 0 else 1
 
 
 class WritePlan:
@@ -92,10 +87,10 @@ class WritePlan:
             if dim in self._tile:  # no chunk may lie across two tiles
                 chunks[dim] = next(size for size in range(room, 0, -1) if self._tile[dim] % size == 0)
             else:
-                chunks[dim] = _even_parts(sizes[dim], room)
+                chunks[dim] = even_parts(sizes[dim], room)
             room = max(1, room // chunks[dim])
         for other in reversed([dim for dim in sizes if dim not in (*self._tile, *_BINS, "field", "event")]):
-            chunks[other] = _even_parts(sizes[other], _SMALL_CHUNK // math.prod(chunks.values()))
+            chunks[other] = even_parts(sizes[other], _SMALL_CHUNK // math.prod(chunks.values()))
         return tuple(chunks.values())
 
     def encoding(self, chunks_key: str, compression: dict[str, object]) -> Encoding:
