@@ -5,7 +5,9 @@ With G(r, azimuth) the integral of the function per turn from r outwards, Green'
     integral = (1 if the site is inside) x (mean G at r = 0) - sum along the outline of G d(azimuth)
 
 The function is a table on the rings and sectors of polar.py, and is linear between them. So G is a quadratic B-spline
-along each sector, whose coefficients are the table's sums from each ring outwards.
+along each sector, whose coefficients are the table's sums from each ring outwards. A site's integral is therefore a
+weighted sum of a few of those coefficients. `weigh` finds the weights, which depend on the geometry alone, and
+`integrate` applies them to any table.
 """
 
 import math
@@ -19,13 +21,14 @@ from .polar import Rings, ring_of, turns_of
 from .rows import VECTOR
 from .sphere import EARTH_RADIUS, dot, triple
 from .stencils import LANES, add_rows
-from .vecmath import HALF, ONE, ZERO, f32, i32, larger, smaller
+from .vecmath import HALF, ONE, ZERO, Real, f32, i32, larger, smaller
 
 _STEP = 0.045  # along an edge, as a share of the distance. Its square sets the error
 _GROWTH = math.exp(_STEP)
 _NUDGE = 1e-3  # km, so that no site is just on an edge
 _MOST_STEPS = 1024  # along one edge: enough for one that passes through the site, from the far side of the Earth
 _NEIGHBOURS = 16  # sites in a row, for which the edges in reach are sought together
+_TOGETHER = 4  # rows of a table that are added at once
 _Point = tuple[float, float]
 _Edges = tuple[int, bool, bool]  # how many there are; whether the sites are all on one side; and if that is the inside
 
@@ -60,8 +63,25 @@ def sum_outwards(table: np.ndarray, weights: NodeWeights, sums: np.ndarray) -> N
                 target[i] = beyond[i] + (of_node * here[i] + along_ray + round_ring)
 
 
+class SiteWeights(NamedTuple):
+    """The nodes that count for some sites, and their weights. Site s has those from firsts[s] to firsts[s + 1]."""
+
+    firsts: np.ndarray
+    nodes: np.ndarray  # ring x sectors + sector
+    weights: np.ndarray
+
+    @classmethod
+    def new(cls, sites: int, room: int) -> "SiteWeights":
+        return cls(np.empty(sites + 1, np.int64), np.empty(room, np.uint32), np.empty(room, f32))
+
+    def of_first(self, sites: int) -> "SiteWeights":
+        """A copy without the spare room."""
+        used = self.firsts[sites]
+        return SiteWeights(self.firsts[: sites + 1].copy(), self.nodes[:used].copy(), self.weights[:used].copy())
+
+
 class Walk(NamedTuple):
-    """Room for the points of a walk along the outline, and for the steps between them."""
+    """Room for the points of a walk along the outline, for the steps between them, and for the nodes' weights."""
 
     east: np.ndarray  # km on the plane that touches the Earth at the site
     north: np.ndarray
@@ -73,11 +93,20 @@ class Walk(NamedTuple):
     onward: np.ndarray  # and beyond its sector
     rings: np.ndarray
     sectors: np.ndarray
+    edges: np.ndarray  # those that the sites at hand need
+    by_node: np.ndarray  # the weights of one site, which are 0 again before the next
+    is_new: np.ndarray  # by node: 1 until it is listed for the site
 
     @classmethod
-    def new(cls) -> "Walk":
-        room = 2 * _MOST_STEPS + 2 * VECTOR
-        return cls(*np.zeros((8, room), f32), *np.zeros((2, room), i32))
+    def new(cls, rings: Rings, corners: int) -> "Walk":
+        room, nodes = 2 * _MOST_STEPS + 2 * VECTOR, whole_plane(rings) + 1
+        for_a_site = np.empty(corners, np.int64), np.zeros(nodes, f32), np.ones(nodes, np.uint32)
+        return cls._make((*np.zeros((8, room), f32), *np.zeros((2, room), i32), *for_a_site))
+
+
+def whole_plane(rings: Rings) -> int:
+    """The node that holds the integral over the whole plane. It follows the table's two further rings."""
+    return (rings.count + 2) * rings.sectors
 
 
 @inline
@@ -133,23 +162,30 @@ def _place_steps(walk: Walk, points: int, rings: Rings) -> None:
 
 
 @inline
-def _subtract_steps(sums: np.ndarray, rings: Rings, walk: Walk, points: int, out: np.ndarray) -> None:
-    """Take each step's angle x G off `out`. G is read from three rings and two sectors."""
+def _add_weight(node: int, weight: Real, walk: Walk, nodes: np.ndarray, count: int) -> int:
+    """Add to a node's weight, and list it after the first `count` nodes if it is new. It returns the new count."""
+    at = np.uint64(node)
+    walk.by_node[at] += weight
+    nodes[np.uint64(count)], is_new = at, walk.is_new[at]
+    walk.is_new[at] = 0
+    return count + int(is_new)
+
+
+@inline
+def _subtract_steps(rings: Rings, walk: Walk, points: int, nodes: np.ndarray, count: int) -> int:
+    """Take each step's angle x G off the sum. G is read from three rings and two sectors."""
     _place_steps(walk, points, rings)
-    columns, per_ring = out.size, out.size * rings.sectors
     for step in range(points):
         angle, ring, sector, t = walk.angles[step], walk.rings[step], walk.sectors[step], walk.outward[step]
         if angle == 0 or ring >= rings.count:
             continue
         first, last = HALF * (ONE - t) * (ONE - t), HALF * t * t
-        middle, onward = ONE - first - last, -angle * walk.onward[step]
-        back = -angle - onward
-        weights = back * first, back * middle, back * last, onward * first, onward * middle, onward * last
-        before = ring * per_ring + sector * columns
-        after = before + columns if sector + 1 < rings.sectors else ring * per_ring
-        for column in range(0, columns, LANES):
-            a, b = before + column, after + column
-            add_rows(out, column, sums, (a, a + per_ring, a + 2 * per_ring, b, b + per_ring, b + 2 * per_ring), weights)
+        onward = -angle * walk.onward[step]
+        back, next_sector = -angle - onward, sector + 1 if sector + 1 < rings.sectors else 0
+        for k, share in enumerate((first, ONE - first - last, last)):
+            count = _add_weight((ring + k) * rings.sectors + sector, back * share, walk, nodes, count)
+            count = _add_weight((ring + k) * rings.sectors + next_sector, onward * share, walk, nodes, count)
+    return count
 
 
 @inline
@@ -203,40 +239,58 @@ def _edges_for(frames: np.ndarray, rows: np.ndarray, reach: float, corners: np.n
 
 
 @row_kernel
-def integrate(
-    sums: np.ndarray,
-    whole: np.ndarray,
-    rings: Rings,
-    reach: float,
-    corners: np.ndarray,
-    frames: np.ndarray,
-    rows: np.ndarray,
-    edges: np.ndarray,
-    walk: Walk,
-    out: np.ndarray,
-) -> None:
-    """Add the integral to out[rows], for the sites at the origins of frames[rows].
+def weigh(
+    rings: Rings, reach: float, corners: np.ndarray, frames: np.ndarray, rows: np.ndarray, walk: Walk, out: SiteWeights
+) -> int:
+    """Fill `out` with the weights of the sites at the origins of frames[rows], and say for how many there was room.
 
-    `sums` has the shape (rings + 2, sectors, columns), and is 0 from `reach` km. `whole` is the integral over the whole
-    plane. The `corners` run anticlockwise. `edges` is room for as many indices, and the last row of `out` is spare.
+    The table is 0 from `reach` km. The `corners` run anticlockwise.
     """
-    on_plane, total = EARTH_RADIUS * math.tan(reach / EARTH_RADIUS), out[len(out) - 1]
+    on_plane, edges, count = EARTH_RADIUS * math.tan(reach / EARTH_RADIUS), walk.edges, 0
+    out.firsts[0] = 0
     for first in range(0, rows.size, _NEIGHBOURS):
         neighbours = rows[first : first + _NEIGHBOURS]
-        count, share_a_side, are_inside = _edges_for(frames, neighbours, reach, corners, edges)
-        if not count and not are_inside:
-            continue
-        for row in neighbours:
-            frame, is_inside, last, end = frames[row], are_inside, -2, (0.0, 0.0)
-            total[:], points = ZERO, 0
-            for corner in edges[:count]:
+        needed, share_a_side, are_inside = _edges_for(frames, neighbours, reach, corners, edges)
+        for site in range(first, first + neighbours.size):
+            if count + walk.by_node.size + _TOGETHER > out.nodes.size:
+                return site
+            frame, is_inside, last, end, points = frames[rows[site]], are_inside, -2, (0.0, 0.0), 0
+            for corner in edges[:needed]:
                 start = end if corner == last + 1 else _on_plane(frame, corners[corner - 1])
                 end, last = _on_plane(frame, corners[corner]), corner
                 is_inside ^= not share_a_side and _crosses_east(start, end)
                 points = _walk_along(start, end, on_plane, walk, points)
-                if points > _MOST_STEPS or corner == edges[count - 1]:
-                    _subtract_steps(sums, rings, walk, points, total)
-                    points = 0
-            target, inside = out[row], ONE if is_inside else ZERO
-            for i in range(target.size):
-                target[i] += larger(ZERO, total[i] + inside * whole[i])
+                if points > _MOST_STEPS or corner == edges[needed - 1]:
+                    count, points = _subtract_steps(rings, walk, points, out.nodes, count), 0
+            if is_inside:
+                count = _add_weight(walk.by_node.size - 1, ONE, walk, out.nodes, count)
+            while count % _TOGETHER:  # a node that is listed again gets no weight
+                out.nodes[count], count = out.nodes[count - 1], count + 1
+            nodes, weights = out.nodes[out.firsts[site] : count], out.weights[out.firsts[site] : count]
+            for k in range(nodes.size):
+                weights[k] = walk.by_node[nodes[k]]
+                walk.by_node[nodes[k]], walk.is_new[nodes[k]] = ZERO, 1
+            out.firsts[site + 1] = count
+    return rows.size
+
+
+@row_kernel
+def integrate(sums: np.ndarray, sites: SiteWeights, rows: np.ndarray, total: np.ndarray, out: np.ndarray) -> None:
+    """Add each site's integral to its one of the `rows` of `out`, if there is such a row.
+
+    `sums` has the shape (nodes, columns), and `total` is room for one row.
+    """
+    columns = total.size
+    for site in range(rows.size):
+        if not 0 <= rows[site] < len(out) or sites.firsts[site] == sites.firsts[site + 1]:
+            continue
+        total[:] = ZERO
+        for first in range(sites.firsts[site], sites.firsts[site + 1], _TOGETHER):
+            nodes, weights = sites.nodes[first:], sites.weights[first:]
+            a, b, c, d = nodes[0] * columns, nodes[1] * columns, nodes[2] * columns, nodes[3] * columns
+            four = weights[0], weights[1], weights[2], weights[3]
+            for at in range(0, columns, LANES):
+                add_rows(total, at, sums, (a + at, b + at, c + at, d + at), four)
+        target = out[rows[site]]
+        for i in range(columns):
+            target[i] += larger(ZERO, total[i])

@@ -137,6 +137,16 @@ def _keep_near(frame: int, weight: Real, first: int, shares: np.ndarray, square:
     return count + int(kept)
 
 
+@inline
+def _range_of(km: np.ndarray) -> tuple[Real, Real]:
+    """Bounds on some km, to the metre. LLVM finds the least of many in vectors only if they are whole numbers."""
+    low = high = i32(km[0] * f32(1000))
+    for i in range(km.size):
+        metres = i32(km[i] * f32(1000))
+        low, high = min(low, metres), max(high, metres)
+    return f32(low - 1) / f32(1000), f32(high + 1) / f32(1000)
+
+
 @row_kernel
 def enclose(offsets: Offsets, count: int) -> None:
     """Pad the offsets to whole vectors, and put a circle round each chunk."""
@@ -146,15 +156,7 @@ def enclose(offsets: Offsets, count: int) -> None:
         offsets.weights[i] = ZERO
     for chunk in range((count + CHUNK - 1) // CHUNK):
         run = slice(chunk * CHUNK, min(count, (chunk + 1) * CHUNK))
-        x, y = offsets.x[run], offsets.y[run]
-        west, east, south, north = x[0], x[0], y[0], y[0]
-        for i in range(x.size):
-            west, east, south, north = (
-                smaller(west, x[i]),
-                larger(east, x[i]),
-                smaller(south, y[i]),
-                larger(north, y[i]),
-            )
+        (west, east), (south, north) = _range_of(offsets.x[run]), _range_of(offsets.y[run])
         circle = offsets.circles[chunk]
         circle[0], circle[1] = HALF * (west + east), HALF * (south + north)
         circle[2] = HALF * np.sqrt((east - west) * (east - west) + (north - south) * (north - south))

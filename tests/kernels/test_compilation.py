@@ -95,7 +95,7 @@ names = "multi_circle boore_atkinson_2008 pga_relation wenchuan_2012 gb18306_201
 more = "boore_2014 abrahamson_2014 campbell_bozorgnia_2014 chiou_youngs_2014".split()
 kernels = [getattr(models, name)._medians for name in names] + [getattr(models, name)._evaluate for name in more] + [
     lattice._interpolate, lattice.roughness, exceedance.read_maps,
-    products.times_rows, pairs.locate, pairs.measure, polar.weigh, outline.integrate, pyramid.draw, realisations.finish,
+    products.times_rows, pairs.locate, pairs.measure, polar.weigh, outline.weigh, pyramid.draw, realisations.finish,
     sphere.site_vectors, sphere.grid_vectors, sphere.nearest_point, sphere.project, planar.nearest_piece,
     planar.trace_distance, spectra.store, exceedance.add_to_table, exceedance.add_exceedances, spread.spread,
 ]

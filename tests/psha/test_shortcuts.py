@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import multicircle as mc
-from multicircle.psha.engines import points
+from multicircle.kernels import outline
+from multicircle.psha.engines import points, zones
 from multicircle.psha.terms import Method
 from multicircle.sources.thinning import chosen_positions, gauss_nodes
 from tests.helpers import AREA, FAULT, GR, POINT, listed
@@ -226,6 +227,31 @@ def test_response_tables_and_thinning_do_not_depend_on_tiles_or_edges(curves, th
     thresholds(response_gain=0, working_bytes=1e6, table_bytes=3e7, most_table_bytes=3e7, tile_bytes=1e4)
     part = mc.hazard(sources, mc.Grid(0.3, 0.9, 0.36, 0.9, 0.03), **options).compute()
     np.testing.assert_allclose(part.sa, whole.sa[..., 12:, 10:], rtol=2e-5)
+
+
+@pytest.mark.parametrize("ground", [{"site_classes": [260, 400, 760]}, {"vs30": np.linspace(200, 900, 400)}])
+def test_an_outline_is_walked_once_for_all_grounds_and_again_for_each_where_there_is_no_room(
+    ground, thresholds, monkeypatch
+):
+    walked, weigh = [], outline.weigh
+    monkeypatch.setattr(outline, "weigh", lambda *given: walked.append(weigh(*given)) or walked[-1])
+    sites = mc.Sites(*np.random.default_rng(0).uniform(0.1, 0.9, (2, 400)), ground.get("vs30"))
+    options = {"model": "boore-2014", "imts": "PGA", "levels": LEVELS, "area_step": 2, "exact": False, "curves": True}
+
+    plans = thresholds(response_gain=0)
+
+    def run():
+        walked.clear()
+        cube = mc.hazard([AREA], sites, site_classes=ground.get("site_classes"), **options).compute()
+        return cube.pga_rate, sum(walked) / sum(term.method is Method.INTEGRAL for term in plans[-1].terms)
+
+    kept, once = run()
+    keep = zones._Integrals._keep_walks
+    monkeypatch.setattr(zones._Integrals, "_keep_walks", lambda integrals, _: keep(integrals, 1e4))
+    made_again, thrice = run()
+    assert once == 400
+    assert thrice > 2.5 * once
+    np.testing.assert_array_equal(made_again, kept)
 
 
 def test_bands_that_go_different_ways_add_up_under_a_table_that_starts_at_10_km(data, thresholds):

@@ -3,7 +3,9 @@
 rate(Y > y) = integral over the area of  rate per km2 x response[distance, azimuth, y]
 """
 
+from collections.abc import Iterator
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,44 +22,73 @@ from .query import Case, Query
 from .responses import Polar, add_planes, plane_response, polar_of
 
 _CUT_CELLS = 0.8  # the cells that an edge cuts are narrower than the step, and miss less
+_WEIGHTS_AT_ONCE = 65_536  # enough to hide Python's overhead, few enough to stay in the processor's cache
+
+
+class _Walked(NamedTuple):
+    """The outcome of the walks along one outline, for some sites."""
+
+    rows: np.ndarray
+    weights: outline.SiteWeights
+
+
+class _Integrals:
+    """The areas of a term at a query's sites. A row is a site's place in the order of their ground."""
+
+    def __init__(self, term: Term, query: Query, order: np.ndarray) -> None:
+        self.term, self.levels, self.frames = term, query.levels, axes_at(query.blocks.vectors[:, order])
+        self.rows: dict[Entry, np.ndarray] = {}
+        """Those that feel each area, by place: neighbours need the same edges, and the same sums."""
+        row_of_site = np.argsort(order)
+        for entry, shares in query.entries_of(term):
+            km = chords(query.sites, entry.source.centre[None])[:, 0]
+            self.rows[entry] = row_of_site[(shares > 0) & (km < entry.source.radius + 1.1 * term.reach)]
+        self.kept: dict[Entry, list[_Walked]] = {}
+        """A walk serves every ground. Where there is no room to keep it, it is made again for each."""
+        if len(query.cases) > 1 or np.ndim(query.cases[0].ground["vs30"]):
+            self._keep_walks(term.shared.working_bytes)
+
+    def _keep_walks(self, room: float) -> None:
+        for entry, rows in self.rows.items():
+            walks = []
+            for walked in self._walks(entry, rows):
+                if (room := room - sum(array.nbytes for array in walked.weights)) < 0:
+                    return
+                walks.append(walked)
+            self.kept[entry] = walks
+
+    def _walks(self, entry: Entry, rows: np.ndarray) -> Iterator[_Walked]:
+        assert entry.cohort and isinstance(entry.source, AreaRuptures)
+        grid, corners = polar_of(self.term, entry.cohort), entry.source.corners
+        walk = outline.Walk.new(grid.rings, len(corners))
+        room = outline.SiteWeights.new(rows.size, _WEIGHTS_AT_ONCE + grid.nodes)
+        while rows.size:
+            done = outline.weigh(grid.rings, grid.reach, corners, self.frames, rows, walk, room)
+            yield _Walked(rows[:done], room.of_first(done))
+            rows = rows[done:]
+
+    def curves(self, case: Case, sites: slice) -> np.ndarray:
+        term, levels = self.term, self.levels
+        rates, total = aligned(len(self.frames[sites]), levels.size), aligned(levels.size)
+        for entry, rows in self.rows.items():
+            rows = rows[(sites.start <= rows) & (rows < sites.stop)]
+            if rows.size:
+                key = term, entry.source, key_of(case), levels.key
+                sums = term.shared.integrands.get(key, partial(_sums, term, entry, case, levels))
+                for walked in self.kept.get(entry) or self._walks(entry, rows):
+                    outline.integrate(sums, walked.weights, walked.rows - sites.start, total, rates)
+        return rates
 
 
 def add(term: Term, query: Query, out: np.ndarray) -> None:
-    order, served = in_order_of_ground(term, query), []
-    for entry, shares in query.entries_of(term):
-        km = chords(query.sites, entry.source.centre[None])[:, 0]
-        if (rows := np.flatnonzero(((shares > 0) & (km < entry.source.radius + 1.1 * term.reach))[order])).size:
-            served.append((entry, rows))
-    frames = axes_at(query.blocks.vectors[:, order])
-    add_on_each_ground(term, query, order, partial(_curves, term, served, frames, order, query.levels), out)
+    order = in_order_of_ground(term, query)
+    add_on_each_ground(term, query, order, _Integrals(term, query, order).curves, out)
 
 
-def _curves(
-    term: Term,
-    served: list[tuple[Entry, np.ndarray]],
-    frames: np.ndarray,
-    order: np.ndarray,
-    levels: Levels,
-    case: Case,
-    sites: slice,
-) -> np.ndarray:
-    frames, order = frames[sites], order[sites]
-    rates, walk = aligned(len(frames) + 1, levels.size), outline.Walk.new()
-    for entry, rows in served:
-        area, cohort = entry.source, entry.cohort
-        assert cohort and isinstance(area, AreaRuptures)
-        rows = rows[slice(*np.searchsorted(rows, [sites.start, sites.stop]))] - sites.start
-        if rows.size:
-            rows = rows[order[rows].argsort()]  # by place again: neighbours need the same edges, and the same sums
-            key, grid = (term, area, key_of(case), levels.key), polar_of(term, cohort)
-            sums, whole = term.shared.integrands.get(key, partial(_sums, term, cohort, area, case, levels))
-            edges = np.empty(len(area.corners), np.int64)
-            outline.integrate(sums, whole, grid.rings, grid.reach, area.corners, frames, rows, edges, walk, rates)
-    return rates[:-1]
-
-
-def _sums(term: Term, cohort: Cohort, area: AreaRuptures, case: Case, levels: Levels) -> tuple[np.ndarray, np.ndarray]:
-    """An area's rates per turn from each ring outwards, as `outline.integrate` takes them, and its whole plane's."""
+def _sums(term: Term, entry: Entry, case: Case, levels: Levels) -> np.ndarray:
+    """An area's rates per turn from each node outwards, and then its whole plane's: (nodes, levels)."""
+    area, cohort = entry.source, entry.cohort
+    assert cohort and isinstance(area, AreaRuptures)
     grid, coefficients = polar_of(term, cohort), cohort.rates.coefficients[[cohort.sources.index(area.original)]]
     by_slope = {slope: _own_plane(term, cohort, slope, coefficients, case, levels) for slope in cohort.slopes}
 
@@ -66,9 +97,11 @@ def _sums(term: Term, cohort: Cohort, area: AreaRuptures, case: Case, levels: Le
     converged = np.outer(grid.km / EARTH_RADIUS * tangent, np.sin(2 * np.pi * grid.turns)).clip(-1, 1) / (2 * np.pi)
     table = add_planes(area.seismicity, by_slope, grid, grid.turns + 0.5 + converged)
 
-    sums = aligned(len(table) + 2, *table.shape[1:])
-    outline.sum_outwards(table, term.shared.ruptures.get((grid, area), partial(_node_weights, grid, area)), sums)
-    return sums, ((sums[0] + sums[1]) / 2).mean(axis=0, dtype=float).astype(np.float32)
+    sums = aligned(outline.whole_plane(grid.rings) + 1, levels.size)
+    by_ring = sums[:-1].reshape(-1, *table.shape[1:])
+    outline.sum_outwards(table, term.shared.ruptures.get((grid, area), partial(_node_weights, grid, area)), by_ring)
+    sums[-1] = ((by_ring[0] + by_ring[1]) / 2).mean(axis=0, dtype=float)
+    return sums
 
 
 def _node_weights(grid: Polar, area: AreaRuptures) -> outline.NodeWeights:
