@@ -97,6 +97,8 @@ def national_models(bench: Bench) -> Iterator[Result]:
     if not bench.has(WESTERN_US) or not (old := released(bench)):
         return
     for name, (arguments, least, aim) in works(bench).items():
+        if AUSTRALIA in arguments and not bench.has_openquake():
+            continue
         bench.usage(*arguments), old.usage(*arguments)  # compile, and sample any models
         now, then = _in_turn(bench, now=partial(bench.usage, *arguments), then=partial(old.usage, *arguments))
         yield Result(f"{name}, processor", "s", _times(now))
@@ -178,6 +180,8 @@ def each_way(bench: Bench) -> Iterator[Result]:
         "Sydney, without integrals": (AUSTRALIA, sydney | {"spacing": 0.1}, {"narrowest_area": math.inf}),
     }
     for name, (job, given, changed) in ways.items():
+        if job == AUSTRALIA and not bench.has_openquake():
+            continue
         _, usual, without = (_computing(job, Thresholds(**limits), **given) for limits in ({}, {}, changed))
         yield Result(f"{name} / with", "ratio", [without / usual], at_least=1.5)
     with_quantiles = partial(_computing, CANADA, Thresholds(), **canada, quantiles=[0.16, 0.84])
