@@ -101,7 +101,7 @@ def draw_maps(figure: Figure, cube: xr.Dataset, drawn: list[Panel], options: Opt
         overlays.draw_scale_bar(axes, (east - west) * squeeze * KM_PER_DEGREE)
     has_towns = bool(geography.towns(extent, 1, words.language))
     credit = words(geography.CREDIT) if has_water or has_towns else None
-    entries = dict(zip(*every[0].get_legend_handles_labels()[::-1]))
+    entries = {label: mark for axes in every for mark, label in zip(*axes.get_legend_handles_labels())}
     if options.axes:
         lines = legends.caption(cube, options.title, words), options.axes.get_title()
         options.axes.set_title("\n".join(filter(None, lines)), size=9)
@@ -171,6 +171,8 @@ def _draw_values(
         shown = axes.scatter(x, y, size, values, ec="0.2", lw=edge, zorder=3, rasterized=True, **scale)
     else:
         shown = axes.pcolormesh(x, y, values, shading="nearest", rasterized=True, **scale)
+        if (np.isnan(values) & on_land).any():
+            axes.fill([], [], color=legends.NO_DATA, label=words("no value"))  # for the legend
         if lines and min(values.shape) > 1 and (layer.is_motion or is_intensity):
             label = _numeral if is_intensity else "{:g}".format
             _draw_contours(axes, x, y, _smoothed(values) if picture.is_rough else values, levels[1:-1], label, on_land)

@@ -42,6 +42,7 @@ _SIDES = [
     *((x, y) for x in (30, -30) for y in (12, -12, 32, -32)),
 ]
 _MAX_NAMES = 40
+_SCALE_BAR = "scale-bar"
 _TOWNS_TRIED, _INCHES_PER_TOWN = 400, 1.3  # square inches
 _SOURCES: dict[str, dict[str, Any]] = {
     "area source": {"ls": "--", "color": "#1f4e79", "lw": 1},
@@ -132,6 +133,7 @@ def draw_towns(axes: Axes, layer: Layer, extent: Extent, words: Words, kept_clea
     taken = [text.get_window_extent().padded(2 * point) for text in axes.texts if text.get_visible()]
     stars = (line.get_xydata() for line in axes.lines if line.get_marker() == "*")
     taken += [Bbox([pixel, pixel]).padded(5 * point) for star in stars for pixel in axes.transData.transform(star)]
+    taken += [line.get_window_extent().padded(3 * point) for line in axes.lines if line.get_gid() == _SCALE_BAR]
     room, drawn = frame.width * frame.height / axes.figure.dpi**2 / _INCHES_PER_TOWN, 0
     towns = geography.towns(extent, _TOWNS_TRIED, words.language)
     towns, needed = legends.by_importance(towns, values_at(layer, [(town.lon, town.lat) for town in towns]))
@@ -167,5 +169,5 @@ def draw_scale_bar(axes: Axes, width: float) -> None:
     power = 10 ** math.floor(math.log10(width / 4))
     length = max(step * power for step in (1, 2, 5) if step * power <= width / 4)
     style: dict[str, Any] = {"transform": axes.transAxes, "zorder": 7}
-    axes.plot([0.95 - length / width, 0.95], [0.04, 0.04], "k", lw=2.5, solid_capstyle="butt", **style)
+    axes.plot([0.95 - length / width, 0.95], [0.04, 0.04], "k", lw=2.5, solid_capstyle="butt", gid=_SCALE_BAR, **style)
     axes.text(0.95 - length / width / 2, 0.052, f"{length:g} km", ha="center", va="bottom", path_effects=HALO, **style)

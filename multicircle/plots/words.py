@@ -83,7 +83,7 @@ _CHINESE = {
     "{} % in 50 years": "50 年超越概率 {}%",
     "{}-year return period": "重现期 {} 年",
     "felt reports": "震感报告",
-    "{} yr": "{} 年",
+    "no value": "无数值",
     "intensity": "烈度",
     "China seismic intensity (GB/T 17742-2020)": "中国地震烈度（GB/T 17742-2020）",
     "Modified Mercalli intensity (Worden et al. 2012)": "修正麦加利烈度（Worden 等，2012）",

@@ -64,7 +64,8 @@ def test_hazard_page_has_return_periods(opened, benchmark_file):
     for index, years in enumerate(("475", "2475")):
         page.select_option("#years", years)
         assert_click_gives_what_query_gives(page, cube, 104.2, 31.3, 0.01, index)
-    assert page.locator(".zones th:first-child").all_inner_texts() == ["PGA (g), 475 yr", "PGA (g), 2475 yr"]
+    headings = page.locator(".zones th:first-child").all_inner_texts()
+    assert headings == ["PGA (g), 10 % in 50 years", "PGA (g), 2 % in 50 years"]
 
 
 def test_an_atlas_gives_a_places_curve_and_spectrum_on_each_class_and_saves_them(opened, benchmark_file, tmp_path):

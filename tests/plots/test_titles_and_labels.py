@@ -117,6 +117,26 @@ def test_no_mark_or_label_hides_the_worst_zone():
     assert np.abs(pixels[y, x] - axes.collections[0].to_rgba(worst)[:3]).max() < 0.1
 
 
+@pytest.mark.parametrize("language", ["en", "zh"])
+def test_the_scale_bar_crosses_no_name(language):
+    maduo = mc.Rupture(7.4, 98.34, 34.59, strike=105)
+    cube = mc.scenario(maduo, mc.Grid(95.72, 100.94, 32.8, 36.38, 0.02), imts="PGA")
+    figure = mc.plot(cube, language=language)
+    FigureCanvasAgg(figure).draw()
+    axes = figure.axes[0]
+    (bar,) = (line.get_window_extent().padded(2) for line in axes.lines if line.get_transform() == axes.transAxes)
+    names = [text for text in axes.texts if text.get_fontsize() == 7.5]
+    assert len(names) > 10
+    assert [name.get_text() for name in names if Text.get_window_extent(name).overlaps(bar)] == []
+
+
+def test_grey_is_in_the_legend_only_where_some_land_has_no_value():
+    cube = mc.scenario(mc.Rupture(6, 103, 31), mc.Grid(102, 104, 30, 32, 0.1), imts="PGA").compute()
+    assert "no value" not in texts_of(mc.plot(cube))
+    cube["pga"] = cube.pga.where(cube.lon < 103.5)
+    assert "no value" in texts_of(mc.plot(cube))
+
+
 def test_a_source_models_comment_stands_under_the_title(tmp_path):
     zones = ROOT / "multicircle/examples/zones.toml"
     cube = mc.hazard(zones, mc.Grid(103, 104, 30, 31, 0.25), imts="PGA", area_step=30, rupture_step=20)

@@ -42,8 +42,8 @@ class PageTable(NamedTuple):
 def _heading(layer: Layer, words: Words) -> str:
     if layer.name == "intensity":
         return words("Intensity")
-    years = words.comma + words("{} yr", f"{round(layer.return_period, 1):g}") if layer.return_period else ""
-    return legends.scale_name(layer, words) + years
+    chance = words.comma + legends.chance_in_words(layer.return_period, words) if layer.return_period else ""
+    return legends.scale_name(layer, words) + chance
 
 
 def _without_blank_columns(table: PageTable) -> PageTable:
