@@ -64,6 +64,8 @@ def progress_bar(what: str, *, quiet: bool, resumes: bool = False) -> Iterator[C
             started, done_before = time.monotonic(), done
             if done:
                 say(f"{what}: going on from {done / total:.0%} of {total:,} sites")
+        if done != done_before:
+            _Steps.are_shown = False
         if done in (done_before, total):
             return ""
         return f"about {_duration((time.monotonic() - started) * (total - done) / (done - done_before))} left"
@@ -95,12 +97,16 @@ def _duration(seconds: float) -> str:
 class _Steps(logging.Handler):
     """Says what the library is doing, once it has been silent for a while."""
 
+    are_shown = True
+    """Until a tile is finished. From then on, the share of the sites that are done says more."""
+
     def __init__(self) -> None:
         super().__init__()
         self._last = time.monotonic()
 
     def emit(self, record: logging.LogRecord) -> None:
-        if time.monotonic() - self._last > (_STEP_SECONDS if sys.stderr.isatty() else _QUIET_SECONDS):
+        silence = _STEP_SECONDS if sys.stderr.isatty() else _QUIET_SECONDS
+        if self.are_shown and time.monotonic() - self._last > silence:
             self._last = time.monotonic()
             say(record.getMessage())
 
@@ -108,7 +114,7 @@ class _Steps(logging.Handler):
 @contextmanager
 def steps_shown(*, quiet: bool) -> Iterator[None]:
     logger, handler = logging.getLogger("multicircle.progress"), _Steps()
-    level = logger.level
+    level, _Steps.are_shown = logger.level, True
     logger.setLevel(level if quiet else logging.INFO)
     logger.addHandler(handler)
     try:

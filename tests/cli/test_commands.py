@@ -9,7 +9,8 @@ import pytest
 import xarray as xr
 
 import multicircle as mc
-from multicircle.cli.console import progress_bar
+from multicircle.cli.console import progress_bar, steps_shown
+from multicircle.errors import report_step
 from tests.helpers import AREA, POINT, source_file
 
 SMALL = ("--region", "103/105/30/32", "--spacing", 0.01)
@@ -176,6 +177,20 @@ def test_inputs_and_foreign_folders_are_never_overwritten(cli, refused, write):
         write(name, "precious")
     for name in ("ours.zarr", "theirs.zarr", "plain.zarr"):
         assert "other things" in refused("scenario", rupture, "-o", name)
+
+
+def test_steps_are_told_only_until_a_tile_is_finished(capsys, monkeypatch):
+    monkeypatch.setattr("multicircle.cli.console._QUIET_SECONDS", -1)
+    for _ in range(2):
+        with steps_shown(quiet=False), progress_bar("hazard", quiet=False) as progress:
+            progress(0, 10)
+            report_step("early")
+            progress(5, 10)
+            report_step("late")
+        assert [line.partition(",")[0] for line in capsys.readouterr().err.splitlines()] == [
+            "early",
+            "hazard: 50% of 10 sites",
+        ]
 
 
 def test_progress_bar_is_drawn_on_a_terminal(capsys, monkeypatch):
