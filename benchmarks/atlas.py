@@ -44,7 +44,7 @@ def site_classes_and_outlines(bench: Bench) -> Iterator[Result]:
     }
     bench.usage(*_UTAH, "--spacing", 0.5)  # compile
     runs = in_turn(
-        {name: partial(bench.usage, *arguments) for name, arguments in commands.items()}, 1 + bench.large, warm_up=False
+        {name: partial(bench.usage, *arguments) for name, arguments in commands.items()}, bench.rounds, warm_up=False
     )
     plan, start, plain, classes, within, resume = (
         [run.processor for run in of_command] for of_command in runs.values()
