@@ -72,7 +72,7 @@ def _find_cells(x: np.ndarray, y: np.ndarray, rings: Rings, out: PolarCells) -> 
 class PlaceArrays(NamedTuple):
     """Places with the same kinds of rupture, and a rough table of their response."""
 
-    coefficients: np.ndarray  # (places, rank): of each one's rates, in the table's basis
+    coefficients: np.ndarray  # (places, rank): of each one's rates, in the basis. Zeros pad several to whole vectors
     peaks: np.ndarray  # by place: the most that its rate of any magnitude is, over that for which `errors` hold
     rough: np.ndarray  # (nodes, rank, ROUGH_LEVELS)
     errors: np.ndarray  # (nodes, ROUGH_LEVELS): about the most by which the table is off near each node
@@ -89,7 +89,7 @@ def survey(
     errors: np.ndarray,
 ) -> None:
     """Add each place's rough rates and errors to those of its site: (sites, ROUGH_LEVELS)."""
-    rank = places.coefficients.shape[1]
+    rank = places.rough.shape[1]
     for start in range(0, count, CHUNK):
         size = min(CHUNK, count - start)
         _find_cells(offsets.x[start : start + whole_vectors(size)], offsets.y[start:], rings, cells)
@@ -119,9 +119,9 @@ def weigh(
     """Share each place's coefficients among four nodes, in weights[its site's one of `rows`, node x rank + k].
 
     An offset at which the table's error is over what is `allowed` at its site is listed in `doubtful` instead. It
-    returns how many those are.
+    returns how many those are. Coefficients are added in whole vectors, so `weights` needs a spare row at its end.
     """
-    rank, listed = np.uint32(places.coefficients.shape[1]), 0
+    rank, listed = np.uint32(places.rough.shape[1]), 0
     per_ring = np.uint32(rings.sectors * rank)
     for start in range(0, count, CHUNK):
         size = min(CHUNK, count - start)
@@ -138,13 +138,17 @@ def weigh(
                 continue
             row, outward, onward = weights[rows[sites[i]]], cells.outward[i], cells.onward[i]
             before, after = np.uint32(cells.inner[i]) * rank, np.uint32(cells.inner[i] + cells.step[i]) * rank
-            for k in range(rank):
-                outer = outward * places.coefficients[place, k]
-                inner = places.coefficients[place, k] - outer
-                row[np.uint32(before + k)] += inner - inner * onward
-                row[np.uint32(after + k)] += inner * onward
-                row[np.uint32(before + per_ring + k)] += outer - outer * onward
-                row[np.uint32(after + per_ring + k)] += outer * onward
+            nodes = before, before + per_ring, after, after + per_ring
+            inward, back = ONE - outward, ONE - onward
+            shares = inward * back, outward * back, inward * onward, outward * onward
+            if rank == 1:
+                for corner in range(4):
+                    row[nodes[corner]] += shares[corner] * places.coefficients[place, 0]
+                continue
+            for k in range(0, rank, LANES):
+                of_place = (np.int64(place) * places.coefficients.shape[1] + k,)
+                for corner in range(4):
+                    add_rows(row, nodes[corner] + k, places.coefficients, of_place, (shares[corner],))
     return listed
 
 
@@ -180,3 +184,17 @@ def add_multiples(factors: np.ndarray, values: np.ndarray, out: np.ndarray) -> N
                 factor, row = factors[j, k], values[node, k]
                 for i in range(target.size):
                     target[i] += factor * row[i]
+
+
+@row_kernel
+def store_by_level(table: np.ndarray, out: np.ndarray) -> None:
+    """Fill out[level, ring and column] with table[ring, column, level], less a twelfth of its second difference."""
+    rings, columns, levels = table.shape
+    for ring in range(rings):
+        is_between = 0 < ring < rings - 1
+        within, here, without = table[ring - is_between], table[ring], table[ring + is_between]
+        for level in range(levels):
+            target = out[level, ring * columns :]
+            for i in range(columns):
+                bend = (within[i, level] - here[i, level]) + (without[i, level] - here[i, level])
+                target[i] = here[i, level] - bend * f32(1 / 12)

@@ -434,8 +434,15 @@ def _joined(routes: list[Route], conditions: Conditions) -> list[Route]:
     for route in routes:
         earlier = joined[route.members, route.method, route.entry]
         is_plain = route.method in (*_PAIR_BY_PAIR, Method.DISTANCE_TABLES)
-        if earlier and earlier[-1].band.outer == route.band.inner and is_plain and not conditions.lattice:
+        if earlier and earlier[-1].band.outer == route.band.inner and is_plain and not _is_own_layer(route, conditions):
             earlier[-1] = earlier[-1]._replace(band=earlier[-1].band._replace(outer=route.band.outer))
         else:
             earlier.append(route)
     return [route for alike in joined.values() for route in alike]
+
+
+def _is_own_layer(route: Route, conditions: Conditions) -> bool:
+    """Whether a lattice needs a band apart from the one within it. Points are split no finer than faults."""
+    if conditions.lattice and isinstance(route.entry.source, PointRuptures):
+        return any(band.inner == route.band.inner for band in conditions.fault_bands)
+    return bool(conditions.lattice)

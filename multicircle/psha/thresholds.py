@@ -54,7 +54,10 @@ class Thresholds:
     sites_per_node: float = 4.0
     """With fewer, computing the sites themselves is as quick."""
     near_band_step: float = 4.0
-    """The km between the finest nodes, over which a fault's two nearest bands are one: both would go to the sites."""
+    """The km between the finest nodes, over which the two nearest bands of faults or points are one.
+
+    Both would go to the sites.
+    """
     widest_curves: int = 500
     """Levels in all. Longer curves, at every node of Vs30, cost a lattice more than it saves."""
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from ...kernels import polar, products
 from ...kernels.polar import ROUGH_LEVELS, PlaceArrays, PolarCells
-from ...kernels.rows import aligned
+from ...kernels.rows import VECTOR, aligned
 from ...sources.frame import bounding_circle, chords
 from ...sources.points import PointRuptures
 from ..cohorts import Cohort
@@ -59,11 +59,9 @@ def _places_near(term: Term, cohort: Cohort, query: Query) -> tuple[np.ndarray, 
     near = chords(frames[:, 2], centre[None])[:, 0] < radius + polar_of(term, cohort).reach
     rough, errors = term.shared.tables.get((term, cohort), partial(_rough_table, term, cohort))
     rates, indices = cohort.rates, indices[near]
-    return (
-        indices,
-        frames[near],
-        PlaceArrays(rates.coefficients[indices], rates.totals[indices].astype("f4"), rough, errors),
-    )
+    rank = len(rates.basis)
+    coefficients = np.pad(rates.coefficients[indices], ((0, 0), (0, -rank % VECTOR if rank > 1 else 0)))
+    return indices, frames[near], PlaceArrays(coefficients, rates.totals[indices].astype("f4"), rough, errors)
 
 
 def _located(frames: np.ndarray, grid: Polar, query: Query) -> Iterator[SiteOffsets]:
@@ -76,12 +74,12 @@ def _add_cohort(term: Term, cohort: Cohort, query: Query, allowed: np.ndarray, d
     weights, rows, cells = None, np.argsort(order), PolarCells.new()
     doubtful = []
     for offsets, size in _located(frames, grid, query):
-        weights = aligned(query.size, grid.nodes * len(cohort.rates.basis)) if weights is None else weights
+        weights = aligned(query.size + 1, grid.nodes * len(cohort.rates.basis)) if weights is None else weights
         listed = np.empty(size, np.int64)
         listed = listed[: polar.weigh(offsets, size, places, grid.rings, allowed, rows, cells, weights, listed)]
         doubtful.append((offsets.x[listed], offsets.y[listed], indices[offsets.frames[listed]], offsets.sites[listed]))
     if weights is not None:
-        add_on_each_ground(term, query, order, partial(_curves, term, cohort, query.levels, weights), out)
+        add_on_each_ground(term, query, order, partial(_curves, term, cohort, query.levels, weights[:-1]), out)
         x, y, chosen, sites = map(np.concatenate, zip(*doubtful))
         _add_directly(term, cohort, x, y, chosen, sites, direct)
 
@@ -129,9 +127,8 @@ def _table(term: Term, cohort: Cohort, case: Case, levels: Levels) -> np.ndarray
     A chord lies above a falling curve by a twelfth of the second difference, on average. That is taken off.
     """
     table = _response(term, cohort, cohort.rates.basis, case, levels)
-    table -= second_differences(table, 0) / np.float32(12)
     by_level = aligned(levels.size, table.size // levels.size)
-    by_level[:] = table.reshape(-1, levels.size).T
+    polar.store_by_level(table.reshape(len(table), -1, levels.size), by_level)
     return by_level
 
 

@@ -21,7 +21,7 @@ from .cells import locate, positions
 
 _COARSEST = 1 / 8  # degrees between nodes: a coarser lattice seldom passes, and could miss a zone
 _NODES_IN_REACH = 10  # at least, so that a cut-off is nearly straight from one node to the next
-_SAMPLES = 30  # of a tile's sites, and of its landmarks
+_SAMPLES, _SITES_PER_SAMPLE = (14, 30), 70  # the fewest and the most of a tile's sites, and of its landmarks
 _DIAGONALS = np.array([(-1, -1), (-1, 1), (1, -1), (1, 1)])
 _SMALLEST = 4.0  # km between nodes that cannot miss a source's peak, since it has some depth or its model saturates
 
@@ -103,11 +103,12 @@ class Lattice:
     def samples(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
         """A few (lon, lat) that likely span the hazard in the cells of some sites: corners, sites and landmarks."""
         step, random = self.steps[0], np.random.default_rng(0)
-        sampled = random.choice(lon.size, _SAMPLES)
+        count = np.clip(lon.size // _SITES_PER_SAMPLE, *_SAMPLES)
+        sampled = random.choice(lon.size, count)
         keys = locate(lon, lat, step).keys
         middles = np.column_stack(positions(keys, step)) + 2 * step
         corners = middles[(middles @ _DIAGONALS.T).argmax(axis=0)] + step * _DIAGONALS  # of any shape, not of its box
         marks = np.concatenate([layer.marks for layer in self.layers])
         marked = locate(marks[:, 0], marks[:, 1], step)
-        marks = random.permutation(marks[np.isin(marked.keys, keys)[marked.cells]])[:_SAMPLES]
+        marks = random.permutation(marks[np.isin(marked.keys, keys)[marked.cells]])[:count]
         return np.concatenate([corners, np.column_stack([lon[sampled], lat[sampled]]), marks])
