@@ -125,6 +125,25 @@ def test_points_by_their_response_table_keep_the_bounds(seed, thresholds):
     assert_within_bounds(lambda **way: mc.hazard(points, sites, **options, **way), plans, Method.RESPONSE)
 
 
+def test_points_whose_laws_need_a_basis_wider_than_a_vector_keep_the_bounds(thresholds):
+    random, plans = np.random.default_rng(3), thresholds(response_gain=0)
+    laws = [GR | {"a": random.uniform(0.5, 1.5), "max": min(7.5, 5.3 + index / 10)} for index in range(36)]
+    points = [POINT | {"lon": k % 6 / 10, "lat": k // 6 / 10, "magnitudes": law} for k, law in enumerate(laws)]
+    sites = mc.Sites(*random.uniform(-0.3, 0.8, (2, 30)))
+    options = {"model": "boore-2014", "imts": "PGA", "levels": LEVELS}
+    assert_within_bounds(lambda **way: mc.hazard(points, sites, **options, **way), plans, Method.RESPONSE)
+    assert max(len(cohort.rates.basis) for term in plans[-1].terms for cohort in term.cohorts) > 16
+
+
+@pytest.mark.parametrize(("spacing", "bands"), [(0.05, 2), (0.01, 3)])
+def test_the_two_nearest_bands_of_points_are_one_on_a_coarse_lattice(spacing, bands, thresholds):
+    points, plans = random_points(np.random.default_rng(5))[0], thresholds(response_gain=np.inf)
+    grid, options = mc.Grid(-0.5, 0.3, 0, 0.5, spacing), {"model": "boore-2014", "imts": "PGA", "levels": LEVELS}
+    fast = mc.hazard(points, grid, **options).compute()
+    assert len({term.band for term in plans[-1].lattice.terms}) == bands
+    np.testing.assert_allclose(fast.pga, mc.hazard(points, grid, **options, exact=True).pga, rtol=0.005)
+
+
 def test_chinas_ellipse_has_a_response_table_too(thresholds):
     random, plans = np.random.default_rng(1), thresholds(response_gain=0)
     points = [point | {"magnitude_type": "Ms"} for point in random_points(random)[0]]
