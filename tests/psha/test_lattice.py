@@ -175,7 +175,7 @@ def test_values_do_not_depend_on_tiles_or_edges(benchmark_file, rough_vs30, monk
 
     whole = run(0).isel(lat=slice(7, None), lon=slice(7, None))
     monkeypatch.setattr(Plan, "tile_side", 17)
-    monkeypatch.setattr(lattice, "_SAMPLES", 0)  # so that some are computed again, with more levels
+    monkeypatch.setattr(lattice, "_SAMPLES", (0, 0))  # so that some are computed again, with more levels
     monkeypatch.setattr(windows, "_SURPRISE", -0.2)
     assert errors(run(7), whole).max() < 2e-5
 
