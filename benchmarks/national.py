@@ -107,11 +107,7 @@ def national_models(bench: Bench) -> Iterator[Result]:
         yield from _as_planned(bench, name, arguments, now)
         if "multi-fault" in name:  # most of its time is the start of Python and the libraries
             least_work = "hazard", SOURCES, "--region=0/1/0/1", "--spacing", 1, "--imt", "PGA"
-            ours, theirs = (
-                [run.processor - side.usage(*least_work).processor for run in runs]
-                for side, runs in ((bench, now), (old, then))
-            )
-            yield Result(f"{name}, the same with start-up aside", "ratio", ratios(theirs, ours))
+            yield Result(f"{name}, start-up alone", "s", [bench.usage(*least_work).processor])
 
 
 def options(bench: Bench) -> tuple[tuple[Any, ...], dict[str, Work]]:
