@@ -72,10 +72,11 @@ def _between(*fades: Fade) -> list[DistanceBand]:
 
 
 ANY_DISTANCE = DistanceBand()
-NEAR, MIDDLE, FAR = BANDS = _between((5, 25), (15, 80))
-FAULT_BANDS = _between((5, 25), (15, 80), (60, 180))
+NEAR, MIDDLE, FAR = BANDS = _between((5, 25), (20, 100))
+"""If the far band began nearer, the coarsest nodes of a lattice, 14 km apart, would often fail to follow it."""
+FAULT_BANDS = _between((5, 25), (20, 100), (60, 180))
 """A lattice's bands for faults. The steps that the maximum distance leaves are kept apart from the fade before them."""
-COARSE_FAULT_BANDS = _between((15, 80), (60, 180))
+COARSE_FAULT_BANDS = _between((20, 100), (60, 180))
 """Those for a lattice so coarse that it could not follow the first fade."""
 DETAILS = _between((7, 8), (18, 20), (45, 50), (110, 120))
 """The distances from a fault within which its ruptures are thinned alike. Their sums agree, so the fades are short."""
