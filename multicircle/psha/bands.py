@@ -71,12 +71,16 @@ def _between(*fades: Fade) -> list[DistanceBand]:
     return [DistanceBand(inner, outer) for inner, outer in itertools.pairwise([None, *fades, None])]
 
 
-ANY_DISTANCE = DistanceBand()
-NEAR, MIDDLE, FAR = BANDS = _between((5, 25), (20, 100))
+_NEAR_FADE: Fade = (5, 25)
+_MIDDLE_FADE: Fade = (20, 100)
 """If the far band began nearer, the coarsest nodes of a lattice, 14 km apart, would often fail to follow it."""
-FAULT_BANDS = _between((5, 25), (20, 100), (60, 180))
+_FAR_FADE: Fade = (60, 180)
+
+ANY_DISTANCE = DistanceBand()
+NEAR, MIDDLE, FAR = BANDS = _between(_NEAR_FADE, _MIDDLE_FADE)
+FAULT_BANDS = _between(_NEAR_FADE, _MIDDLE_FADE, _FAR_FADE)
 """A lattice's bands for faults. The steps that the maximum distance leaves are kept apart from the fade before them."""
-COARSE_FAULT_BANDS = _between((20, 100), (60, 180))
+COARSE_FAULT_BANDS = _between(_MIDDLE_FADE, _FAR_FADE)
 """Those for a lattice so coarse that it could not follow the first fade."""
 DETAILS = _between((7, 8), (18, 20), (45, 50), (110, 120))
 """The distances from a fault within which its ruptures are thinned alike. Their sums agree, so the fades are short."""
